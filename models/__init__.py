@@ -1,0 +1,1 @@
+"""The nouns: MPAN, settlement time, read, site, accrual, alert. No I/O."""

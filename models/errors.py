@@ -1,0 +1,37 @@
+"""Errors that are shown to users."""
+
+from pydantic import ValidationError
+
+
+class DuosError(Exception):
+    """A failure whose message gives the value, the cause and the fix, so needs no traceback."""
+
+
+class InputError(DuosError, ValueError):
+    """Input that cannot be used. `reason` is a short, stable label for counting and filtering."""
+
+    def __init__(self, message: str, reason: str = "invalid") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+def shown(value: object, limit: int = 60) -> str:
+    """Quote a user's value for a message: bounded, and with control characters escaped."""
+    text = repr(value)
+    return text if len(text) <= limit else f"{text[:limit]}…"
+
+
+def explain(error: ValidationError) -> InputError:
+    """Restate pydantic's first complaint as one line."""
+    first = error.errors(include_url=False)[0]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return cause
+    if first["type"] == "json_invalid":
+        return InputError(f"{first['msg']}; send one JSON object in UTF-8", "not_json")
+    field = ".".join(str(part) for part in first["loc"]) or "the message"
+    if first["type"] == "missing":
+        return InputError(f"{field} is missing; add it")
+    if first["type"] == "extra_forbidden":
+        return InputError(f"{shown(field)} is not a known field; correct its name or remove it")
+    return InputError(f"{field} is {shown(first['input'])}: {first['msg']}")

@@ -1,0 +1,89 @@
+"""Metering point identifiers: MPANs, and the four-digit MSIDs of centrally settled sites."""
+
+import re
+from operator import mul
+from typing import Annotated, NamedTuple
+
+from pydantic import BeforeValidator
+
+from models.errors import InputError, shown
+
+_WEIGHTS = (3, 5, 7, 13, 17, 19, 23, 29, 31, 37, 41, 43)
+_ASCII_ZEROS = ord("0") * sum(_WEIGHTS)
+_FULL = re.compile(r"S?(?:\d{2}[0-9A-Z]{3,4}(?P<llfc>[0-9A-Z]{3}))?(?P<core>\d{13})", re.ASCII)
+_MSID = re.compile(r"(?:MSID:?)?(\d{4})", re.ASCII)
+_ROUNDED = re.compile(r"\d(?:[.,]\d+)?E\+?\d+")
+_LLFC = re.compile(r"[0-9A-Z]{1,3}")
+
+
+class Supply(NamedTuple):
+    mpan: str
+    llfc: str | None
+
+
+def check_digit(first_twelve: str) -> str:
+    return str((sum(map(mul, first_twelve.encode(), _WEIGHTS)) - _ASCII_ZEROS) % 11 % 10)
+
+
+def parse_supply(value: object) -> Supply:
+    """Read a core MPAN, a full 21- or 22-character one (which carries its LLFC), or an MSID."""
+    text = re.sub(r"[\s-]", "", str(value)).upper()
+    if msid := _MSID.fullmatch(text):
+        return Supply(msid[1], None)
+    if _ROUNDED.fullmatch(text):
+        raise InputError(
+            f"MPAN {text[:30]} was rounded by a spreadsheet; export the column as text", "bad_mpan"
+        )
+    full = _FULL.fullmatch(text)
+    if not full:
+        raise InputError(
+            f"MPAN {shown(value)} is not 13 digits, a full 21- or 22-character MPAN or a "
+            "four-digit MSID; copy it from the bill",
+            "bad_mpan",
+        )
+    core = full["core"]
+    if check_digit(core[:12]) != core[12] or core[0] == "0":
+        raise InputError(
+            f"MPAN {core} fails its check digit, so a digit is wrong; copy it from the bill",
+            "bad_mpan",
+        )
+    return Supply(core, full["llfc"])
+
+
+def parse_mpan(value: object) -> str:
+    """The 13-digit core, or the four-digit MSID."""
+    # Nearly every read on the topic is already a bare core, and this halves the cost of one.
+    if (
+        isinstance(value, str)
+        and len(value) == 13
+        and value.isascii()
+        and value.isdigit()
+        and value[0] != "0"
+        and check_digit(value[:12]) == value[12]
+    ):
+        return value
+    return parse_supply(value).mpan
+
+
+def mpan_text(number: int) -> str:
+    """The identifier that an array of reads holds as `number`."""
+    return f"{number:04d}"
+
+
+def is_msid(mpan: str) -> bool:
+    return len(mpan) == 4
+
+
+def parse_llfc(value: object) -> str:
+    """Three characters, so that `5`, `05` and `005` are one code."""
+    text = str(value).strip().upper()
+    if isinstance(value, bool) or not _LLFC.fullmatch(text):
+        raise InputError(
+            f"LLFC {shown(value)} is not one to three letters or digits; "
+            "copy it from the end of the MPAN's top line"
+        )
+    return text.zfill(3)
+
+
+Mpan = Annotated[str, BeforeValidator(parse_mpan)]
+Llfc = Annotated[str, BeforeValidator(parse_llfc)]

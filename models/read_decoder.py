@@ -1,0 +1,184 @@
+"""Turns read messages into rows, checking each one."""
+
+import json
+import re
+from datetime import datetime
+from decimal import Decimal, InvalidOperation
+
+import numpy as np
+from pydantic import ValidationError
+
+from models.errors import InputError, explain, shown
+from models.read_message import MAX_MESSAGE_BYTES, ReadMessage
+from models.reads import CHANNEL_FIELDS, ROW, Reads, rank_of, to_wh
+from models.settlement import FIRST_YEAR, LAST_YEAR, Ints, half_hour_of, start_of
+
+_ABSENT = -1
+_BOM = b"\xef\xbb\xbf"
+_DECIMAL = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.ASCII)
+_LOOKS_LIKE_OURS = re.compile(r"(re)?active_?(im|ex)port|recorded_?at$|quality$", re.IGNORECASE)
+_validate = ReadMessage.__pydantic_validator__.validate_json
+
+
+class ReadDecoder:
+    """Collects messages. With `horizon`, a value for a half hour after it is refused."""
+
+    def __init__(self, horizon: datetime | None = None) -> None:
+        self._horizon = horizon
+        self._last_half_hour = half_hour_of(horizon) if horizon else None
+        self._runs: list[int] = []  # mpan, first half hour, channel, rank, tag, length
+        self._energies: list[int] = []
+
+    def add(self, payload: bytes, default_rank: int, tag: int = 0) -> None:
+        """Take a message whole, or raise InputError and take none of it.
+
+        `default_rank` is `rank_of` the time to use when the message has no `recorded_at`.
+        """
+        payload = payload.removeprefix(_BOM)
+        message = _parse(payload)
+        first = _first_half_hour(message.start)
+        rank = default_rank if message.recorded_at is None else self._rank(message.recorded_at)
+        if message.quality != "actual":
+            rank &= ~1
+        mpan, fields = int(message.mpan), message.__dict__
+        runs: list[int] = []
+        energies: list[int] = []
+        for channel, field in enumerate(CHANNEL_FIELDS):
+            if (given := fields[field]) is None:
+                continue
+            values = given if type(given) is list else (given,)
+            run = _from_floats(values) or _from_text(payload, field)
+            if self._last_half_hour is not None and first + len(run) > self._last_half_hour + 1:
+                _refuse_after(self._last_half_hour, first, run)
+            runs += (mpan, first, channel, rank, tag, len(run))
+            energies += run
+        if not energies:
+            raise InputError(
+                f"the message has no value; give one of {', '.join(CHANNEL_FIELDS)}", "bad_value"
+            )
+        self._runs += runs
+        self._energies += energies
+
+    def take(self) -> tuple[Reads, Ints]:
+        """The rows collected, in order, and the `tag` of each one's message. Then start afresh."""
+        runs = np.array(self._runs, dtype=np.int64).reshape(-1, 6)
+        mpan, first, channel, rank, tag, length = runs.T
+        rows = np.empty(len(self._energies), ROW)
+        rows["mpan"] = mpan.repeat(length)
+        rows["half_hour"] = (first - length.cumsum() + length).repeat(length) + np.arange(len(rows))
+        rows["channel"] = channel.repeat(length)
+        rows["rank"] = rank.repeat(length)
+        rows["energy"] = self._energies
+        self._runs, self._energies = [], []
+        present = rows["energy"] != _ABSENT
+        return rows.compress(present), tag.repeat(length)[present]
+
+    def _rank(self, recorded_at: datetime) -> int:
+        _require_offset("recorded_at", recorded_at)
+        if self._horizon and recorded_at > self._horizon:
+            raise InputError(
+                f"recorded_at {recorded_at.isoformat()} is in the future, so no correction could "
+                "replace this read; check the sender's clock",
+                "future",
+            )
+        return rank_of(recorded_at)
+
+
+def _parse(payload: bytes) -> ReadMessage:
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise InputError(
+            f"the message is {len(payload):,} bytes, over the limit of {MAX_MESSAGE_BYTES:,}; "
+            "send shorter runs",
+            "oversized",
+        )
+    try:
+        message: ReadMessage = _validate(payload)
+    except ValidationError as error:
+        raise _explain(error) from None
+    for name in message.__pydantic_extra__ or ():
+        # A platform's own fields are ignored, but a misspelt channel would be a silent loss.
+        if _LOOKS_LIKE_OURS.match(name):
+            raise InputError(
+                f"{shown(name)} is not a field; use one of {', '.join(ReadMessage.model_fields)}"
+            )
+    return message
+
+
+def _explain(error: ValidationError) -> InputError:
+    first = error.errors()[0]
+    field = first["loc"][0] if first["loc"] else None
+    if any(each["type"] == "too_long" for each in error.errors()):
+        return InputError(f"{field} runs for more than a month; send shorter runs", "oversized")
+    if field in CHANNEL_FIELDS:
+        return InputError(
+            f"{field} is {shown(first['input'])}; give a number or an array of them", "bad_value"
+        )
+    if field in ("start", "recorded_at") and first["type"] != "missing":
+        return InputError(
+            f"{field} {shown(first['input'])} is not a time; write it like 2026-10-28T16:00:00Z",
+            "bad_time",
+        )
+    return explain(error)
+
+
+def _require_offset(field: str, instant: datetime) -> None:
+    if instant.tzinfo is None:
+        raise InputError(
+            f"{field} {instant.isoformat()} has no UTC offset; end it with Z or +01:00", "no_offset"
+        )
+
+
+def _first_half_hour(start: datetime) -> int:
+    _require_offset("start", start)
+    if not FIRST_YEAR <= start.year <= LAST_YEAR:
+        raise InputError(
+            f"start {start.isoformat()} is not in {FIRST_YEAR} to {LAST_YEAR}; "
+            "check the meter's clock",
+            "future" if start.year > LAST_YEAR else "bad_time",
+        )
+    half_hour, past = divmod(int(start.timestamp()), 1800)
+    if past or start.microsecond:
+        raise InputError(
+            f"start {start.isoformat()} is off the half-hour grid; use :00 or :30", "off_grid"
+        )
+    return half_hour
+
+
+def _refuse_after(last_allowed: int, first: int, run: list[int]) -> None:
+    for half_hour, energy in enumerate(run, first):
+        if half_hour > last_allowed and energy != _ABSENT:
+            raise InputError(
+                f"the half hour from {start_of(half_hour).isoformat()} is in the future; "
+                "check the meter's clock and time zone",
+                "future",
+            )
+
+
+def _from_floats(values: "list[float] | tuple[float]") -> list[int] | None:
+    """Whole Wh, if every value is plainly a count of them. Anything else is read from its text."""
+    try:
+        energies = [round(value * 1000.0) for value in values]
+    except (TypeError, ValueError, OverflowError):
+        return None
+    if not energies or min(energies) < 0 or max(energies) > 10**12:
+        return None
+    return energies if [energy / 1000 for energy in energies] == list(values) else None
+
+
+def _from_text(payload: bytes, field: str) -> list[int]:
+    given = json.loads(payload, parse_float=str, parse_int=str, parse_constant=str)[field]
+    try:
+        return [_exact(value) for value in (given if isinstance(given, list) else [given])]
+    except InputError as error:
+        raise InputError(f"{field}: {error}", error.reason) from None
+
+
+def _exact(text: str | None) -> int:
+    if text is None:
+        return _ABSENT
+    try:
+        if _DECIMAL.fullmatch(text):
+            return to_wh(Decimal(text))
+    except InvalidOperation:
+        pass
+    raise InputError(f"{shown(text)} is not a number; use null for a missing value", "bad_value")

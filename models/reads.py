@@ -1,0 +1,83 @@
+"""Reads in bulk: an array with a row for each value of one channel in one half hour.
+
+Files, topics, the ledger and pricing all exchange this form, so no step loops over single reads.
+"""
+
+from datetime import datetime, timedelta
+from decimal import ROUND_HALF_UP, Decimal
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.errors import InputError, shown
+from models.settlement import EPOCH, Ints
+
+
+class Channel(IntEnum):
+    AI = 0
+    AE = 1
+    RI = 2
+    RE = 3
+
+
+CHANNEL_FIELDS = (
+    "active_import_kwh",
+    "active_export_kwh",
+    "reactive_import_kvarh",
+    "reactive_export_kvarh",
+)
+
+ROW = np.dtype(
+    [
+        ("mpan", "<i8"),
+        ("half_hour", "<i8"),
+        ("channel", "u1"),
+        ("energy", "<i8"),  # Wh or varh
+        ("rank", "<i8"),  # see rank_of
+    ]
+)
+Reads = NDArray[np.void]
+
+MAX_KWH = 10**10
+"""Larger values are refused outright. Smaller impossible ones are kept, and held back by pricing."""
+
+
+def rank_of(recorded_at: datetime, *, actual: bool = True) -> int:
+    """Orders revisions of a value: the later `recorded_at`, then an actual over an estimate."""
+    return (recorded_at - EPOCH) // timedelta(microseconds=1) * 2 + actual
+
+
+def recorded_at_of(rank: int) -> datetime:
+    return EPOCH + timedelta(microseconds=rank >> 1)
+
+
+def to_wh(kwh: Decimal) -> int:
+    """Whole Wh or varh, rounded half up."""
+    if not kwh.is_finite():
+        raise InputError(
+            f"{kwh} is not a number; leave the value out if it is missing", "bad_value"
+        )
+    if kwh < 0:
+        raise InputError(
+            f"{shown(str(kwh))} is negative; send export as a positive value on its own channel",
+            "bad_value",
+        )
+    if kwh > MAX_KWH:
+        raise InputError(
+            f"{shown(str(kwh))} is over the limit of {MAX_KWH:,} in a half hour; check the unit",
+            "bad_value",
+        )
+    return int(kwh.quantize(Decimal("0.001"), ROUND_HALF_UP).scaleb(3))
+
+
+def thousandths(count: int) -> Decimal:
+    """Wh as kWh, varh as kVArh, or VA as kVA."""
+    return Decimal(count).scaleb(-3)
+
+
+def run_ends(*columns: Ints) -> NDArray[np.bool_]:
+    """Marks the last row of each run of rows that agree in every one of the sorted `columns`."""
+    ends = np.ones(len(columns[0]), dtype=bool)
+    ends[:-1] = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    return ends

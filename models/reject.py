@@ -1,0 +1,54 @@
+"""The message on the rejects topic."""
+
+import base64
+from datetime import datetime
+from typing import Self
+
+from pydantic import BaseModel, Field
+
+from models.errors import InputError
+
+
+class Reject(BaseModel):
+    """A message, or a value from one, that was not priced."""
+
+    reason: str = Field(description="The value, the cause and the fix.")
+    code: str = Field(description="A stable label for the cause, such as `bad_mpan`.")
+    topic: str = Field(description="The topic it came from, and is replayed to.")
+    partition: int | None = Field(description="Null for a value that pricing held back.")
+    offset: int | None
+    timestamp: datetime = Field(description="The original record's, which a replay keeps.")
+    key_base64: str | None
+    value_base64: str = Field(description="The original bytes.")
+    value_text: str = Field(description="Their first 1,000, as text, for reading.")
+    truncated: bool = Field(description="Too large to copy whole: fetch it by its offset.")
+
+    @classmethod
+    def of(
+        cls,
+        error: InputError,
+        value: bytes,
+        *,
+        topic: str,
+        timestamp: datetime,
+        key: bytes | None = None,
+        partition: int | None = None,
+        offset: int | None = None,
+        keep_bytes: int = 2_000_000,
+    ) -> Self:
+        return cls(
+            reason=str(error),
+            code=error.reason,
+            topic=topic,
+            partition=partition,
+            offset=offset,
+            timestamp=timestamp,
+            key_base64=None if key is None else base64.b64encode(key[:1000]).decode(),
+            value_base64=base64.b64encode(value[:keep_bytes]).decode(),
+            value_text=value[:1000].decode(errors="replace"),
+            truncated=len(value) > keep_bytes,
+        )
+
+    @property
+    def value(self) -> bytes:
+        return base64.b64decode(self.value_base64)

@@ -1,0 +1,164 @@
+"""A site's registration: who it is, and the terms it is charged on."""
+
+import re
+from datetime import date
+from decimal import Decimal
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from models.errors import InputError, shown
+from models.mpan import Llfc, Mpan, is_msid, parse_supply
+
+GSP_GROUPS = tuple(f"_{letter}" for letter in "ABCDEFGHJKLMNP")
+
+
+def parse_gsp_group(value: object) -> str:
+    group = "_" + str(value).strip().upper().removeprefix("_")
+    if group not in GSP_GROUPS:
+        raise InputError(f"GSP group {shown(value)} is unknown; use one of {' '.join(GSP_GROUPS)}")
+    return group
+
+
+def _night_window(value: object) -> str:
+    clock = r"([01]?\d|2[0-4]):([03]0)"
+    match = re.fullmatch(rf"{clock}\s*[-–]\s*{clock}\s+(GMT|UTC|CLOCK)", str(value).strip().upper())
+    if not match or (int(match[1]) % 24, match[2]) == (int(match[3]) % 24, match[4]):
+        raise InputError(
+            f"night window {shown(value)} needs two times on the half hour and their clock; "
+            "write it like '00:30-07:30 GMT' or '23:00-06:00 clock'"
+        )
+    zone = "clock" if match[5] == "CLOCK" else "GMT"
+    return f"{int(match[1]) % 24:02d}:{match[2]}-{int(match[3]) % 24:02d}:{match[4]} {zone}"
+
+
+GspGroup = Annotated[str, BeforeValidator(parse_gsp_group)]
+Kva = Annotated[Decimal, Field(ge=0, le=5_000_000, decimal_places=3)]
+Pounds = Annotated[Decimal, Field(ge=0, le=10**10, decimal_places=2)]
+Percent = Annotated[int, Field(ge=1, le=10_000)]
+Label = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
+AlertKind = Literal[
+    "capacity_near",
+    "capacity_exceeded",
+    "budget",
+    "budget_forecast",
+    "reactive",
+    "peak_band",
+    "data_gap",
+    "restated",
+    "test",
+]
+
+
+class _Registration(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        validate_by_name=True,
+        serialize_by_alias=True,
+        str_strip_whitespace=True,
+    )
+
+
+class Term(_Registration):
+    """How the site is charged between two inclusive clock dates."""
+
+    llfc: Llfc | None = Field(default=None, description="LLFC or DUoS Tariff ID.")
+    tariff: Label | None = Field(default=None, description="The tariff's name, in place of a code.")
+    gsp_group: GspGroup | None = Field(default=None, description="Defaults to a host's own area.")
+    mic_kva: Kva | None = Field(default=None, description="Maximum import capacity.")
+    mec_kva: Kva | None = Field(default=None, description="Maximum export capacity.")
+    night_window: Annotated[str, BeforeValidator(_night_window)] | None = Field(
+        default=None, description="A two-rate meter's night hours, such as '00:30-07:30 GMT'."
+    )
+    billed_with: Mpan | None = Field(
+        default=None, description="The lead MPAN at the same point of connection, which pays."
+    )
+    import_mpan: Mpan | None = Field(
+        default=None, description="On an export MPAN: the import MPAN whose rules see its reads."
+    )
+    first_day: date | None = Field(default=None, alias="from")
+    last_day: date | None = Field(default=None, alias="to")
+
+    def covers(self, day: date) -> bool:
+        return (self.first_day or date.min) <= day <= (self.last_day or date.max)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.first_day and self.last_day and self.last_day < self.first_day:
+            raise InputError(
+                f"a term runs from {self.first_day} back to {self.last_day}; swap or correct them"
+            )
+        return self
+
+
+class Thresholds(_Registration):
+    """When the site's alerts fire."""
+
+    capacity_near_percent: Percent = Field(default=90, description="Of the MIC or MEC.")
+    higher_peak_percent: Percent = Field(default=5, description="Rise that repeats a peak's alert.")
+    budget_percents: tuple[Percent, ...] = Field(default=(80, 100), max_length=10)
+    budget_forecast_percent: Percent = 100
+    reactive_gbp: Pounds = Decimal(10)
+    peak_band_percent: Percent = Field(default=150, description="Of the site's own norm.")
+    peak_band_gbp: Pounds = Field(default=Decimal(5), description="Least extra cost in a day.")
+    data_gap_half_hours: int = Field(default=96, ge=1, le=1500)
+    restated_gbp: Pounds = Decimal(10)
+    muted: tuple[AlertKind, ...] = Field(default=(), max_length=20)
+
+
+class Site(_Registration):
+    """The message on the sites topic: a whole registration, which replaces the last."""
+
+    mpan: Mpan
+    name: Label | None = None
+    customer: Label | None = None
+    budget_gbp: Pounds | None = Field(default=None, description="For each month.")
+    terms: tuple[Term, ...] = Field(min_length=1, max_length=200)
+    thresholds: Thresholds = Thresholds()
+
+    def term_on(self, day: date) -> Term | None:
+        return next((term for term in self.terms if term.covers(day)), None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit(cls, data: Any) -> Any:
+        """Give every term the LLFC of a full MPAN, and links stated once for the whole site."""
+        if not isinstance(data, dict) or "mpan" not in data:
+            return data
+        data = dict(data)
+        shared = {name: data.pop(name, None) for name in ("billed_with", "import_mpan")}
+        shared["llfc"] = parse_supply(data["mpan"]).llfc
+        shared = {name: value for name, value in shared.items() if value}
+        terms = data.get("terms") or [{}]
+        if shared and isinstance(terms, list | tuple):
+            data["terms"] = [
+                term | {name: value for name, value in shared.items() if term.get(name) is None}
+                if isinstance(term, dict)
+                else term
+                for term in terms
+            ]
+        return data
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for term in self.terms:
+            if not (term.llfc or term.tariff or term.billed_with or is_msid(self.mpan)):
+                raise InputError(
+                    f"MPAN {self.mpan} has a term with no llfc; give it, or the full MPAN, "
+                    "or the tariff's name"
+                )
+            if self.mpan in (term.billed_with, term.import_mpan):
+                raise InputError(
+                    f"MPAN {self.mpan} is linked to itself; leave billed_with empty on the lead "
+                    "MPAN, and import_mpan empty on the import MPAN"
+                )
+        ordered = sorted(self.terms, key=lambda term: term.first_day or date.min)
+        for earlier, later in pairwise(ordered):
+            if (earlier.last_day or date.max) >= (later.first_day or date.min):
+                raise InputError(
+                    f"MPAN {self.mpan} has terms that overlap from {later.first_day or 'the start'}"
+                    "; give the earlier one a 'to' date before the later one's 'from'"
+                )
+        return self

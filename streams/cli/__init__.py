@@ -1,0 +1,1 @@
+"""The `duos` command, a module for each subcommand."""

@@ -1,0 +1,64 @@
+"""The entry point. A subcommand's module is imported only when it runs, to start quickly."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from models.errors import DuosError
+from streams.cli.console import fail
+
+COMMANDS = {
+    "demo": "Run a broker, a worker and a simulated portfolio.",
+    "broker": "Run a local Apache Kafka on loopback.",
+    "serve": "Run a worker.",
+    "send": "Publish sites and reads to the topics.",
+    "show": "Ask a running service for an MPAN's accrual.",
+    "price": "Price files, with no broker.",
+    "convert": "Print a meter data file as plain CSV, in UTC.",
+    "check": "Compare an invoice with the accruals.",
+    "tariffs": "Browse and import schedules of charges.",
+    "rejects": "List and replay rejected messages.",
+    "waiting": "List MPANs that are waiting for a site or a schedule.",
+    "alerts": "Send a test alert, and list or re-send deliveries.",
+}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(version("duos-accrual"))
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Live DUoS charges from half-hourly meter reads."""
+
+
+def build_app(chosen: str | None) -> typer.Typer:
+    """Each module has a `command`: a function, or a Typer of further subcommands."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name, summary in COMMANDS.items():
+        command = import_module(f"streams.cli.{name}").command if name == chosen else lambda: None
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, help=summary)
+        else:
+            app.command(name, short_help=summary)(command)
+    return app
+
+
+def main() -> None:
+    # Nothing here multiplies matrices, and idle BLAS threads cost start-up time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app(next((word for word in sys.argv[1:] if word != "--"), None))(prog_name="duos")
+    except DuosError as error:
+        fail(str(error))
+        sys.exit(1)

@@ -1,0 +1,82 @@
+"""Settings, read from `DUOS_` environment variables."""
+
+import os
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from models.errors import InputError
+
+
+def _user_data() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "duos"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="DUOS_", env_ignore_empty=True, frozen=True)
+
+    # Kafka
+    brokers: str = "127.0.0.1:9092"
+    prefix: str = Field(default="duos", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$")
+    partitions: int | None = Field(default=None, ge=1, le=4096)
+    replication_factor: int | None = Field(default=None, ge=1)
+    session_timeout_s: float = Field(default=20, ge=2)
+    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
+    sasl_username: str | None = None
+    sasl_password: SecretStr | None = None
+    ssl_ca_file: Path | None = None
+    ssl_cert_file: Path | None = None
+    ssl_key_file: Path | None = None
+
+    # Worker
+    data_dir: Path = Path("duos-data")
+    stall_timeout_s: float = Field(default=120, ge=2)
+    retention_months: int = Field(default=15, ge=1)
+    log_format: Literal["text", "json"] = "text"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    # Pricing
+    tariff_dir: Path = Field(default_factory=lambda: _user_data() / "tariffs")
+    default_tariff: bool = False
+
+    # HTTP
+    host: str = "127.0.0.1"
+    port: int = Field(default=6066, ge=1, le=65535)
+    advertised_url: str | None = None
+    url: str | None = None
+    api_token: SecretStr | None = None
+
+    # Alerts
+    late_after_hours: int = Field(default=72, ge=1)
+    webhook_url: SecretStr | None = None
+    webhook_secret: SecretStr | None = None
+
+    def topic(self, name: str) -> str:
+        """The full name of a topic or consumer group, such as "reads"."""
+        return f"{self.prefix}.{name}"
+
+    @property
+    def own_url(self) -> str:
+        """Where other workers reach this one."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        bracketed = f"[{host}]" if ":" in host else host
+        return (self.advertised_url or f"http://{bracketed}:{self.port}").rstrip("/")
+
+    @property
+    def service_url(self) -> str:
+        """Where commands such as `duos show` find a worker."""
+        return (self.url or self.own_url).rstrip("/")
+
+
+def load_settings(**flags: Any) -> Settings:
+    """The environment's settings, overridden by each flag that was given."""
+    try:
+        return Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        # The value is left out because it may be a secret.
+        first = error.errors()[0]
+        name = f"DUOS_{first['loc'][0]}".upper() if first["loc"] else "A setting"
+        raise InputError(f"{name} is not valid: {first['msg']}") from None

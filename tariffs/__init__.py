@@ -1,0 +1,1 @@
+"""Schedules of charges, their importer, and pricing. No Kafka and no clock."""

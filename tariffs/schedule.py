@@ -1,0 +1,118 @@
+"""A schedule of charges: one distributor, in one GSP group, for at most one charging year."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from models.accrual import Band
+from models.settlement import charging_year
+
+Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+WEEK: tuple[Weekday, ...] = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+class _Data(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Window(_Data):
+    """Some times, on some days of the week, in some seasons. Times are UK clock time."""
+
+    times: tuple[str, ...]
+    """Such as "16:00-19:00". One that wraps, "23:30-07:30", means both ends of the same day."""
+    days: tuple[Weekday, ...] = WEEK
+    seasons: tuple[str, ...] = ()
+    """Inclusive "MM-DD/MM-DD" ranges, which may wrap the new year. None means all year."""
+    gmt: bool = False
+
+
+class Timetable(_Data):
+    """Names each half hour of the year at most once. Those left over take `otherwise`."""
+
+    windows: dict[str, tuple[Window, ...]]
+    otherwise: str | None = None
+
+
+class Tariff(_Data):
+    """One row of an annex, for one direction of flow. A rate of None is not charged."""
+
+    name: str
+    annex: str
+    """Such as "1" for LV and HV, "2" for EHV, "4" for LDNO and "6" for amended EHV."""
+    flow: Literal["import", "export"] = "import"
+    llfcs: tuple[str, ...] = ()
+    closed_llfcs: tuple[str, ...] = ()
+    mpans: tuple[str, ...] = ()
+    """MPANs and MSIDs, for an EHV site."""
+    first_day: date | None = None
+    last_day: date | None = None
+    timetable: str | None = None
+    """A key of `Schedule.timetables`. None for one `unit` rate, or a meter's own night hours."""
+    unit_p: dict[Band, Decimal] = {}
+    fixed_p: Decimal | None = None
+    capacity_p: Decimal | None = None
+    exceeded_capacity_p: Decimal | None = None
+    reactive_p: Decimal | None = None
+    adders_p: dict[str, Decimal] = {}
+    """Annex 7's, which are already inside `fixed_p`."""
+    warnings: tuple[str, ...] = ()
+    """Repeated on every accrual that uses the tariff."""
+
+
+class LossFactors(_Data):
+    """Line loss factors, by period of the schedule's "losses" timetable."""
+
+    name: str
+    factors: dict[str, Decimal]
+    flow: Literal["import", "export"] | None = None
+    llfcs: tuple[str, ...] = ()
+    mpans: tuple[str, ...] = ()
+
+
+class Rules(_Data):
+    """The points on which statements differ."""
+
+    missing_reactive_power_factor: Decimal = Decimal("0.95")
+    both_ways: Literal["charge", "no_reactive", "skip"] = "charge"
+    """For a half hour with both import and export: reactive is zero, or it counts for neither
+    demand nor reactive."""
+    reactive: Literal["greater", "net"] = "greater"
+    """max(RI, RE), or RI - RE."""
+    reactive_floor: Literal["half_hour", "month"] = "half_hour"
+    default_tariff: str | None = None
+    """The name of the tariff for unknown codes, used only if the operator turns that on."""
+
+
+class Omission(_Data):
+    """Something the source has that could not be read with certainty."""
+
+    what: str
+    why: str
+    llfcs: tuple[str, ...] = ()
+    mpans: tuple[str, ...] = ()
+
+
+class Schedule(_Data):
+    format: Literal[1] = 1
+    distributor: str
+    """The first two digits of its MPANs."""
+    distributor_name: str
+    gsp_group: str
+    first_day: date
+    last_day: date
+    source: str
+    status: Literal["final", "indicative", "mirrored"] = "final"
+    warnings: tuple[str, ...] = ()
+    """Repeated on every accrual that uses the schedule."""
+    rules: Rules = Rules()
+    timetables: dict[str, Timetable]
+    tariffs: tuple[Tariff, ...]
+    losses: tuple[LossFactors, ...] = ()
+    omissions: tuple[Omission, ...] = ()
+
+    @property
+    def label(self) -> str:
+        year = charging_year(self.first_day)
+        return f"{self.distributor}{self.gsp_group} {year}/{(year + 1) % 100:02d}"

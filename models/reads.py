@@ -40,7 +40,7 @@ ROW = np.dtype(
 Reads = NDArray[np.void]
 
 MAX_KWH = 10**10
-"""Larger values are refused outright. Smaller impossible ones are kept, and held back by pricing."""
+"""Larger values are refused. Smaller impossible ones are kept, and held back by pricing."""
 
 
 def rank_of(recorded_at: datetime, *, actual: bool = True) -> int:

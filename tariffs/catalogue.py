@@ -74,7 +74,7 @@ class Catalogue:
         *,
         on_error: Callable[[InputError], None] | None = None,
     ) -> Iterator[Entry]:
-        """The schedules in use. With `on_error`, a corrupt one is reported there and passed over."""
+        """The schedules in use. With `on_error`, a corrupt one is reported and passed over."""
         wanted = (distributor, gsp_group, year)
         for slot in sorted(self._slots()):
             if any(want not in (None, has) for want, has in zip(wanted, slot, strict=True)):

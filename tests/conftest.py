@@ -1,0 +1,87 @@
+"""Fixtures for every test: a clean environment, a broker, and settings that point at it."""
+
+import os
+import uuid
+import warnings
+
+import hypothesis
+import pytest
+
+from streams.broker import InProcessKafka, KafkaUnavailable
+from streams.broker.fallback import KEEPS_NOTHING
+from streams.settings import Settings
+from tests.support.brokers import RunningBroker, start_kafka, without_kafka
+from tests.support.ports import free_port
+
+hypothesis.settings.register_profile(
+    "repeatable",
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=[hypothesis.HealthCheck.too_slow],
+)
+hypothesis.settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _without_the_developers_settings(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(os.environ):
+            if name.upper().startswith("DUOS_") and not name.startswith("DUOS_TEST_"):
+                patch.delenv(name)
+        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("user-data")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _without_imported_tariffs(_without_the_developers_settings, tmp_path_factory):
+    """What one test imports into the default tariff directory is not there for the next."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.getbasetemp() / uuid.uuid4().hex))
+        yield
+
+
+@pytest.fixture(scope="session")
+def _kafka_or_why_not(tmp_path_factory):
+    address = os.environ.get("DUOS_TEST_BROKERS")
+    if address and os.environ.get("DUOS_TEST_FALLBACK") != "1":
+        yield RunningBroker(address)
+        return
+    try:
+        kafka = start_kafka(tmp_path_factory.mktemp("kafka"))
+    except KafkaUnavailable as error:
+        yield error
+    else:
+        yield kafka
+        kafka.kill()
+
+
+@pytest.fixture(scope="session")
+def kafka(_kafka_or_why_not):
+    """Apache Kafka, shared by the whole run. To stop one, see `private_kafka`."""
+    if isinstance(_kafka_or_why_not, KafkaUnavailable):
+        without_kafka(_kafka_or_why_not)
+    return _kafka_or_why_not
+
+
+@pytest.fixture(scope="session")
+def broker(_kafka_or_why_not):
+    """The same Apache Kafka, or else the in-process cluster."""
+    if isinstance(_kafka_or_why_not, KafkaUnavailable):
+        warnings.warn(f"{_kafka_or_why_not}. {KEEPS_NOTHING}", stacklevel=1)
+        with InProcessKafka() as fallback:
+            yield fallback
+    else:
+        yield _kafka_or_why_not
+
+
+@pytest.fixture
+def settings(broker, tmp_path):
+    """Topics, groups, directories and a port that no other test uses."""
+    return Settings(
+        brokers=broker.address,
+        prefix=f"test-{uuid.uuid4().hex[:12]}",
+        partitions=2,
+        data_dir=tmp_path / "data",
+        tariff_dir=tmp_path / "tariffs",
+        port=free_port(),
+    )

@@ -1,0 +1,54 @@
+# Needs Python 3.11 or later. To choose one: make install PYTHON=/path/to/python3
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$name && break; done)
+
+BIN := .venv/bin
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate $(ARGS)
+# Tests and benchmarks run the environment's commands by name.
+ACTIVE := PATH="$(CURDIR)/$(BIN):$$PATH"
+
+.PHONY: install demo lint test chaos bench lock
+.NOTPARALLEL:
+
+install: .venv/runtime.installed
+
+demo: .venv/runtime.installed
+	@exec $(BIN)/duos demo $(ARGS)
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+test: lint
+	$(ACTIVE) $(BIN)/python -m pytest $(ARGS)
+
+chaos: .venv/dev.installed
+	$(ACTIVE) $(BIN)/python -m tests.chaos $(ARGS)
+
+bench: .venv/dev.installed .venv-quix/quix.installed
+	$(ACTIVE) $(BIN)/python -m tests.benchmarks $(ARGS)
+
+# Keeps the present pins where it can. To move them: make lock ARGS=--upgrade
+lock:
+	$(COMPILE) pyproject.toml --all-extras --excludes requirements/quix.in -o requirements/dev.txt
+	$(COMPILE) pyproject.toml --constraints requirements/dev.txt -o requirements/runtime.txt
+	$(COMPILE) requirements/quix.in -o requirements/quix.txt
+
+# pip is the last thing that venv writes, so an interrupted run starts again.
+.venv/bin/pip .venv-quix/bin/pip:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later was not found; set PYTHON" >&2; exit 1; }
+	$(PYTHON) -m venv $(@:/bin/pip=)
+
+.venv/runtime.installed .venv/dev.installed: .venv/%.installed: requirements/%.txt pyproject.toml | .venv/bin/pip
+	@echo "Installing $< into .venv" >&2
+	@$(BIN)/python $(INSTALL) --requirement $< --editable .
+	@touch $@ .venv/runtime.installed
+
+.venv-quix/quix.installed: requirements/quix.txt | .venv-quix/bin/pip
+	@echo "Installing $< into .venv-quix" >&2
+	@.venv-quix/bin/python $(INSTALL) --requirement $<
+	@touch $@

@@ -37,15 +37,19 @@ class Catalogue:
 
     def find(self, mpan: str, term: Term, day: date) -> Match:
         """Raises InputError, with the reason "no_schedule" or "no_tariff"."""
-        index = self._index_for(mpan, term, day)
+        index = self.index(mpan, term.gsp_group, day)
         return look_up(index, mpan, term, day, default_tariff=self._default_tariff)
 
     def is_listed(self, mpan: str, term: Term, day: date) -> bool:
-        """Whether `find` may depend on more of the MPAN than its first two digits."""
+        """Whether `find` may depend on more of the MPAN than its first two digits.
+
+        The answer holds for the whole of the day's charging year.
+        """
         if is_msid(mpan):
             return True
         try:
-            return self._index_for(mpan, term, day).lists(mpan)
+            slot = _slot_of(mpan[:2], term.gsp_group, charging_year(day))
+            return any(index.lists(mpan) for index, _ in self._versions(slot))
         except InputError:
             return False
 
@@ -88,15 +92,12 @@ class Catalogue:
             else:
                 yield Entry(index.schedule, imported)
 
-    def index(self, distributor: str, gsp_group: str | None, day: date) -> ScheduleIndex:
-        """The schedule in force, ready for `look_up`. The group defaults to a host's own."""
-        group = gsp_group or HOME_GROUPS.get(distributor)
-        if group is None:
-            raise _no_schedule(
-                f"distributor {distributor} is an independent network with no area of its own; "
-                "give the site's gsp_group, such as _C for London"
-            )
-        slot = Slot(distributor, group, charging_year(day))
+    def index(self, meter: str, gsp_group: str | None, day: date) -> ScheduleIndex:
+        """The schedule in force for an MPAN, an MSID, or just a distributor's two digits."""
+        if is_msid(meter):
+            slot = self._slot_of_msid(meter, gsp_group, charging_year(day))
+        else:
+            slot = _slot_of(meter[:2], gsp_group, charging_year(day))
         versions = self._versions(slot)
         for index, _ in versions:
             if index.schedule.first_day <= day <= index.schedule.last_day:
@@ -108,12 +109,6 @@ class Catalogue:
             f"schedule {schedule.label} applies only from {schedule.first_day} to "
             f"{schedule.last_day}; for other days, {_IMPORT}"
         )
-
-    def _index_for(self, mpan: str, term: Term, day: date) -> ScheduleIndex:
-        if is_msid(mpan):
-            slot = self._slot_of_msid(mpan, term.gsp_group, charging_year(day))
-            return self.index(slot.distributor, slot.gsp_group, day)
-        return self.index(mpan[:2], term.gsp_group, day)
 
     def _slot_of_msid(self, msid: str, group: str | None, year: int) -> Slot:
         slots = [
@@ -134,7 +129,7 @@ class Catalogue:
         raise _no_schedule(
             f"MSID {msid} is in schedules {labels}; give the site's gsp_group"
             if slots
-            else f"no schedule for {_year(year)} lists MSID {msid}; give the site's gsp_group "
+            else f"no schedule for {year_label(year)} lists MSID {msid}; give the site's gsp_group "
             f"and its llfc or tariff, or {_IMPORT}"
         )
 
@@ -148,17 +143,27 @@ class Catalogue:
 
     def _missing(self, slot: Slot) -> InputError:
         years = sorted(each.year for each in self._slots() if each[:2] == slot[:2])
-        others = f" (only for {', '.join(map(_year, years))})" if years else ""
+        others = f" (only for {', '.join(map(year_label, years))})" if years else ""
         home = HOME_GROUPS.get(slot.distributor, slot.gsp_group)
         check = "" if home == slot.gsp_group else f"check the gsp_group (its own is {home}), or "
         return _no_schedule(
             f"distributor {slot.distributor} has no schedule in GSP group {slot.gsp_group} for "
-            f"{_year(slot.year)}{others}; {check}{_IMPORT}"
+            f"{year_label(slot.year)}{others}; {check}{_IMPORT}"
         )
 
 
-def _year(year: int) -> str:
+def year_label(year: int) -> str:
     return f"{year}/{(year + 1) % 100:02d}"
+
+
+def _slot_of(distributor: str, gsp_group: str | None, year: int) -> Slot:
+    group = gsp_group or HOME_GROUPS.get(distributor)
+    if group is None:
+        raise _no_schedule(
+            f"distributor {distributor} is not one of the 14 hosts, so has no area of its own; "
+            "give the site's gsp_group, such as _C for London"
+        )
+    return Slot(distributor, group, year)
 
 
 def _no_schedule(message: str) -> InputError:

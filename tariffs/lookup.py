@@ -4,7 +4,6 @@ Messages give neither the day nor the MPAN, because one result serves every day 
 every MPAN that the schedule does not list.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
@@ -42,7 +41,7 @@ def look_up(
             "name the site's tariff, such as 'LV Site Specific Band 2', or import the "
             "distributor's own workbook with `duos tariffs import`"
         )
-    elif rows := _in_force(index.tariffs.get(mpan, ()), day):
+    elif rows := index.of_meter(mpan, day):
         tariff, notes = _only(_narrowed(rows, term), "this meter", schedule), []
         notes += _disagreements(index, tariff, mpan, term, day)
     else:
@@ -58,7 +57,7 @@ def _by_name(
     named = index.names.get(name_key(name))
     if not named:
         raise _unknown_name(schedule, name, subject)
-    rows = _in_force(named, day)
+    rows = index.in_force(named, day)
     if not rows:
         raise _out_of_force(named, subject, schedule)
     rows = [row for row in rows if mpan in row.mpans] or rows
@@ -70,15 +69,20 @@ def _by_llfc(
     index: ScheduleIndex, mpan: str, term: Term, day: date, default_tariff: bool
 ) -> tuple[Tariff, list[str]]:
     schedule, llfc, subject = index.schedule, term.llfc or "", f"LLFC {term.llfc}"
-    if omitted := index.omissions.get(mpan):
+    if omitted := _omitted(index, mpan):
         raise _left_out(omitted[0], schedule)
     coded = index.tariffs.get(llfc, [])
-    rows = _in_force(coded, day)
-    if (own := index.tariffs.get(mpan)) and all(row.mpans for row in rows):
-        # The site's own row starts later, and another site's with the same code will not do.
-        raise _out_of_force(own, "this meter's tariff", schedule)
+    rows = index.in_force(coded, day)
+    if own := index.tariffs.get(mpan):
+        # The site's own row starts later. One that it amends will do, but not a neighbour's.
+        start = own[0].first_day or day
+        rows = [
+            r for r in rows if r.annex not in _EHV_ANNEXES or own[0] in index.in_force([r], start)
+        ]
+        if not rows:
+            raise _out_of_force(own, "this meter's tariff", schedule)
     # An EHV row that was left out may be the one meant, even though another has the code.
-    if (omitted := index.omissions.get(llfc)) and all(row.annex in _EHV_ANNEXES for row in rows):
+    if (omitted := _omitted(index, llfc)) and all(row.annex in _EHV_ANNEXES for row in rows):
         raise _left_out(omitted[0], schedule)
     if rows:
         tariff = _only(rows, subject, schedule)
@@ -100,24 +104,6 @@ def _by_llfc(
         f"{subject} is not in schedule {schedule.label}; check it against the bill and "
         f"{_listing(schedule)}, or name the site's tariff"
     )
-
-
-def _in_force(rows: Iterable[Tariff], day: date) -> list[Tariff]:
-    dated = [r for r in rows if (r.first_day or date.min) <= day <= (r.last_day or date.max)]
-    amendments = [row for row in dated if row.annex == "6"]
-    return [row for row in dated if not any(_replaces(later, row) for later in amendments)]
-
-
-def _replaces(amendment: Tariff, row: Tariff) -> bool:
-    """Whether an Annex 6 row is a later version of the same site's row."""
-    if row.annex not in _EHV_ANNEXES or row.flow != amendment.flow:
-        return False
-    if row.annex == "6" and (amendment.first_day or date.min) <= (row.first_day or date.min):
-        return False
-    if amendment.mpans and row.mpans:
-        return not set(amendment.mpans).isdisjoint(row.mpans)
-    same_code = not set(codes_of(amendment)).isdisjoint(codes_of(row))
-    return same_code or name_key(amendment.name) == name_key(row.name)
 
 
 def _narrowed(rows: list[Tariff], term: Term) -> list[Tariff]:
@@ -153,17 +139,26 @@ def _disagreements(
     if index.schedule.status == "mirrored":
         return []
     notes = []
-    coded = _in_force(index.tariffs.get(term.llfc or "", ()), day)
+    coded = index.in_force(index.tariffs.get(term.llfc or "", ()), day)
     if coded and term.llfc not in codes_of(tariff):
         notes.append(
             f"priced on {tariff.name!r}, although LLFC {term.llfc} is {full_name(coded[0])!r}"
         )
     notes += [
         f"this meter is also listed under {full_name(row)!r}, which is not priced here"
-        for row in _in_force(index.tariffs.get(mpan, ()), day)
+        for row in index.of_meter(mpan, day)
         if row is not tariff
     ]
-    return notes
+    return notes + [
+        f"the schedule leaves out {each.what}, which lists this meter: {each.why}"
+        for each in _omitted(index, mpan)
+    ]
+
+
+def _omitted(index: ScheduleIndex, key: str) -> list[Omission]:
+    """Rows of charges that were left out. Loss factors and adders change no charge."""
+    omissions = index.omissions.get(key, ())
+    return [each for each in omissions if not each.what.endswith(("(Annex 5)", "(Annex 7)"))]
 
 
 def _losses(index: ScheduleIndex, tariff: Tariff, mpan: str, term: Term) -> LossFactors | None:
@@ -182,7 +177,9 @@ def _losses(index: ScheduleIndex, tariff: Tariff, mpan: str, term: Term) -> Loss
 def _unknown_name(schedule: Schedule, name: str, subject: str) -> InputError:
     key = name_key(name)
     for omission in schedule.omissions:
-        if name_key(omission.what).startswith(f"{key}("):
+        # "Site (Annex 2)" is one tariff, and "LDNO 0000: every tariff" is a family of them.
+        what = name_key(omission.what)
+        if what.startswith((f"{key}(", f"{key.partition(':')[0]}:everytariff")):
             return _left_out(omission, schedule)
     names = {name_key(row.name): row.name for row in schedule.tariffs}
     near = " or ".join(repr(names[each]) for each in get_close_matches(key, names))

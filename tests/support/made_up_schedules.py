@@ -1,0 +1,33 @@
+"""Small schedules for a year that has no bundled ones."""
+
+from datetime import date
+
+from tariffs.schedule import Schedule, Tariff
+from tariffs.storage import path_for, schedule_text
+
+DAY = date(2040, 10, 15)
+
+
+def row(name, annex="1", **fields):
+    return Tariff(name=name, annex=annex, **{"fixed_p": "10"} | fields)
+
+
+def schedule(*tariffs, year=2040, **fields):
+    defaults = {
+        "distributor": "17",
+        "distributor_name": "Made-up Networks",
+        "gsp_group": "_P",
+        "first_day": date(year, 4, 1),
+        "last_day": date(year + 1, 3, 31),
+        "source": "made up",
+        "timetables": {},
+        "tariffs": tariffs or (row("LV", llfcs=("500",)),),
+    }
+    return Schedule(**defaults | fields)
+
+
+def install(directory, made_up):
+    path = path_for(directory, made_up)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(schedule_text(made_up), encoding="utf-8")
+    return path

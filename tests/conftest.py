@@ -12,6 +12,7 @@ from streams.broker.fallback import KEEPS_NOTHING
 from streams.settings import Settings
 from tests.support.brokers import RunningBroker, start_kafka, without_kafka
 from tests.support.ports import free_port
+from tests.support.secure_kafka import SecureKafka
 
 hypothesis.settings.register_profile(
     "repeatable",
@@ -72,6 +73,13 @@ def broker(_kafka_or_why_not):
             yield fallback
     else:
         yield _kafka_or_why_not
+
+
+@pytest.fixture(scope="session")
+def secure_kafka(tmp_path_factory):
+    """A second Apache Kafka, with TLS and SASL listeners."""
+    with SecureKafka(tmp_path_factory.mktemp("secure-kafka")) as secure:
+        yield secure
 
 
 @pytest.fixture

@@ -12,7 +12,12 @@ KEEPS_NOTHING = "Using librdkafka's in-process cluster, which keeps nothing once
 
 
 class InProcessKafka(Broker):
-    """Held in memory. Each start is empty, and on a port of librdkafka's choosing."""
+    """Held in memory. Each start is empty, and on a port of librdkafka's choosing.
+
+    A topic appears when first named, with four partitions, and keeps its last 5 MiB in each. There
+    is no topic administration or compaction. Transactions are accepted but not honoured: aborted
+    records are read, offsets sent with them are dropped, and their markers fail `check_crcs`.
+    """
 
     def __init__(self) -> None:
         self._owner: Producer | None = None

@@ -64,8 +64,9 @@ def _fetch(maven: Path, jars: Path) -> None:
     options = ["--batch-mode", "--strict-checksums", "--update-snapshots"]
     goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", "-DoutputDirectory=jars"]
     if not tether.run([maven, *options, *goal], log, FETCH_TIMEOUT_S):
-        errors = re.findall(r"\[ERROR\] (.+)", log.read_text(errors="replace"))
-        cause = errors[0][:300] if errors else "it did not finish"
+        output = log.read_text(errors="replace").strip()
+        errors = re.findall(r"\[ERROR\] (.+)", output) or output.splitlines()[-1:]
+        cause = errors[0][:300] if errors else "it said nothing"
         raise KafkaUnavailable(
             f"Maven could not fetch Apache Kafka {KAFKA_VERSION} ({cause}); check that Maven "
             f"Central or your mirror is reachable. Its output is in {log}"

@@ -3,14 +3,21 @@
 import asyncio
 import ssl
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
+from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.errors import (
+    KafkaConnectionError,
+    KafkaError,
+    SaslAuthenticationFailed,
+    UnsupportedSaslMechanismError,
+)
+from aiokafka.protocol.metadata import MetadataRequest
 
-from models.errors import DuosError, InputError
+from models.errors import DuosError, InputError, shown
 from streams.settings import Settings
 
 CONNECT_TIMEOUT_S = 6
@@ -20,10 +27,34 @@ MAX_RECORD_BYTES = 8 * 1024 * 1024
 class BrokerUnreachable(DuosError):
     def __init__(self, settings: Settings, cause: BaseException) -> None:
         super().__init__(
-            f"no Kafka broker is reachable at {settings.brokers} over {settings.security_protocol} "
-            f"({str(cause) or 'it did not answer'}); start one with `duos broker`, or check "
-            "DUOS_BROKERS, the DUOS_SASL_ credentials and the DUOS_SSL_ certificates"
+            f"no Kafka broker is reachable at {settings.brokers} over "
+            f"{settings.security_protocol}: {_cause_and_fix(settings, cause)}"
         )
+
+
+def _cause_and_fix(settings: Settings, cause: BaseException) -> str:
+    match cause:
+        case SaslAuthenticationFailed():
+            return (
+                f"the {settings.sasl_mechanism} login as {shown(settings.sasl_username)} was "
+                "refused; check DUOS_SASL_USERNAME, DUOS_SASL_PASSWORD and DUOS_SASL_MECHANISM"
+            )
+        case UnsupportedSaslMechanismError():
+            return f"it does not offer {settings.sasl_mechanism}; check DUOS_SASL_MECHANISM"
+        case ssl.SSLCertVerificationError():
+            return (
+                f"its certificate is not trusted ({cause.verify_message}); set DUOS_SSL_CA_FILE to "
+                "the authority that signed it, and use a host name that it lists"
+            )
+        case ssl.SSLError() | ConnectionResetError() | KafkaError():
+            fix = "check DUOS_SECURITY_PROTOCOL"
+            if settings.security_protocol.endswith("SSL"):
+                fix += ", and DUOS_SSL_CERT_FILE if it wants a client certificate"
+            return f"it dropped the connection ({str(cause) or 'reset'}); {fix}"
+        case TimeoutError():
+            return "it did not answer; check DUOS_BROKERS and DUOS_SECURITY_PROTOCOL"
+    detail = "nothing is listening" if isinstance(cause, ConnectionRefusedError) else cause
+    return f"{detail}; start one with `duos broker`, or check DUOS_BROKERS"
 
 
 def tls_context(settings: Settings) -> ssl.SSLContext | None:
@@ -61,6 +92,14 @@ def security(settings: Settings) -> dict[str, Any]:
 
 def _common(settings: Settings) -> dict[str, Any]:
     brokers = [broker.strip().removeprefix("kafka://") for broker in settings.brokers.split(",")]
+    try:
+        valid = all(host and 0 < port < 65536 for host, port, _ in collect_hosts(brokers))
+    except ValueError:
+        valid = False
+    if not valid or "/" in "".join(brokers):
+        raise InputError(
+            f"DUOS_BROKERS is {shown(settings.brokers)}; give host:port, or several with commas"
+        )
     return {"bootstrap_servers": brokers, "client_id": settings.prefix, **security(settings)}
 
 
@@ -98,12 +137,37 @@ async def connected(settings: Settings, client: Any) -> AsyncIterator[Any]:
     try:
         try:
             async with asyncio.timeout(CONNECT_TIMEOUT_S):
-                await client.start()
+                await _start(settings, client)
         except (KafkaError, OSError) as error:
             raise BrokerUnreachable(settings, error) from None
         yield client
     finally:
         await close(client)
+
+
+async def _start(settings: Settings, client: Any) -> None:
+    try:
+        await client.start()
+    except KafkaConnectionError:
+        # aiokafka only logs why each broker failed. A bare connection raises the reason itself.
+        await _reconnect(settings)
+        raise
+
+
+async def _reconnect(settings: Settings) -> None:
+    options = _common(settings)
+    failures: list[Exception] = []
+    for host, port, _ in collect_hosts(options.pop("bootstrap_servers"), randomize=False):
+        try:
+            connection = await create_conn(host, port, **options)
+            with closing(connection):
+                # A listener that expects a login hangs up only at the first real request.
+                await connection.send(MetadataRequest([]))
+            return
+        except (KafkaError, OSError) as error:
+            failures.append(error)
+    # A broker that answered says more than one that is down.
+    raise min(failures, key=lambda failure: isinstance(failure, ConnectionRefusedError))
 
 
 async def close(client: Any) -> None:

@@ -116,8 +116,13 @@ def _narrowed(rows: list[Tariff], term: Term) -> list[Tariff]:
 
 
 def _only(rows: list[Tariff], subject: str, schedule: Schedule) -> Tariff:
-    if len(rows) == 1:
+    if all(row == rows[0] for row in rows):
         return rows[0]
+    if len({(row.name, row.flow, codes_of(row)) for row in rows}) == 1:
+        raise _no_tariff(
+            f"schedule {schedule.label} gives {full_name(rows[0])!r} {len(rows)} different rows "
+            "for the same days; ask the distributor which applies, and import a corrected workbook"
+        )
     candidates = ", ".join(_described(row) for row in rows[:_MOST_CANDIDATES])
     if len(rows) > _MOST_CANDIDATES:
         candidates += f" and {len(rows) - _MOST_CANDIDATES} more"

@@ -76,5 +76,7 @@ def check_codes_find_their_rows(schedule):
             try:
                 found = look_up(index, mpan, term, row.last_day or schedule.last_day).tariff
             except InputError as error:
-                pytest.fail(f"{row.name} cannot be reached: {error}")
-            assert found is row or found.annex == "6", row
+                # The publisher may print a site twice, at different rates.
+                assert "ask the distributor which applies" in str(error)
+            else:
+                assert found == row or found.annex == "6", row

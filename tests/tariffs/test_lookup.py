@@ -83,6 +83,13 @@ def test_annex_6_applies_from_its_date(site):
     assert find(day=AMENDED, **site).tariff.fixed_p == 20
 
 
+def test_a_row_printed_twice_must_agree_with_itself():
+    mill = row("Mill", "2", llfcs=("700",))
+    assert find(llfc="700", rows=(mill, row("Mill", "2", llfcs=("700",)))).tariff == mill
+    rows = (mill, row("Mill", "2", llfcs=("700",), fixed_p="11"))
+    assert "ask the distributor which applies" in refusal(llfc="700", rows=rows)
+
+
 def test_an_amendment_of_the_import_leaves_the_export():
     assert find(llfc="900").tariff.annex == "2"
 

@@ -1,0 +1,153 @@
+"""Many rows at once, as offsets into their bytes, so that no Python runs for each cell."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.errors import InputError
+from models.settlement import Ints
+from streams.feeds.report import FileReport
+
+Flags = NDArray[np.bool_]
+
+MAX_BLOCK_CELLS = 250_000
+PADDING = 64
+"""Zero bytes after the last cell, so that any cell can be read this far without a check."""
+_MASKS = np.array([(1 << 8 * count) - 1 for count in range(9)], dtype=np.uint64)
+
+
+@dataclass
+class Block:
+    """`starts` and `lengths` have a row for each line and a column for each heading."""
+
+    data: bytes
+    starts: Ints
+    lengths: Ints
+    lines: Ints
+    cell_counts: Ints
+    overflowing: Flags
+    report: FileReport
+    good: Flags = field(init=False)
+    """The rows that have been neither refused nor skipped."""
+
+    def __post_init__(self) -> None:
+        self.good = np.ones(len(self.lines), dtype=bool)
+
+    def text(self, start: int, length: int) -> str:
+        return self.data[start : start + length].decode(errors="replace").strip()
+
+    def cells(self, row: int) -> list[str]:
+        return list(map(self.text, self.starts[row].tolist(), self.lengths[row].tolist()))
+
+    def refuse(self, bad: Flags, error_at: Callable[[int], InputError]) -> None:
+        """Report each bad row that is still good. `error_at` takes the row's index."""
+        rows = np.flatnonzero(bad & self.good)
+        self.report.refuse_lines(self.lines[rows], lambda index: error_at(int(rows[index])))
+        self.good[rows] = False
+
+    def skip(self, unwanted: Flags, what: str) -> None:
+        self.report.tally(f"left out {what}", (unwanted & self.good).sum())
+        self.good &= ~unwanted
+
+    def distinct(self, starts: Ints, lengths: Ints) -> tuple[list[str], Ints]:
+        """The different texts among some cells, and which of them each cell has."""
+        longest = int(lengths.max(initial=0))
+        if longest <= PADDING - 8:
+            anywhere = np.ndarray((len(self.data) - 7,), "<u8", self.data, strides=(1,))
+            words = [
+                anywhere[starts + at] & _MASKS[np.clip(lengths - at, 0, 8)]
+                for at in range(0, longest, 8)
+            ]
+            key = lengths.astype(np.uint64)
+            for word in words:
+                key = (key ^ word) * np.uint64(0x9E3779B97F4A7C15)
+                key ^= key >> np.uint64(29)
+            keys, which = np.unique(key, return_inverse=True)
+            examples = np.empty(len(keys), np.int64)
+            examples[which] = np.arange(len(which))
+            if all((word[examples][which] == word).all() for word in words):
+                texts = map(self.text, starts[examples].tolist(), lengths[examples].tolist())
+                return list(texts), which
+        numbers: dict[str, int] = {}
+        cells = map(self.text, starts.tolist(), lengths.tolist())
+        which = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells], np.int64)
+        return list(numbers), which
+
+    def column(self, index: int) -> tuple[list[str], Ints]:
+        return self.distinct(self.starts[:, index], self.lengths[:, index])
+
+    def parse(
+        self, index: int, parser: Callable[[str], Sequence[int]], fallback: Sequence[int]
+    ) -> "Parsed":
+        """Call `parser` once for each different text in a column."""
+        texts, which = self.column(index)
+        results, errors = [], {}
+        for number, text in enumerate(texts):
+            try:
+                results.append(parser(text))
+            except InputError as error:
+                results.append(fallback)
+                errors[number] = error.with_traceback(None)
+        return Parsed(self, np.array(results, np.int64).T.take(which, axis=1), which, errors)
+
+
+@dataclass
+class Parsed:
+    block: Block
+    fields: Ints
+    """A row for each field of the parser's result, and a column for each of the block's rows."""
+    _which: Ints
+    _errors: dict[int, InputError]
+
+    @property
+    def failed(self) -> Flags:
+        return np.isin(self._which, list(self._errors))
+
+    def checked(self) -> Ints:
+        """The fields, once the rows that did not parse have been refused."""
+        if self._errors:
+            self.block.refuse(self.failed, lambda row: self._errors[int(self._which[row])])
+        return self.fields
+
+
+def split(
+    text: str, separator: str, width: int, lines: Ints | int, report: FileReport
+) -> Iterator[Block]:
+    """Cut whole, unquoted lines into cells. `lines` numbers all of them, or the first."""
+    data = text.encode(errors="replace") + bytes(PADDING)
+    buffer = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero((buffer == ord(separator)) | (buffer == ord("\n")))
+    lasts = np.flatnonzero(buffer[ends] == ord("\n"))
+    starts = np.concatenate([[0], ends[:-1] + 1])
+    if " " in text:
+        _trim(buffer, starts, ends)
+    lengths = ends - starts
+    counts = np.diff(lasts, prepend=-1)
+    numbers = np.arange(lines, lines + len(lasts)) if isinstance(lines, int) else lines
+    if (counts == width).all() and lengths[::width].all():
+        shaped = starts.reshape(-1, width), lengths.reshape(-1, width)
+        yield Block(data, *shaped, numbers, counts, counts > width, report)
+        return
+    firsts = lasts - counts + 1
+    filled = np.concatenate([[0], (lengths > 0).cumsum()])
+    overflowing = filled[lasts + 1] > filled[firsts + np.minimum(counts, width)]
+    kept = np.flatnonzero(filled[lasts + 1] > filled[firsts])
+    step = MAX_BLOCK_CELLS // width + 1
+    for rows in (kept[at : at + step] for at in range(0, len(kept), step)):
+        cells = firsts[rows, None] + np.arange(width)
+        present = cells <= lasts[rows, None]
+        cells *= present
+        shaped = starts[cells], lengths[cells] * present
+        yield Block(data, *shaped, numbers[rows], counts[rows], overflowing[rows], report)
+
+
+def _trim(buffer: NDArray[np.uint8], starts: Ints, ends: Ints) -> None:
+    """Drop the spaces round each cell. Longer padding is left to Block.text."""
+    for edges, step, look in ((starts, 1, 0), (ends, -1, -1)):
+        padded = np.arange(len(edges))
+        for _ in range(PADDING):
+            padded = padded[buffer[edges[padded] + look] == ord(" ")]
+            padded = padded[starts[padded] < ends[padded]]
+            edges[padded] += step

@@ -1,0 +1,161 @@
+"""Dates and times as people, programs and spreadsheets write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
+from typing import NamedTuple
+
+from models.errors import InputError, shown
+from models.settlement import FIRST_YEAR, LAST_YEAR
+from streams.feeds.options import DateOrder
+from streams.feeds.report import FileReport
+
+NONE = -(10**9)
+DAY_S = 86_400
+EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_EXCEL_EPOCH_DAY = -25_569
+_NUMERIC = r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_DATES = [
+    (re.compile(_WEEKDAY + pattern + r"(?:$|(?:t|,? |:|_)(.+))", re.ASCII), order)
+    for pattern, order in (
+        (r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})", "ymd"),
+        (r"(\d{4})(\d\d)(\d\d)", "ymd"),
+        (_NUMERIC, None),
+        (r"(\d{1,2})(?:st|nd|rd|th)?[-/ ]?([a-z]{3,9})\.?[-/, ]*(\d{4}|\d\d)", "dmy"),
+        (r"([a-z]{3,9})\.? (\d{1,2})(?:st|nd|rd|th)?,? (\d{4})", "mdy"),
+    )
+]
+_TIME = re.compile(
+    r"(\d{1,2})[:.]?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)? ?([ap]m)?"
+    r" ?(?:(z|utc|gmt|bst)|(?:utc|gmt)?([-+])(\d\d):?(\d\d)?)?",
+    re.ASCII,
+)
+_RANGE = re.compile(r"(\d{1,2}:\d\d)(?::00)? ?(?:-|–|to) ?(\d{1,2}:\d\d)(?::\d\d)?", re.ASCII)
+
+
+class Moment(NamedTuple):
+    """Any part that the text does not give is NONE."""
+
+    day: int = NONE
+    """Days since 1970."""
+    second: int = NONE
+    offset_s: int = NONE
+    length_s: int = NONE
+    """Of a range such as 16:00-16:30."""
+
+
+def day_of(number: int) -> date:
+    return date.fromordinal(number + EPOCH_ORDINAL)
+
+
+def _plain(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text[:80]).lower().split())
+
+
+@lru_cache(maxsize=40_000)
+def parse_moment(text: str, order: DateOrder = "dmy") -> Moment:
+    """A date, with or without a time."""
+    plain = _plain(text)
+    if re.fullmatch(r"(19|20)\d{10}(\d\d)?", plain):
+        plain = f"{plain[:8]} {plain[8:]}"
+    for pattern, fixed_order in _DATES:
+        if match := pattern.fullmatch(plain):
+            parts = dict(zip(fixed_order or order, match.groups(), strict=False))
+            day = _day(text, parts["y"], parts["m"], parts["d"])
+            return Moment(day, *(_time(match[4], text)[1:] if match[4] else ()))
+    if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", plain, re.ASCII):
+        day, second = divmod(round(Decimal(plain.replace(",", ".")) * DAY_S), DAY_S)
+        return Moment(day + _EXCEL_EPOCH_DAY, second if len(plain) > 5 else NONE)
+    if re.fullmatch(r"[1-3]\d{9}(000|\.0+)?", plain, re.ASCII):
+        return Moment(*divmod(int(plain[:10]), DAY_S), 0)
+    raise InputError(
+        f"{shown(text)} is not a date; write it like 2026-10-28 or 28/10/2026", "bad_time"
+    )
+
+
+def parse_date(text: str, order: DateOrder) -> date:
+    return day_of(parse_moment(text, order).day)
+
+
+@lru_cache(maxsize=4096)
+def parse_time(text: str) -> Moment:
+    """A time of day, or a range of two."""
+    plain = _plain(text)
+    if re.fullmatch(r"0|0[.,]\d{3,}|0[.,](25|5|75)|1", plain, re.ASCII):
+        return Moment(second=round(Decimal(plain.replace(",", ".")) * DAY_S))
+    # A spreadsheet writes 24:00 as a time on its first day.
+    plain = re.sub(r"^(01/01/1900|1900-01-01) 00:00(:00)?$", "24:00", plain)
+    if span := _RANGE.fullmatch(plain):
+        start, end = (_time(each, text).second for each in span.groups())
+        return Moment(second=start, length_s=(end - start) % DAY_S)
+    return _time(plain.zfill(4) if plain == "30" else plain, text)
+
+
+def _day(text: str, year: str, month: str, day: str) -> int:
+    number = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 90 else 2000)
+    try:
+        found = date(number, int(month) if month.isdigit() else month_number(month), int(day))
+    except ValueError:
+        raise InputError(
+            f"{shown(text)} is not a real date; correct it, or check --date-order", "bad_time"
+        ) from None
+    if not FIRST_YEAR <= number <= LAST_YEAR:
+        raise InputError(
+            f"{shown(text)} is not in {FIRST_YEAR} to {LAST_YEAR}; correct it", "bad_time"
+        )
+    return found.toordinal() - EPOCH_ORDINAL
+
+
+def month_number(name: str) -> int:
+    return MONTHS.index(name[:3].lower()) + 1
+
+
+def _time(plain: str, text: str) -> Moment:
+    if match := _TIME.fullmatch(plain):
+        hour, minute, second = (int(part or 0) for part in match.group(1, 2, 3))
+        fraction, half_day, zone, sign, offset_hours, offset_minutes = match.groups()[3:]
+        valid = minute < 60 and second < 60 and not (half_day and hour > 12)
+        if half_day:
+            hour = hour % 12 + 12 * (half_day == "pm")
+        seconds = hour * 3600 + minute * 60 + second + ((fraction or "0") >= "5")
+        offset = NONE if not zone else 3600 if zone == "bst" else 0
+        if sign:
+            offset = int(f"{sign}1") * (int(offset_hours) * 3600 + int(offset_minutes or 0) * 60)
+            valid &= abs(offset) <= 14 * 3600
+        if valid and seconds <= DAY_S:
+            return Moment(second=seconds, offset_s=offset)
+    raise InputError(f"{shown(text)} has no valid time; write it like 16:30", "bad_time")
+
+
+def is_numeric_date(text: str) -> bool:
+    """Whether the text depends on the order of day and month."""
+    return re.match(_WEEKDAY + _NUMERIC + r"(?!\d)", _plain(text)) is not None
+
+
+def date_order(texts: Iterable[str], report: FileReport) -> DateOrder:
+    """Day first, as in the UK, unless the dates show otherwise. Reads only as far as it must."""
+    unclear: set[tuple[int, int, int]] = set()
+    month_first: set[str] = set()
+    for text in texts:
+        if not (match := re.match(_WEEKDAY + _NUMERIC + r"(?!\d)", _plain(text))):
+            continue
+        first, second, year = map(int, match.groups())
+        if second <= 12 < first <= 31:
+            return "dmy"
+        if first <= 12 < second <= 31:
+            month_first.add(match[0])
+        elif first <= 12 and second <= 12:
+            unclear.add((year, first, second))
+        if len(month_first) > 3:
+            break
+    if month_first:
+        report.note(f"inferred that the month comes first, from {shown(min(month_first))}")
+        return "mdy"
+    if any(first != second for _, first, second in unclear):
+        report.note("assumed that dates are day first; --date-order mdy changes that")
+    return "dmy"

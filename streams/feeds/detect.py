@@ -1,0 +1,49 @@
+"""Tells a file's format from its contents."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import IO
+
+from models.errors import InputError
+from models.reads import Reads
+from streams.feeds import flows, json_text, stark
+from streams.feeds.containers import read_parts
+from streams.feeds.json_reader import read_json
+from streams.feeds.options import FeedOptions
+from streams.feeds.report import FileReport, Report
+from streams.feeds.table import DelimitedTable, Table
+from streams.feeds.table_reader import read_table
+from streams.feeds.text import Text
+
+
+def read_feed(
+    source: IO[bytes], name: str, options: FeedOptions, report: Report
+) -> Iterator[Reads]:
+    """A file's reads in its own order, in chunks that are never empty.
+
+    Bad input raises nothing: rows and whole files that cannot be used are counted in `report`,
+    under `name`. Values are not judged; pricing holds back the implausible ones.
+    """
+    return read_parts(source, name, options, report, partial(_read, options=options))
+
+
+def _read(part: Text | Table, report: FileReport, options: FeedOptions) -> Iterator[Reads]:
+    problems, found = report.whole.problem_count, False
+    for reads in _by_format(part, options, report):
+        if len(reads):
+            found = True
+            yield reads
+    if not found and report.whole.problem_count == problems:
+        raise InputError("the file has no electricity reads; export it again", "empty")
+
+
+def _by_format(part: Text | Table, options: FeedOptions, report: FileReport) -> Iterator[Reads]:
+    if isinstance(part, Table):
+        return read_table(part, options, report)
+    if flows.START.match(part.head):
+        return flows.read_flow(part, options, report)
+    if stark.START.match(part.head):
+        return stark.read_df2(part, options, report)
+    if json_text.START.match(part.head):
+        return read_json(part, options, report)
+    return read_table(DelimitedTable(part), options, report)

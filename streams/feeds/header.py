@@ -1,0 +1,212 @@
+"""Works out a table's layout from its header, the titles above it and the rows below."""
+
+import re
+from dataclasses import replace
+from itertools import islice, takewhile
+
+from models.errors import InputError, shown
+from models.reads import CHANNEL_FIELDS
+from streams.feeds.dates import parse_moment
+from streams.feeds.day_columns import day_series, find_runs
+from streams.feeds.heading import Heading, find_column, passes
+from streams.feeds.labels import (
+    DIVISORS,
+    UNKNOWN,
+    Label,
+    is_only_a_label,
+    label_of,
+    squashed,
+    words,
+    zone_of,
+)
+from streams.feeds.layout import Layout
+from streams.feeds.meter_columns import find_descriptors, find_mpan
+from streams.feeds.mpan_cells import mpans_in
+from streams.feeds.options import FeedOptions
+from streams.feeds.read_columns import TEMPORAL, energy_merit, find_times, read_series
+from streams.feeds.report import FileReport
+from streams.feeds.table import Row, Table
+
+MAX_TITLE_ROWS = 30
+MAX_COLUMNS = 1000
+_SAMPLE_ROWS = 200
+
+
+def is_header(cells: list[str]) -> bool:
+    if len(cells) > MAX_COLUMNS:
+        return False
+    if any(passes(parse_moment, cell) for cell in cells if not cell.isdigit()):
+        return False
+    when = {at for at, cell in enumerate(cells) if TEMPORAL.search(words(cell))}
+    what = {at for at, cell in enumerate(cells) if energy_merit(cell)}
+    return bool(find_runs(cells) or (when and what and len(when | what) > 1))
+
+
+def _has_date(row: Row) -> bool:
+    return any(passes(parse_moment, cell) for cell in row.cells[:MAX_COLUMNS])
+
+
+def find_layout(table: Table, after_line: int, options: FeedOptions, report: FileReport) -> Layout:
+    wanted = (row for row in table.rows() if row.line > after_line)
+    rows = list(islice(wanted, MAX_TITLE_ROWS + _SAMPLE_ROWS))
+    at = _header_index(rows[: MAX_TITLE_ROWS + 1], options)
+    names, last = _joined_names(rows, at)
+    below = (row for row in rows[last + 1 :] if row.cells != rows[at].cells)
+    sample = list(takewhile(lambda row: not is_header(row.cells), below))
+    if not sample:
+        raise InputError("the file has a header but no rows; export it again", "empty")
+    heading = Heading(names, sample, options.columns)
+    layout = _columns(heading, report)
+    layout.header_line, layout.names = rows[last].line, rows[at].cells
+    for row in rows[:at]:
+        cells = row.cells + [""] * layout.width
+        if (
+            passes(parse_moment, cells[layout.date])
+            and cells[layout.value_columns[0]][:1].isdigit()
+        ):
+            report.refuse(row.line, InputError("the row is above the header; move it below"))
+    _read_titles(layout, [[table.title], *(row.cells for row in rows[:at])], report)
+    if layout.by_day and not options.unit:
+        _unit_from_totals(heading, layout, report)
+    return layout
+
+
+def _header_index(rows: list[Row], options: FeedOptions) -> int:
+    def filled(at: int) -> int:
+        return sum(map(bool, rows[at].cells))
+
+    found = [at for at, row in enumerate(rows) if is_header(row.cells)]
+    if not found and options.columns:
+        found = [
+            at
+            for at, row in enumerate(rows)
+            if len(row.cells) <= MAX_COLUMNS
+            and all(find_column(row.cells, each) is not None for each in options.columns.values())
+            and not _has_date(row)
+        ]
+    if found:
+        # A title can pass for a header, but a header that comes after data starts another table.
+        data = next((at for at in range(found[0] + 1, len(rows)) if _has_date(rows[at])), len(rows))
+        return max((at for at in found if at < data), key=filled)
+    widest = ",".join(rows[max(range(len(rows)), key=filled)].cells) if rows else ""
+    if any(len(row.cells) > MAX_COLUMNS for row in rows):
+        raise InputError(f"a row is over the limit of {MAX_COLUMNS:,} columns", "oversized")
+    raise InputError(
+        f"no header names a date and an energy, or a day's half hours (the widest row is "
+        f"{shown(widest)}); add a header such as mpan,start,kwh, or name the columns with "
+        "--column date=HEADING --column import=HEADING",
+        "no_header",
+    )
+
+
+def _joined_names(rows: list[Row], at: int) -> tuple[list[str], int]:
+    """Add channels from the row above and units from the row below. Also gives the last row."""
+    names = list(rows[at].cells)
+    while not names[-1]:
+        names.pop()
+    above = rows[at - 1].cells if at else []
+    if sum(is_only_a_label(cell) and label_of(cell) != Label() for cell in above) > 1:
+        group = ""
+        for column, name in enumerate(names):
+            group = (above[column] if column < len(above) else "") or group
+            names[column] = f"{group} {name}" if is_only_a_label(group) else name
+    below = rows[at + 1].cells if at + 1 < len(rows) else []
+    if sum(map(bool, below)) and not re.search(r"\d", "".join(below)) and len(below) >= len(names):
+        for column, cell in enumerate(below[: len(names)]):
+            if is_only_a_label(cell) or zone_of(cell):
+                names[column] += f" {cell}"
+        if any(map(is_only_a_label, below)):
+            return names, at + 1
+    return names, at
+
+
+def _columns(heading: Heading, report: FileReport) -> Layout:
+    names = heading.names
+    runs = find_runs(names)
+    series, run = day_series(heading, runs) if runs else ([], None)
+    taken = {column for each in runs for column in each.columns}
+    taken |= {column for each in series for column in each.flags if column is not None}
+    mpan = find_mpan(heading, taken)
+    times = find_times(heading, taken | {mpan} if mpan is not None else taken, by_day=bool(run))
+    taken |= {column for column in (mpan, *times[:5]) if isinstance(column, int)}
+    series = series or read_series(heading, taken)
+    taken |= {each.columns[0] for each in series}
+    keys = [squashed(name) for name in names]
+    clocks = [names[at] for at in (times.time, times.period, times.date) if at is not None]
+    layout = Layout(
+        width=max(len(names), max(taken) + 1),
+        series=series,
+        mpan=mpan,
+        recorded_at=keys.index("recordedat") if "recordedat" in keys else None,
+        descriptors=find_descriptors(heading, taken),
+        time_zone=next(filter(None, map(zone_of, [*clocks, run.family if run else ""])), None),
+        headed_by_times=bool(run and run.timed),
+        surely_half_hourly=any(squashed(field) in keys for field in CHANNEL_FIELDS),
+        **times._asdict(),
+    )
+    if run and run.timed:
+        report.note(
+            f"inferred that the headings are {run.stamps} times, as a day's first is "
+            f"{shown(names[run.columns[0]])}"
+        )
+        layout.stamps = run.stamps
+    elif keys[times.date] == "timestamputc" and re.search("energy(consum|produc)", "".join(keys)):
+        report.note("recognised an n3rgy download, whose times are the ends of half hours")
+        layout.stamps = "end"
+    if mpan is not None and keys[mpan] != "mpan":
+        report.note(f"took the MPAN from {shown(names[mpan])}; --column mpan= changes that")
+    if not run and not layout.surely_half_hourly:
+        chosen = ", ".join(shown(names[each.columns[0]]) for each in series)
+        report.note(f"took the values from {chosen}; --column import= changes that")
+    return layout
+
+
+def title_label(cells: list[str]) -> Label:
+    """What a row such as "Reactive import" or "Units: kW" says about the rows under it."""
+    label = Label()
+    for cell in cells:
+        for part in re.split(r"[:=(),]| - ", cell[:200]):
+            if is_only_a_label(part):
+                label = label.otherwise(label_of(part))
+    return label
+
+
+def _read_titles(layout: Layout, titles: list[list[str]], report: FileReport) -> None:
+    mpans = {mpan for cells in titles for cell in cells for mpan in mpans_in(cell)}
+    if len(mpans) == 1:
+        layout.title_mpan = mpans.pop()
+    for cells in reversed(titles):
+        text = " ".join(cells)
+        # "Export" alone, or "Data export", is as likely to mean that the file was exported.
+        label = title_label(cells)
+        if label.export == 1 and re.search(r"exported|data export|export data", words(text)):
+            label = label._replace(export=UNKNOWN)
+        layout.title_label = layout.title_label.otherwise(label._replace(foreign=UNKNOWN))
+        if not layout.time_zone and not re.search(r"\d:\d\d", text) and (zone := zone_of(text)):
+            if zone == "utc" or re.search("time|zone", words(text)):
+                layout.time_zone = zone
+                report.note(
+                    f"took the time zone from {shown(text.strip())}; --time-zone changes that"
+                )
+
+
+def _unit_from_totals(heading: Heading, layout: Layout, report: FileReport) -> None:
+    """Values that add up to twice the day's kWh are average kW; to a thousand times, Wh."""
+    series = layout.series[0]
+    totals = [at for at, name in enumerate(heading.names) if re.search("total|sum ", words(name))]
+    if series.label.divisor != UNKNOWN or len(totals) != 1:
+        return
+    if label_of(heading.names[totals[0]]).divisor != DIVISORS["kwh"]:
+        return
+    ratios = set()
+    for row in heading.sample:
+        try:
+            day = sum(float(row.cells[column] or 0) for column in series.columns)
+            ratios.add(float(f"{day / float(row.cells[totals[0]]):.2g}"))
+        except (ValueError, IndexError, ZeroDivisionError):
+            continue
+    for ratio, unit in ((1, "kWh"), (2, "kW"), (1000, "Wh")):
+        if ratios == {ratio}:
+            report.note(f"inferred {unit} from the daily totals; --unit changes that")
+            label = series.label._replace(divisor=DIVISORS[unit.lower()])
+            layout.series[0] = replace(series, label=label)

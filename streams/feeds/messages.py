@@ -1,0 +1,65 @@
+"""Turns reads into messages for the reads topic."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from models.mpan import mpan_text
+from models.reads import CHANNEL_FIELDS, Reads, recorded_at_of, run_ends
+from models.settlement import Ints, locate, start_of
+from models.site import Site
+
+
+class Message(NamedTuple):
+    key: bytes
+    value: bytes
+
+
+def site_message(site: Site) -> Message:
+    return Message(site.mpan.encode(), site.model_dump_json(exclude_defaults=True).encode())
+
+
+def read_messages(reads: Reads) -> Iterator[Message]:
+    """One for each MPAN, day, `recorded_at` and quality, keyed by MPAN.
+
+    Where those agree and a value is repeated, the later row goes in a later message.
+    """
+    if not len(reads):
+        return
+    keys = reads["mpan"], _repeats(reads), reads["rank"], locate(reads["half_hour"])[0]
+    order = np.lexsort((reads["half_hour"], *keys[::-1]))
+    rows = reads.take(order)
+    lasts = np.flatnonzero(run_ends(*(key[order] for key in keys)))
+    sizes = np.diff(lasts, prepend=-1)
+    heads = rows.take(lasts - sizes + 1)
+    lengths = rows["half_hour"][lasts] - heads["half_hour"] + 1
+    offsets = lengths.cumsum() - lengths
+    # A count of Wh has under 15 digits, so the shortest text of this float is the exact decimal.
+    # msgspec writes NaN as null.
+    kwh = np.full((len(CHANNEL_FIELDS), lengths.sum()), np.nan)
+    columns = rows["half_hour"] + (offsets - heads["half_hour"]).repeat(sizes)
+    kwh[rows["channel"], columns] = rows["energy"] / 1000
+    channels = np.bitwise_or.reduceat(1 << rows["channel"], lasts - sizes + 1)
+    for (mpan, first, _, _, rank), offset, length, present in zip(
+        heads.tolist(), offsets.tolist(), lengths.tolist(), channels.tolist(), strict=True
+    ):
+        message: dict[str, object] = {"mpan": mpan_text(mpan), "start": start_of(first)}
+        for channel, name in enumerate(CHANNEL_FIELDS):
+            if present >> channel & 1:
+                message[name] = kwh[channel, offset : offset + length].tolist()
+        message["quality"] = "actual" if rank & 1 else "estimated"
+        message["recorded_at"] = recorded_at_of(rank)
+        yield Message(mpan_text(mpan).encode(), msgspec.json.encode(message))
+
+
+def _repeats(reads: Reads) -> Ints:
+    """How many earlier rows have the same MPAN, half hour, channel and rank."""
+    keys = [reads[name] for name in ("rank", "channel", "half_hour", "mpan")]
+    order = np.lexsort(keys)
+    position = np.arange(len(reads))
+    is_first = np.roll(run_ends(*(key[order] for key in keys)), 1)
+    repeats = np.empty(len(reads), np.int64)
+    repeats[order] = position - np.maximum.accumulate(position * is_first)
+    return repeats

@@ -1,0 +1,32 @@
+"""MPANs after a spreadsheet has had them."""
+
+import re
+import unicodedata
+
+from models.errors import InputError
+from models.mpan import parse_mpan
+
+
+def unmangled(text: str) -> str:
+    """Undo what loses no digit: text guards, separators, `.0` and dropped leading zeros."""
+    plain = unicodedata.normalize("NFKC", text[:80]).strip().lstrip("'=").strip('"')
+    if re.fullmatch(r"\d{1,3}([,. ])\d{3}(\1\d{3}){3}", plain):
+        return re.sub(r"\D", "", plain)
+    plain = re.sub(r"(?<=\d)[.,]0+$", "", plain)
+    bare = re.sub(r"[\s-]", "", plain)
+    return bare.zfill(21) if re.fullmatch(r"\d{19,20}", bare) else plain
+
+
+def mpan_or_none(text: str) -> str | None:
+    """A 13-digit core. An MSID is not looked for, as any four digits would pass for one."""
+    try:
+        mpan = parse_mpan(unmangled(text))
+    except InputError:
+        return None
+    return mpan if len(mpan) == 13 else None
+
+
+def mpans_in(text: str) -> set[str]:
+    """The MPANs in a title such as "Site 12, MPAN 17 9000 0000 011"."""
+    found = re.findall(r"(?<!\d)(?:\d{21,22}|\d\d ?\d{4} ?\d{4} ?\d{3})(?!\d)", text[:500])
+    return {mpan for each in found if (mpan := mpan_or_none(each))}

@@ -1,0 +1,93 @@
+"""What a user can state about a file, in place of what would be inferred or assumed."""
+
+import codecs
+import io
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Literal, get_args
+
+from models.errors import InputError, shown
+from models.mpan import parse_mpan
+from models.settlement import FIRST_YEAR, LAST_YEAR
+
+ChannelName = Literal["import", "export", "reactive-import", "reactive-export"]
+Stamps = Literal["start", "end"]
+TimeZone = Literal["utc", "clock"]
+Unit = Literal["wh", "kwh", "mwh", "kw"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+CHANNEL_NAMES: tuple[str, ...] = get_args(ChannelName)
+"""In the order of models.reads.Channel."""
+ROLES = ("mpan", "date", "time", "period", "channel", *CHANNEL_NAMES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeedOptions:
+    """`None` leaves a point to the file. Raises InputError for a value that cannot be used."""
+
+    recorded_at: datetime = field(default_factory=lambda: datetime.now(UTC))
+    """For values with no timestamp of their own."""
+    mpan: str | None = None
+    channel: ChannelName | None = None
+    stamps: Stamps | None = None
+    time_zone: TimeZone | None = None
+    unit: Unit | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """A heading, or a column number from 1, for any of ROLES."""
+    flow_records: str | None = None
+    """A flow's record ids for an MPAN, a day and a half hour, such as "25B,26B,27B"."""
+    horizon: datetime | None = None
+    """Values for later half hours, or recorded later, are bad rows."""
+    max_bytes: int | None = None
+    """The most that one source may hold once decompressed."""
+
+    def __post_init__(self) -> None:
+        if self.mpan is not None:
+            object.__setattr__(self, "mpan", parse_mpan(self.mpan))
+        parse_recorded_at(self.recorded_at.isoformat())
+        if self.encoding is not None:
+            try:
+                io.TextIOWrapper(io.BytesIO(), self.encoding)
+                codecs.decode(b"\0\0\0\0", self.encoding, "replace")
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"encoding {shown(self.encoding)} is unknown; use a name such as cp1252"
+                ) from None
+        if self.flow_records is not None and len(set(self.flow_records.split(","))) != 3:
+            raise InputError(
+                f"--flow-records {shown(self.flow_records)} is not three record ids; "
+                "write it like 25B,26B,27B"
+            )
+        for role in self.columns:
+            if role not in ROLES:
+                raise InputError(f"--column has no role {shown(role)}; use {', '.join(ROLES)}")
+
+
+def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
+    """Read `ROLE=HEADING` pairs."""
+    columns = {}
+    for pair in pairs:
+        role, _, heading = pair.partition("=")
+        if not heading.strip():
+            raise InputError(f"--column {shown(pair)} is not ROLE=HEADING, such as import=Usage")
+        columns[role.strip().lower()] = heading.strip()
+    return columns
+
+
+def parse_recorded_at(text: str) -> datetime:
+    try:
+        instant = datetime.fromisoformat(text.strip())
+    except ValueError:
+        instant = None
+    if not instant or not instant.tzinfo or not FIRST_YEAR <= instant.year <= LAST_YEAR:
+        raise InputError(
+            f"recorded_at {shown(text)} is not a time with a UTC offset; "
+            "write it like 2026-10-28T16:31:07Z",
+            "bad_time",
+        )
+    return instant

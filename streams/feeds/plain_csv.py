@@ -1,0 +1,46 @@
+"""Reads as the plainest CSV: a row for each MPAN and half hour, in UTC."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from models.mpan import mpan_text
+from models.reads import CHANNEL_FIELDS, Reads, run_ends
+from models.settlement import Ints
+from tariffs.revisions import standing
+
+
+def csv_header(channels: int, *, quality: bool) -> str:
+    return ",".join(["mpan", "start", *CHANNEL_FIELDS[:channels], *["quality"] * quality]) + "\n"
+
+
+def csv_rows(reads: Reads, channels: int, *, quality: bool) -> str:
+    """The values that stand, sorted. A half hour is estimated if any of its values is."""
+    # Where an error code and an ordinary value both stand, the code has a row of its own after.
+    reads = reads.take(standing(reads))
+    is_code = ~run_ends(reads["mpan"], reads["half_hour"], reads["channel"])
+    is_code = np.roll(is_code, 1)
+    reads = reads.take(order := np.lexsort((is_code, reads["half_hour"], reads["mpan"])))
+    is_last = run_ends(reads["mpan"], reads["half_hour"], is_code[order].astype(np.int64))
+    row = is_last.cumsum() - is_last
+    energy = np.full((channels, int(is_last.sum())), -1)
+    energy[reads["channel"], row] = reads["energy"]
+
+    mpans, which = np.unique(reads["mpan"][is_last], return_inverse=True)
+    columns = [_pick(map(mpan_text, mpans.tolist()), which)]
+    half_hours, which = np.unique(reads["half_hour"][is_last], return_inverse=True)
+    starts = (half_hours * 1800).astype("datetime64[s]")
+    columns.append(_pick(np.datetime_as_string(starts, timezone="UTC").tolist(), which))
+    values, which = np.unique(energy.ravel(), return_inverse=True)
+    texts = ("" if wh < 0 else f"{wh // 1000}.{wh % 1000:03d}" for wh in values.tolist())
+    columns += _pick(texts, which.reshape(energy.shape))
+    if quality:
+        estimated = np.bincount(row, reads["rank"] & 1 == 0) > 0
+        columns.append(_pick(("actual", "estimated"), estimated.astype(np.int64)))
+    return "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
+
+
+def _pick(texts: Iterable[str], which: Ints) -> list[Any]:
+    picked: list[Any] = np.array(list(texts), dtype=object)[which].tolist()
+    return picked

@@ -1,0 +1,103 @@
+"""Small tables with named columns, such as sites and invoice lines."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+
+from models.errors import InputError, shown
+from streams.feeds.header import MAX_COLUMNS, MAX_TITLE_ROWS
+from streams.feeds.labels import is_only_a_label, squashed
+from streams.feeds.report import FileReport
+from streams.feeds.table import DelimitedTable, Row, Table
+from streams.feeds.text import Text
+
+MAX_RECORDS = 1_000_000
+
+
+@dataclass
+class Record:
+    """The cells that are not empty, by field. A row with an `error` may still have some."""
+
+    line: int
+    cells: dict[str, str]
+    error: InputError | None = None
+
+
+@dataclass
+class Records:
+    headings: dict[str, str]
+    """Each field's heading, as the file wrote it."""
+    rows: list[Record]
+
+    def texts(self, *fields: str) -> Iterator[str]:
+        return (row.cells[name] for row in self.rows for name in fields if name in row.cells)
+
+
+def read_records(
+    part: Text | Table,
+    patterns: Mapping[str, str],
+    is_enough: Callable[[set[str]], bool],
+    example: str,
+    report: FileReport,
+) -> Records:
+    """`patterns` match each field's headings, once squashed to lower-case letters and digits."""
+    rows = (part if isinstance(part, Table) else DelimitedTable(part)).rows()
+    for header in islice(rows, MAX_TITLE_ROWS + 1):
+        fields = [_field(cell, patterns) for cell in header.cells[:MAX_COLUMNS]]
+        if is_enough({name for name in fields if name}):
+            break
+    else:
+        raise InputError(
+            f"the header is missing or lacks a column; write it like {example}", "no_header"
+        )
+    columns = _columns(header, fields, report)
+    records = []
+    for row in rows:
+        if len(records) == MAX_RECORDS:
+            raise InputError(f"there are over {MAX_RECORDS:,} rows; split the file", "oversized")
+        if row.cells != header.cells and (records or not _is_units(row)):
+            records.append(_record(row, columns, header))
+    if not records:
+        raise InputError("the file has a header but no rows; export it again", "empty")
+    return Records({name: header.cells[at] for name, at in columns.items()}, records)
+
+
+def _field(heading: str, patterns: Mapping[str, str]) -> str | None:
+    key = squashed(heading)
+    return next((name for name, pattern in patterns.items() if re.fullmatch(pattern, key)), None)
+
+
+def _columns(header: Row, fields: list[str | None], report: FileReport) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for at, name in enumerate(fields):
+        if name and (first := columns.setdefault(name, at)) != at:
+            exact = [each for each in (first, at) if squashed(header.cells[each]) == squashed(name)]
+            if len(exact) != 1:
+                raise InputError(
+                    f"both {shown(header.cells[first])} and {shown(header.cells[at])} could be "
+                    f"{name}; head the right one {name}, and no other"
+                )
+            columns[name] = exact[0]
+    if unused := [
+        cell for at, cell in enumerate(header.cells) if cell and at not in columns.values()
+    ]:
+        report.note(f"left out the columns {', '.join(map(shown, unused[:20]))}")
+    return columns
+
+
+def _is_units(row: Row) -> bool:
+    return bool(row.cells) and all(not cell or is_only_a_label(cell) for cell in row.cells)
+
+
+def _record(row: Row, columns: dict[str, int], header: Row) -> Record:
+    cells = {name: row.cells[at] for name, at in columns.items() if row.cells[at:][:1] > [""]}
+    error, width = row.error, len(header.cells)
+    while not header.cells[width - 1]:
+        width -= 1
+    if any(row.cells[width:]):
+        error = InputError(
+            f"the row has {len(row.cells)} cells, but the header has {width}; "
+            "put quotation marks round any cell that holds the separator"
+        )
+    return Record(row.line, cells, error)

@@ -1,0 +1,167 @@
+"""Sites from a table with a row for each term, or from JSON."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import IO, Any
+
+from pydantic import ValidationError
+
+from models.errors import InputError, explain, shown
+from models.mpan import Supply, parse_mpan, parse_supply
+from models.site import Site, Term, Thresholds
+from streams.feeds import json_text
+from streams.feeds.containers import read_parts
+from streams.feeds.dates import date_order, parse_date
+from streams.feeds.labels import squashed
+from streams.feeds.mpan_cells import unmangled
+from streams.feeds.numbers import decimal_mark, parse_number
+from streams.feeds.options import DateOrder, DecimalMark, FeedOptions
+from streams.feeds.records import Record, read_records
+from streams.feeds.report import FileReport, Report
+from streams.feeds.table import Table
+from streams.feeds.text import Text
+
+_OF_SITE = ("name", "customer", "budget_gbp")
+_OF_TERM = tuple(field.alias or name for name, field in Term.model_fields.items())
+_OF_THRESHOLDS = tuple(Thresholds.model_fields)
+_LISTS = ("budget_percents", "muted")
+_NUMBERS = ("mic_kva", "mec_kva", "budget_gbp", *(n for n in _OF_THRESHOLDS if n not in _LISTS))
+_HEADINGS = {name: squashed(name) for name in (*_OF_SITE, *_OF_TERM, *_OF_THRESHOLDS)} | {
+    "mpan": r"(full|core)?mpan(core)?|msid|mpxn|supplynumber",
+    "name": r"(site)?name|site",
+    "customer": r"(customer|client)(name)?",
+    "budget_gbp": r"(monthly)?budget(gbp)?",
+    "llfc": r"llfc?(id|code|class)?|linelossfactor(class)?|(duos)?tariffid",
+    "tariff": r"tariff(name)?",
+    "gsp_group": r"gsp(group)?(id)?",
+    "mic_kva": r"(mic|asc|(max(imum)?import|agreed(supply)?|import)capacity)(kva)?",
+    "mec_kva": r"(mec|(max(imum)?)?exportcapacity)(kva)?",
+    "from": r"(valid|effective|date)?from(date)?|start(date)?|firstday",
+    "to": r"(valid|effective|date)?to(date)?|end(date)?|lastday",
+}
+
+
+def read_sites(source: IO[bytes], name: str, options: FeedOptions, report: Report) -> list[Site]:
+    """A site with any bad row is left out whole, since part of one would be priced wrongly.
+
+    Bad input raises nothing, and is counted in `report`. Of `options`, only `encoding`,
+    `date_order`, `decimal` and `max_bytes` apply.
+    """
+    sites: dict[str, Site] = {}
+    for site in read_parts(source, name, options, report, partial(_read, options=options)):
+        if sites.get(site.mpan, site) != site:
+            report.about(name).note(f"MPAN {site.mpan} is registered again, and the later stands")
+        sites[site.mpan] = site
+    return list(sites.values())
+
+
+def _read(part: Text | Table, report: FileReport, options: FeedOptions) -> Iterator[Site]:
+    if isinstance(part, Text) and json_text.START.match(part.head):
+        return _from_json(part, report)
+    return _from_table(part, options, report)
+
+
+def _from_json(text: Text, report: FileReport) -> Iterator[Site]:
+    if json_text.first_lines(text):
+        payloads = [
+            (line, each.encode(errors="replace")) for line, each in text.lines() if each.strip()
+        ]
+    else:
+        found = json_text.documents(text.whole(json_text.MAX_DOCUMENT_CHARS))
+        payloads = list(enumerate(map(json_text.encoded, found), 1))
+        report = replace(report, counted_in="item")
+    if not payloads:
+        raise InputError("the file has no sites; export it again", "empty")
+    for line, payload in payloads:
+        try:
+            yield Site.model_validate_json(payload)
+        except ValidationError as error:
+            report.refuse(line, explain(error))
+
+
+def _from_table(part: Text | Table, options: FeedOptions, report: FileReport) -> Iterator[Site]:
+    def is_enough(fields: set[str]) -> bool:
+        return "mpan" in fields and (len(fields) > 1 or lone_column)
+
+    lone_column = isinstance(part, Text) and not re.search(r"[,;|\t]", part.head)
+    records = read_records(part, _HEADINGS, is_enough, "mpan,llfc,mic_kva,from,to", report)
+    order = options.date_order or date_order(records.texts("from", "to"), report)
+    mark = options.decimal or decimal_mark(records.texts(*_NUMBERS), commas_group=True) or "point"
+    by_mpan: dict[str, list[Record]] = {}
+    for row in records.rows:
+        try:
+            by_mpan.setdefault(_supply(row).mpan, []).append(row)
+        except InputError as error:
+            report.refuse(row.line, row.error or error)
+    for mpan, rows in by_mpan.items():
+        registration: dict[str, Any] = {"mpan": mpan, "terms": [], "thresholds": {}}
+        for row in rows:
+            try:
+                _add(registration, row, order, mark)
+                site = _validated(registration)
+            except InputError as error:
+                cause = f"{error} (MPAN {mpan} is left out, with all its terms)"
+                report.refuse(row.line, InputError(cause, error.reason))
+                break
+        else:
+            yield site
+
+
+def _supply(row: Record) -> Supply:
+    if "mpan" not in row.cells:
+        raise InputError("the MPAN is empty; give it on every row of a site", "bad_mpan")
+    return parse_supply(unmangled(row.cells["mpan"]))
+
+
+def _validated(registration: dict[str, Any]) -> Site:
+    try:
+        return Site.model_validate(registration)
+    except ValidationError as error:
+        cause = explain(error)
+        raise InputError(
+            re.sub(r"^(terms\.\d+|thresholds)\.", "", str(cause)), cause.reason
+        ) from None
+
+
+def _add(registration: dict[str, Any], row: Record, order: DateOrder, mark: DecimalMark) -> None:
+    if row.error:
+        raise row.error
+    term: dict[str, Any] = {"llfc": _supply(row).llfc}
+    for name, text in row.cells.items():
+        if name == "mpan":
+            continue
+        try:
+            value = _value(name, text, order, mark)
+        except InputError as error:
+            raise InputError(f"{name}: {error}", error.reason) from None
+        if name in _OF_TERM:
+            term[name] = value
+            continue
+        holder = registration if name in _OF_SITE else registration["thresholds"]
+        if holder.setdefault(name, value) != value:
+            raise InputError(
+                f"{name} is {shown(text)} here but {shown(str(holder[name]))} on an earlier row; "
+                "make them agree, or give it once"
+            )
+    if term not in registration["terms"]:
+        registration["terms"].append(term)
+
+
+def _value(name: str, text: str, order: DateOrder, mark: DecimalMark) -> object:
+    if name in ("from", "to"):
+        # Databases write an open end as a date that is far away.
+        return None if re.search(r"\b(9999|2999)\b", text) else parse_date(text, order)
+    if name in ("billed_with", "import_mpan"):
+        return parse_mpan(unmangled(text))
+    if name in _LISTS:
+        return [each for each in re.split(r"[\s,;|%]+", text.lower()) if each]
+    if name in _NUMBERS:
+        unit = {"kva": "kva", "gbp": "£|gbp", "percent": "%"}.get(name.rpartition("_")[2], "$^")
+        number = parse_number(re.sub(unit, "", text, flags=re.IGNORECASE), mark)
+        return int(number) if number == number.to_integral_value() else number
+    if name == "llfc":
+        return unmangled(text)
+    return " ".join(unicodedata.normalize("NFC", text).replace("\0", "").split())

@@ -52,7 +52,8 @@ def bill(
     estimated, held = whole[Column.ESTIMATED], whole[Column.HELD]
     complete = received == card.month_half_hours and not estimated and not held
     losses_wh = (whole[Column.LOSS_ADJUSTED] + LOSS_SCALE // 2) // LOSS_SCALE
-    priced = plan.problem is None
+    # A month with no registered day and no read owes nothing.
+    priced = plan.problem is None or not (card.month_half_hours or unregistered)
     return Accrual(
         mpan,
         card.month,
@@ -146,7 +147,7 @@ def _warnings(card: RateCard, whole: Usage, unregistered: int, members: Sequence
     warnings = []
     if whole[Column.RI_ESTIMATED] and card.uses_reactive:
         warnings.append(
-            f"reactive energy was estimated in {whole[Column.RI_ESTIMATED]} half hours that had none"
+            f"reactive energy is estimated in {whole[Column.RI_ESTIMATED]} half hours with none"
         )
     if whole[Column.HELD]:
         warnings.append(

@@ -21,7 +21,7 @@ _CACHE_SIZE = 50_000
 
 @dataclass(frozen=True, eq=False, slots=True)
 class DayTable:
-    """`bands` gives each period's position in the tariff's unit rates; `flow` is None if unknown."""
+    """`bands` holds positions in the tariff's unit rates. `flow` is None with no tariff."""
 
     bands: Ints
     band_half_hours: tuple[int, ...]

@@ -53,6 +53,8 @@ class Plan:
 class Planner:
     def __init__(self, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
+        self.in_use: set[tuple[str, str]] = set()
+        """The distributor and GSP group of every schedule that a plan has used."""
         self._tables = DayTables()
         self._plan = lru_cache(maxsize=8192)(self._build)
 
@@ -87,6 +89,7 @@ class Planner:
             days = tuple(run)
             try:
                 if term and match:
+                    self.in_use.add((match.schedule.distributor, match.schedule.gsp_group))
                     plan.add(_segment(days, term, match), self._tables.over(match, term, days))
                     continue
             except InputError as error:

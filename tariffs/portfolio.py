@@ -1,41 +1,25 @@
-"""Prices whole months from their reads. The service and `duos price` both come through here."""
+"""Prices a set of sites from all of their reads."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from models.accrual import Accrual
 from models.mpan import mpan_text
-from models.reads import ROW, Reads, run_ends
+from models.reads import Reads, run_ends
 from models.settlement import Month, locate
 from models.site import Site
+from tariffs.account import Account, DayReads, measure_accounts
 from tariffs.bill import bill
 from tariffs.catalogue import Catalogue
-from tariffs.days import Days, shared_with
-from tariffs.measure import PAIRED_EXPORT
-from tariffs.plan import Plan, Planner
+from tariffs.days import shared_with
+from tariffs.plan import Planner
 from tariffs.revisions import latest
-from tariffs.usage import Usage, add_day, no_usage
 
 _DAYS_AT_ONCE = 2048
-DayReads = tuple[date, Reads]
-
-
-@dataclass(slots=True)
-class Account:
-    """An MPAN's month. A day may appear once for each MPAN that contributes to it."""
-
-    mpan: str
-    plan: Plan
-    days: list[DayReads] = field(default_factory=list)
-
-    def members(self) -> list[str]:
-        """The other MPANs whose reads are summed with this one's."""
-        summed = (reads[0] for _, reads in self.days if reads[0]["channel"] != PAIRED_EXPORT)
-        return sorted({mpan_text(row["mpan"]) for row in summed} - {self.mpan})
 
 
 @dataclass(slots=True)
@@ -56,32 +40,16 @@ def split_days(reads: Reads) -> Iterator[tuple[str, date, Reads]]:
         start = end + 1
 
 
-def joined(parts: Sequence[Reads]) -> Reads:
-    # np.concatenate compares the fields of every pair of structured arrays, which is slow.
-    return np.frombuffer(b"".join([part.tobytes() for part in parts]), ROW)
-
-
-def total_usage(accounts: Sequence[Account]) -> list[list[Usage]]:
-    """Each account's usage, by segment of its plan."""
-    totals = [[no_usage() for _ in account.plan.segments] for account in accounts]
-    days, targets = Days(), list[Usage]()
-    parts: list[Reads] = []
-    part_days: list[int] = []
-    for account, total in zip(accounts, totals, strict=True):
-        numbers: dict[date, int] = {}
-        for day, reads in account.days:
-            if day not in numbers:
-                numbers[day] = len(days)
-                targets.append(total[days.add(account.plan, day)])
-            parts.append(reads)
-            part_days.append(numbers[day])
-        if targets and (len(days) >= _DAYS_AT_ONCE or account is accounts[-1]):
-            day_of_row = np.repeat(part_days, [len(part) for part in parts])
-            usage = days.measure(joined(parts), day_of_row).usage
-            for target, each in zip(targets, usage.tolist(), strict=True):
-                add_day(target, each)
-            days, targets, parts, part_days = Days(), [], [], []
-    return totals
+def _in_slices(accounts: Iterable[Account]) -> Iterator[list[Account]]:
+    some: list[Account] = []
+    days = 0
+    for account in accounts:
+        some.append(account)
+        days += len(account.days) + 1
+        if days >= _DAYS_AT_ONCE:
+            yield some
+            some, days = [], 0
+    yield some
 
 
 def price_portfolio(
@@ -115,8 +83,9 @@ def price_portfolio(
         for (mpan, month), days in sorted(gathered.items(), key=lambda item: item[0])
         if mpan in registry
     ]
-    accruals = [
-        bill(each.mpan, each.plan, usage, as_of, each.members() if each.mpan in linked else ())
-        for each, usage in zip(accounts, total_usage(accounts), strict=True)
-    ]
+    accruals = []
+    for some in _in_slices(accounts):
+        for account, usage in zip(some, measure_accounts(some), strict=True):
+            members = account.members() if account.mpan in linked else ()
+            accruals.append(bill(account.mpan, account.plan, usage.by_segment, as_of, members))
     return Priced(accruals, sorted({mpan for mpan, _ in gathered} - registry.keys()))

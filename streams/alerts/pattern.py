@@ -1,0 +1,95 @@
+"""Reads that are out of character: heavy use in the peak band, and gaps."""
+
+from datetime import date
+from decimal import Decimal
+
+from models.accrual import PEAK_BANDS, Band
+from models.alert import Figures
+from models.reads import thousandths
+from models.settlement import half_hours_of, start_of
+from streams.alerts.review import Review, month_name, pounds
+from tariffs.plan import Plan, Segment
+from tariffs.usage import Column, Usage
+
+NORM_NEEDS_HALF_HOURS = 18
+"""Three days of a typical red band."""
+
+
+def check_peak_band(review: Review) -> None:
+    plan = review.plan
+    for day, usage in review.days.items():
+        peak = _peak_band(plan.segments[plan.segment_of_day[day.day - 1]])
+        if peak and usage and (usage[Column.BAND_WH + peak[0]] or review.fired):
+            _check_day(review, day, usage, *peak)
+
+
+def _peak_band(segment: Segment) -> tuple[int, Band, Decimal] | None:
+    if segment.match and segment.match.tariff.flow == "import":
+        for position, (band, rate_p) in enumerate(segment.match.tariff.unit_p.items()):
+            if band in PEAK_BANDS:
+                return position, band, rate_p
+    return None
+
+
+def _peak_use(plan: Plan, usage: list[Usage]) -> tuple[int, int]:
+    energy_wh = half_hours = 0
+    for segment, each in zip(plan.segments, usage, strict=True):
+        if peak := _peak_band(segment):
+            energy_wh += each[Column.BAND_WH + peak[0]]
+            half_hours += each[Column.BAND_HALF_HOURS + peak[0]]
+    return energy_wh, half_hours
+
+
+def _check_day(
+    review: Review, day: date, usage: Usage, position: int, band: Band, rate_p: Decimal
+) -> None:
+    thresholds = review.thresholds
+    energy_wh, count = usage[Column.BAND_WH + position], usage[Column.BAND_HALF_HOURS + position]
+    usual_wh = None
+    if energy_wh * rate_p >= thresholds.peak_band_gbp * 100_000:
+        usual_wh = _usual_wh(review, energy_wh, count)
+    cost = Decimal(0)
+    if usual_wh is not None and energy_wh * 100 >= usual_wh * thresholds.peak_band_percent:
+        cost = ((energy_wh - usual_wh) * rate_p / 100_000).quantize(Decimal("0.01"))
+    if usual_wh is None or not cost or cost < thresholds.peak_band_gbp:
+        for key, fired in review.open_alerts("peak_band").items() if review.corrected else ():
+            if fired.subject == day.day:
+                review.resolve(key, f"after a correction, use on {day.day} {day:%B} was ordinary")
+    elif review.is_new("peak_band", day.day):
+        energy, usual = thousandths(energy_wh), thousandths(usual_wh)
+        message = (
+            f"Use in the {band.replace('_', '-')} band on {day.day} {day:%B} has reached "
+            f"{energy:,.0f} kWh against a usual {usual:,.0f}, which costs {pounds(cost)} more. "
+            "See what was running, and move it to a cheaper time."
+        )
+        start = start_of(half_hours_of(day).start)
+        figures = Figures(start=start, energy_kwh=energy, usual_kwh=usual, cost_gbp=cost)
+        review.fire("peak_band", day.day, 0, usage[Column.LAST], message, figures)
+
+
+def _usual_wh(review: Review, day_wh: int, count: int) -> int | None:
+    """What `count` peak half hours come to on this month's other days, and last month's."""
+    energy_wh, half_hours = _peak_use(review.plan, review.usage)
+    energy_wh, half_hours = energy_wh - day_wh, half_hours - count
+    if half_hours < 2 * NORM_NEEDS_HALF_HOURS and (last_month := review.last_month()):
+        earlier_wh, earlier_half_hours = _peak_use(*last_month)
+        energy_wh, half_hours = energy_wh + earlier_wh, half_hours + earlier_half_hours
+    return energy_wh * count // half_hours if half_hours >= NORM_NEEDS_HALF_HOURS else None
+
+
+def check_gap(review: Review, missing: int, overdue: int, about: int) -> None:
+    """`missing` half hours are a gap for certain; `overdue` ones may still be on their way."""
+    threshold = review.thresholds.data_gap_half_hours
+    if missing >= threshold:
+        # Each outage is its own alert, but a gap that is merely refilled and reopened is not.
+        outage = review.accrual.half_hours.received
+        if not review.open_alerts("data_gap") and review.is_new("data_gap", outage):
+            message = (
+                f"{missing} half hours of {month_name(review.plan)} have no read, so the accrual "
+                "is too low and a breach could go unseen. Ask the data collector for them."
+            )
+            figures = Figures(missing_half_hours=missing)
+            review.fire("data_gap", outage, 0, about, message, figures)
+    elif review.fired and overdue < threshold:
+        for key in review.open_alerts("data_gap"):
+            review.resolve(key, "the reads have arrived")

@@ -1,0 +1,101 @@
+"""One look at one month: the evidence, and the alerts raised and resolved on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from decimal import Decimal
+
+from models.accrual import Accrual
+from models.alert import Alert, Figures, alert_id
+from models.site import AlertKind, Thresholds
+from streams.alerts.memory import Fired
+from tariffs.plan import Plan
+from tariffs.usage import Usage
+
+
+@dataclass(slots=True)
+class Review:
+    accrual: Accrual
+    plan: Plan
+    usage: list[Usage]
+    days: dict[date, Usage | None]
+    """The days that have just changed."""
+    last_month: Callable[[], tuple[Plan, list[Usage]] | None]
+    budget_gbp: Decimal | None
+    thresholds: Thresholds
+    name: str | None
+    customer: str | None
+    now: datetime
+    backfill_before: int
+    """An alert about a half hour before this one is late."""
+    newest: int
+    """The half hour that the month's running figures speak for."""
+    corrected: bool
+    """Past figures have changed, rather than merely been added to."""
+    fired: dict[str, Fired]
+    alerts: list[Alert] = field(default_factory=list)
+
+    def id_of(self, kind: AlertKind, subject: int, level: int) -> str:
+        return alert_id(self.accrual.mpan, self.accrual.month, kind, subject, level)
+
+    def open_alerts(self, kind: AlertKind) -> dict[str, Fired]:
+        return {key: each for key, each in self.fired.items() if each.kind == kind and each.open}
+
+    def is_new(self, kind: AlertKind, subject: int, level: int = 0) -> bool:
+        """False if it has fired before. If it was resolved it then reopens, but quietly."""
+        for each in self.fired.values():
+            if (each.kind, each.subject, each.level) == (kind, subject, level):
+                each.open = True
+                return False
+        return kind not in self.thresholds.muted
+
+    def fire(
+        self, kind: AlertKind, subject: int, level: int, about: int, message: str, figures: Figures
+    ) -> None:
+        """`about` is the half hour in which the cause arose."""
+        key, late = self.id_of(kind, subject, level), about < self.backfill_before
+        self.fired[key] = Fired(kind, subject, level, late)
+        self._publish(key, kind, message, figures, late)
+
+    def resolve(self, key: str, why: str) -> None:
+        fired = self.fired[key]
+        fired.open = False
+        if not fired.resolved:
+            fired.resolved = True
+            message = f"The {fired.kind.replace('_', ' ')} alert is withdrawn: {why}."
+            self._publish(alert_id(key), fired.kind, message, Figures(), fired.late, key)
+
+    def _publish(
+        self,
+        key: str,
+        kind: AlertKind,
+        message: str,
+        figures: Figures,
+        late: bool,
+        resolves: str | None = None,
+    ) -> None:
+        figures.total_gbp = self.accrual.total_gbp
+        self.alerts.append(
+            Alert(
+                id=key,
+                kind=kind,
+                status="resolved" if resolves else "raised",
+                resolves=resolves,
+                mpan=self.accrual.mpan,
+                month=self.accrual.month,
+                customer=self.customer,
+                site_name=self.name,
+                message=message,
+                figures=figures,
+                at=self.now,
+                late=late,
+            )
+        )
+
+
+def pounds(amount: Decimal) -> str:
+    return f"{'-' if amount < 0 else ''}£{abs(amount):,.2f}"
+
+
+def month_name(plan: Plan) -> str:
+    return f"{plan.month.days[0]:%B %Y}"

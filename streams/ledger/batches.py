@@ -1,0 +1,85 @@
+"""What the intake hands to the ledger, and how each input is made to count once."""
+
+from datetime import date
+
+import msgspec
+import numpy as np
+
+from models.settlement import Ints
+from streams.ledger.records import Profile
+from streams.state import body
+
+_GOLDEN = 0x9E3779B97F4A7C15
+
+
+def partition_of(mpan: str, partitions: int) -> int:
+    """Stored state depends on this, so it can never change."""
+    return (int(mpan) * _GOLDEN % 2**64 >> 32) % partitions
+
+
+def partitions_of(mpans: Ints, partitions: int) -> Ints:
+    mixed = mpans.astype(np.uint64) * np.uint64(_GOLDEN) >> np.uint64(32)
+    return mixed.astype(np.int64) % partitions
+
+
+class Registration(msgspec.Struct, array_like=True):
+    """With no profile, the site is deleted."""
+
+    mpan: str
+    profile: Profile | None
+    timestamp_ms: int
+
+
+class Copy(msgspec.Struct, array_like=True):
+    """The day record of `source`, for the MPAN that it is linked to. None withdraws it."""
+
+    mpan: str
+    source: str
+    day: date
+    record: bytes | None
+
+
+class Part(msgspec.Struct, array_like=True):
+    """Items from one partition of one input topic, in order. Only one kind is present."""
+
+    source: str
+    first_ms: int
+    latest_ms: int
+    offsets: bytes
+    """Of each item's message, as little-endian 64-bit integers."""
+    rows: bytes = b""
+    registrations: list[Registration] = []
+    copies: list[Copy] = []
+
+
+Marks = dict[str, tuple[int, int]]
+"""The last offset and the latest timestamp taken from each source."""
+
+_parts = msgspec.msgpack.Decoder(list[Part]).decode
+
+
+def parse_batch(record: bytes) -> list[Part]:
+    return _parts(body(record))
+
+
+def parse_copy(record: bytes) -> Copy:
+    return msgspec.msgpack.decode(body(record), type=Copy)
+
+
+def parse_marks(record: bytes | None) -> Marks:
+    return msgspec.msgpack.decode(body(record), type=Marks) if record else {}
+
+
+def already_taken(part: Part, marks: Marks) -> int:
+    """How many of the part's items the ledger has had before. Moves the mark past the rest.
+
+    The intake sends again after a crash, or when it wakes having lost its partitions. A repeated
+    read would be harmless, but a repeated registration or deletion would undo a later one.
+    """
+    offsets = np.frombuffer(part.offsets, "<i8")
+    last, latest_ms = marks.get(part.source, (-1, 0))
+    if part.first_ms > latest_ms:
+        # Newer than anything seen, so even low offsets are new: the topic has been made again.
+        last = -1
+    marks[part.source] = max(last, int(offsets[-1])), max(latest_ms, part.latest_ms)
+    return int(np.searchsorted(offsets, last, side="right"))

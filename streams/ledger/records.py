@@ -1,0 +1,190 @@
+"""What the ledger stores, and under which keys.
+
+Structs are stored as arrays, so a field may only ever be added at the end, with a default.
+"""
+
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
+
+import msgspec
+import numpy as np
+from pydantic import TypeAdapter
+
+from models.accrual import Restatement
+from models.alert import Alert
+from models.reads import ROW, Reads
+from models.settlement import Ints, Month
+from models.site import Site, Term, Thresholds
+from streams.alerts.memory import Fired
+from streams.state import FORMAT, body
+from tariffs.usage import Usage
+
+METERS, CUSTOMERS, WAITING = b"s/", b"c/", b"w/"
+SWEEP, MARKS, FAILED, WAITING_MPANS = b"#sweep", b"#marks", b"#failed", b"#waiting"
+
+CELL = np.dtype([("half_hour", "<i4"), ("channel", "u1"), ("energy", "<i8"), ("rank", "<i8")])
+"""A day's record is its rows in this form, sorted as `latest` leaves them."""
+
+_TERMS = TypeAdapter(tuple[Term, ...])
+_terms = lru_cache(maxsize=16384)(_TERMS.validate_json)
+_thresholds = lru_cache(maxsize=1024)(Thresholds.model_validate_json)
+_month_text = lru_cache(maxsize=2048)(str)
+
+
+def meter_key(mpan: str) -> bytes:
+    return METERS + mpan.encode()
+
+
+def month_key(mpan: str, month: Month) -> bytes:
+    return f"m/{mpan}/{_month_text(month)}".encode()
+
+
+def day_key(mpan: str, day: date, source: str = "") -> bytes:
+    """With `source`, the copy of that linked MPAN's day."""
+    return f"d/{mpan}/{day.toordinal()}{source and '/'}{source}".encode()
+
+
+def alerts_key(mpan: str, month: Month) -> bytes:
+    return f"a/{mpan}/{month}".encode()
+
+
+def waiting_key(mpan: str, month: Month) -> bytes:
+    return WAITING + f"{mpan}/{month}".encode()
+
+
+def customer_key(customer: str, mpan: str = "") -> bytes:
+    return CUSTOMERS + f"{customer}\0{mpan}".encode()
+
+
+class Profile(msgspec.Struct, array_like=True, gc=False):
+    """A site, kept so that the parts which many sites share are parsed once."""
+
+    name: str | None
+    customer: str | None
+    budget_gbp: Decimal | None
+    terms_json: bytes
+    thresholds_json: bytes
+
+    @classmethod
+    def of(cls, site: Site) -> "Profile":
+        terms = _TERMS.dump_json(site.terms, exclude_defaults=True)
+        thresholds = site.thresholds.model_dump_json(exclude_defaults=True).encode()
+        return cls(site.name, site.customer, site.budget_gbp, terms, thresholds)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return _terms(self.terms_json)
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return _thresholds(self.thresholds_json)
+
+    def site(self, mpan: str) -> Site:
+        return Site(
+            mpan=mpan,
+            name=self.name,
+            customer=self.customer,
+            budget_gbp=self.budget_gbp,
+            terms=self.terms,
+            thresholds=self.thresholds,
+        )
+
+
+class Meter(msgspec.Struct, array_like=True, gc=False):
+    """All that is known of an MPAN apart from its months. It has no profile until registered."""
+
+    profile: Profile | None = None
+    months: list[Month] = []
+    since: Month | None = None
+    """When it was first registered. From then on it accrues even with no reads."""
+    registered_ms: int = 0
+    registered_from: str = ""
+    months_waiting: int = 0
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.profile.terms if self.profile else ()
+
+
+class MonthRecord(msgspec.Struct, array_like=True, gc=False):
+    """`usage` is by segment of the plan that has `fingerprint`. Times are seconds since 1970."""
+
+    opened_at: int
+    last_read_at: int
+    fingerprint: bytes = b""
+    usage: list[Usage] = []
+    days: int = 0
+    """Bit n is set if day n has a record."""
+    copies: dict[str, int] = {}
+    """The same, for each linked MPAN."""
+    first_read: int | None = None
+    revision: int = 0
+    accrual: bytes = b""
+    """As last published."""
+    total_gbp: Decimal | None = None
+    """The last total that there was, even if the month is now unpriced."""
+    waiting: str = ""
+    closed: bool = False
+    """Its half-hour detail has been dropped."""
+    fired: dict[str, Fired] = {}
+    restatements: list[Restatement] = []
+    held: list[tuple[int, int, int, int]] = []
+    """The MPAN, half hour, channel and energy of each held value that has been reported."""
+    members: list[str] = []
+
+
+class Waiting(msgspec.Struct, array_like=True):
+    mpan: str
+    month: str
+    reason: str
+    """no_site, no_schedule, no_tariff, incomplete_site, bad_schedule or error."""
+    message: str
+
+
+_meter = msgspec.msgpack.Decoder(Meter).decode
+_month = msgspec.msgpack.Decoder(MonthRecord).decode
+
+
+def parse_meter(record: bytes | None) -> Meter:
+    return _meter(body(record)) if record else Meter()
+
+
+def parse_month(record: bytes | None) -> MonthRecord | None:
+    return _month(body(record)) if record else None
+
+
+def parse_waiting(record: bytes) -> Waiting:
+    return msgspec.msgpack.decode(body(record), type=Waiting)
+
+
+def parse_alerts(record: bytes | None) -> list[Alert]:
+    texts = msgspec.msgpack.decode(body(record), type=list[bytes]) if record else []
+    return [Alert.model_validate_json(text) for text in texts]
+
+
+def cell_bytes(reads: Reads) -> bytes:
+    cells = np.empty(len(reads), CELL)
+    for name in CELL.names or ():
+        cells[name] = reads[name]
+    return cells.tobytes()
+
+
+def day_record(reads: Reads) -> bytes:
+    return FORMAT + cell_bytes(reads)
+
+
+def parse_days(records: list[bytes | None], mpans: Ints | list[int]) -> tuple[Reads, Ints]:
+    """The rows of all the records together, and how many each has."""
+    bodies = [body(record) if record else b"" for record in records]
+    counts = np.fromiter(map(len, bodies), np.int64, len(bodies)) // CELL.itemsize
+    cells = np.frombuffer(b"".join(bodies), CELL)
+    rows = np.empty(len(cells), ROW)
+    rows["mpan"] = np.repeat(mpans, counts)
+    for name in CELL.names or ():
+        rows[name] = cells[name]
+    return rows, counts
+
+
+def days_in(month: Month, bits: int) -> list[date]:
+    return [day for day in month.days if bits >> day.day & 1]

@@ -1,0 +1,66 @@
+"""What Prometheus sees. No metric has a label for each MPAN or customer."""
+
+from collections.abc import Mapping
+from typing import get_args
+
+from prometheus_client import Counter, Gauge, Histogram, disable_created_metrics
+
+from models.site import AlertKind
+
+disable_created_metrics()  # type: ignore[no-untyped-call]
+
+READS = Counter("duos_reads", "Half-hourly reads, by what became of them.", ["outcome"])
+REJECTS = Counter("duos_rejects", "Messages and values sent to the rejects topic.", ["reason"])
+ALERTS = Counter("duos_alerts", "Alerts published.", ["kind", "status"])
+PRICING_ERRORS = Counter("duos_pricing_errors", "Months set aside because pricing raised.")
+REOPENINGS = Counter("duos_reopenings", "Fresh starts after a failure.", ["component"])
+RECORDS_EXPIRED = Counter("duos_records_expired", "Queued records that Kafka dropped unprocessed.")
+LATENCY = Histogram(
+    "duos_accrual_latency_seconds",
+    "From a read reaching Kafka to its accrual being committed, sampled by run of reads.",
+    buckets=(0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300, 1800),
+)
+
+READY = Gauge("duos_ready", "1 while /readyz passes.")
+PARTITIONS = Gauge("duos_partitions", "Partitions held by this worker.", ["table", "state"])
+RECOVERY_REMAINING = Gauge(
+    "duos_recovery_remaining_records", "Changelog offsets still to restore.", ["table"]
+)
+LAG = Gauge("duos_consumer_lag_records", "Records waiting in this worker's partitions.", ["topic"])
+WAITING = Gauge("duos_waiting_mpans", "MPANs with reads that wait for a site or a schedule.")
+NEWEST_READ_AGE = Gauge(
+    "duos_newest_read_age_seconds", "Since the end of the newest half hour read. NaN before any."
+)
+SWEEPING = Gauge("duos_sweeping_partitions", "Partitions with a sweep under way.")
+SCHEDULE_DAYS = Gauge(
+    "duos_schedule_days_remaining",
+    "Days until the schedules in use end, counting later years that are already loaded.",
+    ["distributor", "gsp_group"],
+)
+
+# A series that first appears at 1 has no increase for a rule to see.
+for _outcome in ("priced", "unchanged", "waiting", "rejected"):
+    READS.labels(_outcome)
+for _reason in (
+    *("not_json", "invalid", "bad_mpan", "bad_time", "no_offset", "off_grid", "future"),
+    *("bad_value", "oversized", "implausible", "expired", "error"),
+):
+    REJECTS.labels(_reason)
+for _kind in get_args(AlertKind):
+    ALERTS.labels(_kind, "raised")
+for _component in ("ledger", "outbox", "intake", "dispatch"):
+    REOPENINGS.labels(_component)
+
+TALLIED: dict[str, Counter] = {
+    "reads": READS,
+    "rejects": REJECTS,
+    "alerts": ALERTS,
+    "pricing_errors": PRICING_ERRORS,
+}
+"""The counters that a draft's tally may name."""
+
+
+def count(tally: Mapping[tuple[str, ...], int]) -> None:
+    for (name, *labels), amount in tally.items():
+        counter = TALLIED[name]
+        (counter.labels(*labels) if labels else counter).inc(amount)

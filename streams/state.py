@@ -1,0 +1,82 @@
+"""One partition's keys and values, and a set of changes to them that commits as a whole."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+import msgspec
+
+from models.errors import DuosError
+
+FORMAT = b"\x01"
+"""Every stored record starts with its format version."""
+
+_encode = msgspec.msgpack.Encoder().encode
+
+
+class StoreDamaged(Exception):
+    """The local copy cannot be read. It is thrown away and rebuilt from the changelog."""
+
+
+class UnknownFormat(DuosError):
+    def __init__(self, record: bytes) -> None:
+        super().__init__(
+            f"a stored record has format version {record[0]}, and this release reads only "
+            f"{FORMAT[0]}; run the release that wrote it, or a later one"
+        )
+
+
+def pack(value: object) -> bytes:
+    return FORMAT + _encode(value)
+
+
+def body(record: bytes) -> memoryview:
+    if not record.startswith(FORMAT):
+        raise UnknownFormat(record)
+    return memoryview(record)[1:]
+
+
+class Lookup(Protocol):
+    def get(self, key: bytes) -> bytes | None: ...
+
+    def get_many(self, keys: list[bytes]) -> list[bytes | None]: ...
+
+
+class Store(Lookup, Protocol):
+    def scan(self, prefix: bytes, after: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
+        """In key order, starting past the whole key `after`. Do not hold it across an await."""
+
+
+class Draft:
+    """Changes and outputs in the making. Reads through it see the changes; `store` does not."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.writes: dict[bytes, bytes | None] = {}
+        self.outputs: defaultdict[str, list[tuple[bytes, bytes | None]]] = defaultdict(list)
+        """Keys and values, by topic name without its prefix."""
+        self.tally: Counter[tuple[str, ...]] = Counter()
+        """Counts by metric and labels, which are reported only if the draft commits."""
+
+    def get(self, key: bytes) -> bytes | None:
+        return self.writes[key] if key in self.writes else self.store.get(key)
+
+    def get_many(self, keys: list[bytes]) -> list[bytes | None]:
+        stored = self.store.get_many(keys)
+        return list(map(self.writes.get, keys, stored)) if self.writes else stored
+
+
+class Processor(Protocol):
+    """The logic of one partition of a table. A new one is made whenever the partition opens."""
+
+    def consume(self, draft: Draft, records: Sequence[bytes]) -> int:
+        """Apply the first of `records`, and as many more as suit one commit. Returns how many."""
+
+    def tick(self, draft: Draft) -> bool:
+        """Do a bounded slice of any work that is due. True if there is more."""
+
+    def committed(self, draft: Draft) -> None:
+        """Called once a draft is durable and in the store."""
+
+    def close(self) -> None:
+        """The partition has gone, and any draft that was not committed with it."""

@@ -22,7 +22,8 @@ class Settings(BaseSettings):
     prefix: str = Field(default="duos", pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$")
     partitions: int | None = Field(default=None, ge=1, le=4096)
     replication_factor: int | None = Field(default=None, ge=1)
-    session_timeout_s: float = Field(default=20, ge=2)
+    ignore_added_partitions: bool = False
+    session_timeout_s: float = Field(default=10, ge=2)
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
     sasl_username: str | None = None

@@ -90,7 +90,7 @@ def security(settings: Settings) -> dict[str, Any]:
     return options
 
 
-def _common(settings: Settings) -> dict[str, Any]:
+def bootstrap_servers(settings: Settings) -> list[str]:
     brokers = [broker.strip().removeprefix("kafka://") for broker in settings.brokers.split(",")]
     try:
         valid = all(host and 0 < port < 65536 for host, port, _ in collect_hosts(brokers))
@@ -100,6 +100,11 @@ def _common(settings: Settings) -> dict[str, Any]:
         raise InputError(
             f"DUOS_BROKERS is {shown(settings.brokers)}; give host:port, or several with commas"
         )
+    return brokers
+
+
+def _common(settings: Settings) -> dict[str, Any]:
+    brokers = bootstrap_servers(settings)
     return {"bootstrap_servers": brokers, "client_id": settings.prefix, **security(settings)}
 
 

@@ -1,0 +1,1 @@
+"""Checks incoming messages and routes each MPAN to its own partition."""

@@ -1,0 +1,1 @@
+"""Runs Faust agents over RocksDB tables so that every record counts exactly once."""

@@ -1,0 +1,125 @@
+"""One partition's changelog: the record of truth, of which the local store is a copy."""
+
+import asyncio
+import time
+import uuid
+from collections.abc import Callable
+
+import msgspec
+from aiokafka import TopicPartition
+
+from streams.kafka.clients import connected, new_consumer, new_producer
+from streams.kafka.reading import read_partition
+from streams.kafka.sending import send_all
+from streams.kafka.topics import Layout
+from streams.runtime.internals import abandon
+from streams.runtime.rocks import RocksStore
+from streams.settings import Settings
+from streams.state import Draft, StoreDamaged, body, pack
+
+CHECKPOINT = b"#checkpoint"
+_POSITION = b"#position"
+TIMEOUT_S = 30
+
+
+class Checkpoint(msgspec.Struct, array_like=True):
+    """Ends every transaction. `lineage` tells this changelog from another of the same name."""
+
+    lineage: str
+    next_offset: int | None = None
+    """In the table's source topic."""
+
+
+class _Position(msgspec.Struct, array_like=True):
+    """How far the local copy has got. It is never sent to the changelog."""
+
+    offset: int
+    written_at: float
+
+
+class Changelog:
+    def __init__(
+        self, settings: Settings, layout: Layout, table: str, partition: int, store: RocksStore
+    ) -> None:
+        self._settings = settings
+        self._layout = layout
+        self._store = store
+        self._partition = TopicPartition(settings.topic(f"{table}-changelog"), partition)
+        self._producer = new_producer(
+            settings,
+            transactional_id=f"{settings.topic(table)}-{partition}",
+            transaction_timeout_ms=TIMEOUT_S * 1000,
+        )
+        self.checkpoint = Checkpoint(uuid.uuid4().hex)
+
+    async def fence(self) -> None:
+        """From now on the broker refuses the last owner's writes, and has settled any it began."""
+        async with asyncio.timeout(TIMEOUT_S):
+            await self._producer.start()
+
+    async def restore(self, progress: Callable[[int], None]) -> None:
+        """Bring the local copy up to date. `progress` is told how many offsets remain."""
+        start, lineage = self._local()
+        found = None
+        consumer = new_consumer(self._settings, fetch_max_wait_ms=50)
+        async with connected(self._settings, consumer):
+            # The copy's last record is read again, so its own changelog must yield a checkpoint.
+            async for records in read_partition(consumer, self._partition, start):
+                writes = {record.key: record.value for record in records}
+                if CHECKPOINT in writes:
+                    found = _checkpoint(writes[CHECKPOINT])
+                    if lineage not in (None, found.lineage):
+                        break
+                self._store.apply([*writes.items(), _position(records[-1].offset)])
+                if records[-1].offset != start:
+                    progress(consumer.highwater(self._partition) - records[-1].offset - 1)
+                await asyncio.sleep(0)
+        if lineage and not (found and found.lineage == lineage):
+            raise StoreDamaged("it is a copy of some other changelog")
+        self.checkpoint = found or self.checkpoint
+
+    async def commit(self, draft: Draft, next_offset: int | None) -> None:
+        """The changes, the outputs and the source offset become durable together, or not at all."""
+        self.checkpoint = Checkpoint(self.checkpoint.lineage, next_offset)
+        draft.writes[CHECKPOINT] = pack(self.checkpoint)
+        async with asyncio.timeout(TIMEOUT_S):
+            await self._producer.begin_transaction()
+            offset = await self._send(draft)
+            await self._producer.commit_transaction()
+        self._store.apply([*draft.writes.items(), _position(offset)])
+
+    async def close(self) -> None:
+        await abandon(self._producer)
+
+    async def _send(self, draft: Draft) -> int:
+        """Returns the checkpoint's offset."""
+        topic, partition = self._partition
+        producer, counts, now_ms = self._producer, self._layout.counts, int(time.time() * 1000)
+        async with asyncio.TaskGroup() as sends:
+            last = sends.create_task(
+                send_all(producer, topic, partition, draft.writes.items(), now_ms)
+            )
+            for name, records in draft.outputs.items():
+                output = self._settings.topic(name)
+                sends.create_task(
+                    send_all(producer, output, partition % counts[name], records, now_ms)
+                )
+        return last.result()
+
+    def _local(self) -> tuple[int | None, str | None]:
+        position, checkpoint = self._store.get_many([_POSITION, CHECKPOINT])
+        if position and checkpoint:
+            copied = msgspec.msgpack.decode(body(position), type=_Position)
+            # An older copy could miss a deletion, whose tombstone compaction has since removed.
+            if time.time() - copied.written_at < self._layout.tombstones_kept_s / 2:
+                return copied.offset, _checkpoint(checkpoint).lineage
+        self._store.wipe()
+        return None, None
+
+
+def _checkpoint(record: bytes) -> Checkpoint:
+    return msgspec.msgpack.decode(body(record), type=Checkpoint)
+
+
+def _position(offset: int) -> tuple[bytes, bytes]:
+    return _POSITION, pack(_Position(offset, time.time()))

@@ -1,0 +1,243 @@
+"""Everything that touches private parts of Faust and aiokafka. Their versions are pinned for it.
+
+Faust provides the consumer group, the assignment, the agents and each table's place on disk.
+Its own recovery, changelog writes and offset commits are replaced: docs/faults.md says why.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import Any
+
+import faust
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+from faust.app.base import BootStrategy
+from faust.stores.rocksdb import Store
+from faust.tables.manager import TableManager
+from faust.types import TP
+
+from streams.kafka.clients import MAX_RECORD_BYTES, bootstrap_servers, security
+from streams.runtime.rocks import RocksStore
+from streams.settings import Settings
+
+_FAUST_LOG = logging.getLogger("faust")
+OnAssignment = Callable[[set[TP], bool], Awaitable[None]]
+
+
+def _contains_abort_marker(_: Any, batch: Any) -> bool:
+    """Compaction can leave a transaction's marker batch empty, on which aiokafka raises."""
+    record = next(batch, None)
+    return record is not None and bool(ControlRecord.parse(record.key) == ABORT_MARKER)
+
+
+PartitionRecords._contains_abort_marker = _contains_abort_marker
+
+
+async def abandon(producer: AIOKafkaProducer) -> None:
+    """Drop a producer at once. `stop` would wait to send what it holds, perhaps for ever."""
+    producer._closed = True
+    if task := producer._sender.sender_task:
+        task.cancel()
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+    with suppress(Exception):
+        async with asyncio.timeout(2):
+            await producer.client.close()
+
+
+class _Boot(BootStrategy):
+    enable_kafka_producer = False
+    enable_web = False
+
+
+class _App(faust.App):
+    BootStrategy = _Boot
+    logger = _FAUST_LOG
+
+
+class _Tables(TableManager):
+    """Hands each assignment to the group, in place of Faust's recovery."""
+
+    logger = _FAUST_LOG
+    assigned: Callable[[set[TP], int], Awaitable[None]]
+
+    async def on_start(self) -> None:
+        await self._update_channels()
+
+    def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        """Shards carry on until the new assignment is known: fencing makes that safe."""
+
+    async def on_rebalance(
+        self, assigned: set[TP], revoked: set[TP], newly_assigned: set[TP], generation_id: int = 0
+    ) -> None:
+        await self.assigned(assigned, generation_id)
+
+
+class Group:
+    """This worker's Faust app, and its place in the app's consumer group."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._timeout_s = settings.session_timeout_s
+        self._listeners: list[OnAssignment] = []
+        self._generation = -2
+        self._member = ""
+        self._heard_at: float | None = None
+        self._started_at = time.monotonic()
+        self._app: Any = _App(
+            settings.topic("accrual"),
+            broker=[f"kafka://{broker}" for broker in bootstrap_servers(settings)],
+            broker_credentials=_credentials(settings),
+            broker_client_id=settings.prefix,
+            broker_session_timeout=self._timeout_s,
+            broker_request_timeout=self._timeout_s + 30,
+            broker_rebalance_timeout=self._timeout_s + 10,
+            broker_heartbeat_interval=min(self._timeout_s / 4, 1),
+            canonical_url=settings.own_url,
+            consumer_auto_offset_reset="earliest",
+            consumer_max_fetch_size=MAX_RECORD_BYTES // 8,
+            datadir=str(settings.data_dir / settings.prefix),
+            store="rocksdb://",
+            stream_buffer_maxsize=16,
+            stream_wait_empty=False,
+            table_standby_replicas=0,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            value_serializer="raw",
+            web_enabled=False,
+            TableManager=_Tables,
+            loop=asyncio.get_running_loop(),
+        )
+        self._app.tables.assigned = self._assigned
+
+    def add_table(
+        self, name: str, changelog: str, on_assignment: OnAssignment
+    ) -> Callable[[int], RocksStore]:
+        """Returns the way to open each of the table's partitions."""
+        topic = self._app.topic(changelog, acks=False, allow_empty=True)
+        table = self._app.Table(name, changelog_topic=topic)
+        self._listeners.append(on_assignment)
+
+        def open_partition(partition: int) -> RocksStore:
+            store: Store = table.data
+            return RocksStore(store.partition_path(partition))
+
+        return open_partition
+
+    def add_agent(self, name: str, source: str, agent: Callable[[Any], Awaitable[None]]) -> None:
+        """With acknowledgements off, Faust never commits an offset that the state has not."""
+        self._app.agent(self._app.topic(source, acks=False), name=name)(agent)
+
+    async def start(self) -> None:
+        self._app.finalize()
+        await self._app.start()
+
+    async def stop(self) -> None:
+        await self._app.stop()
+
+    @property
+    def rebalancing(self) -> bool:
+        return bool(self._app.rebalancing)
+
+    def is_member(self) -> bool:
+        """True while the broker cannot yet have given this worker's partitions to another."""
+        return self._heard_at is not None and self.silent_for_s() < self._timeout_s
+
+    def silent_for_s(self) -> float:
+        return time.monotonic() - (self._heard_at or self._started_at)
+
+    def failure(self) -> BaseException | None:
+        """Faust never asks aiokafka whether its background tasks are still alive."""
+        if self._app.crashed:
+            return self._app.crash_reason or RuntimeError("Faust crashed")
+        consumer = self._app.consumer._thread._consumer
+        coordinator = consumer and consumer._coordinator
+        if not coordinator:
+            return None
+        for task in (coordinator._coordination_task, consumer._fetcher._fetch_task):
+            if task.done():
+                return (not task.cancelled() and task.exception()) or RuntimeError(f"{task} ended")
+        error: BaseException | None = coordinator._pending_exception
+        return error
+
+    def owner(self, partition: TP) -> str | None:
+        url: str | None = self._app.assignor._external_tps_url.get(partition)
+        return url and url.rstrip("/")
+
+    def highwater(self, partition: TP) -> int | None:
+        with suppress(AssertionError, AttributeError):  # not assigned, in the consumer's thread
+            end: int | None = self._app.consumer.highwater(TopicPartition(*partition))
+            return end
+        return None
+
+    async def extents(self, partitions: list[TP]) -> dict[TP, tuple[int, int]]:
+        first = await self._app.consumer.earliest_offsets(*partitions)
+        end = await self._app.consumer.highwaters(*partitions)
+        return {each: (first[each], end[each]) for each in partitions}
+
+    def pause(self, partition: TP) -> None:
+        self._app.consumer.pause_partitions([partition])
+
+    async def seek_and_resume(self, offsets: dict[TP, int]) -> None:
+        await self._app.consumer.seek_wait(offsets)
+        self._app.consumer.resume_partitions(list(offsets))
+
+    async def publish_offsets(self, offsets: dict[TP, int]) -> None:
+        """For Kafka's own lag tools. Nothing here reads them back."""
+        thread = self._app.consumer._thread
+        committable = {TopicPartition(*partition): n for partition, n in offsets.items()}
+
+        async def commit() -> None:
+            with suppress(Exception):
+                async with asyncio.timeout(2):
+                    await thread._consumer.commit(committable)
+
+        await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(commit(), thread.thread_loop))
+
+    async def _assigned(self, assigned: set[TP], generation: int) -> None:
+        app, continuous = self._app, generation == self._generation + 1
+        if self._heard_at is None:
+            self._follow_heartbeats(app.consumer._thread._consumer._coordinator)
+            app.consumer.perform_seek = _stay
+        for listener in self._listeners:
+            await listener(assigned, continuous and self._member_id() == self._member)
+        self._generation, self._member = generation, self._member_id()
+        self._heard_at = time.monotonic()
+        # Every partition is still paused, and each resumes only after its own seek.
+        app.flow_control.resume()
+        app.consumer.resume_flow()
+        await app._fetcher.maybe_start()
+        app.on_rebalance_end()
+
+    def _member_id(self) -> str:
+        return str(self._app.consumer._thread._consumer._coordinator.member_id)
+
+    def _follow_heartbeats(self, coordinator: Any) -> None:
+        heartbeat = coordinator._do_heartbeat
+
+        async def timed() -> bool:
+            sent_at, generation = time.monotonic(), coordinator.generation
+            answered: bool = await heartbeat()
+            if answered and generation == coordinator.generation == self._generation:
+                self._heard_at = sent_at
+            return answered
+
+        coordinator._do_heartbeat = timed
+
+
+async def _stay() -> None:
+    """Faust would seek to the group's offsets, but each shard's checkpoint decides."""
+
+
+def _credentials(settings: Settings) -> Any:
+    options = security(settings)
+    if "sasl_mechanism" in options:
+        return faust.SASLCredentials(
+            username=options["sasl_plain_username"],
+            password=options["sasl_plain_password"],
+            mechanism=options["sasl_mechanism"],
+            ssl_context=options["ssl_context"],
+        )
+    return options["ssl_context"] and faust.SSLCredentials(options["ssl_context"])

@@ -1,0 +1,100 @@
+"""Copies records from some topics to others, at least once and in order."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import CommitFailedError, IllegalStateError
+
+from streams import metrics
+from streams.kafka.clients import connected, new_consumer, new_producer
+from streams.kafka.sending import Record, send_all
+from streams.runtime.internals import abandon
+from streams.settings import Settings
+
+log = logging.getLogger(__name__)
+Fetched = dict[TopicPartition, list[Any]]
+Sends = dict[tuple[str, int], list[Record]]
+"""Records by topic, without its prefix, and partition."""
+
+
+class Relay:
+    """`translate` yields rounds of sends. Each round is acknowledged before the next begins."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        name: str,
+        sources: list[str],
+        translate: Callable[[Fetched], Iterable[Sends]],
+        linger_s: float = 0,
+    ) -> None:
+        self.name = name
+        self.progress_at = time.monotonic()
+        self.lag: dict[TopicPartition, int] = {}
+        self._settings = settings
+        self.sources = [settings.topic(source) for source in sources]
+        self._translate = translate
+        self._linger_s = linger_s
+        self._draining = False
+
+    def drain(self) -> None:
+        """Make `run` finish the records in hand, leave the group and return."""
+        self._draining = True
+
+    async def run(self) -> None:
+        settings = self._settings
+        while not self._draining:
+            consumer = new_consumer(settings, group_id=settings.topic(self.name))
+            producer = new_producer(settings)
+            try:
+                async with connected(settings, consumer):
+                    await producer.start()
+                    consumer.subscribe(self.sources)
+                    while not self._draining:
+                        await self._cycle(consumer, producer)
+            except Exception as error:
+                # New clients start from the committed offsets, so whatever failed is sent again.
+                log.warning("restarting the %s: %r", self.name, error)
+                metrics.REOPENINGS.labels(self.name).inc()
+                await asyncio.sleep(1)
+            finally:
+                await abandon(producer)
+
+    async def _cycle(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> None:
+        fetched: Fetched = await consumer.getmany(timeout_ms=250, max_records=20_000)
+        began = time.monotonic()
+        for sends in self._translate(fetched) if fetched else ():
+            await self._send(producer, sends)
+        if fetched:
+            await self._commit(consumer, fetched)
+        await self._measure_lag(consumer)
+        if fetched or not any(self.lag.values()):
+            self.progress_at = time.monotonic()
+        if fetched:
+            # A fuller next round spreads its fixed costs, here and downstream, over more records.
+            await asyncio.sleep(max(began + self._linger_s - time.monotonic(), 0))
+
+    async def _send(self, producer: AIOKafkaProducer, sends: Sends) -> None:
+        now_ms = int(time.time() * 1000)
+        async with asyncio.timeout(30), asyncio.TaskGroup() as group:
+            for (name, partition), records in sends.items():
+                topic = self._settings.topic(name)
+                group.create_task(send_all(producer, topic, partition, records, now_ms))
+
+    async def _commit(self, consumer: AIOKafkaConsumer, fetched: Fetched) -> None:
+        # After a rebalance the new owner sends these again, and the receiver drops the repeats.
+        with suppress(CommitFailedError, IllegalStateError):
+            await consumer.commit({tp: records[-1].offset + 1 for tp, records in fetched.items()})
+
+    async def _measure_lag(self, consumer: AIOKafkaConsumer) -> None:
+        lag = {}
+        with suppress(AssertionError, IllegalStateError):  # a rebalance has begun
+            for partition in consumer.assignment():
+                if (end := consumer.last_stable_offset(partition)) is not None:
+                    lag[partition] = max(end - await consumer.position(partition), 0)
+        self.lag = lag

@@ -1,0 +1,104 @@
+"""One partition's local copy of a table."""
+
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import cast
+
+import rocksdict
+
+from streams.state import StoreDamaged
+
+_MIB = 1024 * 1024
+
+
+@cache
+def _block_cache() -> rocksdict.Cache:
+    """Shared by every partition. Faust's default would give each one 2 GB of its own."""
+    return rocksdict.Cache(96 * _MIB)
+
+
+def _options() -> rocksdict.Options:
+    table = rocksdict.BlockBasedOptions()
+    table.set_block_cache(_block_cache())
+    table.set_bloom_filter(10, False)
+    table.set_block_size(16 * 1024)
+    table.set_cache_index_and_filter_blocks(True)
+    table.set_pin_l0_filter_and_index_blocks_in_cache(True)
+    options = rocksdict.Options(raw_mode=True)
+    options.create_if_missing(True)
+    options.set_block_based_table_factory(table)
+    options.set_compression_type(rocksdict.DBCompressionType.lz4())
+    options.set_write_buffer_size(12 * _MIB)
+    options.set_max_write_buffer_number(2)
+    options.set_max_open_files(256)
+    options.set_keep_log_file_num(2)
+    return options
+
+
+@contextmanager
+def _checked() -> Iterator[None]:
+    # rocksdict raises a bare Exception for everything.
+    try:
+        yield
+    except Exception as error:
+        raise StoreDamaged(str(error)) from error
+
+
+class RocksStore:
+    """There is no write-ahead log: the changelog is one, and a crash only leaves this behind it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._unlogged = rocksdict.WriteOptions()
+        self._unlogged.disable_wal = True  # type: ignore[method-assign, assignment]
+        self._open: rocksdict.Rdict | None = None
+
+    @property
+    def _db(self) -> rocksdict.Rdict:
+        if self._open is None:
+            self._path.mkdir(parents=True, exist_ok=True)
+            self._open = rocksdict.Rdict(str(self._path), _options())
+        return self._open
+
+    def get(self, key: bytes) -> bytes | None:
+        try:
+            return cast("bytes | None", self._db.get(key))
+        except Exception as error:
+            raise StoreDamaged(str(error)) from error
+
+    def get_many(self, keys: list[bytes]) -> list[bytes | None]:
+        with _checked():
+            return cast("list[bytes | None]", self._db.get(list(keys)))
+
+    def scan(self, prefix: bytes, after: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
+        with _checked():
+            cursor = self._db.iter()
+            cursor.seek(max(prefix, after + b"\0"))
+            while cursor.valid() and (key := cursor.key()).startswith(prefix):
+                yield key, cursor.value()
+                cursor.next()
+            cursor.status()
+
+    def apply(self, writes: Iterable[tuple[bytes, bytes | None]]) -> None:
+        """All or nothing. None deletes."""
+        batch = rocksdict.WriteBatch(raw_mode=True)
+        for key, value in writes:
+            if value is None:
+                batch.delete(key)
+            else:
+                batch.put(key, value)
+        with _checked():
+            self._db.write(batch, self._unlogged)
+
+    def close(self) -> None:
+        db, self._open = self._open, None
+        if db is not None:
+            with suppress(Exception):  # a copy that fails to flush is merely further behind
+                db.close()
+
+    def wipe(self) -> None:
+        self.close()
+        shutil.rmtree(self._path, ignore_errors=True)

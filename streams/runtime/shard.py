@@ -1,0 +1,181 @@
+"""One partition of one table, from the moment it is assigned until it is taken away."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from models.errors import DuosError
+from streams import metrics
+from streams.runtime.changelog import Changelog
+from streams.runtime.rocks import RocksStore
+from streams.state import Draft, Processor, StoreDamaged, UnknownFormat
+
+log = logging.getLogger(__name__)
+P = TypeVar("P", bound=Processor)
+_INBOX_BYTES = 4 * 1024 * 1024
+_TICK_S = 1.0
+
+
+class Unavailable(DuosError):
+    """The partition's figures are not to be trusted just now. Trying again shortly will work."""
+
+
+@dataclass(frozen=True)
+class Surroundings(Generic[P]):
+    """What a shard needs from its table."""
+
+    name: str
+    new_changelog: Callable[["Shard[P]"], Changelog]
+    new_processor: Callable[["Shard[P]"], P]
+    assigned: Callable[[], bool]
+    """Whether the group can be relied on still to count this worker as a member."""
+    turns: asyncio.Semaphore
+    """Bounds the drafts in memory at once."""
+
+
+class Shard(Generic[P]):
+    def __init__(self, partition: int, store: RocksStore, table: Surroundings[P]) -> None:
+        self.partition = partition
+        self.store = store
+        self.processor: P | None = None
+        """None until the store has caught up with the changelog."""
+        self.next_offset: int | None = None
+        """The source offset wanted next, or None for the earliest."""
+        self.done_offset: int | None = None
+        """The source offset that the state has reached."""
+        self.in_position = False
+        """Whether the consumer is known to be at `next_offset`."""
+        self.lag = 0
+        self.restore_remaining = 0
+        self.progress_at = time.monotonic()
+        self._table = table
+        self._inbox: list[bytes] = []
+        self._inbox_bytes = 0
+        self._work, self._room = asyncio.Event(), asyncio.Event()
+        self._draining = False
+        self._damage: StoreDamaged | None = None
+        self.task = asyncio.create_task(self._run(), name=f"{table.name}-{partition}")
+
+    @property
+    def full(self) -> bool:
+        return self._inbox_bytes > _INBOX_BYTES
+
+    async def offer(self, offset: int, record: bytes) -> None:
+        """Take the next record. Faust drops records round a rebalance, so no gap is accepted."""
+        while self.full:
+            self._room.clear()
+            await self._room.wait()
+        if self.processor is None or self.next_offset is None or self._draining:
+            return
+        if offset > self.next_offset:
+            self.in_position = False
+        elif offset == self.next_offset:
+            self.next_offset += 1
+            self._inbox.append(record)
+            self._inbox_bytes += len(record)
+            self._work.set()
+
+    def start_from(self, offset: int) -> None:
+        """Jump, because the source topic does not hold the offset that was wanted."""
+        self._empty_inbox()
+        self.next_offset = self.done_offset = offset
+
+    def wake(self) -> None:
+        """Have the processor tick now."""
+        self._work.set()
+
+    def report(self, damage: StoreDamaged) -> None:
+        """A reader has found the store damaged."""
+        self._damage = damage
+        self.wake()
+
+    def drain(self) -> None:
+        """Take nothing more, and end once what has been taken is committed."""
+        self._draining = True
+        self.wake()
+
+    async def _run(self) -> None:
+        failures = 0
+        while not self._draining:
+            changelog = self._table.new_changelog(self)
+            progress_at, damaged = self.progress_at, False
+            try:
+                await self._open(changelog)
+                await self._process(changelog)
+            except UnknownFormat:
+                raise
+            except StoreDamaged as error:
+                log.warning("rebuilding the local store of %s: %s", self.task.get_name(), error)
+                damaged = True
+            except Exception as error:
+                # Whether the last commit happened is unknown, and only the changelog can say.
+                log.warning("reopening %s: %r", self.task.get_name(), error, exc_info=failures == 1)
+            finally:
+                await self._close(changelog, wipe=damaged)
+            failures = failures + 1 if self.progress_at == progress_at else 0
+            if not self._draining:
+                metrics.REOPENINGS.labels(self._table.name).inc()
+                await asyncio.sleep(min(0.2 * 2**failures, 3))
+
+    async def _open(self, changelog: Changelog) -> None:
+        # A worker that has lost its place must not fence the one that took over.
+        while not self._table.assigned():  # noqa: ASYNC110
+            await asyncio.sleep(0.1)
+        await changelog.fence()
+        await changelog.restore(self._restored)
+        self.restore_remaining = 0
+        self.next_offset = self.done_offset = changelog.checkpoint.next_offset
+        self.in_position = False
+        self.processor = self._table.new_processor(self)
+
+    def _restored(self, remaining: int) -> None:
+        self.restore_remaining, self.progress_at = remaining, time.monotonic()
+
+    async def _process(self, changelog: Changelog) -> None:
+        while self.processor and (self._inbox or not self._draining):
+            self._work.clear()
+            async with self._table.turns:
+                more = await self._step(self.processor, changelog)
+            if not (more or self._inbox):
+                if not self.lag:
+                    self.progress_at = time.monotonic()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_TICK_S):
+                        await self._work.wait()
+            await asyncio.sleep(0)
+
+    async def _step(self, processor: P, changelog: Changelog) -> bool:
+        if self._damage:
+            raise self._damage
+        draft, done = Draft(self.store), self.done_offset
+        more = processor.tick(draft)
+        if self._inbox and done is not None:
+            taken = processor.consume(draft, self._inbox)
+            self._inbox_bytes -= sum(map(len, self._inbox[:taken]))
+            del self._inbox[:taken]
+            self._room.set()
+            self.done_offset = done + taken
+        if draft.writes or draft.outputs or self.done_offset != done:
+            await changelog.commit(draft, self.done_offset)
+            self.progress_at = time.monotonic()
+            metrics.count(draft.tally)
+            processor.committed(draft)
+        return more
+
+    async def _close(self, changelog: Changelog, *, wipe: bool) -> None:
+        processor, self.processor, self._damage = self.processor, None, None
+        self._empty_inbox()
+        if processor:
+            processor.close()
+        if wipe:
+            self.store.wipe()
+        self.store.close()
+        await changelog.close()
+
+    def _empty_inbox(self) -> None:
+        self._inbox, self._inbox_bytes = [], 0
+        self._room.set()

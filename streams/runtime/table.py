@@ -1,0 +1,162 @@
+"""A Faust agent and its table, with a shard for each partition that this worker is assigned."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Generic
+
+from faust.types import TP
+
+from streams import metrics
+from streams.kafka.topics import Layout
+from streams.runtime.changelog import Changelog
+from streams.runtime.internals import Group
+from streams.runtime.shard import P, Shard, Surroundings, Unavailable
+from streams.settings import Settings
+from streams.state import StoreDamaged
+
+log = logging.getLogger(__name__)
+_SILENCE_S = 3
+
+
+class Table(Generic[P]):
+    """`source` must be written without transactions, so that its offsets have no gaps."""
+
+    def __init__(
+        self,
+        group: Group,
+        settings: Settings,
+        layout: Layout,
+        name: str,
+        source: str,
+        new_processor: Callable[[Shard[P]], P],
+    ) -> None:
+        self.name = name
+        self.source = settings.topic(source)
+        self.partitions = layout.partitions
+        self.shards: dict[int, Shard[P]] = {}
+        self._group = group
+        self._heard: dict[int, tuple[int | None, float]] = {}
+        self._surroundings = Surroundings(
+            name,
+            lambda shard: Changelog(settings, layout, name, shard.partition, shard.store),
+            new_processor,
+            group.is_member,
+            asyncio.Semaphore(2),
+        )
+        self._new_store = group.add_table(name, settings.topic(f"{name}-changelog"), self.assign)
+        group.add_agent(name, self.source, self._agent)
+
+    async def _agent(self, stream: Any) -> None:
+        async for event in stream.events():
+            if shard := self.shards.get(event.message.partition):
+                await shard.offer(event.message.offset, event.message.value)
+
+    def owner(self, partition: int) -> str | None:
+        """The URL of the worker that has the partition, as of the last rebalance."""
+        return self._group.owner(TP(self.source, partition))
+
+    @contextmanager
+    def reading(self, partition: int) -> Iterator[Shard[P]]:
+        """The shard, if it is here and up to date. Do not await while holding it."""
+        shard = self.shards.get(partition)
+        if not (shard and shard.processor and self._group.is_member()):
+            raise Unavailable(f"partition {partition} is moving or being restored; try again soon")
+        try:
+            yield shard
+        except StoreDamaged as damage:
+            shard.report(damage)
+            raise Unavailable(f"partition {partition} is being rebuilt; try again soon") from damage
+
+    async def assign(self, assigned: set[TP], continuous: bool) -> None:
+        """Unless this assignment directly follows the last, others may have written in between."""
+        mine = {each.partition for each in assigned if each.topic == self.source}
+        mine &= set(range(self.partitions))
+        gone = [self.shards.pop(n) for n in list(self.shards) if n not in mine or not continuous]
+        await _cancel(gone)
+        for partition in sorted(mine - self.shards.keys()):
+            self.shards[partition] = Shard(
+                partition, self._new_store(partition), self._surroundings
+            )
+        for shard in self.shards.values():
+            shard.in_position = False
+
+    async def feed(self) -> None:
+        """Keep the consumer at the offset that each shard wants. Runs until cancelled."""
+        while True:
+            try:
+                async with asyncio.timeout(10):
+                    await self._position(list(self.shards.values()))
+            except Exception as error:
+                log.info("could not position %s, and will try again: %r", self.source, error)
+            await asyncio.sleep(0.05)
+
+    async def drain(self, timeout_s: float) -> None:
+        shards = list(self.shards.values())
+        for shard in shards:
+            shard.drain()
+        if shards:
+            await asyncio.wait([shard.task for shard in shards], timeout=timeout_s)
+        await _cancel(shards)
+
+    def offsets(self) -> dict[TP, int]:
+        done = {n: shard.done_offset for n, shard in self.shards.items() if shard.processor}
+        return {TP(self.source, n): offset for n, offset in done.items() if offset is not None}
+
+    async def _position(self, shards: list[Shard[P]]) -> None:
+        if self._group.rebalancing:
+            return
+        for shard in shards:
+            self._watch(shard)
+        lost = {
+            TP(self.source, s.partition): s for s in shards if s.processor and not s.in_position
+        }
+        if not lost:
+            return
+        for partition, (first, end) in (await self._group.extents(list(lost))).items():
+            shard, wanted = lost[partition], lost[partition].next_offset
+            if wanted is None or not first <= wanted <= end:
+                _report_jump(partition, wanted, first)
+                shard.start_from(first)
+            shard.in_position = True
+        try:
+            await self._group.seek_and_resume({tp: s.next_offset or 0 for tp, s in lost.items()})
+        except BaseException:
+            for shard in lost.values():
+                shard.in_position = False
+            raise
+
+    def _watch(self, shard: Shard[P]) -> None:
+        """Notice a record that was dropped with none behind it to reveal the gap."""
+        partition, now = TP(self.source, shard.partition), time.monotonic()
+        end = self._group.highwater(partition)
+        shard.lag = max(end - (shard.done_offset or 0), 0) if end is not None else shard.lag
+        offset, since = self._heard.get(shard.partition, (None, now))
+        if not shard.processor:
+            self._group.pause(partition)
+        if offset != shard.next_offset or end is None or end == offset or self._blocked():
+            self._heard[shard.partition] = shard.next_offset, now
+        elif now - since > _SILENCE_S:
+            self._heard[shard.partition] = shard.next_offset, now
+            shard.in_position = False
+
+    def _blocked(self) -> bool:
+        return any(shard.full for shard in self.shards.values())
+
+
+def _report_jump(partition: TP, wanted: int | None, first: int) -> None:
+    if wanted is not None and wanted < first:
+        metrics.RECORDS_EXPIRED.inc(first - wanted)
+        log.error(
+            "offsets %d to %d of %s expired before they were processed; send that period again",
+            *(wanted, first - 1, partition),
+        )
+
+
+async def _cancel(shards: list[Shard[P]]) -> None:
+    for shard in shards:
+        shard.task.cancel()
+    if shards:
+        await asyncio.wait([shard.task for shard in shards])

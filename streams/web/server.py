@@ -1,0 +1,46 @@
+"""Serves the app from inside the worker's event loop."""
+
+import asyncio
+import socket
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+
+import uvicorn
+
+from models.errors import DuosError
+from streams.settings import Settings
+from streams.web.app import build_app
+from streams.worker import Worker
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """The worker handles signals, and drains before the server stops."""
+        yield
+
+
+def listening(settings: Settings) -> socket.socket:
+    """Bound before anything else starts, so that a clash is reported at once."""
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        return socket.create_server((settings.host, settings.port), family=family)
+    except OSError as error:
+        raise DuosError(
+            f"cannot listen on {settings.host}:{settings.port} ({error.strerror}); "
+            "choose another with DUOS_HOST and DUOS_PORT"
+        ) from None
+
+
+@asynccontextmanager
+async def serving(worker: Worker, listener: socket.socket) -> AsyncIterator[None]:
+    config = uvicorn.Config(
+        build_app(worker), log_config=None, access_log=False, timeout_graceful_shutdown=1
+    )
+    server = _Server(config)
+    task = asyncio.create_task(server.serve([listener]))
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        await asyncio.wait([task], timeout=3)

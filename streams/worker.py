@@ -1,0 +1,106 @@
+"""A worker's parts, and the order in which they start and stop."""
+
+import asyncio
+import logging
+from collections.abc import Coroutine
+from datetime import timedelta
+from typing import Any
+
+from aiokafka import AIOKafkaProducer
+
+from streams import clock
+from streams.intake.packer import SOURCES, Packer
+from streams.kafka.topics import Layout
+from streams.ledger.batches import partition_of
+from streams.ledger.ledger import Ledger
+from streams.ledger.step import Policy
+from streams.runtime.health import Health
+from streams.runtime.internals import Group
+from streams.runtime.relay import Relay
+from streams.runtime.table import Table
+from streams.settings import Settings
+from tariffs.catalogue import Catalogue
+from tariffs.plan import Planner
+
+log = logging.getLogger(__name__)
+_DRAIN_S = 8
+
+
+class Worker:
+    """`producer` is started, and is for what the API publishes."""
+
+    def __init__(self, settings: Settings, layout: Layout, producer: AIOKafkaProducer) -> None:
+        self.settings = settings
+        self.layout = layout
+        self.producer = producer
+        self.planner = Planner(
+            Catalogue(settings.tariff_dir, default_tariff=settings.default_tariff)
+        )
+        policy = Policy(
+            settings.topic("reads"),
+            settings.retention_months,
+            timedelta(hours=settings.late_after_hours),
+        )
+        self._group = group = Group(settings)
+        self.ledger = Table(
+            group,
+            settings,
+            layout,
+            "ledger",
+            "batches",
+            lambda _: Ledger(self.planner, policy, clock.now),
+        )
+        intake = Relay(
+            settings, "intake", SOURCES, Packer(settings, layout, clock.now), linger_s=0.1
+        )
+        self.tables: list[Table[Any]] = [self.ledger]
+        self.relays = [intake]
+        self.health = Health(group, self.tables, self.relays, settings.stall_timeout_s)
+
+    def partition_of(self, mpan: str) -> int:
+        return partition_of(mpan, self.layout.partitions)
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Returns once `stop` is set and the work in hand is done. Raises if any part fails."""
+        relays = [asyncio.create_task(relay.run()) for relay in self.relays]
+        loops: list[Coroutine[Any, Any, None]] = [
+            self._join(),
+            self.health.watch(),
+            self._keep_house(),
+            *(table.feed() for table in self.tables),
+        ]
+        tasks = list(map(asyncio.create_task, loops))
+        stopping = asyncio.create_task(stop.wait())
+        try:
+            done, _ = await asyncio.wait([stopping, *relays, *tasks], return_when="FIRST_COMPLETED")
+            for task in done:
+                task.result()
+            await self._drain(relays)
+        finally:
+            self.health.stopping = True
+            for task in (stopping, *relays, *tasks):
+                task.cancel()
+            # Leaving the group lets the others take over at once, without waiting for a time-out.
+            await asyncio.wait([asyncio.create_task(self._group.stop()), *relays], timeout=5)
+
+    async def _join(self) -> None:
+        await self._group.start()
+        await asyncio.Future()
+
+    async def _keep_house(self) -> None:
+        published: dict[Any, int] = {}
+        while True:
+            await asyncio.sleep(1)
+            if self.planner.refresh():
+                log.info("the imported schedules have changed; repricing the months they affect")
+            offsets = {tp: n for table in self.tables for tp, n in table.offsets().items()}
+            if offsets != published and self.health.problem() is None:
+                await self._group.publish_offsets(published := offsets)
+
+    async def _drain(self, relays: list[asyncio.Task[None]]) -> None:
+        log.info("draining")
+        self.health.stopping = True
+        for relay in self.relays:
+            relay.drain()
+        await asyncio.wait(relays, timeout=_DRAIN_S)
+        await asyncio.gather(*(table.drain(_DRAIN_S) for table in self.tables))

@@ -1,0 +1,66 @@
+"""The main job: reads go into Kafka, and the right charges come out of the topic and the API."""
+
+import random
+import shutil
+
+from tests.support import cases
+from tests.support.topics import last_values, produce
+from tests.support.workers import WorkerProcess, eventually
+
+
+def register(settings, name):
+    produce(settings, "sites", [(site["mpan"], site) for site in cases.site_messages(name)])
+
+
+def assert_right(worker, names):
+    wanted = [accrual for name in names for accrual in cases.expected(name)]
+
+    def right():
+        published = last_values(worker.settings, "accruals")
+        for each in wanted:
+            served = worker.accrual(each["mpan"], each["month"])
+            cases.assert_matches(served, each)
+            assert published.get(f"{each['mpan']}/{each['month']}") == served
+        return True
+
+    eventually(right)
+
+
+def test_every_case_from_librdkafka_and_again_after_losing_the_disk(settings):
+    with WorkerProcess(settings) as worker:
+        for name in cases.NAMES:
+            register(settings, name)
+        reads = [read for name in cases.NAMES for read in cases.read_messages(name)]
+        produce(settings, "reads", [(read["mpan"], read) for read in reads])
+        assert_right(worker, cases.NAMES)
+        assert worker.stop() == 0
+        before = last_values(settings, "accruals")
+
+        shutil.rmtree(settings.data_dir)
+        worker.start()
+        assert {key: worker.accrual(*key.split("/")) for key in before} == before
+
+
+def test_every_case_shuffled_doubled_keyless_and_ahead_of_its_site(settings):
+    reads = [read for name in cases.NAMES for read in cases.read_messages(name)]
+    doubled = reads + reads[::3]
+    random.Random(1).shuffle(doubled)
+    with WorkerProcess(settings) as worker:
+        unsticky = {"sticky.partitioning.linger.ms": 0}
+        produce(settings, "reads", [(None, read) for read in doubled], **unsticky)
+        mpans = {read["mpan"] for read in reads}
+        eventually(lambda: worker.metric("duos_waiting_mpans") == len(mpans))
+        assert last_values(settings, "accruals") == {}
+
+        for name in cases.NAMES:
+            register(settings, name)
+        assert_right(worker, cases.NAMES)
+        assert worker.metric("duos_waiting_mpans") == 0
+
+
+def test_eight_months_of_a_real_school(settings):
+    reads = cases.read_messages(cases.SCHOOL)
+    with WorkerProcess(settings) as worker:
+        register(settings, cases.SCHOOL)
+        produce(settings, "reads", [(read["mpan"], read) for read in reads])
+        assert_right(worker, [cases.SCHOOL])

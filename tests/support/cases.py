@@ -1,0 +1,55 @@
+"""Worked cases: sites, reads, and amounts from an independent calculator."""
+
+import csv
+import json
+from collections import defaultdict
+from decimal import Decimal
+
+from tests.support.shared import ROOT, shared
+
+CASES = ROOT / "tests/cases"
+NAMES = sorted(path.name for path in CASES.iterdir() if path.is_dir())
+SCHOOL = "real-school-2026"
+
+
+def case_dir(name):
+    return shared(f"cases/{name}") if name == SCHOOL else CASES / name
+
+
+def _rows(name, file):
+    with (case_dir(name) / file).open() as lines:
+        return [{k: v for k, v in row.items() if v} for row in csv.DictReader(lines)]
+
+
+def site_messages(name):
+    terms = defaultdict(list)
+    for row in _rows(name, "sites.csv"):
+        terms[row.pop("mpan")].append(row)
+    return [{"mpan": mpan, "terms": each} for mpan, each in terms.items()]
+
+
+def read_messages(name):
+    """One for each half hour."""
+    return [
+        {field: float(text) if field.endswith("h") else text for field, text in row.items()}
+        for row in _rows(name, "reads.csv")
+    ]
+
+
+def expected(name):
+    return json.loads((case_dir(name) / "expected.json").read_text())["accruals"]
+
+
+def assert_matches(accrual, wanted):
+    """`accrual` is parsed JSON."""
+    assert accrual, f"no accrual for {wanted['mpan']} in {wanted['month']}"
+    charges = defaultdict(Decimal)
+    for line in accrual["lines"]:
+        charges[line["charge"]] += Decimal(line["amount_gbp"])
+    assert {k: str(v) for k, v in charges.items() if v} == wanted["charges_gbp"], accrual[
+        "warnings"
+    ]
+    assert accrual["total_gbp"] == wanted["total_gbp"]
+    if wanted["max_demand_kva"]:
+        assert accrual["max_demand"]["kva"] == wanted["max_demand_kva"]
+    return True

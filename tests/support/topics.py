@@ -1,0 +1,73 @@
+"""Produces to and reads from the topics with librdkafka, a client that the service does not use."""
+
+import json
+import uuid
+
+from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+
+
+def produce(settings, name, messages, **config):
+    """`messages` are (key, value) pairs. A dict is sent as JSON."""
+    failures = []
+    producer = Producer(
+        {
+            "bootstrap.servers": settings.brokers,
+            "enable.idempotence": True,
+            "log_level": 3,
+            **config,
+        }
+    )
+    for key, value in messages:
+        payload = json.dumps(value).encode() if isinstance(value, dict) else value
+        while True:
+            try:
+                producer.produce(
+                    settings.topic(name),
+                    payload,
+                    key,
+                    on_delivery=lambda error, _: error and failures.append(error),
+                )
+                break
+            except BufferError:
+                producer.poll(0.1)
+    assert producer.flush(120) == 0
+    assert not failures, failures[0]
+
+
+def consume(settings, name, isolation="read_committed"):
+    """Every record that the topic now holds, as (key, value) bytes, in order within partitions."""
+    consumer = Consumer(
+        {
+            "bootstrap.servers": settings.brokers,
+            "group.id": uuid.uuid4().hex,
+            "enable.auto.commit": False,
+            "enable.partition.eof": True,
+            "isolation.level": isolation,
+            "fetch.wait.max.ms": 10,
+            "log_level": 3,
+        }
+    )
+    try:
+        topic = settings.topic(name)
+        remaining = set(consumer.list_topics(topic, timeout=30).topics[topic].partitions)
+        consumer.assign([TopicPartition(topic, n, -2) for n in remaining])
+        records = []
+        while remaining:
+            for message in consumer.consume(5000, 0.02):
+                if not message.error():
+                    records.append((message.key(), message.value()))
+                elif message.error().code() == KafkaError._PARTITION_EOF:
+                    remaining.discard(message.partition())
+        return records
+    finally:
+        consumer.close()
+
+
+def values(settings, name):
+    return [json.loads(value) for _, value in consume(settings, name) if value]
+
+
+def last_values(settings, name):
+    """What compaction would leave, by key."""
+    last = dict(consume(settings, name))
+    return {key.decode(): json.loads(value) for key, value in last.items() if value}

@@ -1,0 +1,1 @@
+"""Turns a distributor's "Schedule of charges and other tables" workbook into schedules."""

@@ -1,0 +1,73 @@
+"""From a published file to schedules on disk."""
+
+import os
+import secrets
+from collections import defaultdict
+from pathlib import Path
+
+from models.errors import DuosError, InputError
+from tariffs.importer.archive import printable, workbooks_in
+from tariffs.importer.identity import Stated
+from tariffs.importer.workbook import Imported, Refused, read_workbook
+from tariffs.schedule import Schedule
+from tariffs.storage import path_for, schedule_text
+
+
+def read_files(paths: list[Path], stated: Stated) -> tuple[list[Imported | Refused], list[str]]:
+    """What came of each workbook, and the names of the other files in any zips."""
+    results: list[Imported | Refused] = []
+    skipped: list[str] = []
+    for path in paths:
+        try:
+            workbooks, others = workbooks_in(path)
+        except InputError as error:
+            results.append(Refused(printable(path.name), str(error)))
+            continue
+        skipped += others
+        results += [result for workbook in workbooks for result in read_workbook(workbook, stated)]
+    rivals: dict[str, list[Imported]] = defaultdict(list)
+    for result in results:
+        if isinstance(result, Imported):
+            rivals[result.schedule.label].append(result)
+    return [
+        _unless_contradicted(result, rivals[result.schedule.label])
+        if isinstance(result, Imported)
+        else result
+        for result in results
+    ], skipped
+
+
+def install(root: Path, schedule: Schedule) -> Path:
+    """Replace the schedule's file in one step, since a running service may be reading it."""
+    path = path_for(root, schedule)
+    text = schedule_text(schedule).encode()
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        # An unchanged file is left alone, so that nothing is repriced for it.
+        if path.is_file() and path.read_bytes() == text:
+            return path
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("xb") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise DuosError(
+            f"cannot write {path}: {error.strerror}; set DUOS_TARIFF_DIR to a writable directory"
+        ) from None
+    return path
+
+
+def _unless_contradicted(own: Imported, rivals: list[Imported]) -> Imported | Refused:
+    for rival in rivals:
+        if rival.schedule.model_copy(update={"source": own.schedule.source}) != own.schedule:
+            return Refused(
+                own.file_name,
+                f"{rival.file_name} is a different schedule for {own.schedule.label}; "
+                "import only the one that is in force",
+            )
+    return own

@@ -1,0 +1,51 @@
+"""The grammar of "07:00 - 16:00, 19.00 to 23.00".
+
+phrase = "all day" | span+
+span   = time ("-" | "to") time
+time   = HOUR (":" | ".") MINUTE ["am" | "pm"] | HHMM | HOUR ("am" | "pm") | "midnight" | "noon"
+"""
+
+import re
+
+from models.errors import InputError, shown
+
+_TIME = r"\d\d?[:.]\d\d(?::00)?(?: ?[ap]m)?|\d{4}|\d\d? ?[ap]m|midnight|noon|midday"
+_SPAN = re.compile(rf"(?:from )?({_TIME})(?: ?hrs)? ?(?:-|to|until) ?({_TIME})(?: ?hrs)?(?!\d)")
+_JOINERS = re.compile(r"(?:[\s,;&/*]|and)*")
+_PARTS = re.compile(r"(\d\d?)[:.]?(\d\d)?(?::00)? ?([ap]m)?")
+_NAMED = {"midnight": "00:00", "noon": "12:00", "midday": "12:00"}
+_DAY_MINUTES = 24 * 60
+
+
+def parse_times(phrase: str) -> tuple[str, ...]:
+    text = phrase.lower()
+    if re.fullmatch(r"all day|(?:at )?all times|24 hours", text):
+        return ("00:00-24:00",)
+    spans = _SPAN.findall(text)
+    if not spans or not _JOINERS.fullmatch(_SPAN.sub(" ", text)):
+        raise InputError("it is not a list of times such as 16:00 - 19:00")
+    return tuple(_span(start, end) for start, end in spans)
+
+
+def _span(start: str, end: str) -> str:
+    first, last = _minutes(start), _minutes(end)
+    # Some publishers keep spans apart by a minute: 16:00-18:59, or 16:01-19:00.
+    first -= first % 30 == 1
+    last += last % 30 == 29
+    if first % 30 or last % 30:
+        raise InputError(f"{shown(start if first % 30 else end)} is not on the half hour")
+    first, last = first % _DAY_MINUTES, last or _DAY_MINUTES
+    if first == last:
+        raise InputError(f"{shown(start)} to {shown(end)} has no length")
+    return "-".join(f"{minutes // 60:02d}:{minutes % 60:02d}" for minutes in (first, last))
+
+
+def _minutes(time: str) -> int:
+    parts = _PARTS.fullmatch(_NAMED.get(time, time))
+    if parts:
+        hour, minute, half = int(parts[1]), int(parts[2] or 0), parts[3]
+        if minute < 60 and half and 1 <= hour <= 12:
+            return (hour % 12 + 12 * (half == "pm")) * 60 + minute
+        if minute < 60 and not half and hour * 60 + minute <= _DAY_MINUTES:
+            return hour * 60 + minute
+    raise InputError(f"{shown(time)} is not a time of day")

@@ -1,0 +1,1 @@
+"""The demonstration: a simulated portfolio, run through a real broker and a real worker."""

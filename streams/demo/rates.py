@@ -1,0 +1,40 @@
+"""Rates for a year that has no bundled schedule, so that a demonstration runs on any date."""
+
+from datetime import date
+from pathlib import Path
+
+from models.settlement import charging_year
+from tariffs.catalogue import Catalogue
+from tariffs.distributors import HOME_GROUPS
+from tariffs.schedule import Schedule
+from tariffs.storage import path_for, schedule_text
+
+
+def write_demonstration_rates(tariff_dir: Path, distributor: str, day: date) -> Schedule | None:
+    """Re-date a host distributor's latest schedule to the charging year of `day`, and save it.
+
+    Returns None, and writes nothing, if that year already has a schedule.
+    """
+    year, group = charging_year(day), HOME_GROUPS[distributor]
+    if any(Catalogue(tariff_dir).schedules(distributor, group, year)):
+        return None
+    *_, (latest, _) = Catalogue().schedules(distributor, group)
+    notice = f"demonstration rates, copied from schedule {latest.label}; they are not real charges"
+    schedule = latest.model_copy(
+        update={
+            "first_day": date(year, 4, 1),
+            "last_day": date(year + 1, 3, 31),
+            "source": notice,
+            "status": "indicative",
+            "warnings": (notice,),
+            "tariffs": tuple(
+                tariff.model_copy(update={"first_day": None, "last_day": None})
+                for tariff in latest.tariffs
+                if (tariff.last_day or date.max) >= latest.last_day
+            ),
+        }
+    )
+    path = path_for(tariff_dir, schedule)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(schedule_text(schedule), encoding="utf-8")
+    return schedule

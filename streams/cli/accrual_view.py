@@ -26,7 +26,9 @@ def aligned(rows: Sequence[Sequence[str]], right: Iterable[int]) -> list[str]:
 
 def print_accrual(accrual: Accrual) -> None:
     """Its warnings are left to the caller, for standard error."""
-    _print([f"{accrual.mpan}  {accrual.month}  {accrual.status}, as of {accrual.as_of}"], "bold")
+    print_lines(
+        [f"{accrual.mpan}  {accrual.month}  {accrual.status}, as of {accrual.as_of}"], "bold"
+    )
     rows = [("Charge", "Quantity", "Unit", "Rate (p)", "Amount (£)", "Tariff")]
     for line in accrual.lines:
         quantity, rate_p, amount = map(figure, (line.quantity, line.rate_p, line.amount_gbp))
@@ -35,12 +37,12 @@ def print_accrual(accrual: Accrual) -> None:
         rows.append(("Total", "", "", "", figure(accrual.total_gbp), "excluding VAT"))
     if len(rows) > 1:
         head, *body = aligned(rows, right=(1, 3, 4))
-        _print([head], "dim")
-        _print(body)
-    _print([*_facts(accrual), ""])
+        print_lines([head], "dim")
+        print_lines(body)
+    print_lines([*_facts(accrual), ""])
 
 
-def _print(lines: list[str], style: str | None = None) -> None:
+def print_lines(lines: list[str], style: str | None = None) -> None:
     text = "\n".join(lines)
     if out.encoding not in ("utf-8", "utf8"):
         text = text.replace("(£)", "GBP").replace("£", "GBP ").encode("ascii", "replace").decode()

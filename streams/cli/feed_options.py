@@ -1,5 +1,6 @@
 """The options of every command that reads meter data files."""
 
+import gc
 import inspect
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -73,6 +74,7 @@ def with_feed_options(command: Callable[..., None]) -> Callable[..., None]:
     shared = inspect.signature(_feed_options).parameters
 
     def run(**given: Any) -> None:
+        gc.freeze()  # Searching the imported modules for garbage is a tenth of a short run.
         command(_feed_options(**{name: given.pop(name) for name in shared}), **given)
 
     parameters = [*own, *shared.values()]

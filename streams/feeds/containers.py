@@ -6,6 +6,7 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from tempfile import SpooledTemporaryFile
 from typing import IO, TypeVar
 
@@ -18,6 +19,7 @@ from streams.feeds.workbook import sheets
 
 T = TypeVar("T")
 Reader = Callable[[Text | Table, FileReport], Iterator[T]]
+Opener = Callable[[], IO[bytes] | gzip.GzipFile]
 
 MAX_DEPTH = 3
 MAX_MEMBERS = 10_000
@@ -54,7 +56,9 @@ class _Unpacker:
             if depth > MAX_DEPTH:
                 raise InputError(f"archives are nested over {MAX_DEPTH} deep; unpack them first")
             if magic.startswith(b"\x1f\x8b"):
-                yield from self._inside(lambda: gzip.open(file), report, read, depth)  # type: ignore[arg-type,return-value]
+                yield from self._inside(
+                    lambda: gzip.GzipFile(mode="rb", fileobj=file), report, read, depth
+                )
             elif magic in (b"PK\3\4", b"PK\5\6"):
                 yield from self._zip(file, report, read, depth)
             elif magic in (b"\xd0\xcf\x11\xe0", b"%PDF"):
@@ -66,7 +70,7 @@ class _Unpacker:
             report.refuse(None, error)
 
     def _inside(
-        self, opener: Callable[[], IO[bytes]], report: FileReport, read: Reader[T], depth: int
+        self, opener: Opener, report: FileReport, read: Reader[T], depth: int
     ) -> Iterator[T]:
         """Unpack in full first, so that nothing is taken from a file that fails its checksum."""
         with SpooledTemporaryFile(8 * PIECE_BYTES) as copy:
@@ -105,7 +109,7 @@ class _Unpacker:
         for member in members:
             inner = report.whole.about(f"{report.file}/{member.filename}")
             try:
-                yield from self._inside(lambda: archive.open(member), inner, read, depth)  # noqa: B023
+                yield from self._inside(partial(archive.open, member), inner, read, depth)
             except InputError as error:
                 if self._room < 0:
                     raise
@@ -117,10 +121,9 @@ def _workbook(
 ) -> Iterator[T]:
     """A cover sheet is passed over with a note, so long as another sheet has the table."""
     passed_over, found = [], False
-    contents = (
-        _unpacked(lambda: archive.open(name))  # noqa: B023
-        for name in archive.namelist()
-    )
+    contents = {
+        name: partial(_unpacked, partial(archive.open, name)) for name in archive.namelist()
+    }
     for sheet in sheets(file, contents, report):
         inner = report.whole.about(f"{report.file}[{sheet.title}]")
         try:
@@ -140,7 +143,7 @@ def _workbook(
             inner.refuse(None, cause)
 
 
-def _unpacked(opener: Callable[[], IO[bytes]]) -> Iterator[bytes]:
+def _unpacked(opener: Opener) -> Iterator[bytes]:
     try:
         with opener() as packed:
             while data := packed.read(PIECE_BYTES):

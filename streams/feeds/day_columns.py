@@ -88,8 +88,8 @@ def day_series(heading: Heading, runs: list[Run]) -> tuple[list[Series], Run]:
     for run, label in labelled:
         twins = [each for each in flag_runs if len(each.marks) == len(run.marks) and each != run]
         twin = min(twins, key=lambda each: abs(each.columns[0] - run.columns[0]), default=None)
-        flags = [*twin.columns] if twin else _interleaved_flags(heading.names, run, runs)
-        series.append(Series(run.columns, label, flags))
+        flags = twin.columns if twin else _interleaved_flags(heading.names, run, runs)
+        series.append(Series(run.columns, label, list(flags)))
     return series, labelled[0][0]
 
 

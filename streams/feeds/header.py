@@ -182,12 +182,11 @@ def _read_titles(layout: Layout, titles: list[list[str]], report: FileReport) ->
         if label.export == 1 and re.search(r"exported|data export|export data", words(text)):
             label = label._replace(export=UNKNOWN)
         layout.title_label = layout.title_label.otherwise(label._replace(foreign=UNKNOWN))
-        if not layout.time_zone and not re.search(r"\d:\d\d", text) and (zone := zone_of(text)):
-            if zone == "utc" or re.search("time|zone", words(text)):
-                layout.time_zone = zone
-                report.note(
-                    f"took the time zone from {shown(text.strip())}; --time-zone changes that"
-                )
+        # "Run at 09:00 GMT" and "Local Authority" say nothing of the data's clock.
+        zone = None if layout.time_zone or re.search(r"\d:\d\d", text) else zone_of(text)
+        if zone == "utc" or (zone and re.search("time|zone", words(text))):
+            layout.time_zone = zone
+            report.note(f"took the time zone from {shown(text.strip())}; --time-zone changes that")
 
 
 def _unit_from_totals(heading: Heading, layout: Layout, report: FileReport) -> None:

@@ -22,7 +22,7 @@ def first_lines(text: Text) -> list[dict[str, Any]]:
     lines = [line for line in text.head.split("\n") if line.strip()]
     if lines[0].strip() == "{" or lines[0].rstrip()[-1] in "[,":
         return []
-    found = []
+    found: list[Any] = []
     for line in lines[:3]:
         try:
             found += documents(line)

@@ -21,7 +21,8 @@ _WHOLE_DIGITS = 18 - PLACES
 _POWERS = 10 ** np.arange(PLACES + 1, dtype=np.int64)
 _NUMBER = {
     name: re.compile(
-        rf"[-+]?(\d+|[1-9]\d{{0,2}}([{group} ']\d{{3}})+|(?=\{mark}\d))(\{mark}\d*)?(e[-+]?\d{{1,3}})?",
+        rf"[-+]?(\d+|[1-9]\d{{0,2}}([{group} ']\d{{3}})+|(?=\{mark}\d))"
+        rf"(\{mark}\d*)?(e[-+]?\d{{1,3}})?",
         re.ASCII | re.IGNORECASE,
     )
     for name, mark, group in (("point", ".", ","), ("comma", ",", "."))
@@ -114,7 +115,7 @@ def _plain(buffer: np.ndarray, starts: Ints, lengths: Ints, mark: DecimalMark) -
     """Cells of digits with at most one mark, a character of every cell at a time. Others: BAD."""
     longest = min(int(lengths.max(initial=0)), 32)
     short = np.minimum(lengths, 255).astype(np.uint8)
-    values = np.zeros(len(starts), np.uint32 if longest <= 9 else np.int64)
+    values: np.ndarray = np.zeros(len(starts), np.uint32 if longest <= 9 else np.int64)
     digits, marks, places, kept = np.zeros((4, len(starts)), np.uint8)
     for at in range(longest):
         character, inside = buffer[at:].take(starts), short > at

@@ -10,10 +10,12 @@ import numpy as np
 from models.reads import ROW, Reads
 from models.settlement import Month
 from models.site import Site
-from streams.feeds.spool import BATCH_ROWS, Spool
+from streams.feeds.spool import Spool
 from tariffs.catalogue import Catalogue
 from tariffs.portfolio import Priced, price_portfolio
 
+BATCH_ROWS = 700_000
+"""Each batch builds its time bands afresh, so these are larger than the spool's own."""
 _AFTER_EVERY_MPAN = 10**13
 
 
@@ -38,6 +40,7 @@ def price_in_batches(
         for last_key, reads in chain(spool.batches(), [(_AFTER_EVERY_MPAN, np.empty(0, ROW))]):
             start, done = done, bisect_right(ordered, last_key, key=key)
             yield price_portfolio(ordered[start:done], reads, catalogue, as_of, months=months)
+            del reads  # before the next batch is loaded
 
 
 def _linked_groups(sites: Iterable[Site]) -> dict[int, int]:

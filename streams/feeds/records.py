@@ -52,7 +52,7 @@ def read_records(
             f"the header is missing or lacks a column; write it like {example}", "no_header"
         )
     columns = _columns(header, fields, report)
-    records = []
+    records: list[Record] = []
     for row in rows:
         if len(records) == MAX_RECORDS:
             raise InputError(f"there are over {MAX_RECORDS:,} rows; split the file", "oversized")

@@ -29,10 +29,10 @@ def numbered_times(block: Block, layout: Layout, dates: Ints) -> Ints:
     """Each row's first slot."""
     day, second = dates[:2]
     # Midnight in summer, written in UTC, is 23:00 on the day before.
-    day = day + ((second == DAY_S - 3600) & (dates[2] == 0) & layout.by_day)
-    if layout.period is None:
-        return day * SLOTS
-    return day * SLOTS + block.parse(layout.period, _period, [0]).checked()[0]
+    slots: Ints = (day + ((second == DAY_S - 3600) & (dates[2] == 0) & layout.by_day)) * SLOTS
+    if layout.period is not None:
+        slots += block.parse(layout.period, _period, [0]).checked()[0]
+    return slots
 
 
 def stamped_times(

@@ -202,7 +202,7 @@ class TableReader:
         energy[scaled < 0] = ABSENT
         if energy.max() > MAX_KWH * 1000:
             block.refuse(
-                (energy > MAX_KWH * 1000).any(axis=1),
+                energy.max(axis=1) > MAX_KWH * 1000,
                 lambda _: InputError(
                     f"a value is over the limit of {MAX_KWH:,} kWh in a half hour; check the unit",
                     "bad_value",

@@ -1,0 +1,1 @@
+"""Checks a DUoS invoice against the accruals."""

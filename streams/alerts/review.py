@@ -43,10 +43,9 @@ class Review:
 
     def is_new(self, kind: AlertKind, subject: int, level: int = 0) -> bool:
         """False if it has fired before. If it was resolved it then reopens, but quietly."""
-        for each in self.fired.values():
-            if (each.kind, each.subject, each.level) == (kind, subject, level):
-                each.open = True
-                return False
+        if self.fired and (fired := self.fired.get(self.id_of(kind, subject, level))):
+            fired.open, fired.level = True, level
+            return False
         return kind not in self.thresholds.muted
 
     def fire(

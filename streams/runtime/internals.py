@@ -86,7 +86,7 @@ class Group:
         self._member = ""
         self._heard_at: float | None = None
         self._started_at = time.monotonic()
-        self._app: Any = _App(
+        app: Any = _App(
             settings.topic("accrual"),
             broker=[f"kafka://{broker}" for broker in bootstrap_servers(settings)],
             broker_credentials=_credentials(settings),
@@ -110,7 +110,8 @@ class Group:
             TableManager=_Tables,
             loop=asyncio.get_running_loop(),
         )
-        self._app.tables.assigned = self._assigned
+        app.tables.assigned = self._assigned
+        self._app = app
 
     def add_table(
         self, name: str, changelog: str, on_assignment: OnAssignment

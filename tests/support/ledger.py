@@ -1,0 +1,137 @@
+"""The intake and the ledgers of every partition, joined in memory with no Kafka."""
+
+import json
+from collections import Counter, defaultdict
+from datetime import timedelta
+from itertools import count
+from types import SimpleNamespace
+
+from aiokafka import TopicPartition
+
+from models.settlement import Month
+from streams.intake.packer import Packer
+from streams.kafka.topics import TOPICS, Layout
+from streams.ledger.batches import partition_of
+from streams.ledger.books import Books, waiting
+from streams.ledger.ledger import Ledger
+from streams.ledger.step import Policy
+from streams.settings import Settings
+from streams.state import Draft
+from tariffs.catalogue import Catalogue
+from tariffs.plan import Planner
+from tests.support.pricing import mpan
+
+
+class MemoryStore(dict):
+    def get_many(self, keys):
+        return [self.get(key) for key in keys]
+
+    def scan(self, prefix, after=b""):
+        return iter(sorted(i for i in self.items() if i[0].startswith(prefix) and i[0] > after))
+
+
+class Rig:
+    def __init__(self, tariff_dir, now, partitions=2, **policy):
+        self.now = now
+        self.planner = Planner(Catalogue(tariff_dir))
+        self.stores = [MemoryStore() for _ in range(partitions)]
+        self.outputs = defaultdict(list)
+        self.tally = Counter()
+        self.batches = []
+        self._policy = Policy(**policy)
+        self._offsets = defaultdict(count)
+        layout = Layout(dict.fromkeys(TOPICS, partitions), 1)
+        self._pack = Packer(Settings(), layout, lambda: self.now)
+        self.restart()
+
+    def restart(self):
+        self.ledgers = [Ledger(self.planner, self._policy, lambda: self.now) for _ in self.stores]
+
+    def register(self, *sites):
+        self.send("sites", [(site["mpan"], site) for site in sites])
+
+    def delete(self, number):
+        self.send("sites", [(mpan(number), None)])
+
+    def read(self, *messages):
+        self.send("reads", [(None, message) for message in messages])
+
+    def send(self, topic, messages, partition=0):
+        records = []
+        for key, value in messages:
+            payload = json.dumps(value).encode() if isinstance(value, dict) else value
+            records.append(
+                SimpleNamespace(
+                    topic=f"duos.{topic}",
+                    partition=partition,
+                    offset=next(self._offsets[topic, partition]),
+                    timestamp=int(self.now.timestamp() * 1000),
+                    key=key.encode() if isinstance(key, str) else key,
+                    value=payload,
+                    serialized_value_size=len(payload or b""),
+                )
+            )
+        for sends in list(self._pack({TopicPartition(f"duos.{topic}", partition): records})):
+            for (name, target), sent in sends.items():
+                if name == "batches":
+                    self.batches.append((target, [value for _, value in sent]))
+                    self.apply(*self.batches[-1])
+                else:
+                    self.outputs[name] += sent
+
+    def apply(self, partition, records):
+        while records:
+            draft = Draft(self.stores[partition])
+            records = records[self.ledgers[partition].consume(draft, records) :]
+            self._commit(partition, draft)
+
+    def advance(self, to=None, **interval):
+        """Move the clock, and sweep. Returns the size of each commit that it took."""
+        self.now = to or self.now + timedelta(**interval)
+        self.planner.refresh()
+        sizes = []
+        for partition, ledger in enumerate(self.ledgers):
+            more = True
+            while more:
+                more = ledger.tick(draft := Draft(self.stores[partition]))
+                self._commit(partition, draft)
+                sizes.append(len(draft.outputs.get("accruals", ())))
+        return sizes
+
+    def books(self, number):
+        return Books(self.stores[partition_of(mpan(number), len(self.stores))])
+
+    def record(self, number, month="2040-06"):
+        return self.books(number).month(mpan(number), Month.parse(month))
+
+    def accrual(self, number, month="2040-06"):
+        return self.accruals().get(f"{mpan(number)}/{month}")
+
+    def accruals(self):
+        last = dict(self.outputs["accruals"])
+        return {key.decode(): json.loads(value) for key, value in last.items() if value}
+
+    def published(self, topic, **wanted):
+        values = [json.loads(value) for _, value in self.outputs[topic] if value]
+        return [each for each in values if wanted.items() <= each.items()]
+
+    def waiting(self):
+        return {(w.mpan, w.month): w.reason for store in self.stores for w in waiting(store)}
+
+    def _commit(self, partition, draft):
+        store = self.stores[partition]
+        for key, value in draft.writes.items():
+            if value is None:
+                store.pop(key, None)
+            else:
+                store[key] = value
+        self.tally += draft.tally
+        for name, records in draft.outputs.items():
+            self.outputs[name] += records
+        if links := draft.outputs.get("links"):
+            self.send("links", links, partition)
+
+
+def figures(accrual):
+    """All but the revision, which depends on how the reads were batched."""
+    return accrual and {name: value for name, value in accrual.items() if name != "revision"}

@@ -1,17 +1,24 @@
 """Settings, read from `DUOS_` environment variables."""
 
 import os
+from email.utils import parseaddr
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from models.customer import check_address, origin_of
 from models.errors import InputError
 
 
 def _user_data() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "duos"
+
+
+def parse_networks(text: str) -> list[IPv4Network | IPv6Network]:
+    return [ip_network(each, strict=False) for each in text.replace(",", " ").split()]
 
 
 class Settings(BaseSettings):
@@ -54,6 +61,42 @@ class Settings(BaseSettings):
     late_after_hours: int = Field(default=72, ge=1)
     webhook_url: SecretStr | None = None
     webhook_secret: SecretStr | None = None
+    allowed_networks: str = ""
+    delivery_attempts: int = Field(default=100, ge=1, le=1000)
+    delivery_timeout_s: float = Field(default=15, gt=0, le=120)
+    smtp_host: str | None = None
+    smtp_port: int | None = Field(default=None, ge=1, le=65535)
+    smtp_security: Literal["starttls", "tls", "none"] = "starttls"
+    smtp_username: str | None = None
+    smtp_password: SecretStr | None = None
+    smtp_from: str | None = None
+
+    @field_validator("webhook_url")
+    @classmethod
+    def _http(cls, url: SecretStr | None) -> SecretStr | None:
+        if url:
+            url = SecretStr(url.get_secret_value().strip())
+            origin_of(url.get_secret_value())
+        return url
+
+    @field_validator("allowed_networks")
+    @classmethod
+    def _networks(cls, text: str) -> str:
+        parse_networks(text)
+        return text
+
+    @field_validator("smtp_from")
+    @classmethod
+    def _mailbox(cls, sender: str | None) -> str | None:
+        if sender:
+            check_address(parseaddr(sender)[1])
+        return sender
+
+    @model_validator(mode="after")
+    def _mail_is_complete(self) -> Self:
+        if self.smtp_host and not self.smtp_from:
+            raise ValueError("DUOS_SMTP_HOST needs DUOS_SMTP_FROM, the address that mail is from")
+        return self
 
     def topic(self, name: str) -> str:
         """The full name of a topic or consumer group, such as "reads"."""
@@ -80,4 +123,5 @@ def load_settings(**flags: Any) -> Settings:
         # The value is left out because it may be a secret.
         first = error.errors()[0]
         name = f"DUOS_{first['loc'][0]}".upper() if first["loc"] else "A setting"
-        raise InputError(f"{name} is not valid: {first['msg']}") from None
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"{name} is not valid: {cause}") from None

@@ -3,12 +3,19 @@
 import asyncio
 import logging
 from collections.abc import Coroutine
+from contextlib import suppress
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 from aiokafka import AIOKafkaProducer
 
 from streams import clock
+from streams.delivery.courier import Courier
+from streams.delivery.desk import Desk
+from streams.delivery.dispatch import dispatch
+from streams.delivery.guard import Guard
+from streams.delivery.outbox import Outbox
 from streams.intake.packer import SOURCES, Packer
 from streams.kafka.topics import Layout
 from streams.ledger.batches import partition_of
@@ -18,12 +25,13 @@ from streams.runtime.health import Health
 from streams.runtime.internals import Group
 from streams.runtime.relay import Relay
 from streams.runtime.table import Table
-from streams.settings import Settings
+from streams.settings import Settings, parse_networks
 from tariffs.catalogue import Catalogue
 from tariffs.plan import Planner
 
 log = logging.getLogger(__name__)
 _DRAIN_S = 8
+_LAST_ATTEMPTS_S = 3
 
 
 class Worker:
@@ -53,8 +61,25 @@ class Worker:
         intake = Relay(
             settings, "intake", SOURCES, Packer(settings, layout, clock.now), linger_s=0.1
         )
-        self.tables: list[Table[Any]] = [self.ledger]
-        self.relays = [intake]
+        guard = Guard(parse_networks(settings.allowed_networks))
+        self._courier = courier = Courier(settings, producer, guard)
+        self.customers = courier.customers
+        self.deliveries = Desk(settings, layout.partitions, producer, courier)
+        self.outbox: Table[Outbox] = Table(
+            group,
+            settings,
+            layout,
+            "outbox",
+            "deliveries",
+            lambda shard: Outbox(
+                shard.store, shard.wake, courier, settings.delivery_attempts, clock.now
+            ),
+        )
+        dispatcher = Relay(
+            settings, "dispatch", ["alerts"], partial(dispatch, layout.partitions, clock.now)
+        )
+        self.tables: list[Table[Any]] = [self.ledger, self.outbox]
+        self.relays = [intake, dispatcher]
         self.health = Health(group, self.tables, self.relays, settings.stall_timeout_s)
 
     def partition_of(self, mpan: str) -> int:
@@ -62,8 +87,9 @@ class Worker:
 
     async def run(self, stop: asyncio.Event) -> None:
         """Returns once `stop` is set and the work in hand is done. Raises if any part fails."""
-        relays = [asyncio.create_task(relay.run()) for relay in self.relays]
+        relays = [asyncio.create_task(self._relay(relay)) for relay in self.relays]
         loops: list[Coroutine[Any, Any, None]] = [
+            self.customers.follow(),
             self._join(),
             self.health.watch(),
             self._keep_house(),
@@ -82,8 +108,15 @@ class Worker:
                 task.cancel()
             # Leaving the group lets the others take over at once, without waiting for a time-out.
             await asyncio.wait([asyncio.create_task(self._group.stop()), *relays], timeout=5)
+            await self._courier.close()
+
+    async def _relay(self, relay: Relay) -> None:
+        await self.customers.loaded.wait()
+        await relay.run()
 
     async def _join(self) -> None:
+        # Until it has joined, the worker is not ready, so no token is judged by half a list.
+        await self.customers.loaded.wait()
         await self._group.start()
         await asyncio.Future()
 
@@ -102,5 +135,15 @@ class Worker:
         self.health.stopping = True
         for relay in self.relays:
             relay.drain()
-        await asyncio.wait(relays, timeout=_DRAIN_S)
+        await asyncio.gather(asyncio.wait(relays, timeout=_DRAIN_S), self._finish_attempts())
         await asyncio.gather(*(table.drain(_DRAIN_S) for table in self.tables))
+
+    async def _finish_attempts(self) -> None:
+        """An attempt whose result is not committed would be made again by the next owner."""
+        outboxes = [shard.processor for shard in self.outbox.shards.values() if shard.processor]
+        for outbox in outboxes:
+            outbox.pause()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_ATTEMPTS_S):
+                while any(outbox.busy for outbox in outboxes):  # noqa: ASYNC110
+                    await asyncio.sleep(0.02)

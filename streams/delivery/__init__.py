@@ -1,0 +1,1 @@
+"""Takes alerts to webhooks, e-mail and chat, apart from accrual."""

@@ -1,0 +1,139 @@
+"""Alerts in chat. Apprise words each request in a thread, and the guarded transport makes it."""
+
+import asyncio
+import io
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from typing import Any
+
+import requests
+from apprise import NotifyFormat, NotifyType
+from requests.adapters import BaseAdapter
+
+from models.alert import Alert
+from models.errors import InputError
+from streams.delivery.retries import Undelivered
+from streams.delivery.transport import Transport
+from streams.delivery.wording import heading
+
+# Other plugins open sockets of their own, or files, or run programs. Each of these uses only
+# `requests`. Naming them also saves the seconds that Apprise takes to load them all.
+_PLUGINS = {
+    "discord": ("discord", "NotifyDiscord"),
+    "gchat": ("google_chat", "NotifyGoogleChat"),
+    "mmost": ("mattermost", "NotifyMattermost"),
+    "mmosts": ("mattermost", "NotifyMattermost"),
+    "slack": ("slack", "NotifySlack"),
+    "tgram": ("telegram", "NotifyTelegram"),
+    "workflows": ("workflows", "NotifyWorkflows"),
+}
+_WITH_HOST = ("mmost", "mmosts", "workflows")
+# Of the rest, `template` reads a local file, and others retry or turn off certificate checks.
+_OPTIONS = ("api-version", "botname", "channel", "pa", "route", "thread", "to", "topic")
+# No escape works in every service, so markup and mentions become their full-width lookalikes.
+_INERT = {ord(each): ord(each) + 0xFEE0 for each in "<>@[]*_~`|#\\"}
+
+_THREADS = ThreadPoolExecutor(512, "chat")
+_local = threading.local()
+_usual_adapter = requests.Session.get_adapter
+
+
+def _adapter(self: requests.Session, url: str) -> BaseAdapter:
+    """Apprise takes no session, so this is the one place to catch all that a plugin sends."""
+    return getattr(_local, "bridge", None) or _usual_adapter(self, url)
+
+
+requests.Session.get_adapter = _adapter  # type: ignore[method-assign]
+
+
+class _Bridge(BaseAdapter):
+    """Hands a thread's requests to the transport, on the event loop."""
+
+    def __init__(self, transport: Transport) -> None:
+        self.failure: Undelivered | None = None
+        self._transport = transport
+        self._loop = asyncio.get_running_loop()
+        self._requests: list[asyncio.Task[Any] | None] = []
+        self._closed = False
+
+    def send(self, request: requests.PreparedRequest, *_: Any, **__: Any) -> requests.Response:
+        try:
+            status, content = asyncio.run_coroutine_threadsafe(
+                self._request(request), self._loop
+            ).result()
+        except Undelivered as failure:
+            self.failure = failure
+            raise requests.ConnectionError from None
+        response = requests.Response()
+        response.status_code, response.raw, response.request = status, io.BytesIO(content), request
+        return response
+
+    def close(self) -> None:
+        self._closed = True
+        for task in filter(None, self._requests):
+            task.cancel()
+
+    async def _request(self, request: Any) -> tuple[int, bytes]:
+        if self._closed:
+            raise asyncio.CancelledError
+        self._requests.append(asyncio.current_task())
+        body = request.body.encode() if isinstance(request.body, str) else request.body
+        headers = {**request.headers, "Accept-Encoding": "identity"}
+        return await self._transport.request(request.method, request.url, headers, body, read=True)
+
+
+def chat_host(url: str) -> str | None:
+    """The host that the URL chooses, if its service has no fixed one. Raises InputError."""
+    plugin = _plugin(url)
+    return str(plugin.host).strip("[]") if url.partition("://")[0] in _WITH_HOST else None
+
+
+async def send_chat(transport: Transport, url: str, alert: Alert) -> None:
+    bridge = _Bridge(transport)
+    try:
+        sent = await asyncio.get_running_loop().run_in_executor(
+            _THREADS, _bridged, bridge, lambda: _notify(url, alert)
+        )
+    except InputError as error:
+        raise Undelivered(str(error), final=True) from None
+    finally:
+        bridge.close()
+    if not sent:
+        raise bridge.failure or Undelivered("the chat service did not accept the message")
+
+
+def _bridged(bridge: _Bridge, work: Callable[[], bool]) -> bool:
+    _local.bridge = bridge
+    try:
+        return work()
+    finally:
+        del _local.bridge
+
+
+def _notify(url: str, alert: Alert) -> bool:
+    sent: bool = _plugin(url).notify(
+        title=heading(alert).translate(_INERT).replace("://", "：//"),
+        body=alert.message.translate(_INERT),
+        body_format=NotifyFormat.TEXT,
+        notify_type=NotifyType.WARNING if alert.status == "raised" else NotifyType.SUCCESS,
+    )
+    return sent
+
+
+def _plugin(url: str) -> Any:
+    scheme = url.partition("://")[0]
+    if scheme not in _PLUGINS:
+        raise InputError(f"{scheme}:// is not a chat scheme; use one of {', '.join(_PLUGINS)}")
+    module, name = _PLUGINS[scheme]
+    plugin = getattr(import_module(f"apprise.plugins.{module}"), name)
+    try:
+        arguments = plugin.parse_url(url.replace("/#", "/%23"))
+        if arguments["qsd"].keys() <= set(_OPTIONS):
+            return plugin(**arguments)
+    except Exception:  # plugins raise several kinds, and quote the token
+        raise InputError(
+            f"the {scheme}:// URL is not complete and valid; see {plugin.setup_url}"
+        ) from None
+    raise InputError(f"a chat's URL may have only these options: {', '.join(_OPTIONS)}")

@@ -1,0 +1,77 @@
+"""Alerts as e-mail, through the operator's mail server."""
+
+import ssl
+from email.message import EmailMessage
+from email.utils import format_datetime, parseaddr
+from functools import cache
+
+import aiosmtplib
+
+from models.alert import Alert
+from streams import clock
+from streams.delivery.retries import Undelivered
+from streams.delivery.wording import heading
+from streams.settings import Settings
+
+NO_SERVER = "e-mail is not set up; ask the operator to set DUOS_SMTP_HOST and DUOS_SMTP_FROM"
+_PORTS = {"starttls": 587, "tls": 465, "none": 25}
+_tls_context = cache(ssl.create_default_context)
+
+
+async def send_mail(settings: Settings, address: str, delivery_id: str, alert: Alert) -> None:
+    if not (settings.smtp_host and settings.smtp_from):
+        raise Undelivered(NO_SERVER)
+    security, password = settings.smtp_security, settings.smtp_password
+    client = aiosmtplib.SMTP(
+        hostname=settings.smtp_host,
+        port=settings.smtp_port or _PORTS[security],
+        username=settings.smtp_username,
+        password=password.get_secret_value() if password else None,
+        local_hostname=_domain(settings.smtp_from),
+        use_tls=security == "tls",
+        start_tls=security == "starttls",
+        tls_context=None if security == "none" else _tls_context(),
+    )
+    try:
+        await client.connect()
+        message = _compose(settings.smtp_from, address, delivery_id, alert)
+        await client.send_message(message, recipients=[address])
+    except (aiosmtplib.SMTPException, OSError) as error:
+        raise _explain(error) from None
+    finally:
+        # Waiting for an answer to QUIT could time out, and so repeat a message that was accepted.
+        client.close()
+
+
+def _compose(sender: str, address: str, delivery_id: str, alert: Alert) -> EmailMessage:
+    message = EmailMessage()
+    message["From"] = sender
+    message["To"] = address
+    # Python would decode "=?utf-8?q?...?=" in a site's name, line breaks and all.
+    message["Subject"] = heading(alert).replace("=?", "= ?")
+    message["Date"] = format_datetime(clock.now())
+    message["Message-ID"] = f"<{delivery_id}@{_domain(sender)}>"
+    message["Auto-Submitted"] = "auto-generated"
+    message.set_content(f"{heading(alert)}\n\n{alert.message}\n", cte="quoted-printable")
+    return message
+
+
+def _domain(sender: str) -> str:
+    return parseaddr(sender)[1].rpartition("@")[2]
+
+
+def _explain(error: Exception) -> Undelivered:
+    match error:
+        case aiosmtplib.SMTPAuthenticationError():
+            return Undelivered(
+                "the mail server refused the login; check DUOS_SMTP_USERNAME and DUOS_SMTP_PASSWORD"
+            )
+        case aiosmtplib.SMTPRecipientsRefused(recipients=[first, *_]):
+            reason = f"the mail server refused the address with code {first.code}"
+            return Undelivered(reason, final=first.code >= 500)
+        case aiosmtplib.SMTPResponseException():
+            return Undelivered(f"the mail server answered with code {error.code}")
+    return Undelivered(
+        "no session could be had with the mail server; check DUOS_SMTP_HOST, DUOS_SMTP_PORT, "
+        "DUOS_SMTP_SECURITY and its certificate"
+    )

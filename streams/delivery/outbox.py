@@ -1,0 +1,197 @@
+"""One partition's deliveries: takes requests, starts what is due, and records what came of it."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from itertools import islice
+from typing import Protocol
+
+from msgspec.structs import replace
+
+from models.customer import DestinationSummary
+from streams.delivery import changes, metrics, records
+from streams.delivery.queues import Queues
+from streams.delivery.records import Entry, Resend, Send
+from streams.delivery.retries import Undelivered, after_attempt
+from streams.state import Draft, Store, pack
+
+log = logging.getLogger(__name__)
+_SLICE = 200
+_WINDOW = 16
+"""Deliveries to one destination that are in memory at once."""
+_CROWD = 256
+"""With this many in memory, each customer's destination has only one."""
+_EXPIRY_EVERY_MS = 60_000
+
+
+class Carrier(Protocol):
+    """What the outbox needs from the world outside it."""
+
+    def destinations(self, customer: str | None) -> list[DestinationSummary]:
+        """With no customer, the operator's."""
+
+    async def refresh(self) -> None:
+        """Returns once `destinations` has every change made before the call."""
+
+    async def attempt(self, entry: Entry) -> Undelivered | None: ...
+
+
+class Outbox:
+    """Nothing is sent until it is committed, and it stays pending until its result is."""
+
+    def __init__(
+        self,
+        store: Store,
+        wake: Callable[[], None],
+        carrier: Carrier,
+        max_attempts: int,
+        clock: Callable[[], datetime],
+    ) -> None:
+        self._store = store
+        self._wake = wake
+        self._carrier = carrier
+        self._max_attempts = max_attempts
+        self._clock = clock
+        self._queues = Queues(store)
+        self._sending: dict[str, tuple[Entry, asyncio.Task[Undelivered | None]]] = {}
+        self._attempted: list[Entry] = []
+        self._saved: list[Entry] = []
+        """These two wait for the draft in hand to commit."""
+        self._routing: tuple[list[bytes], asyncio.Task[None]] | None = None
+        self._may_have_unrouted = True
+        self._timer: asyncio.TimerHandle | None = None
+        self._expire_at_ms = 0
+        self._paused = False
+        self._reported = Counter[str]()
+        self._report(changes.counts(store))
+
+    @property
+    def busy(self) -> bool:
+        """Whether some attempt's result is still to be committed."""
+        return bool(self._sending or self._attempted)
+
+    def pause(self) -> None:
+        """Start no more attempts."""
+        self._paused = True
+
+    def consume(self, draft: Draft, requests: Sequence[bytes]) -> int:
+        taken = requests[:_SLICE]
+        for request in map(records.parse_request, taken):
+            if isinstance(request, Resend):
+                self._resend(draft, request)
+            elif changes.first_sight(draft, request.alert_id, self._now_ms()):
+                if request.to_operator:
+                    self._address(draft, request, None)
+                if request.customer:
+                    # Another worker may have set the destinations a moment ago, so these wait.
+                    draft.writes[records.UNROUTED + request.alert_id.encode()] = pack(request)
+                    self._may_have_unrouted = True
+        return len(taken)
+
+    def tick(self, draft: Draft) -> bool:
+        now_ms, more = self._now_ms(), False
+        if now_ms >= self._expire_at_ms:
+            more = changes.expire(draft, now_ms)
+            self._expire_at_ms = now_ms if more else now_ms + _EXPIRY_EVERY_MS
+        self._record_results(draft)
+        self._route(draft)
+        if not draft.writes:
+            self._start_work()
+        return more
+
+    def committed(self, draft: Draft) -> None:
+        for entry in self._saved:
+            if entry.state == "pending":
+                self._queues.add(entry)
+        for entry in self._attempted:
+            outcome = "retried" if entry.state == "pending" else entry.state
+            metrics.ATTEMPTS.labels(entry.channel, outcome).inc()
+            if entry.state == "failed":
+                log.warning("delivery %s has failed: %s", entry.id, entry.last_error)
+            elif entry.last_error and entry.attempts == 1:
+                log.info("delivery %s will be tried again: %s", entry.id, entry.last_error)
+        self._saved, self._attempted = [], []
+        self._report(changes.counts(self._store))
+        self._start_work()
+
+    def close(self) -> None:
+        for _, task in self._sending.values():
+            task.cancel()
+        if self._routing:
+            self._routing[1].cancel()
+        if self._timer:
+            self._timer.cancel()
+        self._report(Counter())
+
+    def _address(self, draft: Draft, request: Send, customer: str | None) -> None:
+        for to in self._carrier.destinations(customer):
+            key, now_ms = f"{request.alert_id}-{to.id}", self._now_ms()
+            if not changes.load(draft, key):
+                self._save(draft, Entry(key, request.alert, customer, to.channel, to.label, now_ms))
+
+    def _route(self, draft: Draft) -> None:
+        if self._routing and self._routing[1].done():
+            (waiting, refresh), self._routing = self._routing, None
+            refresh.result()
+            for request in map(records.parse_request, waiting):
+                assert isinstance(request, Send)
+                self._address(draft, request, request.customer)
+                draft.writes[records.UNROUTED + request.alert_id.encode()] = None
+
+    def _resend(self, draft: Draft, request: Resend) -> None:
+        entry = changes.load(draft, request.delivery_id)
+        if entry and request.customer in (None, entry.customer) and entry.id not in self._sending:
+            fresh = replace(entry, state="pending", attempts_before_resend=entry.attempts)
+            self._save(draft, replace(fresh, at_ms=self._now_ms()))
+
+    def _record_results(self, draft: Draft) -> None:
+        for entry, task in list(self._sending.values()):
+            if task.done():
+                del self._sending[entry.id]
+                result = after_attempt(entry, task.result(), self._now_ms(), self._max_attempts)
+                self._save(draft, result)
+                self._attempted.append(result)
+
+    def _save(self, draft: Draft, entry: Entry) -> None:
+        changes.save(draft, entry.id, entry)
+        self._saved.append(entry)
+
+    def _start_work(self) -> None:
+        """Only while the store holds every change, since it reads the store."""
+        if not self._paused:
+            self._start_routing()
+            self._start_attempts()
+
+    def _start_routing(self) -> None:
+        if self._may_have_unrouted and not self._routing:
+            waiting = [record for _, record in islice(self._store.scan(records.UNROUTED), _SLICE)]
+            self._may_have_unrouted = len(waiting) == _SLICE
+            if waiting:
+                self._routing = waiting, asyncio.create_task(self._carrier.refresh())
+                self._routing[1].add_done_callback(lambda _: self._wake())
+
+    def _start_attempts(self) -> None:
+        now_ms = self._now_ms()
+        started = Counter(entry.destination_id for entry, _ in self._sending.values())
+        for destination in self._queues.due(now_ms):
+            roomy = len(self._sending) < _CROWD or destination == records.OPERATOR
+            if (room := (_WINDOW if roomy else 1) - started[destination]) > 0:
+                for entry in self._queues.take(destination, now_ms, room, self._sending):
+                    task = asyncio.create_task(self._carrier.attempt(entry))
+                    task.add_done_callback(lambda _: self._wake())
+                    self._sending[entry.id] = entry, task
+        if self._timer:
+            self._timer.cancel()
+        if due_ms := self._queues.next_due_ms(now_ms):
+            loop = asyncio.get_running_loop()
+            self._timer = loop.call_later((due_ms - now_ms + 1) / 1000, self._wake)
+
+    def _report(self, counts: Counter[str]) -> None:
+        metrics.BACKLOG.inc(counts["pending"] - self._reported["pending"])
+        metrics.FAILED.inc(counts["failed"] - self._reported["failed"])
+        self._reported = counts
+
+    def _now_ms(self) -> int:
+        return int(self._clock().timestamp() * 1000)

@@ -1,0 +1,114 @@
+"""What the deliveries topic carries, and what the outbox stores."""
+
+import re
+import zlib
+from hashlib import blake2b
+
+import msgspec
+
+from models.customer import Channel
+from models.delivery import DeliveryState
+from streams.state import body
+
+OPERATOR = "operator"
+"""The id of the destination in DUOS_WEBHOOK_URL."""
+ALERT_ID = re.compile(r"\w{1,100}", re.ASCII)
+KEPT_MS = 30 * 24 * 3600 * 1000
+"""How long a finished delivery is kept, and an alert's id remembered."""
+
+COUNTS = b"#counts"
+SEEN = b"a/"
+DELIVERIES = b"d/"
+QUEUES = b"q/"
+UNROUTED = b"r/"
+EXPIRIES = b"x/"
+
+
+class Send(msgspec.Struct, array_like=True, tag="send"):
+    """An alert, as JSON, and who is to have it."""
+
+    alert_id: str
+    alert: bytes
+    customer: str | None
+    to_operator: bool
+
+
+class Resend(msgspec.Struct, array_like=True, tag="resend"):
+    """With a customer, it is ignored unless the delivery is that customer's."""
+
+    delivery_id: str
+    customer: str | None
+
+
+class Entry(msgspec.Struct, array_like=True, frozen=True):
+    """A delivery. It names its destination, and holds none of its secrets."""
+
+    id: str
+    alert: bytes
+    customer: str | None
+    channel: Channel
+    label: str
+    at_ms: int
+    """When the next attempt is due, or when the last one finished it."""
+    state: DeliveryState = "pending"
+    attempts: int = 0
+    attempts_before_resend: int = 0
+    last_error: str | None = None
+
+    @property
+    def destination_id(self) -> str:
+        return self.id.rpartition("-")[2]
+
+
+_request = msgspec.msgpack.Decoder(Send | Resend).decode
+_entry = msgspec.msgpack.Decoder(Entry).decode
+
+
+def parse_request(record: bytes) -> Send | Resend:
+    request: Send | Resend = _request(body(record))
+    return request
+
+
+def parse_entry(record: bytes) -> Entry:
+    return _entry(body(record))
+
+
+def partition_of(alert_id: str, partitions: int) -> int:
+    """Stored state depends on this, so it can never change."""
+    return zlib.crc32(alert_id.encode()) % partitions
+
+
+def stamp(at_ms: int) -> bytes:
+    """Sorts as the time does."""
+    return b"%015d" % at_ms
+
+
+def queue_prefix(destination_id: str) -> bytes:
+    return QUEUES + destination_id.encode() + b"/"
+
+
+def customer_prefix(customer: str) -> bytes:
+    return b"c/" + blake2b(customer.encode(errors="replace"), digest_size=16).digest()
+
+
+def state_prefix(state: DeliveryState) -> bytes:
+    return f"s/{state}/".encode()
+
+
+def index_keys(entry: Entry) -> set[bytes]:
+    """The keys by which a delivery is found, besides its own."""
+    key = entry.id.encode()
+    keys = {state_prefix(entry.state) + key}
+    if entry.customer:
+        keys.add(customer_prefix(entry.customer) + key)
+    if entry.state == "pending":
+        keys.add(queue_prefix(entry.destination_id) + stamp(entry.at_ms) + key)
+    else:
+        keys.add(EXPIRIES + stamp(entry.at_ms + KEPT_MS) + DELIVERIES + key)
+    return keys
+
+
+def split_stamp(key: bytes, prefix: bytes) -> tuple[int, bytes]:
+    """The time in a queue's or an expiry's key, and what follows it."""
+    end = len(prefix) + len(stamp(0))
+    return int(key[len(prefix) : end]), key[end:]

@@ -1,44 +1,61 @@
-"""The routes."""
+"""Puts the routes together."""
 
-from fastapi import FastAPI, HTTPException, Response
-from fastapi.responses import JSONResponse
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
 
-from models.mpan import parse_mpan
-from models.settlement import Month
-from streams.gauges import refresh_gauges
-from streams.ledger.books import Books
-from streams.runtime.shard import Unavailable
+from fastapi import Depends, FastAPI
+
+from models.replies import Failure
+from streams.web import dashboard
+from streams.web.cluster import Cluster
+from streams.web.context import bearer
+from streams.web.errors import handle_errors
+from streams.web.guard import Guard
+from streams.web.routes import (
+    customers,
+    deliveries,
+    exports,
+    mpans,
+    operations,
+    portfolio,
+    reads,
+    sites,
+)
 from streams.worker import Worker
+
+_FAILURES: dict[int | str, dict[str, Any]] = {
+    "4XX": {"model": Failure, "description": "The request cannot be used; `detail` says why."},
+    503: {"model": Failure, "description": "No whole answer just now. Obey `Retry-After`."},
+}
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    yield
+    await app.state.cluster.close()
 
 
 def build_app(worker: Worker) -> FastAPI:
-    app = FastAPI(title="duos-accrual", docs_url=None, redoc_url=None)
-
-    @app.get("/healthz")
-    async def healthz() -> dict[str, str]:
-        return {"status": "alive"}
-
-    @app.get("/readyz")
-    async def readyz() -> Response:
-        problem = worker.health.problem()
-        return JSONResponse({"status": problem or "ready"}, 503 if problem else 200)
-
-    @app.get("/metrics")
-    async def metrics() -> Response:
-        refresh_gauges(worker)
-        return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
-
-    @app.get("/v1/mpans/{mpan}/accruals/{month}")
-    async def accrual(mpan: str, month: str) -> Response:
-        mpan = parse_mpan(mpan)
-        try:
-            with worker.ledger.reading(worker.partition_of(mpan)) as shard:
-                record = Books(shard.store).month(mpan, Month.parse(month))
-        except Unavailable as error:
-            raise HTTPException(503, str(error)) from None
-        if not (record and record.accrual):
-            raise HTTPException(404, f"MPAN {mpan} has no accrual for {month}")
-        return Response(record.accrual, media_type="application/json")
-
+    app = FastAPI(
+        title="duos-accrual",
+        version=version("duos-accrual"),
+        description="Live DUoS charges by MPAN. Decimals are strings, and amounts exclude VAT.",
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+        lifespan=_lifespan,
+    )
+    app.state.cluster = Cluster(worker)
+    app.add_middleware(Guard, worker=worker)
+    handle_errors(app)
+    for subject in (mpans, sites, reads, portfolio, exports, customers, deliveries):
+        app.include_router(
+            subject.router, prefix="/v1", dependencies=[Depends(bearer)], responses=_FAILURES
+        )
+    app.include_router(operations.router)
+    app.include_router(dashboard.router)
     return app

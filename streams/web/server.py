@@ -10,6 +10,7 @@ import uvicorn
 from models.errors import DuosError
 from streams.settings import Settings
 from streams.web.app import build_app
+from streams.web.guard import is_loopback
 from streams.worker import Worker
 
 
@@ -22,6 +23,11 @@ class _Server(uvicorn.Server):
 
 def listening(settings: Settings) -> socket.socket:
     """Bound before anything else starts, so that a clash is reported at once."""
+    if not (settings.api_token or is_loopback(settings.host)):
+        raise DuosError(
+            f"DUOS_HOST is {settings.host}, which other machines can reach; set DUOS_API_TOKEN to "
+            "a long random secret, or keep to 127.0.0.1"
+        )
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     try:
         return socket.create_server((settings.host, settings.port), family=family)

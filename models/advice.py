@@ -1,0 +1,33 @@
+"""What a site could have saved."""
+
+from decimal import Decimal
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+
+class Suggestion(BaseModel):
+    """One change, priced alone. Savings overlap, so they do not add up."""
+
+    kind: Literal["mic", "power_factor", "peak_shift"]
+    message: str
+    saving_gbp: Decimal = Field(description="Over the months used, excluding VAT.")
+    limits: list[str] = Field(description="What to know before acting on it.")
+    current_mic_kva: Decimal | None = None
+    cheapest_mic_kva: Decimal | None = None
+    covering_mic_kva: Decimal | None = Field(
+        default=None, description="The least MIC that no half hour exceeded."
+    )
+    covering_saving_gbp: Decimal | None = Field(
+        default=None, description="What that one would have saved; negative if it costs more."
+    )
+    moved_kwh: Decimal | None = None
+
+
+class Advice(BaseModel):
+    """Suggestions from the site's own reads. One that cannot apply to its tariff is left out."""
+
+    mpan: str
+    months: list[str] = Field(description="The months that were repriced.")
+    items: list[Suggestion]
+    limits: list[str] = Field(description="Those that apply to every suggestion.")

@@ -1,0 +1,107 @@
+"""What the HTTP API answers, where that is not a message from a topic."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Generic, Literal, TypeVar
+
+from pydantic import BaseModel, Field
+
+from models.alert import Alert
+from models.site import Site
+
+T = TypeVar("T")
+
+
+class Failure(BaseModel):
+    detail: str = Field(description="The value, the cause and the fix.")
+
+
+class Items(BaseModel, Generic[T]):
+    items: list[T]
+
+
+class Page(BaseModel, Generic[T]):
+    items: list[T]
+    next: str | None = Field(description="Pass it as `after` for the next page. Null on the last.")
+
+
+class Breakdown(BaseModel, Generic[T]):
+    mpan: str
+    month: str
+    revision: int = Field(description="Of the accrual that these figures add up to.")
+    members: list[str] = Field(description="MPANs billed with this one, whose reads are included.")
+    items: list[T]
+
+
+class Identity(BaseModel):
+    role: Literal["operator", "customer"]
+    customer: str | None
+    today: date = Field(description="In UK clock time.")
+    month: str
+
+
+class AlertEntry(Alert):
+    open: bool = Field(description="Raised, and its cause still stands.")
+
+
+class PortfolioRow(BaseModel):
+    """A site's month at a glance. Demand and capacity are null where the site has none."""
+
+    mpan: str
+    name: str | None = None
+    customer: str | None = None
+    status: Literal["provisional", "complete", "unpriced", "no_accrual", "unregistered"]
+    total_gbp: Decimal | None = None
+    forecast_gbp: Decimal | None = None
+    budget_gbp: Decimal | None = None
+    max_demand_kva: Decimal | None = None
+    capacity_kva: Decimal | None = None
+    headroom_kva: Decimal | None = Field(
+        default=None, description="Capacity less demand at their tightest; negative in a breach."
+    )
+    open_alerts: int = 0
+    completeness_percent: Decimal | None = Field(
+        default=None, description="Of the half hours that are due, rounded down to one decimal."
+    )
+    billed_with: str | None = None
+
+
+class Portfolio(Page[PortfolioRow]):
+    month: str
+
+
+class WaitingMonth(BaseModel):
+    """A month whose reads are kept, but cannot be priced yet."""
+
+    mpan: str
+    month: str
+    reason: str = Field(
+        description="no_site, no_schedule, no_tariff, incomplete_site, bad_schedule or error."
+    )
+    message: str
+
+
+class SiteReceipt(BaseModel):
+    site: Site
+    priceable: bool = Field(description="Whether its terms can be priced now.")
+    warnings: list[str]
+
+
+class LeftOut(BaseModel):
+    file: str
+    line: int | None = Field(description="Or item, in a JSON array. Null if it is not one row.")
+    code: str
+    reason: str
+
+
+class ReadsReceipt(BaseModel):
+    detail: str
+    accepted: int = Field(description="Values that Kafka acknowledged: one channel, one half hour.")
+    problem_count: int
+    problems: list[LeftOut] = Field(description="The first hundred or so.")
+    notes: list[str] = Field(description="What was inferred or assumed about the file.")
+
+
+class IssuedToken(BaseModel):
+    customer: str
+    token: str = Field(description="Shown this once. It replaces the customer's last token.")

@@ -1,0 +1,163 @@
+"""The portfolio, the alerts and the waiting months, as one worker's partitions hold them."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from decimal import Decimal
+from itertools import groupby, takewhile
+
+import msgspec
+from pydantic import TypeAdapter
+
+from models.accrual import Accrual, parse_accrual
+from models.errors import InputError
+from models.mpan import is_msid, parse_mpan
+from models.replies import AlertEntry, PortfolioRow, WaitingMonth
+from models.settlement import Month
+from streams.ledger import records
+from streams.ledger.books import Books, waiting
+from streams.ledger.records import Meter
+from streams.state import Store
+from streams.web.meters import alert_entries, visible
+from streams.web.paging import Listing, Position
+
+SORTS = {
+    "name": "name",
+    "customer": "customer",
+    "status": "status",
+    "total": "total_gbp",
+    "forecast": "forecast_gbp",
+    "budget": "budget_gbp",
+    "max_demand": "max_demand_kva",
+    "capacity": "capacity_kva",
+    "headroom": "headroom_kva",
+    "open_alerts": "open_alerts",
+    "completeness": "completeness_percent",
+}
+"""Each order other than by MPAN, and the field that it goes by."""
+_ALERTS = records.alerts_key("", Month(2000, 1)).partition(b"/")[0] + b"/"
+_PAST_ITS_MONTHS = "/~"
+
+
+class PortfolioRows(Listing[PortfolioRow]):
+    answers = TypeAdapter(list[tuple[Position, PortfolioRow]])
+    month: Month
+    search: str = ""
+
+    @property
+    def scans(self) -> bool:
+        return self.sort != "mpan" or bool(self.search)
+
+    def mpans(self, store: Store, after: str) -> Iterator[str]:
+        with suppress(InputError):
+            # A whole MPAN is looked up, so it is found however large the portfolio.
+            if not is_msid(mpan := parse_mpan(self.search)):
+                self.search = mpan
+                known = mpan > after and Books(store).meter(mpan) != Meter()
+                return iter([mpan] if known else [])
+        return super().mpans(store, after)
+
+    def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, PortfolioRow]]:
+        books = Books(store)
+        meter = books.meter(mpan)
+        if not visible(meter, self.customer):
+            return
+        profile = meter.profile
+        if self.search:
+            text = f"{mpan} {profile.name or ''} {profile.customer or ''}" if profile else mpan
+            if not all(word in text.casefold() for word in self.search.casefold().split()):
+                return
+        row = PortfolioRow(mpan=mpan, status="no_accrual" if profile else "unregistered")
+        if profile:
+            row.name, row.customer, row.budget_gbp = (
+                profile.name,
+                profile.customer,
+                profile.budget_gbp,
+            )
+            # Until there is a read to say which capacity was tightest.
+            terms = (t for day in self.month.days[::-1] for t in profile.terms if t.covers(day))
+            if term := next(terms, None):
+                row.capacity_kva = term.mec_kva if term.mic_kva is None else term.mic_kva
+        if (record := books.month(mpan, self.month)) and record.accrual:
+            row = row.model_copy(update=_figures(parse_accrual(record.accrual)))
+            row.open_alerts = sum(fired.open for fired in record.fired.values())
+            if row.open_alerts and self.customer:
+                alerts = alert_entries(books, mpan, self.month, self.customer)
+                row.open_alerts = sum(alert.open for alert in alerts)
+        yield self._position(row), row
+
+    def _position(self, row: PortfolioRow) -> Position:
+        """Sites with no value come last, whichever way the rest run."""
+        field = SORTS.get(self.sort.removeprefix("-"))
+        value = getattr(row, field) if field else 0
+        if value is None:
+            return Position(-1 if self.sort.startswith("-") else 1, mpan=row.mpan)
+        if isinstance(value, str):
+            return Position(text=value.casefold(), mpan=row.mpan)
+        return Position(number=int(value * 1000), mpan=row.mpan)
+
+
+def _figures(accrual: Accrual) -> dict[str, object]:
+    figures: dict[str, object] = {
+        "status": accrual.status,
+        "total_gbp": accrual.total_gbp,
+        "forecast_gbp": accrual.forecast_gbp,
+        "max_demand_kva": accrual.max_demand and accrual.max_demand.kva,
+        "billed_with": accrual.billed_with,
+    }
+    if (tightest := accrual.tightest_demand) and tightest.capacity_kva is not None:
+        figures["capacity_kva"] = tightest.capacity_kva
+        figures["headroom_kva"] = tightest.capacity_kva - tightest.kva
+    counts = accrual.half_hours
+    if due := counts.received + counts.missing:
+        figures["completeness_percent"] = Decimal(1000 * counts.received // due).scaleb(-1)
+    return figures
+
+
+class PortfolioAccruals(Listing[Accrual]):
+    answers = TypeAdapter(list[tuple[Position, Accrual]])
+    month: Month
+
+    def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, Accrual]]:
+        books = Books(store)
+        if visible(books.meter(mpan), self.customer) and (found := books.accrual(mpan, self.month)):
+            yield Position(mpan=mpan), found
+
+
+class AllAlerts(Listing[AlertEntry]):
+    answers = TypeAdapter(list[tuple[Position, AlertEntry]])
+    month: Month | None = None
+    open: bool | None = None
+
+    def mpans(self, store: Store, after: str) -> Iterator[str]:
+        if self.customer:
+            return super().mpans(store, after)
+        start = _ALERTS + f"{after}{_PAST_ITS_MONTHS}".encode()
+        keys = (key.split(b"/")[1].decode() for key, _ in store.scan(_ALERTS, start))
+        return (mpan for mpan, _ in groupby(keys))
+
+    def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, AlertEntry]]:
+        books = Books(store)
+        meter = books.meter(mpan)
+        if not visible(meter, self.customer):
+            return
+        for month in [self.month] if self.month else meter.months:
+            for n, alert in enumerate(alert_entries(books, mpan, month, self.customer)):
+                if self.open in (None, alert.open):
+                    at_ms = 0 if self.sort == "mpan" else int(alert.at.timestamp() * 1000)
+                    yield Position(number=at_ms, mpan=mpan, item=f"{month}/{n:06d}"), alert
+
+
+class WaitingMonths(Listing[WaitingMonth]):
+    answers = TypeAdapter(list[tuple[Position, WaitingMonth]])
+
+    def mpans(self, store: Store, after: str) -> Iterator[str]:
+        if self.customer:
+            return super().mpans(store, after)
+        months = waiting(store, after + _PAST_ITS_MONTHS)
+        return (mpan for mpan, _ in groupby(month.mpan for month in months))
+
+    def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, WaitingMonth]]:
+        if visible(Books(store).meter(mpan), self.customer):
+            for each in takewhile(lambda each: each.mpan == mpan, waiting(store, mpan)):
+                fields = msgspec.structs.asdict(each)
+                yield Position(mpan=mpan, item=each.month), WaitingMonth(**fields)

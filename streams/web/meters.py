@@ -1,0 +1,204 @@
+"""Questions about MPANs, answered from the ledger. A customer is told only of their own."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import Generic, TypeVar
+
+from fastapi import HTTPException
+from pydantic import TypeAdapter
+
+from models.accrual import Accrual, Restatement, parse_accrual
+from models.advice import Advice
+from models.breakdown import Day, HalfHour
+from models.replies import AlertEntry, Breakdown
+from models.settlement import Month, uk_date
+from models.site import Site
+from streams import clock
+from streams.ledger.books import Books
+from streams.ledger.records import Meter, MonthRecord
+from streams.runtime.shard import Unavailable
+from streams.web.cluster import Question
+from streams.worker import Worker
+from tariffs.account import Account
+from tariffs.advice import MONTHS, advise
+from tariffs.breakdown import by_day, by_half_hour, days_so_far
+
+A = TypeVar("A")
+T = TypeVar("T")
+
+
+def visible(meter: Meter, customer: str | None) -> bool:
+    return customer is None or (meter.profile is not None and meter.profile.customer == customer)
+
+
+def alert_entries(books: Books, mpan: str, month: Month, customer: str | None) -> list[AlertEntry]:
+    """Oldest first. Those raised while the site was someone else's stay theirs."""
+    alerts = books.alerts(mpan, month)
+    record = books.month(mpan, month) if alerts else None
+    still_open = {key for key, fired in record.fired.items() if fired.open} if record else set()
+    return [
+        AlertEntry(**dict(alert), open=alert.id in still_open)
+        for alert in alerts
+        if customer is None or alert.customer in (None, customer)
+    ]
+
+
+class MeterQuestion(Question[A], Generic[A]):
+    mpan: str
+    customer: str | None = None
+
+    @contextmanager
+    def opened(self, worker: Worker) -> Iterator[tuple[Books, Meter]]:
+        with worker.ledger.reading(worker.partition_of(self.mpan)) as shard:
+            books = Books(shard.store)
+            meter = books.meter(self.mpan)
+            if not (visible(meter, self.customer) and (meter.profile or meter.months)):
+                raise HTTPException(404, f"MPAN {self.mpan} is not known; check it, or register it")
+            if not meter.profile:
+                raise HTTPException(
+                    404,
+                    f"MPAN {self.mpan} has reads but is not registered; publish its site, and "
+                    "they will be priced",
+                )
+            yield books, meter
+
+    def account(self, worker: Worker, books: Books, month: Month, record: MonthRecord) -> Account:
+        plan = worker.planner.plan(self.mpan, books.meter(self.mpan).terms, month)
+        if plan.fingerprint != record.fingerprint:
+            if record.waiting == "error":
+                raise HTTPException(409, f"pricing failed for {month}; see the worker's log")
+            raise Unavailable(f"{month} is being repriced on a new schedule; try again soon")
+        return books.account(self.mpan, plan, record)
+
+
+class MonthQuestion(MeterQuestion[A], Generic[A]):
+    month: Month
+
+    def record(self, books: Books, meter: Meter) -> MonthRecord:
+        record = books.month(self.mpan, self.month)
+        if not (record and record.accrual):
+            held = "send its reads"
+            if meter.months:
+                held += f", or ask for a month from {meter.months[0]} to {meter.months[-1]}"
+            raise HTTPException(404, f"MPAN {self.mpan} has no accrual for {self.month}; {held}")
+        return record
+
+    def detail(self, worker: Worker) -> tuple[Account, Accrual]:
+        with self.opened(worker) as (books, meter):
+            record = self.record(books, meter)
+            if record.closed:
+                raise HTTPException(
+                    410,
+                    f"the half-hour detail of {self.month} has been dropped, though its accrual "
+                    "remains; raise DUOS_RETENTION_MONTHS to keep detail for longer",
+                )
+            return self.account(worker, books, self.month, record), parse_accrual(record.accrual)
+
+
+class AccrualOf(MonthQuestion[str]):
+    answers = TypeAdapter(str)
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> str:
+        with self.opened(worker) as (books, meter):
+            return self.record(books, meter).accrual.decode()
+
+
+class AccrualsOf(MeterQuestion[list[str]]):
+    answers = TypeAdapter(list[str])
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> list[str]:
+        with self.opened(worker) as (books, meter):
+            records = (books.month(self.mpan, month) for month in meter.months)
+            return [record.accrual.decode() for record in records if record and record.accrual]
+
+
+class RestatementsOf(MonthQuestion[list[Restatement]]):
+    answers = TypeAdapter(list[Restatement])
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> list[Restatement]:
+        with self.opened(worker) as (books, meter):
+            return self.record(books, meter).restatements
+
+
+class DaysOf(MonthQuestion[Breakdown[Day]]):
+    answers = TypeAdapter(Breakdown[Day])
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> Breakdown[Day]:
+        account, accrual = self.detail(worker)
+        return _breakdown(account, accrual, await asyncio.to_thread(by_day, account, accrual.as_of))
+
+
+class HalfHoursOf(MonthQuestion[Breakdown[HalfHour]]):
+    answers = TypeAdapter(Breakdown[HalfHour])
+    day: date | None = None
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> Breakdown[HalfHour]:
+        account, accrual = self.detail(worker)
+        days = [self.day] if self.day else days_so_far(account, accrual.as_of)
+        return _breakdown(account, accrual, await asyncio.to_thread(by_half_hour, account, days))
+
+
+def _breakdown(account: Account, accrual: Accrual, items: list[T]) -> Breakdown[T]:
+    return Breakdown(
+        mpan=accrual.mpan,
+        month=accrual.month,
+        revision=accrual.revision,
+        members=account.members(),
+        items=items,
+    )
+
+
+class AlertsOf(MeterQuestion[list[AlertEntry]]):
+    answers = TypeAdapter(list[AlertEntry])
+    month: Month | None = None
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> list[AlertEntry]:
+        with self.opened(worker) as (books, meter):
+            months = [self.month] if self.month else meter.months
+            alerts = [a for m in months for a in alert_entries(books, self.mpan, m, self.customer)]
+        return sorted(alerts, key=lambda alert: alert.at)[::-1]
+
+
+class AdviceFor(MeterQuestion[Advice]):
+    answers = TypeAdapter(Advice)
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> Advice:
+        accounts: list[Account] = []
+        with self.opened(worker) as (books, meter):
+            today = uk_date(clock.now())
+            mic_kva = next((term.mic_kva for term in meter.terms if term.covers(today)), None)
+            for month in reversed(meter.months):
+                record = books.month(self.mpan, month)
+                if not (record and record.accrual and (record.days or record.copies)):
+                    continue
+                if parse_accrual(record.accrual).total_gbp is not None and len(accounts) < MONTHS:
+                    accounts.append(self.account(worker, books, month, record))
+        return await asyncio.to_thread(advise, self.mpan, accounts[::-1], mic_kva)
+
+
+class SiteOf(MeterQuestion[Site]):
+    answers = TypeAdapter(Site)
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> Site:
+        with self.opened(worker) as (_, meter):
+            assert meter.profile
+            return meter.profile.site(self.mpan)
+
+
+class OwnedBy(Question[list[str]]):
+    """Which of the MPANs are the customer's."""
+
+    answers = TypeAdapter(list[str])
+    customer: str
+    mpans: list[str]
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> list[str]:
+        owned = []
+        for mpan in self.mpans:
+            if (partition := worker.partition_of(mpan)) in partitions:
+                with worker.ledger.reading(partition) as shard:
+                    if visible(Books(shard.store).meter(mpan), self.customer):
+                        owned.append(mpan)
+        return owned

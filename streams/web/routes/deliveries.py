@@ -1,0 +1,96 @@
+"""Alerts on their way to destinations."""
+
+import asyncio
+import heapq
+from collections.abc import Iterator
+from itertools import chain, islice
+from operator import attrgetter
+from typing import Any
+
+from fastapi import APIRouter, HTTPException
+from pydantic import TypeAdapter
+
+from models.alert import Alert
+from models.delivery import Delivery, DeliveryState
+from models.errors import shown
+from models.replies import Page
+from streams.delivery.listing import deliveries
+from streams.runtime.table import Table
+from streams.web.cluster import Question
+from streams.web.context import After, Anyone, CustomerQuery, Limit
+from streams.worker import Worker
+
+router = APIRouter(tags=["Deliveries"])
+_SLICE = 100
+_by_id = attrgetter("id")
+
+
+class Deliveries(Question[list[Delivery]]):
+    """The first `count` after an id."""
+
+    answers = TypeAdapter(list[Delivery])
+    patience_s = 60
+    customer: str | None
+    state: DeliveryState | None = None
+    after: str
+    count: int
+
+    @staticmethod
+    def table(worker: Worker) -> Table[Any]:
+        return worker.outbox
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> list[Delivery]:
+        # A customer's are not indexed by state, so those are sifted here, a slice at a time.
+        state = self.state if self.customer is None else None
+
+        def of(partition: int, after: str) -> Iterator[Delivery]:
+            with worker.outbox.reading(partition) as shard:
+                yield from deliveries(shard.store, customer=self.customer, state=state, after=after)
+
+        found: list[Delivery] = []
+        after = self.after
+        while len(found) < self.count and (
+            some := list(
+                islice(heapq.merge(*(of(n, after) for n in partitions), key=_by_id), _SLICE)
+            )
+        ):
+            found += (each for each in some if self.state in (None, each.state))
+            after = some[-1].id
+            await asyncio.sleep(0)
+        return found[: self.count]
+
+
+@router.get("/deliveries")
+async def list_deliveries(
+    caller: Anyone,
+    state: DeliveryState | None = None,
+    customer: CustomerQuery = None,
+    after: After = None,
+    limit: Limit = 100,
+) -> Page[Delivery]:
+    """In order of id."""
+    question = Deliveries(
+        customer=caller.narrowed_to(customer), state=state, after=after or "", count=limit + 1
+    )
+    found = sorted(chain(*await caller.cluster.ask(question)), key=_by_id)
+    return Page(items=found[:limit], next=found[limit - 1].id if len(found) > limit else None)
+
+
+@router.post("/deliveries/{id}/resend", status_code=202)
+async def resend_delivery(caller: Anyone, id: str) -> Delivery:
+    """Queue it again. The reply is the delivery as it stood."""
+    desk = caller.worker.deliveries
+    # Ids are hexadecimal, so at most 16 differ only in their last character.
+    question = Deliveries(customer=caller.customer, after=id[:-1], count=16)
+    (nearby,) = await caller.cluster.ask(question, [desk.partition_of(id)])
+    for delivery in nearby:
+        if delivery.id == id:
+            await desk.resend(id, caller.customer)
+            return delivery
+    raise HTTPException(404, f"there is no delivery {shown(id)}; take an id from /v1/deliveries")
+
+
+@router.post("/alerts/test", status_code=202)
+async def send_test_alert(caller: Anyone, customer: CustomerQuery = None) -> Alert:
+    """To the customer's destinations or, with no customer, to the operator's webhook."""
+    return await caller.worker.deliveries.send_test(caller.narrowed_to(customer))

@@ -1,0 +1,92 @@
+"""One MPAN's figures."""
+
+from datetime import date
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException, Query, Response
+
+from models.accrual import Accrual, Restatement
+from models.advice import Advice
+from models.breakdown import Day, HalfHour
+from models.errors import InputError
+from models.replies import AlertEntry, Breakdown, Items
+from models.settlement import Month
+from streams.web.context import Anyone, Caller, MonthPath, MpanPath
+from streams.web.meters import (
+    AccrualOf,
+    AccrualsOf,
+    AdviceFor,
+    AlertsOf,
+    DaysOf,
+    HalfHoursOf,
+    RestatementsOf,
+)
+
+router = APIRouter(prefix="/mpans/{mpan}", tags=["MPANs"])
+
+
+@router.get("/accruals", response_model=Items[Accrual])
+async def list_accruals(caller: Anyone, mpan: MpanPath) -> Response:
+    """Every month, oldest first."""
+    texts = await caller.ask(AccrualsOf(mpan=mpan))
+    return Response(f'{{"items":[{",".join(texts)}]}}', media_type="application/json")
+
+
+@router.get("/accruals/{month}", response_model=Accrual)
+async def get_accrual(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Response:
+    """Byte for byte, the last record on the accruals topic."""
+    text = await caller.ask(AccrualOf(mpan=mpan, month=month))
+    return Response(text, media_type="application/json")
+
+
+@router.get("/accruals/{month}/days")
+async def list_days(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Breakdown[Day]:
+    """Each day so far. 410 once the month's detail has been dropped."""
+    days = await caller.ask(DaysOf(mpan=mpan, month=month))
+    await _check_members(caller, days)
+    return days
+
+
+@router.get("/accruals/{month}/half-hours")
+async def list_half_hours(
+    caller: Anyone, mpan: MpanPath, month: MonthPath, day: date | None = None
+) -> Breakdown[HalfHour]:
+    """Each half hour so far, or of one clock day. 410 once the month's detail has been dropped."""
+    if day and Month.of(day) != month:
+        raise InputError(f"day {day} is not in {month}; ask for it under its own month")
+    half_hours = await caller.ask(HalfHoursOf(mpan=mpan, month=month, day=day))
+    await _check_members(caller, half_hours)
+    return half_hours
+
+
+async def _check_members(caller: Caller, breakdown: Breakdown[Any]) -> None:
+    """Taking their own reads from the sum would leave a customer with the other meter's."""
+    if await caller.not_theirs(breakdown.members):
+        raise HTTPException(
+            403,
+            f"MPAN {breakdown.mpan} is billed with a meter that is not yours, so only the "
+            "operator may see its days and half hours",
+        )
+
+
+@router.get("/accruals/{month}/restatements")
+async def list_restatements(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Items[Restatement]:
+    """Changes to the total since the month ended, oldest first."""
+    return Items(items=await caller.ask(RestatementsOf(mpan=mpan, month=month)))
+
+
+@router.get("/alerts")
+async def list_mpan_alerts(
+    caller: Anyone,
+    mpan: MpanPath,
+    month: Annotated[str | None, Query(description="YYYY-MM. Defaults to all.")] = None,
+) -> Items[AlertEntry]:
+    """Alerts and their resolutions, newest first."""
+    question = AlertsOf(mpan=mpan, month=Month.parse(month) if month else None)
+    return Items(items=await caller.ask(question))
+
+
+@router.get("/advice")
+async def get_advice(caller: Anyone, mpan: MpanPath) -> Advice:
+    """What another MIC, a better power factor and less peak use would have saved."""
+    return await caller.ask(AdviceFor(mpan=mpan))

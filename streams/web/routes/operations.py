@@ -1,0 +1,49 @@
+"""Probes, metrics, and the route through which workers ask each other."""
+
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import JSONResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import BaseModel
+
+from streams.gauges import refresh_gauges
+from streams.runtime.shard import Unavailable
+from streams.web.cluster import QUESTIONS
+from streams.web.context import Operator
+
+router = APIRouter(tags=["Operations"])
+
+
+@router.get("/healthz")
+async def healthz() -> dict[str, str]:
+    """The process is running."""
+    return {"status": "alive"}
+
+
+@router.get("/readyz")
+async def readyz(request: Request) -> Response:
+    """503, with the reason, while the worker is joining, restoring or stopping."""
+    problem = request.app.state.cluster.worker.health.problem()
+    return JSONResponse({"status": problem or "ready"}, 503 if problem else 200)
+
+
+@router.get("/metrics", response_class=Response)
+async def metrics(request: Request) -> Response:
+    """For Prometheus. No metric names an MPAN or a customer."""
+    refresh_gauges(request.app.state.cluster.worker)
+    return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
+
+
+class _Asked(BaseModel):
+    partitions: list[int]
+    question: dict[str, Any]
+
+
+@router.post("/internal/{prefix}/{name}", include_in_schema=False)
+async def answer_peer(caller: Operator, prefix: str, name: str, asked: _Asked) -> Response:
+    if prefix != caller.worker.settings.prefix or name not in QUESTIONS:
+        raise Unavailable("the worker that was asked is of another service or release")
+    question = QUESTIONS[name].model_validate(asked.question)
+    answer = await question.answer(caller.worker, asked.partitions)
+    return Response(question.answers.dump_json(answer), media_type="application/json")

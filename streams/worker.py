@@ -108,7 +108,7 @@ class Worker:
                 task.cancel()
             # Leaving the group lets the others take over at once, without waiting for a time-out.
             await asyncio.wait([asyncio.create_task(self._group.stop()), *relays], timeout=5)
-            await self._courier.close()
+            await self._courier.aclose()
 
     async def _relay(self, relay: Relay) -> None:
         await self.customers.loaded.wait()

@@ -97,9 +97,9 @@ class Courier:
         self._failing.add(key)
         return failure
 
-    async def close(self) -> None:
-        await self._guarded.close()
-        await self._unguarded.close()
+    async def aclose(self) -> None:
+        await self._guarded.aclose()
+        await self._unguarded.aclose()
 
     async def _send(self, entry: Entry) -> None:
         if entry.customer is None:

@@ -76,7 +76,7 @@ class Transport:
         except (aiohttp.ClientError, OSError) as error:
             raise Undelivered(_reason(error)) from None
 
-    async def close(self) -> None:
+    async def aclose(self) -> None:
         await self._session.close()
 
     def _open_socket(self, address: aiohttp.AddrInfoType) -> socket.socket:

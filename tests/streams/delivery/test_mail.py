@@ -1,0 +1,77 @@
+import ssl
+
+import pytest
+import trustme
+from aiosmtpd.smtp import AuthResult
+
+from models.errors import InputError
+from streams.delivery import mail
+from streams.delivery.retries import Undelivered
+from streams.settings import load_settings
+from tests.support.deliveries import an_alert
+from tests.support.mailboxes import mail_server
+
+
+async def send(server, address="energy@acme.test", alert=None, **changes):
+    usual = {"smtp_host": "127.0.0.1", "smtp_port": server.port, "smtp_security": "none"}
+    settings = load_settings(smtp_from="DUoS <alerts@duos.test>", **usual | changes)
+    await mail.send_mail(settings, address, "alert_1-2", alert or an_alert())
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Tŷ Mawr", "x\u2028Bcc: b@b.test\x85", "=?utf-8?q?x=0D=0ABcc:_b@b.test=0D=0A?=", "é" * 200],
+)
+async def test_a_message_arrives_and_a_sites_name_adds_no_header(name):
+    alert = an_alert(site_name=name)
+    with mail_server() as server:
+        await send(server, alert=alert)
+    ((recipients, message),) = server.handler
+    assert recipients == ["energy@acme.test"]
+    assert set(message) == {
+        *("From", "To", "Subject", "Date", "Message-ID", "Auto-Submitted"),
+        *("Content-Type", "Content-Transfer-Encoding", "MIME-Version"),
+    }
+    assert message["Subject"].startswith(f"Capacity exceeded: {name[0]}")
+    assert message["Subject"].endswith("MPAN 1790000000011")
+    assert message.get_content_type() == "text/plain" and alert.message in message.get_content()
+
+
+@pytest.mark.parametrize(("code", "final"), [(450, False), (550, True)])
+async def test_only_a_permanent_refusal_of_the_address_is_final(code, final):
+    with mail_server() as server, pytest.raises(Undelivered, match=str(code)) as caught:
+        await send(server, f"{code}@acme.test")
+    assert caught.value.final is final
+
+
+async def test_starttls_is_not_given_up_when_the_server_lacks_it():
+    with mail_server() as server, pytest.raises(Undelivered, match="DUOS_SMTP_SECURITY"):
+        await send(server, smtp_security="starttls")
+    assert not server.handler
+
+
+@pytest.mark.filterwarnings("ignore:Session.login_data")
+async def test_a_login_over_starttls(monkeypatch):
+    authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    login = {"smtp_security": "starttls", "smtp_username": "duos"}
+
+    def check(*arguments):
+        return AuthResult(success=arguments[-1].password == b"right", handled=False)
+
+    with mail_server(tls_context=tls, auth_required=True, authenticator=check) as server:
+        with pytest.raises(Undelivered, match="certificate"):
+            await send(server, smtp_password="right", **login)
+        trusting = ssl.create_default_context(cadata=authority.cert_pem.bytes().decode())
+        monkeypatch.setattr(mail, "_tls_context", lambda: trusting)
+        with pytest.raises(Undelivered, match="refused the login"):
+            await send(server, smtp_password="wrong", **login)
+        await send(server, smtp_password="right", **login)
+    assert len(server.handler) == 1
+
+
+def test_a_server_needs_a_sender():
+    with pytest.raises(InputError, match="needs DUOS_SMTP_FROM"):
+        load_settings(smtp_host="mx.test")
+    with pytest.raises(InputError, match="DUOS_SMTP_FROM is not valid"):
+        load_settings(smtp_host="mx.test", smtp_from="DUoS alerts")

@@ -1,0 +1,43 @@
+"""Alerts to deliver, and a fence that keeps a test's connections on loopback."""
+
+import socket
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+import pytest
+
+from models.alert import Alert
+
+
+def an_alert(number=0, **fields):
+    usual = {
+        "id": f"alert_{number:024x}",
+        "kind": "capacity_exceeded",
+        "mpan": "1790000000011",
+        "month": "2021-10",
+        "message": "Demand reached 123.9 kVA. That adds £96.40 to October 2021.",
+        "at": datetime.now(UTC),
+    }
+    return Alert(**usual | fields)
+
+
+def as_json(alert):
+    return alert.model_dump_json(exclude_none=True).encode()
+
+
+@contextmanager
+def only_loopback():
+    """Whatever the code does, no name is looked up and nothing but 127.0.0.1 is connected to."""
+    strays = []
+    connect, look_up = socket.socket.connect, socket.getaddrinfo
+
+    def check(host):
+        if host != "127.0.0.1":
+            strays.append(host)
+            raise OSError(f"{host} is outside the fence")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(socket.socket, "connect", lambda s, to: check(to[0]) or connect(s, to))
+        patch.setattr(socket, "getaddrinfo", lambda h, *a, **k: check(h) or look_up(h, *a, **k))
+        yield
+    assert not strays

@@ -39,7 +39,8 @@ async def play(stack: Stack, show: Callable[[Board], None]) -> None:
     board = Board(Month.of(uk_date(clock.now())))
     async with (
         connected(settings, new_producer(settings)) as producer,
-        connected(settings, new_consumer(settings)) as consumer,
+        # The in-process cluster writes transaction markers with the wrong checksum.
+        connected(settings, new_consumer(settings, check_crcs=False)) as consumer,
     ):
         consumer.assign(
             [

@@ -1,0 +1,53 @@
+// Calls the worker. The token lasts as long as the tab, and goes only in a header.
+
+import { queryOf } from "./route.js";
+
+const TOKEN = "duos-token";
+const TIMEOUT_MS = 30_000;
+
+/** The worker answered, and asking again would not help. */
+export class Refusal extends Error {
+  constructor(status, detail) {
+    super(detail);
+    this.status = status;
+  }
+}
+
+/** The worker answered that it cannot just now, and why. */
+export class Outage extends Error {}
+
+export const token = () => sessionStorage.getItem(TOKEN);
+export const keepToken = (value) => sessionStorage.setItem(TOKEN, value);
+export const forgetToken = () => sessionStorage.removeItem(TOKEN);
+
+async function call(path, query) {
+  // Relative, so that the dashboard works behind a proxy that adds a prefix.
+  const reply = await fetch(`v1/${path}${queryOf(query)}`, {
+    headers: token() ? { Authorization: `Bearer ${token()}` } : {},
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  });
+  if (reply.ok) return reply;
+  const { detail = `the service answered ${reply.status}` } = await reply.json().catch(() => ({}));
+  throw reply.status < 500 ? new Refusal(reply.status, detail) : new Outage(detail);
+}
+
+export const get = async (path, query = {}) => (await call(path, query)).json();
+
+/** For a part that the page can do without: a refusal gives no items, and its reason. */
+export async function getPart(path, query) {
+  try {
+    return await get(path, query);
+  } catch (error) {
+    if (error instanceof Refusal && error.status !== 401) {
+      return { items: [], refused: error.message };
+    }
+    throw error;
+  }
+}
+
+/** A plain link could not carry the token. */
+export async function download(path, query, name) {
+  const url = URL.createObjectURL(await (await call(path, query)).blob());
+  Object.assign(document.createElement("a"), { href: url, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(url), TIMEOUT_MS);
+}

@@ -1,0 +1,67 @@
+// What the month costs: by day, and line by line.
+
+import { BANDS, swatch } from "../charts/bands.js";
+import { costChart } from "../charts/cost.js";
+import { exportButton } from "../controls.js";
+import { h } from "../dom.js";
+import { NONE, exact, pounds, rounded, words } from "../format.js";
+import { card, empty, table } from "../parts.js";
+import { linkWith } from "../route.js";
+import { dayName } from "../time.js";
+
+const DAY_COLUMNS = [
+  ["Day", ({ day }) => h("a", { href: linkWith({ zoom: "day", day }) }, dayName(day))],
+  ["Peak kVA", (day) => (day.max_demand ? rounded(day.max_demand.kva) : NONE), "number"],
+  ["Cost", (day) => pounds(day.cost_gbp), "number"],
+  ["To date", (day) => pounds(day.cumulative_gbp), "number"],
+];
+
+const unit = (line) => (line.quantity === "1" ? line.unit : line.unit.replace(/day$/, "days"));
+
+export function costCard({ accrual, site, detail: { days } }) {
+  if (!days.length) return card("Cumulative cost", null, empty("No daily figures to show"));
+  return card(
+    "Cumulative cost",
+    null,
+    costChart(accrual, days, site.budget_gbp),
+    h("details", null, h("summary", null, "Day by day"), table("Days", DAY_COLUMNS, days)),
+  );
+}
+
+export function chargesCard({ accrual: { mpan, month, lines, total_gbp: total } }) {
+  const distinct = (field) => [...new Set(lines.map((line) => line[field]))];
+  const charge = (line) => [
+    BANDS[line.charge] && swatch(BANDS[line.charge]),
+    words(line.charge),
+    distinct("tariff").length > 1 && h("small", null, line.tariff),
+    Object.entries(line.includes_p ?? {})
+      .filter(([, rate]) => Number(rate))
+      .map(([name, rate]) =>
+        h("small", null, `Includes ${exact(rate)}p ${name.replaceAll("_", " ")}`),
+      ),
+  ];
+  const columns = [
+    ["Charge", charge],
+    ["Quantity", (line) => [exact(line.quantity), " ", h("span.unit", null, unit(line))], "number"],
+    ["Rate", (line) => `${exact(line.rate_p)}p`, "number"],
+    ["Amount", (line) => pounds(line.amount_gbp), "number"],
+  ];
+  const foot = h(
+    "tr",
+    null,
+    h("th", { scope: "row", colspan: 3 }, "Total"),
+    h("td.number", null, pounds(total)),
+  );
+  return card(
+    "Charges",
+    exportButton(
+      "Export CSV",
+      `mpans/${mpan}/accruals/${month}/lines.csv`,
+      {},
+      `duos-${mpan}-${month}.csv`,
+    ),
+    table("Itemised charges", columns, lines, foot),
+    lines.length > 0 &&
+      h("p.footnote", null, `Rates from schedule ${distinct("schedule").join(", ")}.`),
+  );
+}

@@ -1,0 +1,71 @@
+// One site's month.
+
+import { alertList, breachNotice } from "../alerts.js";
+import { monthPicker } from "../controls.js";
+import { h } from "../dom.js";
+import { spacedMpan } from "../format.js";
+import { card, empty, sentence, statusBadge } from "../parts.js";
+import { linkTo } from "../route.js";
+import { monthName } from "../time.js";
+import { adviceCard } from "./advice.js";
+import { chargesCard, costCard } from "./charges.js";
+import { monthsCard } from "./history.js";
+import { loadCard } from "./load.js";
+import { summary } from "./summary.js";
+
+export { load } from "./data.js";
+
+export function render(data, context) {
+  const { accrual, alerts, month } = data;
+  const history = alerts.length ? alertList(alerts) : empty(`No alerts for ${monthName(month)}`);
+  return [
+    heading(data, context),
+    breachNotice(alerts),
+    accrual
+      ? [
+          notices(accrual),
+          summary(data),
+          loadCard(data, context),
+          accrual.total_gbp != null &&
+            h("div.pair", { key: "cost" }, costCard(data), chargesCard(data)),
+        ]
+      : h("section.card", null, empty(`No reads for ${monthName(month)}`, "Choose another month.")),
+    adviceCard(data.advice),
+    h("div.pair", { key: "history" }, card("Alert history", null, history), monthsCard(data)),
+  ];
+}
+
+function heading({ site, accrual }, { me, month }) {
+  const tariffs = new Set(accrual?.lines.map((line) => line.tariff));
+  const kind = site.mpan.length === 4 ? "MSID" : "MPAN";
+  const about = [`${kind} ${spacedMpan(site.mpan)}`, ...tariffs, site.customer];
+  const name = h("h1", { tabindex: -1 }, site.name ?? spacedMpan(site.mpan));
+  return h(
+    "div.page-head",
+    null,
+    h(
+      "div",
+      null,
+      h("a.back", { href: linkTo({ month }) }, "‹ Portfolio"),
+      h("div.titled", null, name, accrual && statusBadge(accrual.status)),
+      h("p.quiet", null, about.filter(Boolean).join(" · ")),
+    ),
+    monthPicker(month ?? me.month, me.month),
+  );
+}
+
+function notices({ status, warnings, billed_with: lead, month }) {
+  const notice = (tone, mark, ...text) =>
+    h(
+      "div.notice",
+      { class: tone },
+      h("span.sign", { class: tone, "aria-hidden": "true" }, mark),
+      h("p", null, text),
+    );
+  const unpriced = status === "unpriced" && h("b", null, "This month cannot be priced yet. ");
+  const link = lead && h("a", { href: linkTo({ mpan: lead, month }) }, spacedMpan(lead));
+  return [
+    warnings.map((warning, n) => notice("warn", "!", n === 0 && unpriced, sentence(warning))),
+    lead && notice(null, "i", "This meter is billed with ", link, ", which has the charges."),
+  ];
+}

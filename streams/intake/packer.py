@@ -17,6 +17,7 @@ from models.reject import Reject
 from models.settlement import EPOCH, Ints
 from models.site import Site
 from streams import metrics
+from streams.kafka.clients import MAX_RECORD_BYTES
 from streams.kafka.topics import Layout
 from streams.ledger.batches import Part, Registration, parse_copy, partition_of, partitions_of
 from streams.ledger.records import Profile
@@ -134,6 +135,8 @@ class Packer:
             key=message.key,
             partition=message.partition,
             offset=message.offset,
+            # Base64 adds a third, and a reject that Kafka refused would stop the partition.
+            keep_bytes=min(self._layout.max_reject_bytes, MAX_RECORD_BYTES) * 2 // 3 - 16_000,
         )
         target = "rejects", message.partition % self._layout.counts["rejects"]
         self._rejects[target].append((where.encode(), reject.model_dump_json().encode()))

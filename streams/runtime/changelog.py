@@ -45,10 +45,9 @@ class Changelog:
         self._layout = layout
         self._store = store
         self._partition = TopicPartition(settings.topic(f"{table}-changelog"), partition)
+        name = f"{settings.topic(table)}-{partition}" if layout.transactions else None
         self._producer = new_producer(
-            settings,
-            transactional_id=f"{settings.topic(table)}-{partition}",
-            transaction_timeout_ms=TIMEOUT_S * 1000,
+            settings, transactional_id=name, transaction_timeout_ms=TIMEOUT_S * 1000
         )
         self.checkpoint = Checkpoint(uuid.uuid4().hex)
 
@@ -83,9 +82,11 @@ class Changelog:
         self.checkpoint = Checkpoint(self.checkpoint.lineage, next_offset)
         draft.writes[CHECKPOINT] = pack(self.checkpoint)
         async with asyncio.timeout(TIMEOUT_S):
-            await self._producer.begin_transaction()
+            if self._layout.transactions:
+                await self._producer.begin_transaction()
             offset = await self._send(draft)
-            await self._producer.commit_transaction()
+            if self._layout.transactions:
+                await self._producer.commit_transaction()
         self._store.apply([*draft.writes.items(), _position(offset)])
 
     async def close(self) -> None:

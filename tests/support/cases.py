@@ -6,6 +6,7 @@ from collections import defaultdict
 from decimal import Decimal
 
 from tests.support.shared import ROOT, shared
+from tests.support.workers import eventually
 
 CASES = ROOT / "tests/cases"
 NAMES = sorted(path.name for path in CASES.iterdir() if path.is_dir())
@@ -53,3 +54,11 @@ def assert_matches(accrual, wanted):
     if wanted["max_demand_kva"]:
         assert accrual["max_demand"]["kva"] == wanted["max_demand_kva"]
     return True
+
+
+def assert_served(worker, *names):
+    """Wait until the worker's API has the right figures for these cases."""
+    wanted = [accrual for name in names for accrual in expected(name)]
+    eventually(
+        lambda: all(assert_matches(worker.accrual(w["mpan"], w["month"]), w) for w in wanted)
+    )

@@ -10,7 +10,8 @@ from aiokafka import TopicPartition
 
 from models.settlement import Month
 from streams.intake.packer import Packer
-from streams.kafka.topics import TOPICS, Layout
+from streams.kafka.creation import TOPICS
+from streams.kafka.topics import Layout
 from streams.ledger.batches import partition_of
 from streams.ledger.books import Books, waiting
 from streams.ledger.ledger import Ledger
@@ -40,7 +41,7 @@ class Rig:
         self.batches = []
         self._policy = Policy(**policy)
         self._offsets = defaultdict(count)
-        layout = Layout(dict.fromkeys(TOPICS, partitions), 1)
+        layout = Layout(dict.fromkeys(TOPICS, partitions))
         self._pack = Packer(Settings(), layout, lambda: self.now)
         self.restart()
 

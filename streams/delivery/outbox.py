@@ -5,7 +5,6 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import datetime
-from itertools import islice
 from typing import Protocol
 
 from msgspec.structs import replace
@@ -13,7 +12,7 @@ from msgspec.structs import replace
 from models.customer import DestinationSummary
 from streams.delivery import changes, metrics, records
 from streams.delivery.queues import Queues
-from streams.delivery.records import Entry, Resend, Send
+from streams.delivery.records import UNROUTED, Entry, Resend, Send
 from streams.delivery.retries import Undelivered, after_attempt
 from streams.state import Draft, Store, pack
 
@@ -57,10 +56,9 @@ class Outbox:
         self._queues = Queues(store)
         self._sending: dict[str, tuple[Entry, asyncio.Task[Undelivered | None]]] = {}
         self._attempted: list[Entry] = []
-        self._saved: list[Entry] = []
+        self._queued: list[tuple[str, int, str]] = []
         """These two wait for the draft in hand to commit."""
         self._routing: tuple[list[bytes], asyncio.Task[None]] | None = None
-        self._may_have_unrouted = True
         self._timer: asyncio.TimerHandle | None = None
         self._expire_at_ms = 0
         self._paused = False
@@ -86,8 +84,9 @@ class Outbox:
                     self._address(draft, request, None)
                 if request.customer:
                     # Another worker may have set the destinations a moment ago, so these wait.
-                    draft.writes[records.UNROUTED + request.alert_id.encode()] = pack(request)
-                    self._may_have_unrouted = True
+                    place = UNROUTED, self._now_ms(), request.alert_id
+                    draft.writes[records.queue_key(*place)] = pack(request)
+                    self._queued.append(place)
         return len(taken)
 
     def tick(self, draft: Draft) -> bool:
@@ -102,9 +101,8 @@ class Outbox:
         return more
 
     def committed(self, draft: Draft) -> None:
-        for entry in self._saved:
-            if entry.state == "pending":
-                self._queues.add(entry)
+        for place in self._queued:
+            self._queues.add(*place)
         for entry in self._attempted:
             outcome = "retried" if entry.state == "pending" else entry.state
             metrics.ATTEMPTS.labels(entry.channel, outcome).inc()
@@ -112,7 +110,7 @@ class Outbox:
                 log.warning("delivery %s has failed: %s", entry.id, entry.last_error)
             elif entry.last_error and entry.attempts == 1:
                 log.info("delivery %s will be tried again: %s", entry.id, entry.last_error)
-        self._saved, self._attempted = [], []
+        self._queued, self._attempted = [], []
         self._report(changes.counts(self._store))
         self._start_work()
 
@@ -133,12 +131,12 @@ class Outbox:
 
     def _route(self, draft: Draft) -> None:
         if self._routing and self._routing[1].done():
-            (waiting, refresh), self._routing = self._routing, None
+            (keys, refresh), self._routing = self._routing, None
             refresh.result()
-            for request in map(records.parse_request, waiting):
+            for request in map(records.parse_request, filter(None, draft.get_many(keys))):
                 assert isinstance(request, Send)
                 self._address(draft, request, request.customer)
-                draft.writes[records.UNROUTED + request.alert_id.encode()] = None
+            draft.writes.update(dict.fromkeys(keys))
 
     def _resend(self, draft: Draft, request: Resend) -> None:
         entry = changes.load(draft, request.delivery_id)
@@ -156,37 +154,41 @@ class Outbox:
 
     def _save(self, draft: Draft, entry: Entry) -> None:
         changes.save(draft, entry.id, entry)
-        self._saved.append(entry)
+        if entry.state == "pending":
+            self._queued.append((entry.destination_id, entry.at_ms, entry.id))
 
     def _start_work(self) -> None:
         """Only while the store holds every change, since it reads the store."""
-        if not self._paused:
-            self._start_routing()
-            self._start_attempts()
-
-    def _start_routing(self) -> None:
-        if self._may_have_unrouted and not self._routing:
-            waiting = [record for _, record in islice(self._store.scan(records.UNROUTED), _SLICE)]
-            self._may_have_unrouted = len(waiting) == _SLICE
-            if waiting:
-                self._routing = waiting, asyncio.create_task(self._carrier.refresh())
-                self._routing[1].add_done_callback(lambda _: self._wake())
-
-    def _start_attempts(self) -> None:
+        if self._paused:
+            return
         now_ms = self._now_ms()
         started = Counter(entry.destination_id for entry, _ in self._sending.values())
-        for destination in self._queues.due(now_ms):
-            roomy = len(self._sending) < _CROWD or destination == records.OPERATOR
-            if (room := (_WINDOW if roomy else 1) - started[destination]) > 0:
-                for entry in self._queues.take(destination, now_ms, room, self._sending):
-                    task = asyncio.create_task(self._carrier.attempt(entry))
-                    task.add_done_callback(lambda _: self._wake())
-                    self._sending[entry.id] = entry, task
+        for queue in self._queues.due(now_ms):
+            if queue == UNROUTED:
+                self._start_routing(now_ms)
+            else:
+                self._start_attempts(queue, started[queue], now_ms)
         if self._timer:
             self._timer.cancel()
         if due_ms := self._queues.next_due_ms(now_ms):
             loop = asyncio.get_running_loop()
             self._timer = loop.call_later((due_ms - now_ms + 1) / 1000, self._wake)
+
+    def _start_routing(self, now_ms: int) -> None:
+        if not self._routing and (waiting := self._queues.take(UNROUTED, now_ms, _SLICE)):
+            keys = [records.queue_key(UNROUTED, *each) for each in waiting]
+            self._routing = keys, asyncio.create_task(self._carrier.refresh())
+            self._routing[1].add_done_callback(lambda _: self._wake())
+
+    def _start_attempts(self, destination: str, started: int, now_ms: int) -> None:
+        roomy = len(self._sending) < _CROWD or destination == records.OPERATOR
+        if (room := (_WINDOW if roomy else 1) - started) <= 0:
+            return
+        for _, delivery_id in self._queues.take(destination, now_ms, room, self._sending):
+            if entry := changes.load(self._store, delivery_id):
+                task = asyncio.create_task(self._carrier.attempt(entry))
+                task.add_done_callback(lambda _: self._wake())
+                self._sending[entry.id] = entry, task
 
     def _report(self, counts: Counter[str]) -> None:
         metrics.BACKLOG.inc(counts["pending"] - self._reported["pending"])

@@ -1,49 +1,59 @@
-"""Each destination's queue. The store holds them, and memory only where each one begins."""
+"""Queues in order of time. The store holds them, and memory only where each begins and ends.
 
-from collections.abc import Container, Iterator
+RocksDB steps through every deleted key that a scan meets, so a scan keeps within those two ends.
+"""
+
+from collections.abc import Container
+from dataclasses import dataclass
 
 from streams.delivery import records
-from streams.delivery.records import Entry
 from streams.state import Store
+
+
+@dataclass(slots=True)
+class _Span:
+    head_ms: int
+    """Nothing that is still to be taken is due before this."""
+    last_key: bytes
 
 
 class Queues:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._heads: dict[str, int] = {}
-        """By destination: no delivery that is still to be started is due before this time."""
+        self._spans: dict[str, _Span] = {}
         after = b""
         while first := next(store.scan(records.QUEUES, after), None):
-            destination = first[0].split(b"/")[1].decode()
-            self._heads[destination] = 0
-            after = records.queue_prefix(destination) + b"\xff"
+            name = first[0].split(b"/")[1].decode()
+            after = records.queue_prefix(name) + b"\xff"
+            self._spans[name] = _Span(0, after)
 
-    def add(self, entry: Entry) -> None:
-        """Call once a pending delivery is in the store."""
-        head = self._heads.get(entry.destination_id, entry.at_ms)
-        self._heads[entry.destination_id] = min(head, entry.at_ms)
+    def add(self, name: str, due_ms: int, item: str) -> None:
+        """Call once the item's key is in the store."""
+        key = records.queue_key(name, due_ms, item)
+        span = self._spans.setdefault(name, _Span(due_ms, key))
+        span.head_ms, span.last_key = min(span.head_ms, due_ms), max(span.last_key, key)
 
     def due(self, now_ms: int) -> list[str]:
-        """The destinations that may have a delivery to start."""
-        return [destination for destination, head in self._heads.items() if head <= now_ms]
+        """The queues that may have an item to take."""
+        return [name for name, span in self._spans.items() if span.head_ms <= now_ms]
 
     def next_due_ms(self, now_ms: int) -> int | None:
-        return min((head for head in self._heads.values() if head > now_ms), default=None)
+        return min((s.head_ms for s in self._spans.values() if s.head_ms > now_ms), default=None)
 
     def take(
-        self, destination: str, now_ms: int, limit: int, started: Container[str]
-    ) -> Iterator[Entry]:
-        """Up to `limit` deliveries that are due. Each stays in the store until its result is."""
-        prefix = records.queue_prefix(destination)
-        # Starting at the head steps over the tombstones of all that went before.
-        for key, _ in self._store.scan(prefix, prefix + records.stamp(self._heads[destination])):
-            due_ms, delivery_id = records.split_stamp(key, prefix)
-            if delivery_id.decode() in started:
-                continue
-            if due_ms > now_ms or not limit:
-                self._heads[destination] = due_ms
-                return
-            if record := self._store.get(records.DELIVERIES + delivery_id):
-                limit -= 1
-                yield records.parse_entry(record)
-        del self._heads[destination]
+        self, name: str, now_ms: int, limit: int, in_hand: Container[str] = ()
+    ) -> list[tuple[int, str]]:
+        """The times and names of up to `limit` items that are due. They stay in the store."""
+        prefix, span = records.queue_prefix(name), self._spans[name]
+        taken: list[tuple[int, str]] = []
+        for key, _ in self._store.scan(prefix, prefix + records.stamp(span.head_ms)):
+            due_ms, item = records.split_stamp(key, prefix)
+            if item.decode() not in in_hand:
+                if due_ms > now_ms or len(taken) == limit:
+                    span.head_ms = due_ms
+                    return taken
+                taken.append((due_ms, item.decode()))
+            if key >= span.last_key:
+                break
+        del self._spans[name]
+        return taken

@@ -12,6 +12,8 @@ from streams.state import body
 
 OPERATOR = "operator"
 """The id of the destination in DUOS_WEBHOOK_URL."""
+UNROUTED = "unrouted"
+"""The queue of alerts that await a customer's destinations. Every other is a destination's."""
 ALERT_ID = re.compile(r"\w{1,100}", re.ASCII)
 KEPT_MS = 30 * 24 * 3600 * 1000
 """How long a finished delivery is kept, and an alert's id remembered."""
@@ -20,7 +22,6 @@ COUNTS = b"#counts"
 SEEN = b"a/"
 DELIVERIES = b"d/"
 QUEUES = b"q/"
-UNROUTED = b"r/"
 EXPIRIES = b"x/"
 
 
@@ -83,8 +84,12 @@ def stamp(at_ms: int) -> bytes:
     return b"%015d" % at_ms
 
 
-def queue_prefix(destination_id: str) -> bytes:
-    return QUEUES + destination_id.encode() + b"/"
+def queue_prefix(queue: str) -> bytes:
+    return QUEUES + queue.encode() + b"/"
+
+
+def queue_key(queue: str, due_ms: int, item: str) -> bytes:
+    return queue_prefix(queue) + stamp(due_ms) + item.encode()
 
 
 def customer_prefix(customer: str) -> bytes:
@@ -102,7 +107,7 @@ def index_keys(entry: Entry) -> set[bytes]:
     if entry.customer:
         keys.add(customer_prefix(entry.customer) + key)
     if entry.state == "pending":
-        keys.add(queue_prefix(entry.destination_id) + stamp(entry.at_ms) + key)
+        keys.add(queue_key(entry.destination_id, entry.at_ms, entry.id))
     else:
         keys.add(EXPIRIES + stamp(entry.at_ms + KEPT_MS) + DELIVERIES + key)
     return keys

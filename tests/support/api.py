@@ -1,19 +1,38 @@
 """A service of real workers with sites and reads in it, for tests of the HTTP API."""
 
+import socket
+import threading
 import uuid
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
+from types import SimpleNamespace
+from unittest.mock import patch
 
-from models.mpan import check_digit
+import httpx
+import uvicorn
+
+from streams.ledger.batches import partition_of
 from streams.settings import Settings
+from streams.web.app import build_app
+from tests.support import pricing
 from tests.support.ports import free_port
 from tests.support.workers import WorkerProcess, eventually
 
 PARTITIONS = 4
 
 
-def mpan(number, distributor="17"):
-    first = f"{distributor}{number:010d}"
-    return first + check_digit(first)
+def mpan(number):
+    """In the north of Scotland, whose 2021/22 schedule is bundled."""
+    return pricing.mpan(number, 17)
+
+
+def site(number, mic_kva=80, **fields):
+    return {"mpan": mpan(number), "terms": [{"llfc": "500", "mic_kva": mic_kva}], **fields}
+
+
+def read(number, kwh, start="2021-11-01T16:00:00Z", **fields):
+    """By default in the red band, at 9.075p."""
+    energy = {"active_import_kwh": kwh, "reactive_import_kvarh": 0}
+    return {"mpan": mpan(number), "start": start, **energy, **fields}
 
 
 def bearer(token):
@@ -36,7 +55,9 @@ def service(broker, directory, count, **options):
     workers += [workers[0].sibling() for _ in range(count - 1)]
     with ExitStack() as stack:
         for worker in workers:
-            stack.enter_context(worker)
+            stack.push(worker).start(wait=False)
+        for worker in workers:
+            worker.wait_until_ready()
 
         def settled():
             held = [w.metric("duos_partitions", table="ledger", state="ready") for w in workers]
@@ -46,13 +67,42 @@ def service(broker, directory, count, **options):
         yield workers
 
 
-def all_pages(worker, path, headers=None, **params):
+def all_pages(http, path, headers=None, **params):
     items = []
     while True:
-        reply = worker.http.get(path, params=params, headers=headers)
+        reply = http.get(path, params=params, headers=headers)
         assert reply.status_code == 200, reply.text
         items += reply.json()["items"]
         if not reply.json()["next"]:
             return items
         assert len(reply.json()["items"]) == params.get("limit", 100)
         params["after"] = reply.json()["next"]
+
+
+@contextmanager
+def served(rig):
+    """An HTTP client of the app, in this process, over a `Rig`'s stores and with its clock."""
+    stores = rig.stores
+    shards = {n: SimpleNamespace(store=store) for n, store in enumerate(stores)}
+    worker = SimpleNamespace(
+        settings=Settings(),
+        planner=rig.planner,
+        partition_of=lambda mpan: partition_of(mpan, len(stores)),
+        ledger=SimpleNamespace(
+            partitions=len(stores), shards=shards, reading=lambda n: nullcontext(shards[n])
+        ),
+    )
+    server = uvicorn.Server(uvicorn.Config(build_app(worker), log_config=None))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        thread = threading.Thread(target=server.run, args=([listener],))
+        thread.start()
+        try:
+            with (
+                patch("streams.clock.now", lambda: rig.now),
+                httpx.Client(base_url=url, timeout=60) as http,
+            ):
+                yield http
+        finally:
+            server.should_exit = True
+            thread.join()

@@ -1,0 +1,1 @@
+"""Lists and replays the rejects topic, with no worker running."""

@@ -1,0 +1,78 @@
+"""Sends rejected reads again as they first came, and notes that it has."""
+
+import asyncio
+import base64
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from itertools import islice
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import IncompatibleBrokerVersion, KafkaError
+
+from models.errors import DuosError
+from streams import clock
+from streams.feeds.messages import Message
+from streams.feeds.publisher import ACK_TIMEOUT_S, publish
+from streams.kafka.clients import connected, new_admin, new_producer
+from streams.kafka.creation import TOPICS
+from streams.kafka.topics import ensure_topics
+from streams.rejects.register import Entry, Replay, milliseconds, place
+from streams.settings import Settings
+
+_AT_ONCE = 50
+# Only a replay needs this topic, so the first one creates it.
+TOPICS.setdefault("replays", TOPICS["layout"])
+
+
+async def replay(
+    settings: Settings, entries: Iterable[Entry], refused: Callable[[Entry, str], None]
+) -> int:
+    """Returns how many Kafka acknowledged. Each keeps its time, so a later correction stands."""
+    await ensure_topics(settings)
+    await _check_times_are_kept(settings)
+    count, remaining = 0, iter(entries)
+    async with connected(settings, new_producer(settings, linger_ms=2)) as producer:
+        while some := list(islice(remaining, _AT_ONCE)):
+            sending = (_send(producer, settings.topic("reads"), entry) for entry in some)
+            notes = []
+            for entry, outcome in zip(some, await asyncio.gather(*sending), strict=True):
+                if isinstance(outcome, Message):
+                    notes.append(outcome)
+                else:
+                    refused(entry, f"Kafka did not take it ({outcome})")
+            await publish(producer, settings.topic("replays"), notes)
+            count += len(notes)
+    return count
+
+
+async def _send(producer: AIOKafkaProducer, topic: str, entry: Entry) -> Message | str:
+    """The note of its replay, or why there was none."""
+    key = None if entry.key_base64 is None else base64.b64decode(entry.key_base64)
+    # The intake would take a time of zero to mean now.
+    timestamp_ms = max(milliseconds(entry.timestamp), 1)
+    note = Replay(origin=entry.origin, at_ms=milliseconds(clock.now()))
+    try:
+        async with asyncio.timeout(ACK_TIMEOUT_S):
+            sent = await producer.send_and_wait(topic, entry.value, key, timestamp_ms=timestamp_ms)
+    except KafkaError as error:
+        return type(error).__name__
+    except TimeoutError:
+        raise DuosError("Kafka stopped answering; replay again when it is back") from None
+    copy = place(topic, sent.partition, sent.offset, timestamp_ms)
+    return Message(copy.encode(), note.model_dump_json().encode())
+
+
+async def _check_times_are_kept(settings: Settings) -> None:
+    topic = settings.topic("reads")
+    async with connected(settings, new_admin(settings)) as admin:
+        with suppress(IncompatibleBrokerVersion):  # the in-process cluster, which keeps them
+            (reply,) = await admin.describe_configs(
+                [ConfigResource(ConfigResourceType.TOPIC, topic)]
+            )
+            config = {row[0]: row[1] for row in reply.resources[0][4]}
+            if config.get("message.timestamp.type") == "LogAppendTime":
+                raise DuosError(
+                    f"topic {topic} has message.timestamp.type=LogAppendTime, so a replay would "
+                    "override later corrections; set it to CreateTime"
+                )

@@ -1,0 +1,151 @@
+"""Writes the public topics' JSON Schemas and AsyncAPI document: `python -m streams.schemas`."""
+
+import json
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
+
+from models.accrual import Accrual
+from models.alert import Alert
+from models.read_message import ReadMessage
+from models.reject import Reject
+from models.site import Site
+from streams.kafka.creation import TOPICS
+
+DIRECTORY = Path("docs/schemas")
+_DRAFT = "http://json-schema.org/draft-07/schema#"
+"""The one that AsyncAPI requires its tools to support."""
+
+
+class Topic(NamedTuple):
+    name: str
+    message: str
+    model: type
+    action: Literal["receive", "send"]
+    """What the service does."""
+    key: str
+    notes: str
+
+
+PUBLIC = (
+    Topic(
+        "reads",
+        "read",
+        ReadMessage,
+        "receive",
+        "Anything, or none. The MPAN keeps a meter's reads in order.",
+        "Half-hourly reads. Sending one twice changes nothing.",
+    ),
+    Topic(
+        "sites",
+        "site",
+        Site,
+        "receive",
+        "The MPAN.",
+        "Registrations. A null value deletes the site and erases its data.",
+    ),
+    Topic(
+        "accruals",
+        "accrual",
+        Accrual,
+        "send",
+        "MPAN/YYYY-MM",
+        "Absolute figures: keep the last for each key. A null value follows a site's deletion.",
+    ),
+    Topic(
+        "alerts",
+        "alert",
+        Alert,
+        "send",
+        "The MPAN.",
+        "Alerts and their resolutions. Drop any whose id has been seen.",
+    ),
+    Topic(
+        "rejects",
+        "reject",
+        Reject,
+        "send",
+        "TOPIC/PARTITION/OFFSET of the original, or the MPAN of a value that pricing refused.",
+        "What was not priced, and why. The same one may appear more than once.",
+    ),
+)
+
+
+class _Terse(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def json_schema(topic: Topic) -> dict[str, Any]:
+    schema = TypeAdapter(topic.model).json_schema(
+        mode="validation" if topic.action == "receive" else "serialization",
+        ref_template="#/definitions/{model}",
+        schema_generator=_Terse,
+    )
+    definitions = {"definitions": schema.pop("$defs")} if "$defs" in schema else {}
+    return {"$schema": _DRAFT, **schema, **definitions}
+
+
+def asyncapi() -> dict[str, Any]:
+    prefix = {"default": "duos", "description": "DUOS_PREFIX"}
+    return {
+        "asyncapi": "3.0.0",
+        "info": {
+            "title": "duos-accrual",
+            "version": version("duos-accrual"),
+            "description": "The public topics. Read them with isolation.level=read_committed.",
+        },
+        "defaultContentType": "application/json",
+        "servers": {"local": {"host": "127.0.0.1:9092", "protocol": "kafka"}},
+        "channels": {
+            topic.name: {
+                "address": f"{{prefix}}.{topic.name}",
+                "description": topic.notes,
+                "parameters": {"prefix": prefix},
+                "messages": {topic.message: _message(topic)},
+                "bindings": {
+                    "kafka": {
+                        "topicConfiguration": {
+                            "cleanup.policy": [TOPICS[topic.name]["cleanup.policy"]]
+                        }
+                    }
+                },
+            }
+            for topic in PUBLIC
+        },
+        "operations": {
+            f"{topic.action}_{topic.name}": {
+                "action": topic.action,
+                "channel": {"$ref": f"#/channels/{topic.name}"},
+            }
+            for topic in PUBLIC
+        },
+    }
+
+
+def _message(topic: Topic) -> dict[str, Any]:
+    return {
+        "payload": {
+            "schemaFormat": "application/schema+json;version=draft-07",
+            "schema": {"$ref": f"./{topic.message}.schema.json"},
+        },
+        "bindings": {"kafka": {"key": {"type": "string", "description": topic.key}}},
+    }
+
+
+def documents() -> dict[str, str]:
+    """Each file's text, by name."""
+    found = {f"{topic.message}.schema.json": json_schema(topic) for topic in PUBLIC}
+    found["asyncapi.json"] = asyncapi()
+    return {name: json.dumps(each, indent=2) + "\n" for name, each in found.items()}
+
+
+if __name__ == "__main__":
+    directory = Path(sys.argv[1]) if sys.argv[1:] else DIRECTORY
+    directory.mkdir(parents=True, exist_ok=True)
+    for file_name, text in documents().items():
+        (directory / file_name).write_text(text, encoding="utf-8")

@@ -72,7 +72,10 @@ class WhatIf:
             if not match or match.tariff.flow != "import":
                 continue
             rates = match.tariff.unit_p
-            rows, present = (each[self.grid.rows_of(day)] for each in (energy, self.grid.present))
+            rows, present = (
+                energy[self.grid.rows_of(day)],
+                self.grid.present[self.grid.rows_of(day)],
+            )
             bands = plan.tables[day.day - 1].bands[: len(half_hours_of(day))]
             peak = np.isin(bands, [n for n, band in enumerate(rates) if band in PEAK_BANDS])
             rate_p = {NO_BAND: Decimal(0), **dict(enumerate(rates.values()))}

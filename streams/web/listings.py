@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from decimal import Decimal
+from functools import cached_property
 from itertools import groupby, takewhile
+from typing import Any
 
 import msgspec
 from pydantic import TypeAdapter
 
-from models.accrual import Accrual, parse_accrual
+from models.accrual import Accrual, Demand, HalfHours
 from models.errors import InputError
 from models.mpan import is_msid, parse_mpan
 from models.replies import AlertEntry, PortfolioRow, WaitingMonth
 from models.settlement import Month
+from models.site import Term
 from streams.ledger import records
 from streams.ledger.books import Books, waiting
 from streams.ledger.records import Meter
@@ -43,17 +46,20 @@ class PortfolioRows(Listing[PortfolioRow]):
     month: Month
     search: str = ""
 
+    @cached_property
+    def _whole_mpan(self) -> str | None:
+        """A whole MPAN is looked up, so it is found however large the portfolio."""
+        with suppress(InputError):
+            return None if is_msid(mpan := parse_mpan(self.search)) else mpan
+        return None
+
     @property
     def scans(self) -> bool:
         return self.sort != "mpan" or bool(self.search)
 
     def mpans(self, store: Store, after: str) -> Iterator[str]:
-        with suppress(InputError):
-            # A whole MPAN is looked up, so it is found however large the portfolio.
-            if not is_msid(mpan := parse_mpan(self.search)):
-                self.search = mpan
-                known = mpan > after and Books(store).meter(mpan) != Meter()
-                return iter([mpan] if known else [])
+        if mpan := self._whole_mpan:
+            return iter([mpan] if mpan > after and Books(store).meter(mpan) != Meter() else [])
         return super().mpans(store, after)
 
     def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, PortfolioRow]]:
@@ -62,27 +68,24 @@ class PortfolioRows(Listing[PortfolioRow]):
         if not visible(meter, self.customer):
             return
         profile = meter.profile
-        if self.search:
+        if self.search and mpan != self._whole_mpan:
             text = f"{mpan} {profile.name or ''} {profile.customer or ''}" if profile else mpan
             if not all(word in text.casefold() for word in self.search.casefold().split()):
                 return
-        row = PortfolioRow(mpan=mpan, status="no_accrual" if profile else "unregistered")
-        if profile:
-            row.name, row.customer, row.budget_gbp = (
-                profile.name,
-                profile.customer,
-                profile.budget_gbp,
-            )
-            # Until there is a read to say which capacity was tightest.
-            terms = (t for day in self.month.days[::-1] for t in profile.terms if t.covers(day))
-            if term := next(terms, None):
-                row.capacity_kva = term.mec_kva if term.mic_kva is None else term.mic_kva
+        fields: dict[str, Any] = {"status": "no_accrual" if profile else "unregistered"}
         if (record := books.month(mpan, self.month)) and record.accrual:
-            row = row.model_copy(update=_figures(parse_accrual(record.accrual)))
-            row.open_alerts = sum(fired.open for fired in record.fired.values())
-            if row.open_alerts and self.customer:
+            fields = _figures(_parse_summary(record.accrual))
+            fields["open_alerts"] = sum(fired.open for fired in record.fired.values())
+            if fields["open_alerts"] and self.customer:
                 alerts = alert_entries(books, mpan, self.month, self.customer)
-                row.open_alerts = sum(alert.open for alert in alerts)
+                fields["open_alerts"] = sum(alert.open for alert in alerts)
+        if profile:
+            fields.update(
+                name=profile.name, customer=profile.customer, budget_gbp=profile.budget_gbp
+            )
+            if "capacity_kva" not in fields:
+                fields["capacity_kva"] = _last_capacity_kva(profile.terms, self.month)
+        row = PortfolioRow(mpan=mpan, **fields)
         yield self._position(row), row
 
     def _position(self, row: PortfolioRow) -> Position:
@@ -96,7 +99,28 @@ class PortfolioRows(Listing[PortfolioRow]):
         return Position(number=int(value * 1000), mpan=row.mpan)
 
 
-def _figures(accrual: Accrual) -> dict[str, object]:
+def _last_capacity_kva(terms: tuple[Term, ...], month: Month) -> Decimal | None:
+    for term in (term for day in reversed(month.days) for term in terms if term.covers(day)):
+        return term.mec_kva if term.mic_kva is None else term.mic_kva
+    return None
+
+
+class _Summary(msgspec.Struct, gc=False):
+    """An accrual less its lines, which would be most of the cost of a scan."""
+
+    status: str
+    total_gbp: Decimal | None
+    forecast_gbp: Decimal | None
+    max_demand: Demand | None
+    tightest_demand: Demand | None
+    half_hours: HalfHours
+    billed_with: str | None
+
+
+_parse_summary = msgspec.json.Decoder(_Summary).decode
+
+
+def _figures(accrual: _Summary) -> dict[str, object]:
     figures: dict[str, object] = {
         "status": accrual.status,
         "total_gbp": accrual.total_gbp,

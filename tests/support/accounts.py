@@ -1,0 +1,32 @@
+"""An MPAN's months of reads, as the API hands them to the breakdown and to advice."""
+
+from collections import defaultdict
+
+import msgspec
+
+from models.read_decoder import ReadDecoder
+from models.settlement import Month
+from models.site import Site
+from tariffs.account import Account
+from tariffs.catalogue import Catalogue
+from tariffs.days import shared_with
+from tariffs.plan import Planner
+from tariffs.portfolio import split_days
+from tariffs.revisions import latest
+
+
+def accounts(directory, sites, reads):
+    """By "MPAN/month", in order."""
+    decoder = ReadDecoder()
+    for message in reads:
+        decoder.add(msgspec.json.encode(message), 1)
+    registry = {site.mpan: site for site in map(Site.model_validate, sites)}
+    days = defaultdict(list)
+    for mpan, day, rows in split_days(latest(decoder.take()[0])):
+        for owner, share in [(mpan, rows), *shared_with(registry[mpan].term_on(day), rows)]:
+            days[owner, Month.of(day)] += [(day, share)] if len(share) else []
+    plan = Planner(Catalogue(directory)).plan
+    return {
+        f"{mpan}/{month}": Account(mpan, plan(mpan, registry[mpan].terms, month), days[mpan, month])
+        for mpan, month in sorted(days)
+    }

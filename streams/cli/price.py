@@ -72,7 +72,7 @@ def _up_to(day: date, chunks: Iterable[Reads]) -> Iterator[Reads]:
         left_out += int(later.sum())
         yield reads.compress(~later) if later.any() else reads
     if left_out:
-        warn(f"left out {left_out:,} values for half hours after {day}, as --as-of asks")
+        warn(f"--as-of left out the values for half hours after {day} ({left_out:,})")
 
 
 def _write_table(accruals: Iterable[Accrual]) -> None:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Annotated
 
 import numpy as np
@@ -24,6 +24,7 @@ from streams.feeds import FeedOptions
 from streams.feeds.messages import read_messages, site_message
 from streams.feeds.publisher import publish
 from streams.feeds.spool import Spool
+from streams.intake.packer import FUTURE
 from streams.kafka.clients import connected, new_producer
 from streams.kafka.topics import ensure_topics
 from streams.settings import Settings, load_settings
@@ -41,7 +42,7 @@ def command(
     """Publish sites, then reads, to the topics. Exits with 1 if anything was left out."""
     if not (sites or reads):
         raise InputError("there is nothing to send; name files of reads, or give --sites")
-    options = replace(options, horizon=datetime.now(UTC) + timedelta(days=1))
+    options = replace(options, horizon=datetime.now(UTC) + FUTURE)
     if options.horizon and options.recorded_at > options.horizon:
         raise InputError("--recorded-at is in the future, so no correction could replace the reads")
     # Its retries would bury the one line that says what is wrong.

@@ -36,7 +36,7 @@ def read_replies(replies: list[Any], options: FeedOptions, report: FileReport) -
     source = _source(replies[0])
     if any(_source(reply) != source for reply in replies):
         raise InputError(f"the file mixes {source} replies with other JSON; split it")
-    options = replace(options, date_order="dmy", decimal="point")
+    options = replace(options, decimal="point")
     if source == "Octopus":
         if replies[-1].get("next"):
             report.note("the reply has a next page, which is not in the file")

@@ -17,6 +17,7 @@ NONE = -(10**9)
 DAY_S = 86_400
 EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+PERIOD = re.compile(r"(?:hh|sp|p|period)? ?(\d{1,2})(?:[.,]0+)?", re.ASCII | re.IGNORECASE)
 _EXCEL_EPOCH_DAY = -25_569
 _NUMERIC = r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"

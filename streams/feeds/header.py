@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import islice, takewhile
 
 from models.errors import InputError, shown
-from models.reads import CHANNEL_FIELDS
 from streams.feeds.dates import parse_moment
 from streams.feeds.day_columns import day_series, find_runs
 from streams.feeds.heading import Heading, find_column, passes
@@ -23,9 +22,11 @@ from streams.feeds.layout import Layout
 from streams.feeds.meter_columns import find_descriptors, find_mpan
 from streams.feeds.mpan_cells import mpans_in
 from streams.feeds.options import FeedOptions
-from streams.feeds.read_columns import TEMPORAL, energy_merit, find_times, read_series
 from streams.feeds.report import FileReport
 from streams.feeds.table import Row, Table
+from streams.feeds.time_columns import TEMPORAL, counts_from_zero, find_times
+from streams.feeds.titles import read_titles
+from streams.feeds.value_columns import OUR_FIELDS, energy_merit, read_series
 
 MAX_TITLE_ROWS = 30
 MAX_COLUMNS = 1000
@@ -38,7 +39,7 @@ def is_header(cells: list[str]) -> bool:
     if any(passes(parse_moment, cell) for cell in cells if not cell.isdigit()):
         return False
     when = {at for at, cell in enumerate(cells) if TEMPORAL.search(words(cell))}
-    what = {at for at, cell in enumerate(cells) if energy_merit(cell)}
+    what = {at for at, cell in enumerate(cells) if energy_merit(cell) or mpans_in(cell)}
     return bool(find_runs(cells) or (when and what and len(when | what) > 1))
 
 
@@ -65,7 +66,7 @@ def find_layout(table: Table, after_line: int, options: FeedOptions, report: Fil
             and cells[layout.value_columns[0]][:1].isdigit()
         ):
             report.refuse(row.line, InputError("the row is above the header; move it below"))
-    _read_titles(layout, [[table.title], *(row.cells for row in rows[:at])], report)
+    read_titles(layout, [[table.title], *(row.cells for row in rows[:at])], options, report)
     if layout.by_day and not options.unit:
         _unit_from_totals(heading, layout, report)
     return layout
@@ -111,13 +112,14 @@ def _joined_names(rows: list[Row], at: int) -> tuple[list[str], int]:
             group = (above[column] if column < len(above) else "") or group
             names[column] = f"{group} {name}" if is_only_a_label(group) else name
     below = rows[at + 1].cells if at + 1 < len(rows) else []
-    if sum(map(bool, below)) and not re.search(r"\d", "".join(below)) and len(below) >= len(names):
-        for column, cell in enumerate(below[: len(names)]):
-            if is_only_a_label(cell) or zone_of(cell):
-                names[column] += f" {cell}"
-        if any(map(is_only_a_label, below)):
-            return names, at + 1
-    return names, at
+    filled = [column for column, cell in enumerate(below) if cell]
+    # One cell at the start of the row is a title for the rows under it.
+    if filled in ([], [list(map(bool, names)).index(True)]) or re.search(r"\d", "".join(below)):
+        return names, at
+    for column, cell in enumerate(below[: len(names)]):
+        if is_only_a_label(cell) or zone_of(cell):
+            names[column] += f" {cell}"
+    return names, at + 1
 
 
 def _columns(heading: Heading, report: FileReport) -> Layout:
@@ -141,7 +143,7 @@ def _columns(heading: Heading, report: FileReport) -> Layout:
         descriptors=find_descriptors(heading, taken),
         time_zone=next(filter(None, map(zone_of, [*clocks, run.family if run else ""])), None),
         headed_by_times=bool(run and run.timed),
-        surely_half_hourly=any(squashed(field) in keys for field in CHANNEL_FIELDS),
+        surely_half_hourly=not OUR_FIELDS.isdisjoint(keys),
         **times._asdict(),
     )
     if run and run.timed:
@@ -155,38 +157,13 @@ def _columns(heading: Heading, report: FileReport) -> Layout:
         layout.stamps = "end"
     if mpan is not None and keys[mpan] != "mpan":
         report.note(f"took the MPAN from {shown(names[mpan])}; --column mpan= changes that")
-    if not run and not layout.surely_half_hourly:
+    if times.period is not None and counts_from_zero(heading, times.period):
+        report.note("inferred that periods are numbered from 0")
+        layout.first_period = 0
+    if not (run or layout.surely_half_hourly or series[0].mpan):
         chosen = ", ".join(shown(names[each.columns[0]]) for each in series)
         report.note(f"took the values from {chosen}; --column import= changes that")
     return layout
-
-
-def title_label(cells: list[str]) -> Label:
-    """What a row such as "Reactive import" or "Units: kW" says about the rows under it."""
-    label = Label()
-    for cell in cells:
-        for part in re.split(r"[:=(),]| - ", cell[:200]):
-            if is_only_a_label(part):
-                label = label.otherwise(label_of(part))
-    return label
-
-
-def _read_titles(layout: Layout, titles: list[list[str]], report: FileReport) -> None:
-    mpans = {mpan for cells in titles for cell in cells for mpan in mpans_in(cell)}
-    if len(mpans) == 1:
-        layout.title_mpan = mpans.pop()
-    for cells in reversed(titles):
-        text = " ".join(cells)
-        # "Export" alone, or "Data export", is as likely to mean that the file was exported.
-        label = title_label(cells)
-        if label.export == 1 and re.search(r"exported|data export|export data", words(text)):
-            label = label._replace(export=UNKNOWN)
-        layout.title_label = layout.title_label.otherwise(label._replace(foreign=UNKNOWN))
-        # "Run at 09:00 GMT" and "Local Authority" say nothing of the data's clock.
-        zone = None if layout.time_zone or re.search(r"\d:\d\d", text) else zone_of(text)
-        if zone == "utc" or (zone and re.search("time|zone", words(text))):
-            layout.time_zone = zone
-            report.note(f"took the time zone from {shown(text.strip())}; --time-zone changes that")
 
 
 def _unit_from_totals(heading: Heading, layout: Layout, report: FileReport) -> None:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 from streams.feeds.options import TimeZone
 
 UNKNOWN = -1
-DIVISORS = {"wh": 10**7, "kwh": 10**4, "mwh": 10, "kw": 2 * 10**4, "mw": 20}
+DIVISORS = {"wh": 10**7, "kwh": 10**4, "mwh": 10, "w": 2 * 10**7, "kw": 2 * 10**4, "mw": 20}
 """From a reading times 10**PLACES to Wh. An average kW over half an hour is half as many kWh."""
 
-_UNIT = re.compile(r"kvarh|mvarh|varh|kvar|kwh|mwh|\bwh\b|\bkw\b|\bmw\b")
+_UNIT = re.compile(r"[km]?varh|[km]var|[km]wh|\bwh\b|\b[km]w\b|\bw$")
+_SPREAD_UNIT = re.compile(r"\b(?:(kilo|mega|k|m) ?)?(watts?|w|v ?a ?r)( ?(?:hours?|hrs?|h))?\b")
 _CODES = {"ai": (0, 0), "ae": (1, 0), "ri": (0, 1), "re": (1, 1)}
 _FOREIGN = re.compile(
     r"\b(gas|water|heat|m3|ft3|hcf|therms?|cubic|litres?|pence|gbp|kvah?|apparent|pf)\b"
@@ -46,7 +47,14 @@ def words(text: str) -> str:
         lambda match: match[0] + " " if match[1] else match[0],
         plain,
     )
-    return " ".join(re.findall(r"[^\W_]+", plain.lower()))
+    plain = " ".join(re.findall(r"[^\W_]+", plain.lower()))
+    return _SPREAD_UNIT.sub(_closed_up, plain)
+
+
+def _closed_up(unit: re.Match[str]) -> str:
+    """ "K Wh" and "kW/h" are not Wh and kW, and nor is "kilowatt hours" to be missed."""
+    prefix, quantity, hours = unit.groups()
+    return (prefix or "")[:1] + ("w" if quantity[0] == "w" else "var") + ("h" if hours else "")
 
 
 def squashed(text: str) -> str:

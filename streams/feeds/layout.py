@@ -16,6 +16,8 @@ class Series:
     columns: list[int]
     label: Label = field(default_factory=Label)
     flags: list[int | None] = field(default_factory=list)
+    mpan: str | None = None
+    """From the heading, in a table that has a column for each meter."""
 
 
 @dataclass(kw_only=True)
@@ -28,6 +30,7 @@ class Layout:
     mpan: int | None = None
     time: int | None = None
     period: int | None = None
+    first_period: int = 1
     end_date: int | None = None
     end_time: int | None = None
     recorded_at: int | None = None

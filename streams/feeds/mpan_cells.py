@@ -9,6 +9,8 @@ from models.mpan import parse_mpan
 
 def unmangled(text: str) -> str:
     """Undo what loses no digit: text guards, separators, `.0` and dropped leading zeros."""
+    if len(text) == 13 and text.isascii() and text.isdigit():
+        return text
     plain = unicodedata.normalize("NFKC", text[:80]).strip().lstrip("'=").strip('"')
     if re.fullmatch(r"\d{1,3}([,. ])\d{3}(\1\d{3}){3}", plain):
         return re.sub(r"\D", "", plain)

@@ -85,6 +85,7 @@ def scaled_cells(block: Block, columns: list[int], mark: DecimalMark) -> Ints:
     if len(others):
         texts, which = block.distinct(starts[others], lengths[others])
         values[others] = np.array([_or_bad(text, mark) for text in texts])[which]
+        block.report.tally("took cells such as n/a as no value", (values[others] == ABSENT).sum())
     shaped = values.reshape(-1, len(columns))
     if len(others):
         block.refuse(

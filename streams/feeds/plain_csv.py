@@ -17,12 +17,17 @@ def csv_header(channels: int, *, quality: bool) -> str:
 
 def csv_rows(reads: Reads, channels: int, *, quality: bool) -> str:
     """The values that stand, sorted. A half hour is estimated if any of its values is."""
-    # Where an error code and an ordinary value both stand, the code has a row of its own after.
-    reads = reads.take(standing(reads))
-    is_code = ~run_ends(reads["mpan"], reads["half_hour"], reads["channel"])
-    is_code = np.roll(is_code, 1)
-    reads = reads.take(order := np.lexsort((is_code, reads["half_hour"], reads["mpan"])))
-    is_last = run_ends(reads["mpan"], reads["half_hour"], is_code[order].astype(np.int64))
+    arrival = standing(reads)
+    reads = reads.take(arrival)
+    # An error code stands beside an ordinary value. The older of the two gets an earlier row.
+    newer = np.ones(len(reads), np.int64)
+    first = np.flatnonzero(~run_ends(reads["mpan"], reads["half_hour"], reads["channel"]))
+    if len(first):
+        gap = reads["rank"][first] - reads["rank"][first + 1]
+        newer[first + (np.where(gap, gap, arrival[first] - arrival[first + 1]) > 0)] = 0
+        order = np.lexsort((newer, reads["half_hour"], reads["mpan"]))
+        reads, newer = reads.take(order), newer[order]
+    is_last = run_ends(reads["mpan"], reads["half_hour"], newer)
     row = is_last.cumsum() - is_last
     energy = np.full((channels, int(is_last.sum())), -1)
     energy[reads["channel"], row] = reads["energy"]

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 
 from models.errors import InputError, shown
 from streams.feeds.header import MAX_COLUMNS, MAX_TITLE_ROWS
-from streams.feeds.labels import is_only_a_label, squashed
+from streams.feeds.labels import squashed
 from streams.feeds.report import FileReport
 from streams.feeds.table import DelimitedTable, Row, Table
 from streams.feeds.text import Text
@@ -53,14 +53,20 @@ def read_records(
         )
     columns = _columns(header, fields, report)
     records: list[Record] = []
+    headings = header.cells
     for row in rows:
         if len(records) == MAX_RECORDS:
             raise InputError(f"there are over {MAX_RECORDS:,} rows; split the file", "oversized")
-        if row.cells != header.cells and (records or not _is_units(row)):
+        if not records and _is_units(row):
+            headings = [
+                f"{a} {b}".strip() for a, b in zip_longest(headings, row.cells, fillvalue="")
+            ]
+            report.note(f"took line {row.line}, which has no digits, as part of the header")
+        elif row.cells != header.cells:
             records.append(_record(row, columns, header))
     if not records:
         raise InputError("the file has a header but no rows; export it again", "empty")
-    return Records({name: header.cells[at] for name, at in columns.items()}, records)
+    return Records({name: headings[at] for name, at in columns.items()}, records)
 
 
 def _field(heading: str, patterns: Mapping[str, str]) -> str | None:
@@ -87,7 +93,8 @@ def _columns(header: Row, fields: list[str | None], report: FileReport) -> dict[
 
 
 def _is_units(row: Row) -> bool:
-    return bool(row.cells) and all(not cell or is_only_a_label(cell) for cell in row.cells)
+    """Every real row has an MPAN."""
+    return bool(row.cells) and not re.search(r"\d", "".join(row.cells))
 
 
 def _record(row: Row, columns: dict[str, int], header: Row) -> Record:

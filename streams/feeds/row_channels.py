@@ -83,6 +83,9 @@ def meaning(block: Block, layout: Layout, titles: Ints, options: FeedOptions) ->
         divisor = np.full_like(divisor, DIVISORS[options.unit])
     elif (divisor == UNKNOWN).any():
         block.report.note("assumed kWh; --unit changes that")
+    if options.channel and len(layout.series) == 1 and (by_row[0] == UNKNOWN).all():
+        # With one column and nothing in the rows to differ by, the user outranks its heading.
+        export = np.where(titles[0, :, None] == UNKNOWN, UNKNOWN, export)
     channel = _channels(block, layout, export, reactive == 1, options)
     return Meaning(
         channel, np.where(divisor == UNKNOWN, DIVISORS["kwh"], divisor), quality[:, None]
@@ -102,8 +105,6 @@ def _channels(
         return channel
     wanted = CHANNEL_NAMES.index(options.channel)
     if len(layout.series) == 1:
-        # With one column and nothing in the rows to differ by, the user outranks its heading.
-        unlabelled |= layout.series[0].label.export == 0 and not layout.descriptors
         unlabelled |= (export == UNKNOWN) & (wanted >= 2)
     elif (channel == wanted).any():
         unlabelled &= False

@@ -1,6 +1,6 @@
 """Each row's time, as it was written."""
 
-import re
+from functools import partial
 
 import numpy as np
 
@@ -9,20 +9,19 @@ from models.reads import rank_of
 from models.settlement import MAX_PERIODS, Ints
 from streams.feeds.block import Block, Flags
 from streams.feeds.clock import clock_days
-from streams.feeds.dates import DAY_S, NONE, Moment, parse_moment, parse_time
+from streams.feeds.dates import DAY_S, NONE, PERIOD, Moment, parse_moment, parse_time
 from streams.feeds.evidence import SLOTS
 from streams.feeds.layout import Layout
 from streams.feeds.options import DateOrder, FeedOptions, parse_recorded_at
 
-PERIOD = re.compile(r"(?:hh|sp|p)? ?(\d{1,2})(?:[.,]0+)?", re.ASCII | re.IGNORECASE)
 NO_MOMENT = Moment(0, 0)
 _HALF_HOUR_S = 1800
 
 
-def _period(text: str) -> list[int]:
-    if not (match := PERIOD.fullmatch(text)) or not 1 <= int(match[1]) <= MAX_PERIODS:
+def _period(text: str, first: int) -> list[int]:
+    if not (match := PERIOD.fullmatch(text)) or not 0 <= int(match[1]) - first < MAX_PERIODS:
         raise InputError(f"period {shown(text)} is not 1 to {MAX_PERIODS}; correct it", "bad_time")
-    return [int(match[1]) - 1]
+    return [int(match[1]) - first]
 
 
 def numbered_times(block: Block, layout: Layout, dates: Ints) -> Ints:
@@ -31,7 +30,9 @@ def numbered_times(block: Block, layout: Layout, dates: Ints) -> Ints:
     # Midnight in summer, written in UTC, is 23:00 on the day before.
     slots: Ints = (day + ((second == DAY_S - 3600) & (dates[2] == 0) & layout.by_day)) * SLOTS
     if layout.period is not None:
-        slots += block.parse(layout.period, _period, [0]).checked()[0]
+        slots += block.parse(
+            layout.period, partial(_period, first=layout.first_period), [0]
+        ).checked()[0]
     return slots
 
 

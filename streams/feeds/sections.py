@@ -6,10 +6,11 @@ import numpy as np
 
 from models.settlement import Ints
 from streams.feeds.block import Block, Flags
-from streams.feeds.header import is_header, title_label
+from streams.feeds.header import is_header
 from streams.feeds.labels import Label
 from streams.feeds.layout import Layout
 from streams.feeds.mpan_cells import mpans_in
+from streams.feeds.titles import title_label
 
 TOTAL = re.compile(r"(grand |sub ?-?|site |overall )?(totals?|sum)\b", re.IGNORECASE)
 

@@ -21,6 +21,7 @@ from streams.feeds.numbers import decimal_mark, parse_number
 from streams.feeds.options import DateOrder, DecimalMark, FeedOptions
 from streams.feeds.records import Record, read_records
 from streams.feeds.report import FileReport, Report
+from streams.feeds.sections import TOTAL
 from streams.feeds.table import Table
 from streams.feeds.text import Text
 
@@ -91,10 +92,19 @@ def _from_table(part: Text | Table, options: FeedOptions, report: FileReport) ->
     order = options.date_order or date_order(records.texts("from", "to"), report)
     mark = options.decimal or decimal_mark(records.texts(*_NUMBERS), commas_group=True) or "point"
     by_mpan: dict[str, list[Record]] = {}
+    above: list[Record] = []
     for row in records.rows:
+        if TOTAL.match(row.cells.get("mpan") or row.cells.get("name", "")):
+            report.tally("left out rows of totals", 1)
+            continue
+        if above and "mpan" not in row.cells:
+            above.append(row)  # It may be that site's next term, under a merged cell.
+            continue
         try:
-            by_mpan.setdefault(_supply(row).mpan, []).append(row)
+            above = by_mpan.setdefault(_supply(row).mpan, [])
+            above.append(row)
         except InputError as error:
+            above = []
             report.refuse(row.line, row.error or error)
     for mpan, rows in by_mpan.items():
         registration: dict[str, Any] = {"mpan": mpan, "terms": [], "thresholds": {}}
@@ -131,7 +141,7 @@ def _add(registration: dict[str, Any], row: Record, order: DateOrder, mark: Deci
         raise row.error
     term: dict[str, Any] = {"llfc": _supply(row).llfc}
     for name, text in row.cells.items():
-        if name == "mpan":
+        if name == "mpan" or text.lower() in ("n/a", "null", "-"):
             continue
         try:
             value = _value(name, text, order, mark)

@@ -9,10 +9,10 @@ from models.reads import Channel, Reads
 from streams.feeds.fixed_rows import fixed_row, read_fixed_rows
 from streams.feeds.options import FeedOptions
 from streams.feeds.report import FileReport
-from streams.feeds.table import Row
+from streams.feeds.table import DelimitedTable, Row
 from streams.feeds.text import Text
 
-START = re.compile(r"\s*#F2\b")
+START = re.compile(r'(.*\n){0,9}\s*"?#F2\b')
 _SENSORS = {str(channel + 1): f"{channel.name} kWh" for channel in Channel}
 
 
@@ -24,13 +24,16 @@ def read_df2(text: Text, options: FeedOptions, report: FileReport) -> Iterator[R
 
 def _rows(text: Text) -> Iterator[Row]:
     mpan = sensor = ""
-    for line, content in text.lines():
-        cells = [cell.strip() for cell in content.rstrip(", \t").split(",")]
-        if cells[0].startswith("#O"):
-            mpan, sensor = cells[0][2:], ""
+    for line, cells, error in DelimitedTable(text).rows():
+        while cells and not cells[-1]:
+            cells.pop()
+        if error:
+            yield Row(line, [], error)
+        elif cells[0].startswith("#O"):
+            mpan, sensor = "".join(cells)[2:], ""
         elif cells[0].startswith("#S"):
-            sensor = cells[0][2:].strip()
-        elif cells == [""] or cells[0].startswith("#F2"):
+            sensor = "".join(cells)[2:].strip()
+        elif cells[0].startswith("#F2") or not (mpan or cells[0][:1].isdigit()):
             continue
         elif len(cells) not in (3, 4) or "".join(cells[3:]).isdigit():
             yield Row(line, [], InputError("the line is not date,time,value,flag; correct it"))

@@ -1,12 +1,10 @@
 """Reads from a table, a block of rows at a time."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
-from models.errors import InputError, shown
-from models.mpan import parse_mpan
+from models.errors import InputError
 from models.reads import MAX_KWH, ROW, Reads
 from models.settlement import Ints
 from streams.feeds.block import Block
@@ -14,12 +12,12 @@ from streams.feeds.dates import date_order, is_numeric_date, parse_moment
 from streams.feeds.header import find_layout
 from streams.feeds.labels import ACTUAL
 from streams.feeds.layout import Layout
-from streams.feeds.mpan_cells import unmangled
 from streams.feeds.numbers import ABSENT, decimal_mark, scaled_cells
 from streams.feeds.options import DateOrder, FeedOptions
 from streams.feeds.placement import Written, place
 from streams.feeds.report import FileReport, Report
 from streams.feeds.row_channels import is_placeholder, meaning, value_qualities
+from streams.feeds.row_meters import Meters
 from streams.feeds.row_times import (
     NO_MOMENT,
     check_half_hourly,
@@ -31,7 +29,6 @@ from streams.feeds.sections import Sections
 from streams.feeds.table import Table
 
 MAX_TABLES = 20
-_SITE_TOTAL = -1
 
 
 def read_table(table: Table, options: FeedOptions, report: FileReport) -> Iterator[Reads]:
@@ -52,15 +49,6 @@ def read_table(table: Table, options: FeedOptions, report: FileReport) -> Iterat
     )
 
 
-@lru_cache(maxsize=65_536)
-def _mpan(text: str) -> tuple[int]:
-    if text.upper() in ("N/A", "TOTAL"):
-        return (_SITE_TOTAL,)
-    if not text:
-        raise InputError("the MPAN is empty; fill it in, or add --mpan", "bad_mpan")
-    return (int(parse_mpan(unmangled(text))),)
-
-
 class TableReader:
     def __init__(
         self, table: Table, layout: Layout, options: FeedOptions, report: FileReport
@@ -69,20 +57,11 @@ class TableReader:
         self.sections = Sections(layout)
         self._order = options.date_order
         self._mark = options.decimal
-        self._overridden: set[str] = set()
+        self._meters = Meters(layout, options.mpan, report)
         self._first = True
 
     def reads(self) -> Iterator[Reads]:
-        layout, report = self._layout, self._report
-        if layout.mpan is None and not self._options.mpan:
-            if not layout.title_mpan:
-                raise InputError(
-                    "the file has no MPAN; add --mpan, or name its column with --column "
-                    "mpan=HEADING",
-                    "bad_mpan",
-                )
-            report.note("took the MPAN from the title above the table; --mpan changes that")
-        return place(self._written(), layout, self._options, report)
+        return place(self._written(), self._layout, self._options, self._report)
 
     def _blocks(self, report: FileReport) -> Iterator[Block]:
         return self._table.blocks(self._layout.header_line, self._layout.width, report)
@@ -114,7 +93,7 @@ class TableReader:
         titles, title_mpans = self.sections.follow(block, dates.failed)
         self._check_shape(block)
         channel, divisor, quality = meaning(block, layout, titles, options)
-        mpans = self._mpans(block, title_mpans)
+        mpans = self._meters.of(block, title_mpans)
         if layout.by_day or layout.period is not None:
             at = numbered_times(block, layout, dates.checked())
             exact = np.zeros(len(at), dtype=bool)
@@ -128,7 +107,7 @@ class TableReader:
         quality = value_qualities(block, layout, quality)
 
         rows = np.empty(energy.shape, ROW)
-        rows["mpan"] = mpans[:, None]
+        rows["mpan"] = mpans
         rows["half_hour"] = at[:, None] + np.concatenate([np.arange(size) for size in sizes])
         rows["channel"] = channel.repeat(sizes, axis=1)
         rows["energy"] = energy
@@ -147,7 +126,9 @@ class TableReader:
     def _check_shape(self, block: Block) -> None:
         layout = self._layout
         # A day's last four columns may be left off, as some days do not have them.
-        values = (sorted(each.columns)[:46] for each in layout.series[: 1 if layout.by_day else 4])
+        values = (
+            sorted(each.columns)[:46] for each in layout.series[: 1 if layout.by_day else None]
+        )
         needed = max(layout.date, layout.mpan or 0, *(each[-1] for each in values)) + 1
         block.refuse(
             block.overflowing | (block.cell_counts < needed),
@@ -160,32 +141,6 @@ class TableReader:
                 )
             ),
         )
-
-    def _mpans(self, block: Block, title_mpans: Ints) -> Ints:
-        column, given = self._layout.mpan, self._options.mpan
-        if not given and column is None:
-            return title_mpans
-        if not given:
-            assert column is not None
-            mpans: Ints = block.parse(column, _mpan, [0]).checked()[0]
-            block.skip(mpans == _SITE_TOTAL, "site totals, whose MPAN is N/A")
-            return mpans
-        if column is None:
-            self._overridden |= set(map(str, np.unique(title_mpans).tolist()))
-        else:
-            texts, which = block.column(column)
-            totals = np.array([text.upper() == "N/A" for text in texts])[which]
-            if (block.good & ~totals).any():
-                block.skip(totals, "site totals, whose MPAN is N/A")
-            self._overridden |= {texts[each] for each in np.unique(which[block.good])} - {""}
-        if len(self._overridden) > 1:
-            first, second, *_ = map(shown, sorted(self._overridden))
-            raise InputError(
-                f"--mpan would merge the meters {first} and {second}; leave it out, or split the "
-                "file",
-                "bad_mpan",
-            )
-        return np.array([int(given)])
 
     def _energies(self, block: Block, divisor: Ints) -> Ints:
         columns = self._layout.value_columns

@@ -29,7 +29,7 @@ def is_vat(text: str) -> bool:
 
 def charges_in(text: str) -> list[Billed]:
     """More than one for a name such as "Red/black", which only the site's tariff can settle."""
-    plain = words(text)
+    plain = words(text.replace("UoS", "UOS"))
     if not _OTHER_CHARGES.search(plain):
         for charge, pattern in _CHARGES:
             if re.search(pattern, plain):

@@ -1,14 +1,14 @@
-"""Finds the columns that say when a row was read, and how much."""
+"""Finds the columns that say which day or half hour a row is for."""
 
 import re
 from typing import NamedTuple
 
 from models.errors import InputError, shown
-from streams.feeds.dates import NONE, parse_moment, parse_time
+from models.settlement import MAX_PERIODS
+from streams.feeds.dates import NONE, PERIOD, parse_moment, parse_time
 from streams.feeds.heading import Heading, passes
-from streams.feeds.labels import DIVISORS, UNKNOWN, Label, label_of, squashed, words, zone_of
-from streams.feeds.layout import Series
-from streams.feeds.options import CHANNEL_NAMES, Stamps
+from streams.feeds.labels import words, zone_of
+from streams.feeds.options import Stamps
 
 TEMPORAL = re.compile(
     r"date|time|stamp|\bday\b|start|\bend|\bfrom\b|\bto\b|period|interval|slot|\bhh\b|half ?hour"
@@ -17,12 +17,6 @@ TEMPORAL = re.compile(
 _BOOKKEEPING = re.compile(
     r"load|receiv|creat|updat|modif|record|\brun|\bfile|extract|install|contract|generated|zone"
 )
-_NOT_ENERGY = re.compile(
-    r"cost|price|\brate|charge|tariff|\bp\b|pct|co2|carbon|cumul|register|index|flag|type|status"
-    r"|quality|\bid\b|name|serial|number|source|date|\btime|start|\bend\b|factor|\bmax|mpan"
-)
-_ENERGY = re.compile(r"consum|usage|energy|demand|active|\bused\b")
-_MAYBE_ENERGY = re.compile(r"value|\bread|quantity|\bqty|volume|generat|amount|units|advance|power")
 
 
 class Times(NamedTuple):
@@ -41,7 +35,15 @@ def _edge(name: str) -> Stamps | None:
 
 
 def _is_period(cell: str) -> bool:
-    return re.fullmatch(r"(?i)(hh|sp|p)? ?([0-4]?\d|50)(\.0+)?", cell, re.ASCII) is not None
+    return (match := PERIOD.fullmatch(cell)) is not None and int(match[1]) <= MAX_PERIODS
+
+
+def counts_from_zero(heading: Heading, column: int) -> bool:
+    """Whether periods run from 0 to 47. A count that starts again after 24 is refused."""
+    periods = [int(match[1]) for match in map(PERIOD.fullmatch, heading.cells(column)) if match]
+    if set(periods) in (set(range(24)), set(range(1, 25))) and len(periods) >= 48:
+        raise InputError("the days have 24 periods; export half-hourly data", "off_grid")
+    return 48 not in periods and (set(periods) >= set(range(48)) or periods.count(0) > 3)
 
 
 def _best(heading: Heading, role: str, columns: list[int]) -> int | None:
@@ -130,54 +132,3 @@ def _start_and_end(heading: Heading, role: str, columns: list[int]) -> tuple[int
         return end if start is None else start, None
     same_clock = zone_of(heading.names[start]) == zone_of(heading.names[end])
     return start, end if same_clock else None
-
-
-def energy_merit(name: str) -> int:
-    """How surely a heading is that of a half hour's energy; 0 if it is not."""
-    plain, label = words(name), label_of(name)
-    if _NOT_ENERGY.search(plain) or label.foreign == 1 or squashed(name) == "importexport":
-        return 0
-    if re.search("total|generat|solar|forecast|loss", plain):
-        return int(label != Label() or bool(_ENERGY.search(plain)) or "generat" in plain)
-    if label.divisor != UNKNOWN:
-        return 3 if label.divisor in (DIVISORS["kw"], DIVISORS["mw"]) else 4
-    return (
-        2 if label != Label() or _ENERGY.search(plain) else int(bool(_MAYBE_ENERGY.search(plain)))
-    )
-
-
-def read_series(heading: Heading, taken: set[int]) -> list[Series]:
-    chosen = [
-        Series([column], Label(channel & 1, channel >> 1, label_of(heading.names[column]).divisor))
-        for channel, role in enumerate(CHANNEL_NAMES)
-        if (column := heading.chosen_for(role)) is not None
-    ]
-    if chosen:
-        return chosen
-    rivals: dict[tuple[bool, bool], list[tuple[tuple[bool, int], int]]] = {}
-    for column, name in enumerate(heading.names):
-        wordy = heading.share(column, lambda cell: not re.search(r"\d|^-|^n", cell.lower())) > 0.9
-        merit, label = energy_merit(name), label_of(name)
-        if merit and column not in taken and (not wordy or label.export != UNKNOWN):
-            channel = label.reactive == 1, label.export == 1
-            rivals.setdefault(channel, []).append(((bool(heading.cells(column)), merit), column))
-    # A vague heading is a last resort, so "Generation" beside "Export" does not become import.
-    if any(merit > 1 for found in rivals.values() for (_, merit), _ in found):
-        vague = [key for key, found in rivals.items() if max(m for (_, m), _ in found) == 1]
-        for key in vague:
-            if all(
-                re.search("generat|solar|forecast|loss", words(heading.names[c]))
-                for _, c in rivals[key]
-            ):
-                del rivals[key]
-    series = []
-    for (reactive, export), found in sorted(rivals.items()):
-        best = [column for merit, column in found if merit == max(found)[0]]
-        column = heading.only(CHANNEL_NAMES[2 * reactive + export], best)
-        series.append(Series([column], label_of(heading.names[column])))
-    if not series:
-        raise InputError(
-            "no column holds electrical energy; name it with --column import=HEADING "
-            "or --column export=HEADING"
-        )
-    return series

@@ -1,0 +1,141 @@
+"""June 2021 at an 80 kVA site in the north of Scotland, from the statement's LV Site Specific row.
+
+red       100 kWh at 9.075p                 9.08
+fixed     30 days at 30.03p                 9.01
+capacity  80 kVA for 30 days at 5.14p     123.36
+exceeded  200 - 80 kVA, 30 days at 9.18p  330.48
+"""
+
+import csv
+import json
+from datetime import date
+
+import pytest
+
+from tests.support.feeds import MPAN, OTHER_MPAN, lines, run_duos, workbook
+
+HEADER = "mpan,month,charge,quantity,rate,amount"
+RIGHT = {
+    "red": "100,9.075,9.08",
+    "fixed": "30,30.03,9.01",
+    "capacity": "2400,5.14,123.36",
+    "exceeded_capacity": "3600,9.18,330.48",
+}
+
+
+@pytest.fixture
+def check(tmp_path):
+    (sites := tmp_path / "sites.csv").write_text(lines("mpan,llfc,mic_kva", f"{MPAN},500,80"))
+    reads = tmp_path / "reads.csv"
+    reads.write_text(lines("mpan,start,kwh,reactive import", f"{MPAN},2021-06-01T16:00Z,100,0"))
+    return lambda invoice, *more: run_duos(
+        "check", "-", "--sites", sites, reads, *more, stdin=invoice
+    )
+
+
+def invoice(*extra, **changes):
+    rows = (f"{MPAN},2021-06,{name},{rest}" for name, rest in (RIGHT | changes).items() if rest)
+    return lines(HEADER, *rows, *extra)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        invoice(),
+        invoice(
+            f"{MPAN},2021-06,VAT at 20%,,,94.39",
+            "Total,,,,,566.32",
+            f"{MPAN},2021-06,Total,,,471.93",
+        ),
+        invoice(f"{MPAN},2021-06,red,50,9.075,4.54", f"{MPAN},2021-06,red,50,9.075,(4.54)"),
+        lines(
+            "Invoice 1042",
+            "MPAN;Billing Period;Description;Qty;Unit Rate;Net Amount (£)",
+            f"{MPAN};Jun-21;DUoS Red Units;100 kWh;9,075p;£9,08",
+            f"{MPAN};06/2021;Standing charge;1;0,3003;9,01",
+            f"{MPAN};June 2021;Agreed Availability;80;5,14;123,36",
+            f"{MPAN};01/06/2021 - 30/06/2021;Excess capacity;3.600;9,18;330,48",
+        ).encode("cp1252"),
+        workbook(
+            Lines=[
+                HEADER.split(","),
+                *(
+                    [int(MPAN), date(2021, 6, 1), name, *map(float, rest.split(","))]
+                    for name, rest in RIGHT.items()
+                ),
+            ]
+        ),
+    ],
+    ids=range(5),
+)
+def test_a_right_invoice(check, content):
+    ran = check(content)
+    assert (ran.status, ran.out) == (0, "4 of 4 charges agree\n"), ran.err
+    for each in json.loads(check(content, "--format", "json").out):
+        assert (each["quantity_effect_gbp"], each["rate_effect_gbp"]) == ("0.00", "0.00")
+
+
+@pytest.mark.parametrize(
+    ("change", "difference", "cause", "by_quantity", "by_rate"),
+    [
+        ({"red": "300,9.075,27.23"}, "18.15", "quantity", "18.15", "0.00"),
+        ({"red": "100,10.075,10.08"}, "1.00", "rate", "0.00", "1.00"),
+        ({"red": "300,10.075,30.23"}, "21.15", "quantity and rate", "18.15", "3.00"),
+        ({"red": "100,9.075,19.08"}, "10.00", "arithmetic", "0.00", "0.00"),
+        ({"red": ",,19.08"}, "10.00", "unknown", None, None),
+        ({"red": None}, "-9.08", "not invoiced", None, None),
+        ({"amber": "100,2.534,2.53"}, "2.53", "not accrued", None, None),
+        ({"capacity": "100,5.14,154.20"}, "30.84", "quantity", "30.84", "0.00"),
+        ({"total": ",,500.00"}, "28.07", "arithmetic", None, None),
+    ],
+)
+def test_each_difference_is_explained(check, change, difference, cause, by_quantity, by_rate):
+    ran = check(invoice(**change), "--format", "json")
+    (found,) = (each for each in json.loads(ran.out) if each["cause"])
+    assert ran.status == 1
+    assert (found["charge"], found["difference_gbp"], found["cause"]) == (
+        *change,
+        difference,
+        cause,
+    )
+    assert (found["quantity_effect_gbp"], found["rate_effect_gbp"]) == (by_quantity, by_rate)
+
+
+def test_the_table_and_csv_show_the_figures(check):
+    wrong = invoice(red="300,9.075,27.23")
+    table = check(wrong).out.splitlines()
+    assert table[1].endswith("+18.15  quantity 300 against 100.000 (+18.15)")
+    assert table[2] == "3 of 4 charges agree; the invoice is £18.15 over"
+    row = next(csv.DictReader(check(wrong, "--format", "csv").out.splitlines()))
+    assert (row["invoiced_amount_gbp"], row["accrued_amount_gbp"]) == ("27.23", "9.08")
+
+
+def test_tolerance(check):
+    assert check(invoice(red="100,9.075,9.07")).status == 0
+    assert check(invoice(red="100,9.075,9.07"), "--tolerance", "0").status == 1
+    assert check(invoice(red="100,10.075,10.08"), "--tolerance", "1").status == 0
+    assert "--tolerance" in check(invoice(), "--tolerance", "NaN").err
+
+
+def test_an_invoice_of_totals_alone(check):
+    ran = check(lines("mpan,month,charge,amount", f"{MPAN},2021-06,DUoS,471.93"))
+    assert (ran.status, ran.out) == (0, "1 of 1 charges agree\n")
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (
+            f"{MPAN},2021-06,Climate Change Levy,1,1,1",
+            "line 6: 'Climate Change Levy' is not a DUoS",
+        ),
+        (f"{MPAN},Q2,red,1,1,1", "line 6: 'Q2' is not one month"),
+        (f"{MPAN},2021-06,red,1,1,", "line 6: the amount is empty"),
+        (f"{OTHER_MPAN},2021-06,red,1,1,1", f"{OTHER_MPAN} 2021-06 has no accrual"),
+        (f"{MPAN},1999-06,red,1,1,1", f"{MPAN} 1999-06 is unpriced"),
+    ],
+)
+def test_a_line_that_cannot_be_checked_fails_but_the_rest_are_checked(check, row, message):
+    ran = check(invoice(row))
+    assert (ran.status, ran.out) == (1, "4 of 4 charges agree\n")
+    assert message in ran.err

@@ -39,8 +39,7 @@ async def play(stack: Stack, show: Callable[[Board], None]) -> None:
     board = Board(Month.of(uk_date(clock.now())))
     async with (
         connected(settings, new_producer(settings)) as producer,
-        # The in-process cluster writes transaction markers with the wrong checksum.
-        connected(settings, new_consumer(settings, check_crcs=False)) as consumer,
+        connected(settings, new_consumer(settings)) as consumer,
     ):
         consumer.assign(
             [

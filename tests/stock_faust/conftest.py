@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import httpx
@@ -11,7 +12,6 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from tests.support.ports import free_port
 from tests.support.topics import consume, produce
 from tests.support.workers import eventually
 
@@ -22,18 +22,19 @@ class StockWorker:
     """One `faust worker` process."""
 
     def __init__(self, settings, directory, options):
-        port = free_port()
         directory.mkdir()
         self._journal, self._log = directory / "journal", directory / "log"
         self._journal.touch()
-        self._url = f"http://127.0.0.1:{port}/status"
+        # A free port can be taken while Faust starts, and tmp_path is too long for a socket.
+        self._socket_dir = tempfile.TemporaryDirectory()
+        self._socket = f"{self._socket_dir.name}/web"
         self.data_dir = options.pop("data_dir", directory / "data")
         options |= {
             "brokers": settings.brokers,
             "prefix": settings.topic(""),
             "data_dir": str(self.data_dir),
             "journal": str(self._journal),
-            "port": port,
+            "socket": self._socket,
         }
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
@@ -57,13 +58,15 @@ class StockWorker:
         return [value for each, value in entries if each == kind]
 
     def status(self):
-        reply = httpx.get(self._url, timeout=10)
+        with httpx.Client(transport=httpx.HTTPTransport(uds=self._socket)) as client:
+            reply = client.get("http://localhost/status", timeout=10)
         assert reply.status_code == 200
         return reply.json()
 
     def kill(self):
         self.process.kill()
         self.process.wait()
+        self._socket_dir.cleanup()
 
 
 class StockApp:

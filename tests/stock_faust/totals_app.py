@@ -30,9 +30,8 @@ app = faust.App(
     processing_guarantee=OPTIONS.get("guarantee", "at_least_once"),
     topic_allow_declare=False,
     topic_disable_leader=True,
-    web_bind="127.0.0.1",
     web_host="127.0.0.1",
-    web_port=OPTIONS["port"],
+    web_transport=f"unix://{OPTIONS['socket']}",
     # Shorter than the defaults, only so that the tests are quick.
     broker_commit_interval=0.2,
     broker_heartbeat_interval=0.3,

@@ -1,0 +1,67 @@
+"""A seeded portfolio and its reads, on SHEPD's 2021/22 tariffs."""
+
+import random
+from datetime import UTC, datetime, timedelta
+
+from tests.support.pricing import mpan
+
+START = datetime(2021, 10, 27, tzinfo=UTC)
+RECORDED = datetime(2022, 6, 1, tzinfo=UTC)
+
+
+class Load:
+    """Each round is a new day for every meter, with corrections and duplicates of earlier ones."""
+
+    def __init__(self, meters, seed):
+        self.reads = 0
+        self._rng = random.Random(seed)
+        self._mpans = [mpan(n, 17) for n in range(meters)]
+        self._day = 0
+        self._sent = []
+        self.sites = {each: self._site(n) for n, each in enumerate(self._mpans)}
+
+    def new_terms(self):
+        """A backdated change to a few sites."""
+        changed = [self._site(n) for n in self._rng.sample(range(len(self._mpans)), 3)]
+        self.sites |= {site["mpan"]: site for site in changed}
+        return changed
+
+    def round(self):
+        rng, messages = self._rng, []
+        start = START + timedelta(days=self._day)
+        self._day += 1
+        for each in self._mpans:
+            if rng.random() < 0.1:
+                starts = (start + timedelta(minutes=30 * n) for n in range(48))
+                messages += [self._message(each, at, 1) for at in starts]
+            else:
+                messages.append(self._message(each, start, 48))
+        for _ in range(len(self._mpans) // 5):
+            earlier = START + timedelta(minutes=30 * rng.randrange(48 * self._day))
+            messages.append(self._message(rng.choice(self._mpans), earlier, 1))
+        rng.shuffle(messages)
+        messages += rng.sample(self._sent, len(self._sent) // 10)
+        self._sent = messages
+        return messages
+
+    def _site(self, n):
+        term = {"llfc": "100"}
+        if n % 3 == 0:
+            term = {"llfc": "500", "mic_kva": self._rng.randrange(60, 140)}
+        elif n % 12 == 1 and self._rng.random() < 0.8:
+            term["billed_with"] = self._mpans[n - 1]
+        return {"mpan": self._mpans[n], "terms": [term]}
+
+    def _message(self, each, start, length):
+        def values(most):
+            run = [self._rng.randrange(1, most) / 1000 for _ in range(length)]
+            return run if length > 1 else run[0]
+
+        self.reads += length
+        return {
+            "mpan": each,
+            "start": start.isoformat(),
+            "active_import_kwh": values(50_000),
+            "reactive_import_kvarh": values(25_000),
+            "recorded_at": (RECORDED + timedelta(seconds=self.reads)).isoformat(),
+        }

@@ -1,0 +1,203 @@
+"""`duos serve` with places where a test can make it fail. None of this is in the product.
+
+A test arms a fault by writing {name: argument} to the file that DUOS_TEST_FAULTS names.
+DUOS_TEST_WITHOUT takes one of the safeguards out, to show that it is needed.
+"""
+
+import asyncio
+import json
+import os
+import signal
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from aiokafka import AIOKafkaProducer
+
+from streams import clock, service
+from streams.cli.main import main
+from streams.kafka.sending import send_all
+from streams.ledger import settle
+from streams.runtime import changelog
+from streams.runtime.changelog import Changelog
+from streams.runtime.health import Health
+from streams.runtime.internals import Group
+from streams.runtime.relay import Relay
+from streams.runtime.shard import Shard
+
+FAULTS = Path(os.environ["DUOS_TEST_FAULTS"])
+
+
+def armed(name):
+    return json.loads(FAULTS.read_text()).get(name) if FAULTS.exists() else None
+
+
+async def held(name):
+    while armed(name):  # noqa: ASYNC110
+        await asyncio.sleep(0.05)
+
+
+def reach(step):
+    """Send this process the signal that is armed for the step, once."""
+    if name := armed(step):
+        rest = {k: v for k, v in json.loads(FAULTS.read_text()).items() if k != step}
+        FAULTS.with_suffix(".own").write_text(json.dumps(rest))
+        FAULTS.with_suffix(".own").replace(FAULTS)
+        os.kill(os.getpid(), signal.Signals[name])
+
+
+def around(owner, name):
+    """Replace a function with one that is handed the original first."""
+
+    def install(wrapper):
+        original = getattr(owner, name)
+        setattr(owner, name, lambda *args, **kwargs: wrapper(original, *args, **kwargs))
+
+    return install
+
+
+def add_intake_steps():
+    @around(Relay, "_send")
+    async def _(send, relay, producer, sends):
+        if relay.name == "intake":
+            reach("intake.fetched")
+            if armed("intake.half_sent"):
+                await send(relay, producer, dict([next(iter(sends.items()))]))
+                reach("intake.half_sent")
+        await send(relay, producer, sends)
+
+    @around(Relay, "_commit")
+    async def _(commit, relay, *args):
+        reach(f"{relay.name}.sent")
+        await commit(relay, *args)
+        reach(f"{relay.name}.committed")
+
+
+def add_agent_steps():
+    @around(Changelog, "commit")
+    async def _(commit, log, draft, offset):
+        log.watched = bool(draft.outputs.get("accruals"))
+        log._producer.watched = log.watched
+        if log.watched:
+            reach("agent.drafted")
+        await commit(log, draft, offset)
+        if log.watched:
+            reach("agent.stored")
+
+    @around(Changelog, "_send")
+    async def _(send, log, draft):
+        if log.watched and armed("agent.half_sent"):
+            await send_all(log._producer, *log._partition, draft.writes.items(), 1)
+            reach("agent.half_sent")
+        offset = await send(log, draft)
+        if log.watched:
+            reach("agent.sent")
+        return offset
+
+    @around(AIOKafkaProducer, "commit_transaction")
+    async def _(commit, producer):
+        await commit(producer)
+        if producer.watched:
+            reach("agent.committed")
+
+
+def add_delays():
+    @around(Group, "seek_and_resume")
+    async def _(seek, *args):
+        await asyncio.sleep(armed("slow_seek") or 0)
+        await seek(*args)
+
+    @around(Changelog, "restore")
+    async def _(restore, *args):
+        await held("hold_restore")
+        await restore(*args)
+
+    @around(Shard, "offer")
+    async def _(offer, *args):
+        await held("hold_agent")
+        await offer(*args)
+
+    @around(Relay, "_cycle")
+    async def _(cycle, *args):
+        if armed("hang_intake"):
+            await asyncio.Future()
+        await cycle(*args)
+
+
+def add_failures():
+    @around(settle, "bill")
+    def _(bill, mpan, *args):
+        if mpan == poisoned:
+            raise ZeroDivisionError("a fault in pricing")
+        return bill(mpan, *args)
+
+    @around(Group, "silent_for_s")
+    def _(silent_for_s, group):
+        if task := armed("end_task"):
+            consumer = group._app.consumer._thread._consumer
+            tasks = {
+                "coordinator": consumer._coordinator._coordination_task,
+                "fetcher": consumer._fetcher._fetch_task,
+            }
+            tasks[task].get_loop().call_soon_threadsafe(tasks[task].cancel)
+        return silent_for_s(group)
+
+    @around(clock, "now")
+    def _(now):
+        return datetime.fromisoformat(time) if (time := armed("clock")) else now()
+
+    poisoned = armed("poison")
+
+
+def without_fencing():
+    """Plain writes, as Faust makes them."""
+
+    @around(service, "ensure_topics")
+    async def _(ensure_topics, settings):
+        return replace(await ensure_topics(settings), transactions=False)
+
+
+def without_awaited_writes():
+    """The store is written whatever becomes of the changelog, as in Faust."""
+    without_fencing()
+    around(changelog, "new_producer")(
+        lambda new, settings, **_: new(settings, enable_idempotence=False)
+    )
+
+    @around(changelog, "send_all")
+    async def _(send, *args):
+        try:
+            return await send(*args)
+        except Exception:
+            return 0
+
+
+def without_gap_check():
+    """Trust Faust to deliver every record after the first seek."""
+    sought = set()
+
+    @around(Group, "seek_and_resume")
+    async def _(seek, group, offsets):
+        if fresh := {tp: offset for tp, offset in offsets.items() if tp not in sought}:
+            await seek(group, fresh)
+        sought.update(offsets)
+        group._app.consumer.resume_partitions(list(offsets))
+
+    @around(Shard, "offer")
+    async def _(offer, shard, offset, record):
+        if shard.processor and shard.next_offset is not None and offset > shard.next_offset:
+            shard.done_offset += offset - shard.next_offset
+            shard.next_offset = offset
+        await offer(shard, offset, record)
+
+
+def without_watchdog():
+    Health._check = lambda health: health._group.silent_for_s()
+
+
+if __name__ == "__main__":
+    if safeguard := os.environ.get("DUOS_TEST_WITHOUT"):
+        globals()[f"without_{safeguard}"]()
+    for add in (add_intake_steps, add_agent_steps, add_delays, add_failures):
+        add()
+    main()

@@ -8,8 +8,8 @@ from pydantic import BeforeValidator
 
 from models.errors import InputError, shown
 
-_WEIGHTS = (3, 5, 7, 13, 17, 19, 23, 29, 31, 37, 41, 43)
-_ASCII_ZEROS = ord("0") * sum(_WEIGHTS)
+WEIGHTS = (3, 5, 7, 13, 17, 19, 23, 29, 31, 37, 41, 43)
+_ASCII_ZEROS = ord("0") * sum(WEIGHTS)
 _FULL = re.compile(r"S?(?:\d{2}[0-9A-Z]{3,4}(?P<llfc>[0-9A-Z]{3}))?(?P<core>\d{13})", re.ASCII)
 _MSID = re.compile(r"(?:MSID:?)?(\d{4})", re.ASCII)
 _ROUNDED = re.compile(r"\d(?:[.,]\d+)?E\+?\d+")
@@ -22,7 +22,7 @@ class Supply(NamedTuple):
 
 
 def check_digit(first_twelve: str) -> str:
-    return str((sum(map(mul, first_twelve.encode(), _WEIGHTS)) - _ASCII_ZEROS) % 11 % 10)
+    return str((sum(map(mul, first_twelve.encode(), WEIGHTS)) - _ASCII_ZEROS) % 11 % 10)
 
 
 def parse_supply(value: object) -> Supply:

@@ -13,7 +13,7 @@ from models.read_message import MAX_MESSAGE_BYTES, ReadMessage
 from models.reads import CHANNEL_FIELDS, ROW, Reads, rank_of, to_wh
 from models.settlement import FIRST_YEAR, LAST_YEAR, Ints, half_hour_of, start_of
 
-_ABSENT = -1
+ABSENT = -1
 _BOM = b"\xef\xbb\xbf"
 _DECIMAL = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.ASCII)
 _LOOKS_LIKE_OURS = re.compile(r"(re)?active_?(im|ex)port|recorded_?at$|quality$", re.IGNORECASE)
@@ -26,7 +26,7 @@ class ReadDecoder:
     def __init__(self, horizon: datetime | None = None) -> None:
         self._horizon = horizon
         self._last_half_hour = half_hour_of(horizon) if horizon else None
-        self._runs: list[int] = []  # mpan, first half hour, channel, rank, tag, length
+        self._runs: list[int] = []
         self._energies: list[int] = []
 
     def add(self, payload: bytes, default_rank: int, tag: int = 0) -> None:
@@ -61,17 +61,11 @@ class ReadDecoder:
 
     def take(self) -> tuple[Reads, Ints]:
         """The rows collected, in order, and the `tag` of each one's message. Then start afresh."""
-        runs = np.array(self._runs, dtype=np.int64).reshape(-1, 6)
-        mpan, first, channel, rank, tag, length = runs.T
-        rows = np.empty(len(self._energies), ROW)
-        rows["mpan"] = mpan.repeat(length)
-        rows["half_hour"] = (first - length.cumsum() + length).repeat(length) + np.arange(len(rows))
-        rows["channel"] = channel.repeat(length)
-        rows["rank"] = rank.repeat(length)
-        rows["energy"] = self._energies
+        runs, energies = self._runs, self._energies
         self._runs, self._energies = [], []
-        present = rows["energy"] != _ABSENT
-        return rows.compress(present), tag.repeat(length)[present]
+        rows, tags = rows_of_runs(np.array(runs, np.int64), np.array(energies, np.int64))
+        present = rows["energy"] != ABSENT
+        return rows.compress(present), tags[present]
 
     def _rank(self, recorded_at: datetime) -> int:
         _require_offset("recorded_at", recorded_at)
@@ -82,6 +76,18 @@ class ReadDecoder:
                 "future",
             )
         return rank_of(recorded_at)
+
+
+def rows_of_runs(runs: Ints, energies: Ints) -> tuple[Reads, Ints]:
+    """Each run is six numbers: MPAN, first half hour, channel, rank, tag and length."""
+    mpan, first, channel, rank, tag, length = runs.reshape(-1, 6).T
+    rows = np.empty(len(energies), ROW)
+    rows["mpan"] = mpan.repeat(length)
+    rows["half_hour"] = (first - length.cumsum() + length).repeat(length) + np.arange(len(rows))
+    rows["channel"] = channel.repeat(length)
+    rows["rank"] = rank.repeat(length)
+    rows["energy"] = energies
+    return rows, tag.repeat(length)
 
 
 def _parse(payload: bytes) -> ReadMessage:
@@ -146,7 +152,7 @@ def _first_half_hour(start: datetime) -> int:
 
 def _refuse_after(last_allowed: int, first: int, run: list[int]) -> None:
     for half_hour, energy in enumerate(run, first):
-        if half_hour > last_allowed and energy != _ABSENT:
+        if half_hour > last_allowed and energy != ABSENT:
             raise InputError(
                 f"the half hour from {start_of(half_hour).isoformat()} is in the future; "
                 "check the meter's clock and time zone",
@@ -175,7 +181,7 @@ def _from_text(payload: bytes, field: str) -> list[int]:
 
 def _exact(text: str | None) -> int:
     if text is None:
-        return _ABSENT
+        return ABSENT
     try:
         if _DECIMAL.fullmatch(text):
             return to_wh(Decimal(text))

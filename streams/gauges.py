@@ -5,20 +5,12 @@ from collections import Counter
 from contextlib import suppress
 from datetime import date
 
-from prometheus_client import Gauge
-
 from models.settlement import charging_year, half_hours_of, start_of, uk_date
 from streams import clock, metrics
 from streams.ledger.books import Books
 from streams.runtime.shard import Unavailable
 from streams.worker import Worker
 from tariffs.catalogue import Catalogue
-
-_SCHEDULE_REMAINING = Gauge(
-    "duos_schedule_remaining_seconds",
-    "Until the schedules in use end, counting later years that are already loaded.",
-    ["distributor", "gsp_group"],
-)
 
 
 def refresh_gauges(worker: Worker) -> None:
@@ -30,12 +22,12 @@ def refresh_gauges(worker: Worker) -> None:
 
 def _schedules(worker: Worker) -> None:
     # A schedule whose file has been removed must not go on showing its last figure.
-    _SCHEDULE_REMAINING.clear()
+    metrics.SCHEDULE_REMAINING.clear()
     catalogue, now = worker.planner.catalogue, clock.now()
     for distributor, gsp_group in worker.planner.in_use:
         if last_day := _covered_until(catalogue, distributor, gsp_group, uk_date(now)):
             remaining = start_of(half_hours_of(last_day).stop) - now
-            _SCHEDULE_REMAINING.labels(distributor, gsp_group).set(remaining.total_seconds())
+            metrics.SCHEDULE_REMAINING.labels(distributor, gsp_group).set(remaining.total_seconds())
 
 
 def _partitions(worker: Worker) -> None:

@@ -32,9 +32,9 @@ NEWEST_READ_AGE = Gauge(
     "duos_newest_read_age_seconds", "Since the end of the newest half hour read. NaN before any."
 )
 SWEEPING = Gauge("duos_sweeping_partitions", "Partitions with a sweep under way.")
-SCHEDULE_DAYS = Gauge(
-    "duos_schedule_days_remaining",
-    "Days until the schedules in use end, counting later years that are already loaded.",
+SCHEDULE_REMAINING = Gauge(
+    "duos_schedule_remaining_seconds",
+    "Until the schedules in use end, counting later years that are already loaded.",
     ["distributor", "gsp_group"],
 )
 

@@ -27,9 +27,10 @@ from streams.runtime.relay import Relay
 from streams.runtime.table import Table
 from streams.settings import Settings, parse_networks
 from tariffs.catalogue import Catalogue
-from tariffs.plan import Planner
+from tariffs.planner import Planner
 
 log = logging.getLogger(__name__)
+_BACKLOG_RECORDS = 5000
 _DRAIN_S = 8
 _LAST_ATTEMPTS_S = 3
 
@@ -50,6 +51,9 @@ class Worker:
             timedelta(hours=settings.late_after_hours),
         )
         self._group = group = Group(settings)
+        intake = Relay(
+            settings, "intake", SOURCES, Packer(settings, layout, clock.now), linger_s=0.1
+        )
         self.ledger = Table(
             group,
             settings,
@@ -57,9 +61,7 @@ class Worker:
             "ledger",
             "batches",
             lambda _: Ledger(self.planner, policy, clock.now),
-        )
-        intake = Relay(
-            settings, "intake", SOURCES, Packer(settings, layout, clock.now), linger_s=0.1
+            lambda: sum(intake.lag.values()) > _BACKLOG_RECORDS,
         )
         guard = Guard(parse_networks(settings.allowed_networks))
         self._courier = courier = Courier(settings, producer, guard)

@@ -40,18 +40,17 @@ class Catalogue:
         index = self.index(mpan, term.gsp_group, day)
         return look_up(index, mpan, term, day, default_tariff=self._default_tariff)
 
-    def is_listed(self, mpan: str, term: Term, day: date) -> bool:
-        """Whether `find` may depend on more of the MPAN than its first two digits.
+    def listed(self, distributor: str, gsp_group: str | None, day: date) -> frozenset[str]:
+        """The meters that the charging year's schedule names.
 
-        The answer holds for the whole of the day's charging year.
+        For any other MPAN, `find` depends only on the first two digits.
         """
-        if is_msid(mpan):
-            return True
         try:
-            slot = _slot_of(mpan[:2], term.gsp_group, charging_year(day))
-            return any(index.lists(mpan) for index, _ in self._versions(slot))
+            versions = self._versions(_slot_of(distributor, gsp_group, charging_year(day)))
         except InputError:
-            return False
+            return frozenset()
+        rows = (rows for i, _ in versions for rows in (i.tariffs, i.losses, i.omissions))
+        return frozenset(key for each in rows for key in each if len(key) > 3)
 
     def refresh(self) -> bool:
         """Look at the imported directory again, and say whether anything in it has changed."""

@@ -16,7 +16,7 @@ from tariffs.account import Account, DayReads, measure_accounts
 from tariffs.bill import bill
 from tariffs.catalogue import Catalogue
 from tariffs.days import shared_with
-from tariffs.plan import Planner
+from tariffs.planner import Planner
 from tariffs.revisions import latest
 
 _DAYS_AT_ONCE = 2048

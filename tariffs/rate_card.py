@@ -75,7 +75,7 @@ class RateCard:
     warnings: list[str]
 
 
-@lru_cache(maxsize=8192)
+@lru_cache(maxsize=16384)
 def rate_card(plan: Plan, today: date) -> RateCard:
     rates = _merged_rates(plan)
     as_of = min(today, plan.month.days[-1])

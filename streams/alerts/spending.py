@@ -25,9 +25,10 @@ def check_budget(review: Review) -> None:
     for percent in thresholds.budget_percents:
         if total * 100 >= budget * percent and review.is_new("budget", percent, pence):
             dearest = max(review.accrual.lines, key=lambda line: line.amount_gbp)
+            heading = f", and is heading for {pounds(forecast)}" if forecast != total else ""
             message = (
                 f"{month_name(review.plan)} has accrued {pounds(total)}, past {percent}% of its "
-                f"{pounds(budget)} budget, and is heading for {pounds(forecast)}. The largest "
+                f"{pounds(budget)} budget{heading}. The largest "
                 f"charge is {dearest.charge.replace('_', ' ')}, at {pounds(dearest.amount_gbp)}."
             )
             figures = Figures(budget_gbp=budget, forecast_gbp=forecast, percent=percent)

@@ -11,12 +11,12 @@ from pydantic import ValidationError
 
 from models.errors import InputError, explain
 from models.mpan import parse_mpan
-from models.read_decoder import ReadDecoder
 from models.read_message import MAX_MESSAGE_BYTES
 from models.reject import Reject
 from models.settlement import EPOCH, Ints
 from models.site import Site
 from streams import metrics
+from streams.intake.decoding import decode_reads
 from streams.kafka.clients import MAX_RECORD_BYTES
 from streams.kafka.topics import Layout
 from streams.ledger.batches import Part, Registration, parse_copy, partition_of, partitions_of
@@ -30,8 +30,8 @@ SOURCES = ["sites", "links", "reads"]
 """Sites go first, so that reads which arrive with them need not wait."""
 FUTURE = timedelta(hours=26)
 """Allows a whole day's run to be sent as the day begins."""
-_PART_BYTES = 64 * 1024
-"""Of input. Densely written reads grow twenty times as rows, and must still fit one record."""
+_PART_BYTES = 256 * 1024
+"""Of input. The densest reads grow 20 times as rows, and must still fit in one record."""
 _ROUND_BYTES = 4 * 1024 * 1024
 _RECORD_BYTES = 1024 * 1024
 
@@ -75,14 +75,11 @@ class Packer:
         now = self._clock()
         now_ms = int(now.timestamp() * 1000)
         times = [m.timestamp if m.timestamp and m.timestamp > 0 else now_ms for m in messages]
-        decoder = ReadDecoder(now + FUTURE)
-        for n, message in enumerate(messages):
-            try:
-                decoder.add(message.value or b"", times[n] * 2000 + 1, n)
-            except Exception as error:
-                self._reject(message, error)
-                metrics.READS.labels("rejected").inc()
-        rows, tags = decoder.take()
+        payloads = [message.value or b"" for message in messages]
+        rows, tags, errors = decode_reads(payloads, np.array(times) * 2000 + 1, now + FUTURE)
+        for n, error in errors.items():
+            self._reject(messages[n], error)
+            metrics.READS.labels("rejected").inc()
         offsets: Ints = np.array([message.offset for message in messages], "<i8")[tags]
         row_times = np.array(times)[tags]
         targets = partitions_of(rows["mpan"], self._layout.partitions)
@@ -173,7 +170,7 @@ def _bundles(parts: list[Part]) -> Iterator[list[Part]]:
     some: list[Part] = []
     size = 0
     for part in parts:
-        part_size = len(part.rows) + len(part.offsets) + _PART_BYTES * (not part.rows)
+        part_size = len(part.rows) + len(part.offsets) + _RECORD_BYTES // 4 * (not part.rows)
         if some and size + part_size > _RECORD_BYTES:
             yield some
             some, size = [], 0

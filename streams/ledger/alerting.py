@@ -16,7 +16,8 @@ from tariffs.plan import Plan
 from tariffs.rate_card import count_before, rate_card
 from tariffs.usage import Column, Usage
 
-_LOADING_S = 24 * 3600
+_HOUR_S = 3600
+_DAY_S = 24 * _HOUR_S
 
 
 def raise_alerts(
@@ -28,6 +29,7 @@ def raise_alerts(
     # With no new read, it is the clock or a new registration that has moved the figures.
     month_end = half_hours_of(job.month.days[-1]).stop
     newest = last_read if by_reads else min(step.half_hour, month_end)
+    loading = record.opened_at // 1800 >= month_end and step.seconds - record.opened_at < _DAY_S
     review = Review(
         accrual,
         plan,
@@ -40,7 +42,7 @@ def raise_alerts(
         profile.customer,
         step.now,
         step.backfill_before,
-        newest,
+        0 if loading else newest,
         job.cause not in ("late_reads", "time"),
         dict(record.fired),
     )
@@ -50,14 +52,9 @@ def raise_alerts(
         check_reactive(review)
         check_peak_band(review)
     if accrual.half_hours.missing >= review.thresholds.data_gap_half_hours or record.fired:
-        check_gap(review, *_gaps(step, job, accrual, last_read), newest)
+        check_gap(review, *_gaps(step, job, accrual, last_read), review.newest)
     if restatement:
-        loading = (
-            restatement.cause != "corrected_reads"
-            and record.opened_at // 1800 >= month_end
-            and step.seconds - record.opened_at < _LOADING_S
-        )
-        about = 0 if loading else step.half_hour
+        about = 0 if loading and restatement.cause != "corrected_reads" else step.half_hour
         check_restated(review, restatement, len(record.restatements), about)
     record.fired = review.fired
     if review.alerts:
@@ -74,7 +71,7 @@ def _gaps(step: Step, job: Job, accrual: Accrual, last_read: int) -> tuple[int, 
     spans = rate_card(step.plan(job), step.today).registered
     before = count_before(spans, began)
     overdue = accrual.half_hours.missing - before
-    if job.cause == "time" and step.seconds - record.last_read_at >= _LOADING_S // 24:
+    if job.cause == "time" and step.seconds - record.last_read_at >= _HOUR_S:
         return overdue, overdue
     return count_before(spans, last_read + 1) - before - accrual.half_hours.received, overdue
 

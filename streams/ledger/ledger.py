@@ -15,7 +15,7 @@ from streams.ledger.sites import file_copies, register
 from streams.ledger.step import Policy, Step
 from streams.ledger.sweep import sweep_slice
 from streams.state import Draft, pack
-from tariffs.plan import Planner
+from tariffs.planner import Planner
 
 # A larger commit lets more of a meter's reads share one pricing, but takes longer and holds more.
 MAX_METERS = 8192

@@ -17,7 +17,8 @@ from streams.ledger.books import Books
 from streams.ledger.records import Meter, MonthRecord, Waiting
 from streams.state import Draft, pack
 from tariffs.days import shared_with
-from tariffs.plan import Plan, Planner
+from tariffs.plan import Plan
+from tariffs.planner import Planner
 from tariffs.usage import Usage, no_usage
 
 FAILED = b"failed"

@@ -12,7 +12,7 @@ from streams.ledger.settle import settle
 from streams.ledger.sites import open_silent_months, revisit
 from streams.ledger.step import Job, Step
 from streams.state import body, pack
-from tariffs.plan import METHOD
+from tariffs.planner import METHOD
 
 MONTHS_PER_SLICE = 1000
 

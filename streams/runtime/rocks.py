@@ -75,7 +75,10 @@ class RocksStore:
 
     def scan(self, prefix: bytes, after: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
         with _checked():
-            cursor = self._db.iter()
+            # Without a bound, the cursor would walk every deleted key beyond the prefix.
+            bounded = rocksdict.ReadOptions()
+            bounded.set_iterate_upper_bound(prefix[:-1] + bytes([prefix[-1] + 1]))
+            cursor = self._db.iter(bounded)
             cursor.seek(max(prefix, after + b"\0"))
             while cursor.valid() and (key := cursor.key()).startswith(prefix):
                 yield key, cursor.value()

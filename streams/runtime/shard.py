@@ -16,8 +16,9 @@ from streams.state import Draft, Processor, StoreDamaged, UnknownFormat
 
 log = logging.getLogger(__name__)
 P = TypeVar("P", bound=Processor)
-_INBOX_BYTES = 4 * 1024 * 1024
+_INBOX_BYTES = 6 * 1024 * 1024
 _TICK_S = 1.0
+_GATHER_S = 5.0
 
 
 class Unavailable(DuosError):
@@ -33,6 +34,8 @@ class Surroundings(Generic[P]):
     new_processor: Callable[["Shard[P]"], P]
     assigned: Callable[[], bool]
     """Whether the group can be relied on still to count this worker as a member."""
+    more_coming: Callable[[], bool]
+    """Whether a backlog is on its way to the source topic."""
     turns: asyncio.Semaphore
     """Bounds the drafts in memory at once."""
 
@@ -56,7 +59,7 @@ class Shard(Generic[P]):
         self._inbox: list[bytes] = []
         self._inbox_bytes = 0
         self._work, self._room = asyncio.Event(), asyncio.Event()
-        self._draining = False
+        self._draining = self._behind = False
         self._damage: StoreDamaged | None = None
         self.task = asyncio.create_task(self._run(), name=f"{table.name}-{partition}")
 
@@ -137,6 +140,7 @@ class Shard(Generic[P]):
 
     async def _process(self, changelog: Changelog) -> None:
         while self.processor and (self._inbox or not self._draining):
+            await self._gather()
             self._work.clear()
             async with self._table.turns:
                 more = await self._step(self.processor, changelog)
@@ -148,6 +152,14 @@ class Shard(Generic[P]):
                         await self._work.wait()
             await asyncio.sleep(0)
 
+    async def _gather(self) -> None:
+        """Under a backlog, wait for more: a meter's reads in one commit share one pricing."""
+        deadline = time.monotonic() + _GATHER_S
+        while self._inbox and self._table.more_coming() and time.monotonic() < deadline:
+            if self._inbox_bytes > _INBOX_BYTES // 2 or self._draining or self._behind:
+                return
+            await asyncio.sleep(0.05)
+
     async def _step(self, processor: P, changelog: Changelog) -> bool:
         if self._damage:
             raise self._damage
@@ -158,7 +170,7 @@ class Shard(Generic[P]):
             self._inbox_bytes -= sum(map(len, self._inbox[:taken]))
             del self._inbox[:taken]
             self._room.set()
-            self.done_offset = done + taken
+            self.done_offset, self._behind = done + taken, bool(self._inbox)
         if draft.writes or draft.outputs or self.done_offset != done:
             await changelog.commit(draft, self.done_offset)
             self.progress_at = time.monotonic()

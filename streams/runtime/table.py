@@ -32,6 +32,7 @@ class Table(Generic[P]):
         name: str,
         source: str,
         new_processor: Callable[[Shard[P]], P],
+        more_coming: Callable[[], bool] = lambda: False,
     ) -> None:
         self.name = name
         self.source = settings.topic(source)
@@ -44,6 +45,7 @@ class Table(Generic[P]):
             lambda shard: Changelog(settings, layout, name, shard.partition, shard.store),
             new_processor,
             group.is_member,
+            more_coming,
             asyncio.Semaphore(2),
         )
         self._new_store = group.add_table(name, settings.topic(f"{name}-changelog"), self.assign)

@@ -10,7 +10,7 @@ from models.site import Site
 from tariffs.account import Account
 from tariffs.catalogue import Catalogue
 from tariffs.days import shared_with
-from tariffs.plan import Planner
+from tariffs.planner import Planner
 from tariffs.portfolio import split_days
 from tariffs.revisions import latest
 

@@ -19,7 +19,7 @@ from streams.ledger.step import Policy
 from streams.settings import Settings
 from streams.state import Draft
 from tariffs.catalogue import Catalogue
-from tariffs.plan import Planner
+from tariffs.planner import Planner
 from tests.support.pricing import mpan
 
 

@@ -82,7 +82,7 @@ def test_an_import_for_part_of_a_year_leaves_the_rest(bundled, imported):
     catalogue = Catalogue(imported)
     assert catalogue.find(MPAN, LV, date(2040, 10, 14)).tariff.name == "Mill"
     assert catalogue.find(MPAN, LV, DAY).schedule.source == "imported"
-    assert catalogue.is_listed(MPAN, LV, date(2040, 10, 31))
+    assert MPAN in catalogue.listed(MPAN[:2], None, date(2040, 10, 31))
 
 
 def test_an_msid_is_found_by_the_schedule_that_lists_it_or_by_its_group(bundled):
@@ -98,16 +98,16 @@ def test_an_msid_is_found_by_the_schedule_that_lists_it_or_by_its_group(bundled)
     assert Catalogue().find("0030", Term(gsp_group="_N"), DAY).schedule.distributor == "25"
 
 
-def test_is_listed(bundled):
+def test_listed(bundled):
     charged, lossy, omitted = "1790000000020", "1790000000030", "1790000000049"
     losses = [LossFactors(name="Mill", factors={}, mpans=(lossy,))]
     omissions = [Omission(what="Mill", why="smudged", mpans=(omitted,))]
     install(bundled, schedule(row("Mill", mpans=(charged,)), losses=losses, omissions=omissions))
     catalogue = Catalogue()
-    assert all(catalogue.is_listed(each, LV, DAY) for each in (charged, lossy, omitted, "0001"))
-    assert not catalogue.is_listed(MPAN, LV, DAY)
-    assert not catalogue.is_listed(charged, LV, date(2050, 1, 1))
-    assert not catalogue.is_listed("2500000000000", LV, DAY)
+    assert catalogue.listed(MPAN[:2], None, DAY) == {charged, lossy, omitted}
+    assert MPAN not in catalogue.listed(MPAN[:2], None, DAY)
+    assert not catalogue.listed(MPAN[:2], None, date(2050, 1, 1))
+    assert not catalogue.listed("25", None, DAY)
 
 
 def _with_times(times):
@@ -133,7 +133,7 @@ def test_a_corrupt_import_is_an_error_and_spoils_nothing_else(bundled, imported,
     install(imported, schedule()).write_bytes(content)
     catalogue, errors = Catalogue(imported), []
     assert "2040/17_P.json is not a valid schedule" in refusal(catalogue)
-    assert not catalogue.is_listed(MPAN, LV, DAY)
+    assert MPAN not in catalogue.listed(MPAN[:2], None, DAY)
     assert catalogue.find(MPAN, LV, date(2041, 5, 1)).tariff.name == "LV"
     assert len(list(catalogue.schedules(on_error=errors.append))) == len(errors) == 1
 

@@ -31,9 +31,7 @@ def command(
             if chunk["channel"].any():
                 channels = len(Channel)
         if estimates and not quality:
-            warn(
-                f"some values ({estimates:,}) are estimates; --quality adds a column that marks them"
-            )
+            warn(f"some values ({estimates:,}) are estimates; --quality adds a column for that")
         if spool.count:
             sys.stdout.buffer.write(csv_header(channels, quality=quality).encode())
         for _, batch in spool.batches():

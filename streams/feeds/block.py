@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from models.settlement import Ints
 from streams.feeds.report import FileReport
 
 Flags = NDArray[np.bool_]
+Words = NDArray[np.uint64]
 
 MAX_BLOCK_CELLS = 250_000
 PADDING = 64
@@ -54,26 +56,27 @@ class Block:
     def distinct(self, starts: Ints, lengths: Ints) -> tuple[list[str], Ints]:
         """The different texts among some cells, and which of them each cell has."""
         longest = int(lengths.max(initial=0))
-        if longest <= PADDING - 8:
-            anywhere = np.ndarray((len(self.data) - 7,), "<u8", self.data, strides=(1,))
-            words = [
-                anywhere[starts + at] & _MASKS[np.clip(lengths - at, 0, 8)]
-                for at in range(0, longest, 8)
-            ]
-            key = lengths.astype(np.uint64)
-            for word in words:
-                key = (key ^ word) * np.uint64(0x9E3779B97F4A7C15)
-                key ^= key >> np.uint64(29)
-            keys, which = np.unique(key, return_inverse=True)
-            examples = np.empty(len(keys), np.int64)
-            examples[which] = np.arange(len(which))
+        if 0 < longest <= PADDING:
+            words = self._words(starts, lengths, longest)
+            examples, which = _numbered(words)
             if all((word[examples][which] == word).all() for word in words):
-                texts = map(self.text, starts[examples].tolist(), lengths[examples].tolist())
-                return list(texts), which
+                first, last = starts[examples], (starts + lengths)[examples]
+                cells = [self.data[a:b] for a, b in zip(first.tolist(), last.tolist(), strict=True)]
+                joined = b"\n".join(cells).decode(errors="replace")
+                return list(map(str.strip, joined.split("\n"))), which
         numbers: dict[str, int] = {}
-        cells = map(self.text, starts.tolist(), lengths.tolist())
-        which = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells], np.int64)
+        texts = map(self.text, starts.tolist(), lengths.tolist())
+        which = np.array([numbers.setdefault(text, len(numbers)) for text in texts], np.int64)
         return list(numbers), which
+
+    def _words(self, starts: Ints, lengths: Ints, longest: int) -> list[Words]:
+        """Each cell's length, and its bytes eight at a time."""
+        size = -(-longest // 8) * 8
+        anywhere = np.ndarray((len(self.data) - size + 1,), f"V{size}", self.data, strides=(1,))
+        raw = anywhere[starts].view("<u8").reshape(len(starts), -1).T
+        used = lengths[:1] if (lengths == longest).all() else lengths
+        masks = (_MASKS[np.clip(used - at, 0, 8)] for at in range(0, size, 8))
+        return [lengths.astype(np.uint64), *map(np.bitwise_and, raw, masks)]
 
     def column(self, index: int) -> tuple[list[str], Ints]:
         return self.distinct(self.starts[:, index], self.lengths[:, index])
@@ -90,7 +93,28 @@ class Block:
             except InputError as error:
                 results.append(fallback)
                 errors[number] = error.with_traceback(None)
-        return Parsed(self, np.array(results, np.int64).T.take(which, axis=1), which, errors)
+        fields = np.fromiter(chain.from_iterable(results), np.int64).reshape(len(results), -1)
+        return Parsed(self, fields.T.take(which, axis=1), which, errors)
+
+
+def _numbered(words: list[Words]) -> tuple[Ints, Ints]:
+    """A row for each different hash of the words, and which of them each row has."""
+    key = np.zeros(len(words[0]), np.uint64)
+    for word in words:
+        key ^= key >> np.uint64(29)
+        key ^= word
+        key *= np.uint64(0x9E3779B97F4A7C15)
+    # A table of the top bits finds most rows an equal without sorting. The rest are sorted.
+    slots, rows = (key >> np.uint64(48)).view(np.int64), np.arange(len(key))
+    table = np.empty(1 << 16, np.int64)
+    table[slots] = rows
+    equal = table[slots]
+    clashing = np.flatnonzero(key[equal] != key)
+    _, firsts, others = np.unique(key[clashing], return_index=True, return_inverse=True)
+    equal[clashing] = clashing[firsts][others]
+    examples = np.flatnonzero(equal == rows)
+    rows[examples] = np.arange(len(examples))
+    return examples, rows[equal]
 
 
 @dataclass
@@ -103,7 +127,9 @@ class Parsed:
 
     @property
     def failed(self) -> Flags:
-        return np.isin(self._which, list(self._errors))
+        failed = np.zeros(self._which.max() + 1, dtype=bool)
+        failed[list(self._errors)] = True
+        return failed[self._which]
 
     def checked(self) -> Ints:
         """The fields, once the rows that did not parse have been refused."""

@@ -97,6 +97,14 @@ def parse_time(text: str) -> Moment:
     return _time(plain.zfill(4) if plain == "30" else plain, text)
 
 
+def parse_offset(text: str) -> tuple[int]:
+    """The seconds that a zone such as BST or +01:00 is ahead of UTC."""
+    match = _TIME.fullmatch(plain := f"00:00 {_plain(text)}")
+    if not match or (offset_s := _time(plain, text).offset_s) == NONE:
+        raise InputError(f"{shown(text)} is not GMT, BST or a UTC offset; correct it", "bad_time")
+    return (offset_s,)
+
+
 def _day(text: str, year: str, month: str, day: str) -> int:
     number = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 90 else 2000)
     try:

@@ -33,6 +33,8 @@ class Run:
 def find_runs(names: list[str]) -> list[Run]:
     runs: list[Run] = []
     growing: dict[tuple[str, bool], Run] = {}
+    if "2330" in names:  # A spreadsheet drops the zeros from 0000 and 0030.
+        names = [name.zfill(4) if name.isdigit() else name for name in names]
     for column, name in enumerate(names):
         if not (found := _mark(name)):
             continue

@@ -5,8 +5,8 @@ from dataclasses import replace
 from itertools import islice, takewhile
 
 from models.errors import InputError, shown
-from streams.feeds.dates import parse_moment
-from streams.feeds.day_columns import day_series, find_runs
+from streams.feeds.dates import parse_moment, parse_offset
+from streams.feeds.day_columns import Run, day_series, find_runs
 from streams.feeds.heading import Heading, find_column, passes
 from streams.feeds.labels import (
     DIVISORS,
@@ -19,7 +19,7 @@ from streams.feeds.labels import (
     zone_of,
 )
 from streams.feeds.layout import Layout
-from streams.feeds.meter_columns import find_descriptors, find_mpan
+from streams.feeds.meter_columns import find_descriptors, find_mpan, separate_twin_rows
 from streams.feeds.mpan_cells import mpans_in
 from streams.feeds.options import FeedOptions
 from streams.feeds.report import FileReport
@@ -146,24 +146,46 @@ def _columns(heading: Heading, report: FileReport) -> Layout:
         surely_half_hourly=not OUR_FIELDS.isdisjoint(keys),
         **times._asdict(),
     )
+    _find_zone_column(heading, layout)
+    separate_twin_rows(heading, layout, taken)
+    _finish(heading, layout, run, report)
+    return layout
+
+
+def _find_zone_column(heading: Heading, layout: Layout) -> None:
+    for column, name in enumerate(heading.names):
+        if not re.search(r"time ?zone|^zone$|^tz$|offset", words(name)):
+            continue
+        zones = {zone_of(cell) for cell in heading.cells(column)}
+        if layout.by_day or layout.period is not None or heading.share(column, parse_offset) < 1:
+            layout.time_zone = layout.time_zone or (
+                "clock" if "clock" in zones else "utc" if "utc" in zones else None
+            )
+        elif layout.time_zone != "utc":
+            layout.utc_offset = column
+
+
+def _finish(heading: Heading, layout: Layout, run: Run | None, report: FileReport) -> None:
+    """Settle what the headings show about times, and say which columns were chosen."""
+    names, mpan, series = heading.names, layout.mpan, layout.series
+    keys = [squashed(name) for name in names]
     if run and run.timed:
         report.note(
             f"inferred that the headings are {run.stamps} times, as a day's first is "
             f"{shown(names[run.columns[0]])}"
         )
         layout.stamps = run.stamps
-    elif keys[times.date] == "timestamputc" and re.search("energy(consum|produc)", "".join(keys)):
+    elif keys[layout.date] == "timestamputc" and re.search("energy(consum|produc)", "".join(keys)):
         report.note("recognised an n3rgy download, whose times are the ends of half hours")
         layout.stamps = "end"
     if mpan is not None and keys[mpan] != "mpan":
         report.note(f"took the MPAN from {shown(names[mpan])}; --column mpan= changes that")
-    if times.period is not None and counts_from_zero(heading, times.period):
+    if layout.period is not None and counts_from_zero(heading, layout.period):
         report.note("inferred that periods are numbered from 0")
         layout.first_period = 0
     if not (run or layout.surely_half_hourly or series[0].mpan):
         chosen = ", ".join(shown(names[each.columns[0]]) for each in series)
         report.note(f"took the values from {chosen}; --column import= changes that")
-    return layout
 
 
 def _unit_from_totals(heading: Heading, layout: Layout, report: FileReport) -> None:

@@ -71,7 +71,7 @@ def label_of(text: str) -> Label:
     if "active" in plain:
         reactive = int("reactive" in plain or reactive == 1)
     imports = re.search(r"import|\bimp\b|\blag", plain)
-    exports = re.search(r"export|\bexp\b|\blead", plain)
+    exports = re.search(r"export|production|\bexp\b|\blead", plain)
     if bool(imports) != bool(exports):
         export = int(bool(exports))
         reactive = 1 if re.search(r"\blag|\blead", plain) else reactive

@@ -6,7 +6,7 @@ from typing import Literal
 from streams.feeds.labels import Label
 from streams.feeds.options import Stamps, TimeZone
 
-Describes = Literal["channel", "direction", "unit", "fuel", "anything"]
+Describes = Literal["channel", "direction", "unit", "fuel", "place", "anything"]
 
 
 @dataclass
@@ -33,6 +33,7 @@ class Layout:
     first_period: int = 1
     end_date: int | None = None
     end_time: int | None = None
+    utc_offset: int | None = None
     recorded_at: int | None = None
     descriptors: dict[int, Describes] = field(default_factory=dict)
     """Columns that say what the whole row holds."""

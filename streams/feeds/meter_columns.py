@@ -4,14 +4,19 @@ import re
 
 from models.errors import InputError, shown
 from streams.feeds.heading import Heading
-from streams.feeds.labels import UNCLEAR, is_only_a_label, quality_of, squashed, words
-from streams.feeds.layout import Describes
+from streams.feeds.labels import UNCLEAR, is_only_a_label, label_of, quality_of, squashed, words
+from streams.feeds.layout import Describes, Layout
 from streams.feeds.mpan_cells import mpan_or_none, unmangled
 
 MPAN_HEADING = re.compile(r"(?<!co)mpan|mpxn|msid|supplynumber")
 _METER_HEADING = re.compile(r"^mpr|meter|siteid|supply|^m1code|identifier")
+_INCIDENTAL = re.compile(
+    r"version|revision|run|seq|batch|source|file|^(id|row|line|no)$|date|time|total|sum|comment|note"
+    r"|record|load|receiv|creat|updat|modif"
+)
 _DESCRIBES: tuple[tuple[Describes, str], ...] = (
     ("direction", r"direction|imp(ort)?(or)?exp|^ie$"),
+    ("place", r"meter.*(gsp|nbp)"),
     ("fuel", r"fuel|utility|commodity"),
     ("unit", r"^(reporting|meter)?units?(ofmeasure(ment)?)?$|^uom$"),
     ("channel", r"channel|measurement(quantity|type)|^mq(id)?$|datatype"),
@@ -69,3 +74,39 @@ def find_descriptors(heading: Heading, taken: set[int]) -> dict[int, Describes]:
 
 def _is_a_plain_flag(cell: str) -> bool:
     return len(words(cell)) > 4 and quality_of(cell) != UNCLEAR
+
+
+def separate_twin_rows(heading: Heading, layout: Layout, taken: set[int]) -> None:
+    """Rows for one time that some column tells apart are channels or meters, not revisions."""
+    rows = [row.cells + [""] * layout.width for row in heading.sample]
+    if not all(re.search(r"\d", row[layout.date]) for row in rows):
+        return  # Titles between the rows may be what tells them apart.
+    when = [at for at in (layout.mpan, layout.date, layout.time, layout.period) if at is not None]
+    known = [at for at, kind in layout.descriptors.items() if kind != "anything"]
+    keys = [
+        (*(row[at] for at in when + known), *(_sense(row[at]) for at in layout.descriptors))
+        for row in rows
+    ]
+    if len(set(keys)) > len(keys) * 0.75:
+        return
+    for column, name in enumerate(heading.names):
+        texts = {row[column] for row in rows}
+        if column in taken or len(texts) > 8 or _INCIDENTAL.search(squashed(name)):
+            continue
+        told_apart = len({(key, row[column]) for key, row in zip(keys, rows, strict=True)})
+        if told_apart < len(set(keys)) * 1.3 or UNCLEAR not in map(quality_of, texts):
+            continue
+        if len(set(map(_sense, texts))) == len(texts):
+            layout.descriptors[column] = "anything"
+            return
+        first, second = map(shown, sorted(texts)[:2])
+        raise InputError(
+            f"rows for the same time differ in {shown(name)}, as {first} and {second}, so one "
+            "would replace another; split the file or, if the later rows are corrections, add "
+            f"--column channel={column + 1} --channel import",
+            "ambiguous",
+        )
+
+
+def _sense(cell: str) -> object:
+    return label_of(cell), squashed(cell) == "generation"

@@ -1,5 +1,6 @@
 """What each row's values measure: the channel, the unit and the quality."""
 
+import re
 from functools import partial
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from streams.feeds.labels import (
     label_of,
     quality_of,
     squashed,
+    words,
 )
 from streams.feeds.layout import Describes, Layout
 from streams.feeds.options import CHANNEL_NAMES, FeedOptions
@@ -36,8 +38,15 @@ class Meaning(NamedTuple):
 def _described(text: str, kind: Describes, options: FeedOptions) -> list[int]:
     """A Label's fields, and then the quality."""
     key = squashed(text)
-    label = label_of(text) if kind != "anything" or is_only_a_label(text) else Label()
+    label = Label(export=1) if key == "generation" else label_of(text)
+    if kind == "place":
+        # Energy at the grid supply point has had losses added, and DUoS is charged without them.
+        return [*Label(foreign=1 if "gsp" in key or "nbp" in key else UNKNOWN), ACTUAL]
     if kind == "anything":
+        if "ported" in key or not (is_only_a_label(text) or key == "generation"):
+            # "Exported" is a status, and "Re-estimated" is not RE.
+            loose = re.sub(r"\b[ar][ie]\b|\w*ported", "", words(text))
+            label = label_of(loose)._replace(foreign=UNKNOWN)
         quality = quality_of(text)
         return [*label, ACTUAL if quality == UNCLEAR else quality]
     if kind == "fuel":
@@ -77,7 +86,7 @@ def meaning(block: Block, layout: Layout, titles: Ints, options: FeedOptions) ->
     export, reactive, divisor, foreign = _first_known(*order, titles[:, :, None])
     block.skip(
         np.broadcast_to((foreign == 1).all(axis=1), block.good.shape),
-        "rows that are not electrical energy, such as gas",
+        "rows that are not metered electrical energy, such as gas",
     )
     if options.unit:
         divisor = np.full_like(divisor, DIVISORS[options.unit])

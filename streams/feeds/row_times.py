@@ -9,7 +9,7 @@ from models.reads import rank_of
 from models.settlement import MAX_PERIODS, Ints
 from streams.feeds.block import Block, Flags
 from streams.feeds.clock import clock_days
-from streams.feeds.dates import DAY_S, NONE, PERIOD, Moment, parse_moment, parse_time
+from streams.feeds.dates import DAY_S, NONE, PERIOD, Moment, parse_moment, parse_offset, parse_time
 from streams.feeds.evidence import SLOTS
 from streams.feeds.layout import Layout
 from streams.feeds.options import DateOrder, FeedOptions, parse_recorded_at
@@ -52,6 +52,9 @@ def stamped_times(
         if layout.end_time is not None:
             length_s += DAY_S * (length_s < -DAY_S // 2)
     _check_lengths(block, seconds, exact, length_s)
+    if layout.utc_offset is not None:
+        seconds = seconds - ~exact * block.parse(layout.utc_offset, parse_offset, [0]).checked()[0]
+        exact = np.ones_like(exact)
     # 00:29:59 and 23:59 are ways to write the end of a half hour.
     nearly = (-seconds % _HALF_HOUR_S <= 60) & (seconds % _HALF_HOUR_S > 0)
     if nearly.sum() * 2 > len(nearly):

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from models.errors import InputError
 from models.settlement import Ints
 from streams.feeds.block import Block, Flags
 from streams.feeds.header import is_header
@@ -12,6 +13,7 @@ from streams.feeds.layout import Layout
 from streams.feeds.mpan_cells import mpans_in
 from streams.feeds.titles import title_label
 
+MAX_UNDATED_ROWS = 10_000
 TOTAL = re.compile(r"(grand |sub ?-?|site |overall )?(totals?|sum)\b", re.IGNORECASE)
 
 
@@ -21,6 +23,7 @@ class Sections:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._current = [*layout.title_label, int(layout.title_mpan or 0)]
+        self._undated = 0
         self.last_data_line = layout.header_line
         self.ended = False
         """Whether a different header has begun another table."""
@@ -44,11 +47,22 @@ class Sections:
             elif is_header(cells):
                 block.good[row:], self.ended, end = False, True, row
                 break
+            else:
+                self._count_undated(int(block.lines[row]))
         if len(dated := block.lines[:end][~undated[:end]]):
             self.last_data_line = int(dated[-1])
         rows = np.arange(len(undated) if len(states) > 1 else 1)
         fields = np.array(states).T[:, np.searchsorted(starts, rows, side="right") - 1]
         return fields[:4], fields[4]
+
+    def _count_undated(self, line: int) -> None:
+        self._undated += 1
+        if self._undated > MAX_UNDATED_ROWS:
+            raise InputError(
+                f"over {MAX_UNDATED_ROWS:,} rows have no date, so the file was not read to its "
+                f"end; check the rows before line {line}",
+                "bad_time",
+            )
 
     def _wordy(self, block: Block, undated: Flags) -> list[int]:
         """Rows whose date is merely wrong need no second look, and there may be millions."""

@@ -5,6 +5,8 @@ import io
 from collections.abc import Iterator
 from typing import IO
 
+import numpy as np
+
 from models.errors import InputError
 from streams.feeds.report import FileReport
 
@@ -74,7 +76,9 @@ class Text:
             cut = text.rfind("\n") + 1
             if cut:
                 yield line, text[:cut]
-                line += text.count("\n")
+                # numpy counts several times faster than str.count.
+                data = np.frombuffer(text.encode(errors="replace"), np.uint8)
+                line += int(np.count_nonzero(data == ord("\n")))
             rest = text[cut:]
             if len(rest) > MAX_LINE_CHARS:
                 raise InputError(

@@ -16,6 +16,7 @@ TEMPORAL = re.compile(
 )
 _BOOKKEEPING = re.compile(
     r"load|receiv|creat|updat|modif|record|\brun|\bfile|extract|install|contract|generated|zone"
+    r"|offset|export"
 )
 
 
@@ -80,8 +81,9 @@ def find_times(heading: Heading, taken: set[int], *, by_day: bool) -> Times:
     ]
     named = [column for column in free if TEMPORAL.search(words(heading.names[column]))]
     dates = [each for each in named if heading.share(each, lambda cell: [_as_date(cell)]) > 0.3]
+    others = [each for each in range(len(heading.names)) if each not in taken]
     dates = dates or [
-        each for each in free if heading.share(each, lambda c: len(c) > 5 and [_as_date(c)]) > 0.5
+        each for each in others if heading.share(each, lambda c: len(c) > 5 and [_as_date(c)]) > 0.5
     ]
     # With no cell that is a date, the heading decides, and each row then says what is wrong.
     dates = (

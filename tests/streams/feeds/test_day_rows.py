@@ -31,6 +31,7 @@ def interleaved(*columns):
         [f"{a} - {b}" for a, b in zip(STARTS, ENDS, strict=True)],
         [f"T{each.replace(':', '')}" for each in STARTS],
         [f"{utc:%I:%M %p}" for utc in map(time.fromisoformat, STARTS)],
+        [int(each.replace(":", "")) for each in STARTS],
         numbered(""),
         numbered("P"),
         numbered("Period ", 50),
@@ -76,6 +77,7 @@ HEADER = ["MPAN", "Date", *numbered("HH")]
     "content",
     [
         lines([*HEADER, "Type"], [*ROW, "AI"], [*REVERSED, "RI"]),
+        lines([*HEADER, "Text"], [*ROW, "Main active"], [*REVERSED, "Main reactive"]),
         lines([*HEADER, "Units"], [*ROW, "kWh"], [*REVERSED, "kVArh"]),
         lines([*HEADER, "Info"], [*ROW, "Active Import"], [*REVERSED, "Reactive Import (kVArh)"]),
         lines(["MPAN", "Date", *numbered("kWh_"), *numbered("kVArh_")], [*ROW, *DAY[::-1]]),
@@ -92,7 +94,7 @@ HEADER = ["MPAN", "Date", *numbered("HH")]
         lines(HEADER, ROW, "", ["MPAN", "Date", *numbered("kVArh ")], REVERSED),
         workbook(Cover=[["Monthly report"]], kWh=[HEADER, ROW], kVArh=[HEADER, REVERSED]),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_row_or_a_block_for_each_channel(content):
     assert feed(content).clean == BOTH
@@ -195,3 +197,15 @@ def test_a_workbook_with_typed_cells():
         fed.problems[0].startswith("f[Data] line 4")
         and "'#REF!' is not a number" in fed.problems[0]
     )
+
+
+def test_one_register_does_not_replace_another_unless_the_user_says_so():
+    content = lines([*HEADER, "Register"], [*REVERSED, "01"], [*ROW, "02"])
+    assert "--column channel=51 --channel import" in feed(content).refusal
+    assert feed(content, columns={"channel": "51"}, channel="import").clean == WANTED
+    assert feed(lines([*HEADER, "Flag"], [*REVERSED, "E"], [*ROW, "A"])).clean == WANTED
+
+
+def test_rows_with_losses_added_are_left_out():
+    content = lines([*HEADER, "@Meter/ @GSP / @NBP"], [*ROW, "@Meter"], [*REVERSED, "@GSP"])
+    assert feed(content).clean == WANTED

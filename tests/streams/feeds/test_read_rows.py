@@ -277,3 +277,21 @@ def test_a_title_that_may_only_mean_that_the_file_was_exported():
 def test_a_title_straight_under_the_header_is_not_a_row_of_units():
     content = lines("mpan,start,value", "Active export,,", f"{MPAN},2026-01-14 16:00,1.5")
     assert [key[2] for key in feed(content).clean] == ["AE"]
+
+
+@pytest.mark.parametrize("zone", ["BST", "+01:00", "Europe/London"])
+def test_a_column_of_time_zones(zone):
+    content = lines("MPAN,Start,Time Zone,kWh", f"{MPAN},2026-07-01 16:00,{zone},1")
+    assert feed(content).clean == run_of("2026-07-01T15:00", [1000])
+
+
+def test_generation_rows_are_export():
+    rows = (f"{MPAN},2026-01-14 16:00,{kind},1" for kind in ("Consumption", "Generation"))
+    assert [key[2] for key in feed(lines("MPAN,Start,Type,kWh", *rows)).clean] == ["AI", "AE"]
+
+
+@pytest.mark.parametrize("status", ["Exported", "Re-estimated", "Gas works"])
+def test_a_status_is_not_a_channel(status):
+    assert (
+        feed(lines("MPAN,Start,Status,kWh", f"{MPAN},2026-01-14 16:00,{status},1.5")).clean == ONE
+    )

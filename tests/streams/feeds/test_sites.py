@@ -64,7 +64,8 @@ def test_every_field_has_a_column():
         lines(
             "mpan,customer,budget_gbp,tariff,night_window,import_mpan,"
             "budget_percents,muted,reactive_gbp",
-            f"{MPAN},acme,£400.50,LV Generation,0:30-7:30 gmt,{OTHER_MPAN},50% 100%,Budget;reactive,2",
+            f"{MPAN},acme,£400.50,LV Generation,0:30-7:30 gmt,{OTHER_MPAN},"
+            "50% 100%,Budget;reactive,2",
         )
     )
     assert not problems

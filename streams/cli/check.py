@@ -34,9 +34,7 @@ def command(
             metavar="INVOICE", help="CSV or .xlsx: MPAN, month, charge, quantity, rate, amount."
         ),
     ],
-    reads: Annotated[
-        list[str] | None, typer.Argument(metavar="[READS]...", help=READS_HELP)
-    ] = None,
+    reads: Annotated[list[str] | None, typer.Argument(metavar="READS", help=READS_HELP)] = None,
     sites: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Price these sites and READS, not ask a service."),

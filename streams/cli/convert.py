@@ -17,7 +17,7 @@ from streams.feeds.spool import Spool
 @with_feed_options
 def command(
     options: FeedOptions,
-    reads: Annotated[list[str], typer.Argument(metavar="READS...", help=READS_HELP)],
+    reads: Annotated[list[str], typer.Argument(metavar="READS", help=READS_HELP)],
     quality: Annotated[
         bool, typer.Option("--quality", help="Add a column that marks estimates.")
     ] = False,

@@ -25,7 +25,7 @@ from streams.spreadsheet import ACCRUAL_COLUMNS, accrual_rows, csv_text
 def command(
     options: FeedOptions,
     sites: Annotated[str, typer.Option(metavar="FILE", help=SITES_HELP)],
-    reads: Annotated[list[str], typer.Argument(metavar="READS...", help=READS_HELP)],
+    reads: Annotated[list[str], typer.Argument(metavar="READS", help=READS_HELP)],
     as_of: Annotated[
         str | None,
         typer.Option(metavar="DATE", help="Price up to this day and no further. Default: today."),

@@ -34,9 +34,7 @@ from tariffs.catalogue import Catalogue
 @with_feed_options
 def command(
     options: FeedOptions,
-    reads: Annotated[
-        list[str] | None, typer.Argument(metavar="[READS]...", help=READS_HELP)
-    ] = None,
+    reads: Annotated[list[str] | None, typer.Argument(metavar="READS", help=READS_HELP)] = None,
     sites: Annotated[str | None, typer.Option(metavar="FILE", help=SITES_HELP)] = None,
 ) -> None:
     """Publish sites, then reads, to the topics. Exits with 1 if anything was left out."""

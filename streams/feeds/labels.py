@@ -52,7 +52,7 @@ def words(text: str) -> str:
 
 
 def _closed_up(unit: re.Match[str]) -> str:
-    """ "K Wh" and "kW/h" are not Wh and kW, and nor is "kilowatt hours" to be missed."""
+    """Makes kwh of "K Wh", "kW/h" and "kilowatt hours", which could pass for Wh, kW or nothing."""
     prefix, quantity, hours = unit.groups()
     return (prefix or "")[:1] + ("w" if quantity[0] == "w" else "var") + ("h" if hours else "")
 
@@ -63,7 +63,7 @@ def squashed(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def label_of(text: str) -> Label:
-    """ "Consumption" gives no direction, because suppliers head export with it too."""
+    """The word "consumption" gives no direction, because suppliers head export with it too."""
     plain = words(text)
     export = reactive = divisor = UNKNOWN
     if unit := _UNIT.search(plain):

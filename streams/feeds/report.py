@@ -25,7 +25,7 @@ class Problem:
     cause: str
     reason: str
     counted_in: str = "line"
-    """ "item" in a JSON document, which may be all on one line."""
+    """Or "item" in a JSON document, which may be all on one line."""
 
     def __str__(self) -> str:
         place = f" {self.counted_in} {self.line}" if self.line else ""

@@ -78,6 +78,7 @@ def _mic(months: list[WhatIf], mic_kva: Decimal | None) -> Suggestion | None:
         "is left as it is.",
     ]
     if cheapest < max(peaks_va):
+        message += f" But demand goes over it: to stay within your MIC, agree {kva(covering)}."
         limits.append(
             f"Demand reached {kva(max(peaks_va))}. Exceeded capacity is counted in the saving, but "
             f"paying it gives no right to exceed the MIC: {kva(covering)} covers every half hour."

@@ -9,10 +9,9 @@ import pytest
 
 from streams.broker import InProcessKafka, KafkaUnavailable
 from streams.broker.fallback import KEEPS_NOTHING
-from streams.settings import Settings
 from tests.support.brokers import RunningBroker, start_kafka, without_kafka
-from tests.support.ports import free_port
 from tests.support.secure_kafka import SecureKafka
+from tests.support.settings import new_settings
 
 hypothesis.settings.register_profile(
     "repeatable",
@@ -85,11 +84,4 @@ def secure_kafka(tmp_path_factory):
 @pytest.fixture
 def settings(broker, tmp_path):
     """Topics, groups, directories and a port that no other test uses."""
-    return Settings(
-        brokers=broker.address,
-        prefix=f"test-{uuid.uuid4().hex[:12]}",
-        partitions=2,
-        data_dir=tmp_path / "data",
-        tariff_dir=tmp_path / "tariffs",
-        port=free_port(),
-    )
+    return new_settings(broker, tmp_path)

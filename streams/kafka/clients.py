@@ -1,6 +1,7 @@
 """Every Kafka client is opened here, so that all of them share one security set-up."""
 
 import asyncio
+import logging
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
@@ -19,6 +20,9 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from models.errors import DuosError, InputError, shown
 from streams.settings import Settings
+
+# aiokafka logs errors that it goes on to retry, which a command should not print.
+logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
 CONNECT_TIMEOUT_S = 6
 MAX_RECORD_BYTES = 8 * 1024 * 1024

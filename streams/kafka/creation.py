@@ -37,9 +37,10 @@ TOPICS: dict[str, dict[str, Any]] = {
     "outbox-changelog": _TABLE | _LARGE,
     "customers": _TABLE,
     "layout": _TABLE,
+    "replays": _TABLE,
 }
 # One partition gives these a single order, whatever partitioner a producer uses.
-_ORDERED = ("sites", "customers", "layout")
+_ORDERED = ("sites", "customers", "layout", "replays")
 _PUBLIC = ("reads", "sites", "accruals", "alerts", "rejects")
 _SET_ON_THE_TOPIC = 1
 Configs = dict[str, dict[str, str]]

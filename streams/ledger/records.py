@@ -20,7 +20,7 @@ from streams.alerts.memory import Fired
 from streams.state import FORMAT, body
 from tariffs.usage import Usage
 
-METERS, CUSTOMERS, WAITING = b"s/", b"c/", b"w/"
+METERS, CUSTOMERS, WAITING, ALERTS = b"s/", b"c/", b"w/", b"a/"
 SWEEP, MARKS, FAILED, WAITING_MPANS = b"#sweep", b"#marks", b"#failed", b"#waiting"
 
 CELL = np.dtype([("half_hour", "<i4"), ("channel", "u1"), ("energy", "<i8"), ("rank", "<i8")])
@@ -46,7 +46,7 @@ def day_key(mpan: str, day: date, source: str = "") -> bytes:
 
 
 def alerts_key(mpan: str, month: Month) -> bytes:
-    return f"a/{mpan}/{month}".encode()
+    return ALERTS + f"{mpan}/{month}".encode()
 
 
 def waiting_key(mpan: str, month: Month) -> bytes:

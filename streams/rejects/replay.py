@@ -15,14 +15,11 @@ from streams import clock
 from streams.feeds.messages import Message
 from streams.feeds.publisher import ACK_TIMEOUT_S, publish
 from streams.kafka.clients import connected, new_admin, new_producer
-from streams.kafka.creation import TOPICS
 from streams.kafka.topics import ensure_topics
 from streams.rejects.register import Entry, Replay, milliseconds, place
 from streams.settings import Settings
 
 _AT_ONCE = 50
-# Only a replay needs this topic, so the first one creates it.
-TOPICS.setdefault("replays", TOPICS["layout"])
 
 
 async def replay(

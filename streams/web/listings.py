@@ -37,7 +37,6 @@ SORTS = {
     "completeness": "completeness_percent",
 }
 """Each order other than by MPAN, and the field that it goes by."""
-_ALERTS = records.alerts_key("", Month(2000, 1)).partition(b"/")[0] + b"/"
 _PAST_ITS_MONTHS = "/~"
 
 
@@ -155,8 +154,8 @@ class AllAlerts(Listing[AlertEntry]):
     def mpans(self, store: Store, after: str) -> Iterator[str]:
         if self.customer:
             return super().mpans(store, after)
-        start = _ALERTS + f"{after}{_PAST_ITS_MONTHS}".encode()
-        keys = (key.split(b"/")[1].decode() for key, _ in store.scan(_ALERTS, start))
+        start = records.ALERTS + f"{after}{_PAST_ITS_MONTHS}".encode()
+        keys = (key.split(b"/")[1].decode() for key, _ in store.scan(records.ALERTS, start))
         return (mpan for mpan, _ in groupby(keys))
 
     def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, AlertEntry]]:

@@ -8,11 +8,10 @@ import time
 from functools import partial
 from pathlib import Path
 
-from streams.settings import Settings
 from tests.chaos import faults
 from tests.chaos.service import Service
 from tests.support.brokers import start_kafka
-from tests.support.ports import free_port
+from tests.support.settings import new_settings
 
 
 def with_workers(service, count):
@@ -81,12 +80,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name, start_kafka(Path(name, "kafka")) as kafka:
-        settings = Settings(
-            brokers=kafka.address,
-            data_dir=Path(name, "data"),
-            tariff_dir=Path(name, "tariffs"),
-            port=free_port(),
-        )
+        settings = new_settings(kafka, Path(name))
         with Service(settings, meters=options.meters, seed=options.seed) as service:
             sys.exit(run(service, kafka, options))
 

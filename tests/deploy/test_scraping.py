@@ -16,10 +16,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from pydantic import SecretStr
 
 from models.settlement import UK, charging_year, uk_date
-from streams.settings import Settings
 from tests.support import made_up_schedules, pricing
 from tests.support.ports import free_port
 from tests.support.receivers import Receiver
+from tests.support.settings import new_settings
 from tests.support.shared import ROOT
 from tests.support.topics import produce
 from tests.support.workers import WorkerProcess, eventually
@@ -98,13 +98,9 @@ def scraping(executable, directory, port):
 def running(program, broker, tmp_path_factory):
     """After a read that breaks its site's capacity, a read with no site, and a reject."""
     directory = tmp_path_factory.mktemp("scraping")
-    settings = Settings(
-        brokers=broker.address,
-        prefix=f"test-{uuid.uuid4().hex[:12]}",
-        partitions=2,
-        data_dir=directory / "data",
-        tariff_dir=directory / "tariffs",
-        port=free_port(),
+    settings = new_settings(
+        broker,
+        directory,
         api_token=SecretStr(uuid.uuid4().hex),
     )
     for year in range(FIRST_YEAR, LAST_YEAR + 1):

@@ -2,7 +2,6 @@
 
 import socket
 import threading
-import uuid
 from contextlib import ExitStack, contextmanager, nullcontext
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -14,7 +13,7 @@ from streams.ledger.batches import partition_of
 from streams.settings import Settings
 from streams.web.app import build_app
 from tests.support import pricing
-from tests.support.ports import free_port
+from tests.support.settings import new_settings
 from tests.support.workers import WorkerProcess, eventually
 
 PARTITIONS = 4
@@ -42,13 +41,10 @@ def bearer(token):
 @contextmanager
 def service(broker, directory, count, **options):
     """Workers that are ready, and have each been given some of the partitions."""
-    settings = Settings(
-        brokers=broker.address,
-        prefix=f"test-{uuid.uuid4().hex[:12]}",
+    settings = new_settings(
+        broker,
+        directory,
         partitions=PARTITIONS,
-        data_dir=directory / "data",
-        tariff_dir=directory / "tariffs",
-        port=free_port(),
         **options,
     )
     workers = [WorkerProcess(settings)]

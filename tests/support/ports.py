@@ -1,13 +1,19 @@
 """Ports for servers that tests start."""
 
-from streams.broker import ports
+import os
+import socket
+from contextlib import suppress
+from itertools import cycle
 
-_given = set()
+# Below the range that the system gives to outgoing connections, one of which could otherwise
+# take the port before the server does, or while it restarts.
+_PORTS = list(range(10_000, 32_000))
+_START = os.getpid() * 997 % len(_PORTS)
+_candidates = cycle(_PORTS[_START:] + _PORTS[:_START])
 
 
 def free_port():
     """Never the same one twice, since a test may pick several before it listens on any."""
-    while (port := ports.free_port()) in _given:
-        pass
-    _given.add(port)
-    return port
+    while True:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port := next(_candidates))):
+            return port

@@ -35,6 +35,10 @@ def produce(settings, name, messages, **config):
 
 
 def consume(settings, name, isolation="read_committed"):
+    return list(stream(settings, name, isolation))
+
+
+def stream(settings, name, isolation="read_committed"):
     """Every record that the topic now holds, as (key, value) bytes, in order within partitions."""
     consumer = Consumer(
         {
@@ -51,14 +55,12 @@ def consume(settings, name, isolation="read_committed"):
         topic = settings.topic(name)
         remaining = set(consumer.list_topics(topic, timeout=30).topics[topic].partitions)
         consumer.assign([TopicPartition(topic, n, -2) for n in remaining])
-        records = []
         while remaining:
             for message in consumer.consume(5000, 0.02):
                 if not message.error():
-                    records.append((message.key(), message.value()))
+                    yield message.key(), message.value()
                 elif message.error().code() == KafkaError._PARTITION_EOF:
                     remaining.discard(message.partition())
-        return records
     finally:
         consumer.close()
 

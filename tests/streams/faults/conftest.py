@@ -1,22 +1,13 @@
-import uuid
-
 import pytest
 
-from streams.settings import Settings
 from tests.chaos.service import Service
-from tests.support.ports import free_port
+from tests.support.settings import new_settings
 
 
 @pytest.fixture(scope="module")
 def _shared_service(kafka, tmp_path_factory):
     directory = tmp_path_factory.mktemp("faults")
-    settings = Settings(
-        brokers=kafka.address,
-        prefix=f"test-{uuid.uuid4().hex[:12]}",
-        data_dir=directory / "data",
-        tariff_dir=directory / "tariffs",
-        port=free_port(),
-    )
+    settings = new_settings(kafka, directory)
     with Service(settings) as service:
         yield service
 

@@ -1,17 +1,15 @@
 """From a read to a receiver, through real workers. The tests share one, and use their own MPANs."""
 
 import json
-import uuid
 from itertools import count
 
 import pytest
 
 from models.mpan import check_digit
-from streams.settings import Settings
 from tests.support.deliveries import an_alert, as_json
 from tests.support.mailboxes import mail_server
-from tests.support.ports import free_port
 from tests.support.receivers import SECRET, Receiver
+from tests.support.settings import new_settings
 from tests.support.topics import consume, produce, values
 from tests.support.workers import WorkerProcess, duos, eventually
 
@@ -33,13 +31,9 @@ def smtp():
 @pytest.fixture(scope="module")
 def worker(kafka, operator, smtp, tmp_path_factory):
     directory = tmp_path_factory.mktemp("delivery")
-    settings = Settings(
-        brokers=kafka.address,
-        prefix=f"test-{uuid.uuid4().hex[:12]}",
-        partitions=2,
-        data_dir=directory / "data",
-        tariff_dir=directory / "tariffs",
-        port=free_port(),
+    settings = new_settings(
+        kafka,
+        directory,
         session_timeout_s=6,
         late_after_hours=100 * 365 * 24,
         retention_months=1200,

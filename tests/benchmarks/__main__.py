@@ -1,0 +1,30 @@
+"""`make bench`. docs/performance.md has the method."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from tests.benchmarks import latency, offline, scale, split, throughput
+from tests.support.brokers import start_kafka
+
+SECTIONS = {
+    "throughput": throughput.run,
+    "price": offline.run_price,
+    "forecast": offline.run_forecast,
+    "latency": latency.run,
+    "split": split.run,
+    "scale": scale.run,
+}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; scale only if named")
+parser.add_argument("--meters", type=int, default=50_000)
+parser.add_argument("--sizes", type=int, nargs="+", default=[100_000, 1_000_000], help="for scale")
+parser.add_argument("--against", nargs="*", default=list(throughput.CONTENDERS))
+options = parser.parse_args()
+if unknown := set(options.sections) - SECTIONS.keys():
+    parser.error(f"there is no section {', '.join(unknown)}")
+
+with tempfile.TemporaryDirectory() as name, start_kafka(Path(name, "kafka")) as kafka:
+    for section in options.sections or [each for each in SECTIONS if each != "scale"]:
+        SECTIONS[section](kafka, Path(name), options)

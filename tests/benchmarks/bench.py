@@ -1,0 +1,167 @@
+"""A service with a registered portfolio, and the means to time it and check it."""
+
+import asyncio
+import json
+import os
+import shutil
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass
+from decimal import Decimal
+
+import msgspec
+import psutil
+from confluent_kafka.admin import AdminClient
+
+from streams.kafka.creation import TOPICS
+from streams.kafka.topics import ensure_topics
+from tests.benchmarks.load import Load
+from tests.support.ledger import figures
+from tests.support.settings import new_settings
+from tests.support.topics import produce, stream
+from tests.support.workers import WorkerProcess, duos, eventually
+
+PRODUCER = {"compression.type": "lz4", "linger.ms": 20}
+PATIENCE_S = 3600
+
+
+@dataclass
+class Cost:
+    reads: int
+    cpu_s: float
+    wall_s: float
+
+    @property
+    def rate(self):
+        return self.reads / self.cpu_s
+
+    def __str__(self):
+        return (
+            f"{self.rate:10,.0f} reads per CPU second "
+            f"({self.reads:,} in {self.cpu_s:.1f} CPU s, {self.wall_s:.1f} s wall)"
+        )
+
+
+def report(name, result):
+    print(f"  {name:44} {result}", flush=True)
+
+
+def cpu_s(worker):
+    return sum(psutil.Process(worker.process.pid).cpu_times()[:2])
+
+
+def bytes_in(paths):
+    return sum(file.stat().st_size for path in paths for file in path.rglob("*") if file.is_file())
+
+
+class _Energy(msgspec.Struct):
+    import_kwh: Decimal
+
+
+class _Accrual(msgspec.Struct):
+    energy: _Energy
+    total_gbp: Decimal
+
+
+class Bench:
+    """Use it in a `with`. It begins with its sites registered and its worker running."""
+
+    def __init__(self, kafka, directory, meters, days=1, **settings):
+        directory.mkdir()
+        self.directory = directory
+        self.settings = new_settings(kafka, directory, partitions=8, **settings)
+        self.load = Load(meters, self.settings.tariff_dir, days)
+        self.worker = WorkerProcess(self.settings)
+        self.workers = [self.worker]
+
+    def __enter__(self):
+        asyncio.run(ensure_topics(self.settings))
+        produce(self.settings, "sites", self.load.sites(), **PRODUCER)
+        self.worker.start()
+        began = time.monotonic()
+        self.wait_until_idle()
+        self.registering_s = time.monotonic() - began
+        return self
+
+    def __exit__(self, kind, *_):
+        for worker in self.workers:
+            worker.__exit__(kind)
+        admin = AdminClient({"bootstrap.servers": self.settings.brokers, "log_level": 3})
+        for deleted in admin.delete_topics(list(map(self.settings.topic, TOPICS))).values():
+            deleted.result(60)
+        shutil.rmtree(self.directory)
+
+    def send(self, length, rounds=1):
+        for _ in range(rounds):
+            produce(self.settings, "reads", self.load.messages(length), **PRODUCER)
+
+    def total(self, metric):
+        return sum(worker.metric(metric) for worker in self.workers)
+
+    def wait_until_idle(self):
+        quiet = []
+
+        def idle():
+            busy = self.total("duos_consumer_lag_records") + self.total("duos_sweeping_partitions")
+            quiet[:] = [] if busy else [*quiet, True]
+            return len(quiet) > 4
+
+        eventually(idle, PATIENCE_S, every_s=0.5)
+
+    def backlog(self, length, rounds):
+        """Reads that built up while the workers were down. Opening their stores is counted."""
+        for worker in self.workers:
+            if worker.alive:
+                worker.stop()
+        before = self.load.reads
+        self.send(length, rounds)
+        for worker in self.workers:
+            worker.start(wait=False)
+        eventually(lambda: all(worker.http.get("/healthz") for worker in self.workers))
+        with self._timing(0, self.load.reads - before) as cost:
+            pass
+        return cost
+
+    def live(self, rounds):
+        """Each half hour is priced before the next is sent, so no two reads share any work."""
+        costs = []
+        for _ in range(rounds):
+            with self._timing(self.total("duos_reads_total"), len(self.load.mpans)) as cost:
+                self.send(1)
+            costs.append(cost)
+        return Cost(*map(sum, zip(*((c.reads, c.cpu_s, c.wall_s) for c in costs), strict=True)))
+
+    @contextmanager
+    def _timing(self, counted, reads):
+        cost = Cost(reads, -sum(map(cpu_s, self.workers)), -time.monotonic())
+        if command := os.environ.get("DUOS_TEST_PROFILER"):
+            psutil.Popen(command.format(pid=self.worker.process.pid).split())
+        yield cost
+        eventually(lambda: self.total("duos_reads_total") >= counted + reads, PATIENCE_S, 0.25)
+        cost.wall_s += time.monotonic()
+        time.sleep(1)  # RocksDB's background work belongs to these reads
+        cost.cpu_s += sum(map(cpu_s, self.workers))
+
+    def peak_mb(self):
+        status = psutil.Process(self.worker.process.pid)
+        with open(f"/proc/{status.pid}/status") as lines:  # noqa: PTH123
+            return next(int(line.split()[1]) for line in lines if "VmHWM" in line) / 1024
+
+    def check(self):
+        """Every Wh that was sent is in an accrual, and a sample matches `duos price` in full."""
+        decode, energies, sampled = msgspec.json.Decoder(_Accrual).decode, {}, {}
+        for key, value in stream(self.settings, "accruals"):
+            energies[key] = decode(value).energy.import_kwh
+            if key[:13].decode() in self.load.sample:
+                sampled[key.decode()] = value
+        assert sum(energies.values()) * 1000 == self.load.import_wh
+
+        files = {name: self.directory / f"{name}.jsonl" for name in self.load.sampled}
+        for name, path in files.items():
+            path.write_bytes(b"\n".join(self.load.sampled[name]))
+        priced = duos(self.settings, "price", "--sites", *files.values(), "--format", "json")
+        wanted = json.loads(priced.stdout)
+        for each in wanted:
+            assert figures(json.loads(sampled[f"{each['mpan']}/{each['month']}"])) == figures(each)
+        assert len(wanted) >= len(self.load.sample)
+        report("checked", f"{len(energies):,} accruals to the Wh, {len(wanted)} in full")

@@ -1,0 +1,121 @@
+"""The simple job, three ways. Each runs in a process of its own and prints what it cost.
+
+The job keeps a running total of Wh for each MPAN and month, with one write of state for each
+read. The clocks start at the first message, so start-up is not counted. This file is run by
+path, because Quix Streams has its own environment.
+"""
+
+import asyncio
+import json
+import os
+import sys
+import time
+import uuid
+
+LIMIT_S = 40
+
+
+class Stopwatch:
+    def __init__(self, messages):
+        self.remaining = messages
+        self.reads = 0
+        self.began = None
+
+    def done_after(self, reads, messages=1):
+        self.began = self.began or (time.process_time(), time.monotonic())
+        self.reads += reads
+        self.remaining -= messages
+        return self.remaining <= 0 or time.monotonic() - self.began[1] > LIMIT_S
+
+    def finish(self):
+        cpu_s, wall_s = time.process_time() - self.began[0], time.monotonic() - self.began[1]
+        print(json.dumps({"reads": self.reads, "cpu_s": cpu_s, "wall_s": wall_s}), flush=True)
+        os._exit(0)
+
+
+def as_run(kwh):
+    return kwh if isinstance(kwh, list) else [kwh]
+
+
+def ceiling(brokers, topic, _, watch, length):
+    from aiokafka import AIOKafkaConsumer
+
+    async def count():
+        options = {"bootstrap_servers": brokers, "auto_offset_reset": "earliest"}
+        async with AIOKafkaConsumer(topic, **options) as consumer:
+            while True:
+                for records in (await consumer.getmany(timeout_ms=1000)).values():
+                    if watch.done_after(len(records) * length, len(records)):
+                        watch.finish()
+
+    asyncio.run(count())
+
+
+def textbook(brokers, topic, directory, watch, _):
+    import faust
+
+    class Read(faust.Record):
+        mpan: str
+        start: str
+        active_import_kwh: object
+
+    async def run():
+        app = faust.App(
+            f"textbook-{uuid.uuid4().hex}",
+            broker=f"kafka://{brokers}",
+            store="rocksdb://",
+            datadir=directory,
+            web_enabled=False,
+        )
+        totals = app.Table("totals", default=int, partitions=8)
+
+        @app.agent(app.topic(topic, value_type=Read))
+        async def accrue(reads):
+            async for read in reads:
+                run = as_run(read.active_import_kwh)
+                for kwh in run:
+                    totals[f"{read.mpan}/{read.start[:7]}"] += round(kwh * 1000)
+                if watch.done_after(len(run)):
+                    await app.producer.flush()
+                    watch.finish()
+
+        app.finalize()
+        await app.start()
+        await asyncio.Future()
+
+    asyncio.run(run())
+
+
+def quix(brokers, topic, directory, watch, _):
+    from quixstreams import Application
+    from quixstreams.checkpointing import Checkpoint
+
+    app = Application(
+        brokers,
+        consumer_group=f"quix-{uuid.uuid4().hex}",
+        auto_offset_reset="earliest",
+        state_dir=directory,
+        loglevel="ERROR",
+    )
+
+    def accrue(read, state):
+        run, month = as_run(read["active_import_kwh"]), read["start"][:7]
+        for kwh in run:
+            state.set(month, state.get(month, 0) + round(kwh * 1000))
+        if watch.done_after(len(run)):
+            app.stop()
+
+    def commit_and_finish(checkpoint, commit=Checkpoint.commit):
+        """The last checkpoint is part of the work. Shutting down is not."""
+        commit(checkpoint)
+        if watch.began and watch.done_after(0, 0):
+            watch.finish()
+
+    Checkpoint.commit = commit_and_finish
+    app.dataframe(app.topic(topic)).update(accrue, stateful=True)
+    app.run()
+
+
+if __name__ == "__main__":
+    name, brokers, topic, directory, messages, length = sys.argv[1:]
+    globals()[name](brokers, topic, directory, Stopwatch(int(messages)), int(length))

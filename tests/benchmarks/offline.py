@@ -1,0 +1,85 @@
+"""`duos price`, whole process included, and the forecast's error on a real school."""
+
+import json
+import random
+import resource
+import statistics
+import time
+from collections import defaultdict
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+
+from models.reads import CHANNEL_FIELDS
+from models.settlement import Month, uk_date
+from streams.settings import Settings
+from tests.benchmarks.bench import Cost, report
+from tests.support import cases
+from tests.support.pricing import mpan, price
+from tests.support.shared import SHARED
+from tests.support.workers import duos
+
+START = datetime(2021, 11, 1, tzinfo=UTC)
+METERS, HALF_HOURS = 695, 1440
+
+
+def run_price(_, directory, __):
+    print(f"duos price: {METERS} MPANs for a month, interleaved", flush=True)
+    settings, sites = Settings(tariff_dir=directory), directory / "sites.csv"
+    mpans = [mpan(n, 17) for n in range(METERS)]
+    sites.write_text("mpan,llfc,mic_kva\n" + "".join(f"{each},500,100\n" for each in mpans))
+    for channels in (1, 4):
+        reads = directory / "reads.csv"
+        import_wh = _write_reads(reads, mpans, channels)
+        costs = []
+        for _ in range(3):
+            cost, output = _timed(settings, "--sites", sites, reads)
+            costs.append(Cost(METERS * HALF_HOURS, *cost))
+        assert sum(Decimal(each["energy"]["import_kwh"]) for each in output) * 1000 == import_wh
+        report(f"{channels} channel(s), median of 3", sorted(costs, key=lambda c: c.rate)[1])
+    case = cases.case_dir("shepd-2021-lv-breach")
+    files = "--sites", case / "sites.csv", case / "reads.csv"
+    report(
+        "one site", f"{statistics.median(_timed(settings, *files)[0][1] for _ in range(5)):.2f} s"
+    )
+
+
+def _write_reads(path, mpans, channels):
+    rng, import_wh = random.Random(0), 0
+    with path.open("w") as file:
+        file.write(",".join(["mpan", "start", *CHANNEL_FIELDS[:channels]]) + "\n")
+        for n in range(HALF_HOURS):
+            start = f"{START + timedelta(minutes=30 * n):%Y-%m-%dT%H:%M:%SZ}"
+            for each in mpans:
+                wh = [rng.randrange(45_000) for _ in range(channels)]
+                import_wh += wh[0]
+                file.write(",".join([each, start, *(f"{w / 1000:.3f}" for w in wh)]) + "\n")
+    return import_wh
+
+
+def _timed(settings, *arguments):
+    def children_cpu_s():
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    cpu, began = children_cpu_s(), time.monotonic()
+    priced = duos(settings, "price", *arguments, "--format", "json", check=True)
+    return (children_cpu_s() - cpu, time.monotonic() - began), json.loads(priced.stdout)
+
+
+def run_forecast(*_):
+    print("Forecast of a real school's months: mean and worst absolute error", flush=True)
+    if not (SHARED / "cases" / cases.SCHOOL).exists():
+        report("skipped", "the school's reads are not in the repository")
+        return
+    sites, reads = cases.site_messages(cases.SCHOOL), cases.read_messages(cases.SCHOOL)
+    errors = defaultdict(list)
+    for wanted in cases.expected(cases.SCHOOL):
+        month, actual = Month.parse(wanted["month"]), Decimal(wanted["total_gbp"])
+        for day in (7, 14, 21):
+            as_of = date(*month, day)
+            so_far = [r for r in reads if uk_date(datetime.fromisoformat(r["start"])) <= as_of]
+            accrual = price(None, sites, so_far, as_of)[f"{wanted['mpan']}/{month}"]
+            line = Decimal(accrual["total_gbp"]) * len(month.days) / day
+            for name, forecast in (("by band", accrual["forecast_gbp"]), ("straight line", line)):
+                errors[day, name].append(abs(Decimal(forecast) / actual - 1))
+    for (day, name), each in errors.items():
+        report(f"day {day}, {name}", f"{statistics.mean(each):.1%}, {max(each):.1%}")

@@ -1,0 +1,17 @@
+import uuid
+
+from streams.settings import Settings
+from tests.support.ports import free_port
+
+
+def new_settings(broker, directory, **changes):
+    """Topics, groups, directories and a port that nothing else uses."""
+    fields = {
+        "brokers": broker.address,
+        "prefix": f"test-{uuid.uuid4().hex[:12]}",
+        "partitions": 2,
+        "data_dir": directory / "data",
+        "tariff_dir": directory / "tariffs",
+        "port": free_port(),
+    }
+    return Settings(**fields | changes)

@@ -4,7 +4,7 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	&& echo $$name && break; done)
 
 BIN := .venv/bin
-INSTALL := -m pip install --quiet --disable-pip-version-check --no-deps --no-compile
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-deps
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate $(ARGS)
 # Tests and benchmarks run the environment's commands by name.
 ACTIVE := PATH="$(CURDIR)/$(BIN):$$PATH"
@@ -46,6 +46,7 @@ lock:
 .venv/runtime.installed .venv/dev.installed: .venv/%.installed: requirements/%.txt pyproject.toml | .venv/bin/pip
 	@echo "Installing $< into .venv" >&2
 	@$(BIN)/python $(INSTALL) --requirement $< --editable .
+	@$(BIN)/python -m compileall -q models tariffs streams
 	@touch $@ .venv/runtime.installed
 
 .venv-quix/quix.installed: requirements/quix.txt | .venv-quix/bin/pip

@@ -69,6 +69,12 @@ class ReadDecoder:
 
     def _rank(self, recorded_at: datetime) -> int:
         _require_offset("recorded_at", recorded_at)
+        if not FIRST_YEAR <= recorded_at.year <= LAST_YEAR:
+            raise InputError(
+                f"recorded_at {recorded_at.isoformat()} is not in {FIRST_YEAR} to {LAST_YEAR}; "
+                "check the sender's clock, or leave it out",
+                "bad_time",
+            )
         if self._horizon and recorded_at > self._horizon:
             raise InputError(
                 f"recorded_at {recorded_at.isoformat()} is in the future, so no correction could "

@@ -28,9 +28,7 @@ async def serve(settings: Settings) -> None:
             for number in (signal.SIGTERM, signal.SIGINT):
                 asyncio.get_running_loop().add_signal_handler(number, stop.set)
             async with serving(worker, listener):
-                # A commit makes many short-lived objects, and almost no cycles.
                 gc.freeze()
-                gc.set_threshold(200_000, 20, 20)
                 log.info("serving %s, with Kafka at %s", settings.own_url, settings.brokers)
                 await worker.run(stop)
 

@@ -70,7 +70,7 @@ class Processor(Protocol):
     """The logic of one partition of a table. A new one is made whenever the partition opens."""
 
     def consume(self, draft: Draft, records: Sequence[bytes]) -> int:
-        """Apply the first of `records`, and as many more as suit one commit. Returns how many."""
+        """Apply as many of `records` as suit one commit. Returns how many it has finished."""
 
     def tick(self, draft: Draft) -> bool:
         """Do a bounded slice of any work that is due. True if there is more."""

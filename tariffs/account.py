@@ -26,7 +26,16 @@ class Account:
 
     def members(self) -> list[str]:
         """The other MPANs whose reads are summed with this one's."""
-        summed = (reads[0] for _, reads in self.days if reads[0]["channel"] != PAIRED_EXPORT)
+        return self._others(self.days)
+
+    def stranded(self) -> list[str]:
+        """Members on days when this MPAN is itself billed with another, so that no one pays."""
+        segments = (each for each in self.plan.segments if each.term and each.term.billed_with)
+        passed_on = {day for segment in segments for day in segment.days}
+        return self._others([each for each in self.days if each[0] in passed_on])
+
+    def _others(self, days: list[DayReads]) -> list[str]:
+        summed = (reads[0] for _, reads in days if reads[0]["channel"] != PAIRED_EXPORT)
         return sorted({mpan_text(row["mpan"]) for row in summed} - {self.mpan})
 
 

@@ -17,9 +17,9 @@ _start_of = lru_cache(maxsize=4096)(start_of)
 
 
 def bill(
-    mpan: str, plan: Plan, usage: Sequence[Usage], today: date, members: Sequence[str] = ()
+    mpan: str, plan: Plan, usage: Sequence[Usage], today: date, stranded: Sequence[str] = ()
 ) -> Accrual:
-    """`usage` has an entry for each of the plan's segments; `members` are billed with `mpan`."""
+    """`usage` has an entry for each of the plan's segments; see `Account.stranded`."""
     card = rate_card(plan, today)
     whole, unregistered = _registered_total(card, usage)
     received = whole[Column.RECEIVED]
@@ -53,7 +53,7 @@ def bill(
     complete = received == card.month_half_hours and not estimated and not held
     losses_wh = (whole[Column.LOSS_ADJUSTED] + LOSS_SCALE // 2) // LOSS_SCALE
     # A month with no registered day and no read owes nothing.
-    priced = plan.problem is None or not (card.month_half_hours or unregistered)
+    priced = not stranded and (not plan.problem or not (card.month_half_hours or unregistered))
     return Accrual(
         mpan,
         card.month,
@@ -62,7 +62,7 @@ def bill(
         "unpriced" if not priced else "complete" if complete else "provisional",
         total if priced else None,
         forecast if priced else None,
-        lines,
+        lines if priced else [],
         peak,
         tightest,
         Energy(
@@ -78,7 +78,7 @@ def bill(
         ),
         HalfHours(card.expected, received, estimated, due - received, held),
         card.billed_with,
-        card.warnings + _warnings(card, whole, unregistered, members),
+        card.warnings + _warnings(card, whole, unregistered, stranded),
     )
 
 
@@ -143,7 +143,9 @@ def _demand(
     return peak, tightest, excess_va
 
 
-def _warnings(card: RateCard, whole: Usage, unregistered: int, members: Sequence[str]) -> list[str]:
+def _warnings(
+    card: RateCard, whole: Usage, unregistered: int, stranded: Sequence[str]
+) -> list[str]:
     warnings = []
     if whole[Column.RI_ESTIMATED] and card.uses_reactive:
         warnings.append(
@@ -166,9 +168,10 @@ def _warnings(card: RateCard, whole: Usage, unregistered: int, members: Sequence
         )
     if card.flow == "import" and whole[Column.AE] and not whole[Column.RECEIVED]:
         warnings.append("this is an import tariff, but it has only export reads; check the LLFC")
-    if members and card.billed_with:
+    if stranded:
         warnings.append(
-            f"{', '.join(members)} cannot be billed with this MPAN, which is itself billed with "
-            f"{card.billed_with}, and is not charged; name {card.billed_with} in its billed_with"
+            f"{', '.join(stranded)} cannot be billed with this MPAN, which is itself billed with "
+            f"{card.billed_with}, so nothing is charged; give one MPAN of the group no "
+            "billed_with, and name it in the billed_with of all the others"
         )
     return warnings

@@ -14,7 +14,6 @@ from models.settlement import Month, locate
 from models.site import Site
 from tariffs.account import Account, DayReads, measure_accounts
 from tariffs.bill import bill
-from tariffs.catalogue import Catalogue
 from tariffs.days import shared_with
 from tariffs.planner import Planner
 from tariffs.revisions import latest
@@ -55,13 +54,12 @@ def _in_slices(accounts: Iterable[Account]) -> Iterator[list[Account]]:
 def price_portfolio(
     sites: Iterable[Site],
     reads: Reads,
-    catalogue: Catalogue,
+    planner: Planner,
     as_of: date,
     *,
     months: Collection[Month] = (),
 ) -> Priced:
     """An accrual for each month that has reads, and for every site's `months`."""
-    planner = Planner(catalogue)
     registry = {site.mpan: site for site in sites}
     gathered: defaultdict[tuple[str, Month], list[DayReads]] = defaultdict(list)
     linked = set()
@@ -86,6 +84,6 @@ def price_portfolio(
     accruals = []
     for some in _in_slices(accounts):
         for account, usage in zip(some, measure_accounts(some), strict=True):
-            members = account.members() if account.mpan in linked else ()
-            accruals.append(bill(account.mpan, account.plan, usage.by_segment, as_of, members))
+            stranded = account.stranded() if account.mpan in linked else ()
+            accruals.append(bill(account.mpan, account.plan, usage.by_segment, as_of, stranded))
     return Priced(accruals, sorted({mpan for mpan, _ in gathered} - registry.keys()))

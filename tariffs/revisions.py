@@ -13,7 +13,10 @@ def standing(reads: Reads) -> Ints:
     The highest rank wins, and then the later row. An error code is kept after the ordinary value
     rather than in its place, because only the site's capacity can tell whether it is real.
     """
-    _, meter = np.unique(reads["mpan"], return_inverse=True)
+    # MPANs are numbered so that a cell fits one integer. They come in runs, so few need sorting.
+    ends = np.flatnonzero(run_ends(reads["mpan"]))
+    _, numbers = np.unique(reads["mpan"][ends], return_inverse=True)
+    meter = numbers.repeat(np.diff(ends, prepend=-1))
     cell = ((meter << 23 | reads["half_hour"]) << 3 | reads["channel"]) << 1
     cell |= is_error_code(reads["energy"])
     order = np.argsort(cell, kind="stable")

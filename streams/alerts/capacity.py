@@ -1,80 +1,127 @@
 """Demand near to, or over, the agreed capacity."""
 
-from models.accrual import Demand
+from datetime import date
+from typing import NamedTuple
+
 from models.alert import Figures
-from models.settlement import UK, half_hour_of
+from models.reads import thousandths
+from models.settlement import UK, start_of, uk_date
 from models.site import AlertKind
+from streams.alerts.memory import Fired
 from streams.alerts.review import Review, month_name, pounds
+from tariffs.usage import Column, Usage, demand_va
+
+_KINDS: tuple[AlertKind, ...] = ("capacity_exceeded", "capacity_near")
+
+
+class _Peak(NamedTuple):
+    kind: AlertKind
+    half_hour: int
+    va: int
+    capacity_va: int
 
 
 def check_capacity(review: Review) -> None:
-    demand = review.accrual.tightest_demand
-    over = near = False
-    if demand and demand.capacity_kva is not None:
-        over = demand.kva > demand.capacity_kva
-        near = demand.kva * 100 >= demand.capacity_kva * review.thresholds.capacity_near_percent
-    if review.fired:
-        _withdraw(review, "capacity_exceeded", demand if over else None)
-        _withdraw(review, "capacity_near", demand if over or near else None)
-    if demand and (over or near):
-        _raise(review, "capacity_exceeded" if over else "capacity_near", demand)
+    """Each run of days on one capacity is judged by itself."""
+    segments = review.plan.segments
+    peaks = [
+        _peak(review, usage, segment.capacity_va)
+        for segment, usage in zip(segments, review.usage, strict=True)
+    ]
+    for kind in _KINDS if review.fired else ():
+        for key, fired in review.open_alerts(kind).items():
+            _reconsider(review, key, fired, peaks)
+    for peak in filter(None, peaks):
+        _raise(review, peak)
+    # The month's peak may be backfill, which paged no one, and must not hide a lesser one today.
+    for day, usage in review.days.items():
+        greatest = peaks[_segment_on(review, day)]
+        if usage and greatest and greatest.half_hour < review.backfill_before:
+            today = _peak(review, usage, greatest.capacity_va)
+            if today and today.kind == greatest.kind and today.half_hour >= review.backfill_before:
+                _raise(review, today)
 
 
-def _withdraw(review: Review, kind: AlertKind, standing: Demand | None) -> None:
-    for key, fired in review.open_alerts(kind).items():
-        if not standing:
-            review.resolve(key, "after a correction, demand is within its limit")
-        elif fired.level > standing.kva * 1000 and review.corrected:
-            if fired.subject == half_hour_of(standing.start):
-                # Still the peak, but lower: a later one must be judged against what it is now.
-                fired.level = int(standing.kva * 1000)
-            else:
-                review.resolve(key, "that half hour's peak was corrected")
+def _peak(review: Review, usage: Usage, capacity_va: int | None) -> _Peak | None:
+    """The greatest demand, if it is at least near the capacity."""
+    if capacity_va is None or not usage[Column.PEAK_SQUARED]:
+        return None
+    va, half_hour = demand_va(usage[Column.PEAK_SQUARED]), usage[Column.PEAK_AT]
+    if va > capacity_va:
+        return _Peak("capacity_exceeded", half_hour, va, capacity_va)
+    if va * 100 >= capacity_va * review.thresholds.capacity_near_percent:
+        return _Peak("capacity_near", half_hour, va, capacity_va)
+    return None
 
 
-def _raise(review: Review, kind: AlertKind, demand: Demand) -> None:
-    half_hour, va = half_hour_of(demand.start), int(demand.kva * 1000)
+def _day_of(fired: Fired) -> date:
+    return uk_date(start_of(fired.subject))
+
+
+def _segment_on(review: Review, day: date) -> int:
+    return review.plan.segment_of_day[day.day - 1]
+
+
+def _reconsider(review: Review, key: str, fired: Fired, peaks: list[_Peak | None]) -> None:
+    day = _day_of(fired)
+    peak = peaks[_segment_on(review, day)]
+    if peak and (usage := review.days.get(day)):
+        peak = _peak(review, usage, peak.capacity_va)
+    if not peak or (fired.kind, peak.kind) == _KINDS:
+        review.resolve(key, "after a correction, demand is within its limit")
+    elif fired.level > peak.va and fired.subject != peak.half_hour:
+        review.resolve(key, "that half hour's peak was corrected")
+    else:
+        # A later peak is judged against what this one now is.
+        fired.level = min(fired.level, peak.va)
+
+
+def _raise(review: Review, peak: _Peak) -> None:
     material = 100 + review.thresholds.higher_peak_percent
     known = [
         fired
         for fired in review.fired.values()
-        if fired.kind == kind and va * 100 < fired.level * material
+        if fired.kind == peak.kind
+        and peak.va * 100 < fired.level * material
+        and review.plan.segments[_segment_on(review, _day_of(fired))].capacity_va
+        == peak.capacity_va
     ]
-    # A late alert paged no one, so it does not excuse silence about a peak that is news.
-    if any(f.open and (not f.late or half_hour < review.backfill_before) for f in known):
+    if any(f.open and (not f.late or peak.half_hour < review.backfill_before) for f in known):
         return
     for fired in known:
-        if fired.subject == half_hour:
+        if fired.subject == peak.half_hour:
             fired.open = True
             return
-    if not review.is_new(kind, half_hour, va):
-        return
-    capacity = demand.capacity_kva or 0
-    cost = review.accrual.amount_gbp("exceeded_capacity")
-    percent = int(demand.kva * 100 / capacity) if capacity else None
-    local = demand.start.astimezone(UK)
-    message = f"Demand reached {demand.kva:,.1f} kVA at {local:%H:%M} on {local.day} {local:%B}, "
-    if kind == "capacity_near":
-        message += (
-            f"{percent}% of the agreed {capacity:,.0f} kVA. One half hour over it is charged for "
-            "the whole month, so stagger large loads."
+    if review.is_new(peak.kind, peak.half_hour, peak.va):
+        figures = Figures(
+            start=start_of(peak.half_hour),
+            demand_kva=thousandths(peak.va),
+            capacity_kva=thousandths(peak.capacity_va),
+            percent=peak.va * 100 // peak.capacity_va if peak.capacity_va else None,
+            cost_gbp=review.accrual.amount_gbp("exceeded_capacity"),
         )
-    elif cost:
-        message += (
-            f"over the agreed {capacity:,.0f} kVA. That adds {pounds(cost)} to "
+        message = _message(review, peak, figures)
+        review.fire(peak.kind, peak.half_hour, peak.va, peak.half_hour, message, figures)
+
+
+def _message(review: Review, peak: _Peak, figures: Figures) -> str:
+    local = start_of(peak.half_hour).astimezone(UK)
+    reached = (
+        f"Demand reached {figures.demand_kva:,.1f} kVA at {local:%H:%M} on {local.day} {local:%B}"
+    )
+    agreed = f"the agreed {figures.capacity_kva:,.0f} kVA"
+    if peak.kind == "capacity_near":
+        return (
+            f"{reached}, {figures.percent}% of {agreed}. One half hour over it is charged for the "
+            "whole month, so stagger large loads."
+        )
+    if figures.cost_gbp:
+        return (
+            f"{reached}, over {agreed}. Exceeded capacity adds {pounds(figures.cost_gbp)} to "
             f"{month_name(review.plan)}. Stay below this peak to stop the charge rising, and ask "
             "the distributor for more capacity if it will recur."
         )
-    else:
-        message += (
-            f"over the agreed {capacity:,.0f} kVA. This tariff makes no charge for that, but it "
-            "breaks the connection agreement; cut the peak, or ask the distributor for more."
-        )
-    figures = Figures(
-        start=demand.start,
-        demand_kva=demand.kva,
-        capacity_kva=demand.capacity_kva,
-        percent=percent,
-        cost_gbp=cost,
+    return (
+        f"{reached}, over {agreed}. This tariff makes no charge for that, but it breaks the "
+        "connection agreement; cut the peak, or ask the distributor for more."
     )
-    review.fire(kind, half_hour, va, half_hour, message, figures)

@@ -78,13 +78,18 @@ def check_reactive(review: Review) -> None:
         review.fire("reactive", 0, 0, review.newest, message, figures)
 
 
-def check_restated(review: Review, restatement: Restatement, number: int, about: int) -> None:
-    difference = restatement.difference_gbp
-    if abs(difference) > review.thresholds.restated_gbp and review.is_new("restated", number):
+def check_restated(review: Review, latest: Restatement, previous_gbp: Decimal, about: int) -> bool:
+    """Returns whether the month has moved far enough from `previous_gbp` to be announced."""
+    difference = latest.total_gbp - previous_gbp
+    if abs(difference) <= review.thresholds.restated_gbp:
+        return False
+    number = len(review.open_alerts("restated"))
+    if review.is_new("restated", number):
         message = (
             f"{month_name(review.plan)} has moved by {pounds(difference)}, from "
-            f"{pounds(restatement.previous_gbp)} to {pounds(restatement.total_gbp)} "
-            f"({restatement.cause.replace('_', ' ')}). Post an adjustment."
+            f"{pounds(previous_gbp)} to {pounds(latest.total_gbp)} "
+            f"({latest.cause.replace('_', ' ')}). Post an adjustment."
         )
-        figures = Figures(cost_gbp=difference, previous_gbp=restatement.previous_gbp)
+        figures = Figures(cost_gbp=difference, previous_gbp=previous_gbp)
         review.fire("restated", number, 0, about, message, figures)
+    return True

@@ -1,9 +1,9 @@
 """The entry point. A subcommand's module is imported only when it runs, to start quickly."""
 
+import gc
 import os
 import sys
 from importlib import import_module
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -29,7 +29,7 @@ COMMANDS = {
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(version("duos-accrual"))
+        print(import_module("importlib.metadata").version("duos-accrual"))
         raise typer.Exit
 
 
@@ -57,6 +57,8 @@ def build_app(chosen: str | None) -> typer.Typer:
 def main() -> None:
     # Nothing here multiplies matrices, and idle BLAS threads cost start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and commits make many objects and almost no cycles, so collecting often is wasted.
+    gc.set_threshold(200_000, 20, 20)
     try:
         build_app(next((word for word in sys.argv[1:] if word != "--"), None))(prog_name="duos")
     except DuosError as error:

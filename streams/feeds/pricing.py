@@ -12,10 +12,10 @@ from models.settlement import Month
 from models.site import Site
 from streams.feeds.spool import Spool
 from tariffs.catalogue import Catalogue
+from tariffs.planner import Planner
 from tariffs.portfolio import Priced, price_portfolio
 
-BATCH_ROWS = 700_000
-"""Each batch builds its time bands afresh, so these are larger than the spool's own."""
+BATCH_ROWS = 120_000
 _AFTER_EVERY_MPAN = 10**13
 
 
@@ -28,7 +28,7 @@ def price_in_batches(
     batch_rows: int = BATCH_ROWS,
 ) -> Iterator[Priced]:
     """The same accruals as one call of price_portfolio would give."""
-    groups = _linked_groups(sites)
+    groups, planner = _linked_groups(sites), Planner(catalogue)
 
     def key(site: Site) -> int:
         return groups.get(int(site.mpan), int(site.mpan))
@@ -39,7 +39,7 @@ def price_in_batches(
             spool.add(reads)
         for last_key, reads in chain(spool.batches(), [(_AFTER_EVERY_MPAN, np.empty(0, ROW))]):
             start, done = done, bisect_right(ordered, last_key, key=key)
-            yield price_portfolio(ordered[start:done], reads, catalogue, as_of, months=months)
+            yield price_portfolio(ordered[start:done], reads, planner, as_of, months=months)
             del reads  # before the next batch is loaded
 
 

@@ -74,14 +74,16 @@ class Packer:
     def _reads(self, source: str, messages: list[Any]) -> None:
         now = self._clock()
         now_ms = int(now.timestamp() * 1000)
-        times = [m.timestamp if m.timestamp and m.timestamp > 0 else now_ms for m in messages]
+        times = np.array([message.timestamp or 0 for message in messages])
+        # A producer's clock may be unset or wild, and a value from the future beats any correction.
+        times[(times <= 0) | (times > now_ms + FUTURE // timedelta(milliseconds=1))] = now_ms
         payloads = [message.value or b"" for message in messages]
-        rows, tags, errors = decode_reads(payloads, np.array(times) * 2000 + 1, now + FUTURE)
+        rows, tags, errors = decode_reads(payloads, times * 2000 + 1, now + FUTURE)
         for n, error in errors.items():
             self._reject(messages[n], error)
             metrics.READS.labels("rejected").inc()
         offsets: Ints = np.array([message.offset for message in messages], "<i8")[tags]
-        row_times = np.array(times)[tags]
+        row_times = times[tags]
         targets = partitions_of(rows["mpan"], self._layout.partitions)
         for target in np.unique(targets).tolist():
             mine = np.flatnonzero(targets == target)

@@ -116,7 +116,8 @@ def new_producer(settings: Settings, **options: Any) -> AIOKafkaProducer:
     """Not yet started. Idempotent, and acknowledged by every in-sync replica."""
     defaults = {
         "enable_idempotence": True,
-        "compression_type": "lz4",
+        # aiokafka runs lz4 at a high-compression level, which costs ten times as much.
+        "compression_type": "zstd",
         "max_request_size": MAX_RECORD_BYTES,
         "max_batch_size": 512 * 1024,
         "retry_backoff_ms": 20,

@@ -46,7 +46,7 @@ def raise_alerts(
         job.cause not in ("late_reads", "time"),
         dict(record.fired),
     )
-    if not accrual.billed_with:
+    if not accrual.billed_with or any(segment.match for segment in plan.segments):
         check_capacity(review)
         check_budget(review)
         check_reactive(review)
@@ -54,8 +54,13 @@ def raise_alerts(
     if accrual.half_hours.missing >= review.thresholds.data_gap_half_hours or record.fired:
         check_gap(review, *_gaps(step, job, accrual, last_read), review.newest)
     if restatement:
-        about = 0 if loading and restatement.cause != "corrected_reads" else step.half_hour
-        check_restated(review, restatement, len(record.restatements), about)
+        # Measured from the last figure announced, so that many small changes add up.
+        backfill = loading and restatement.cause != "corrected_reads"
+        previous = (
+            restatement.previous_gbp if record.announced_gbp is None else record.announced_gbp
+        )
+        fired = check_restated(review, restatement, previous, 0 if backfill else step.half_hour)
+        record.announced_gbp = restatement.total_gbp if fired or backfill else previous
     record.fired = review.fired
     if review.alerts:
         _publish(step, job, review)
@@ -67,7 +72,7 @@ def _gaps(step: Step, job: Job, accrual: Accrual, last_read: int) -> tuple[int, 
     A run of silence up to now is certain only at midnight, or any backfill would look like one.
     """
     record = job.record
-    began = record.opened_at // 1800 if record.first_read is None else record.first_read
+    began = min(record.opened_at // 1800, record.first_read or step.half_hour)
     spans = rate_card(step.plan(job), step.today).registered
     before = count_before(spans, began)
     overdue = accrual.half_hours.missing - before

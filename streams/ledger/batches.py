@@ -71,15 +71,20 @@ def parse_marks(record: bytes | None) -> Marks:
 
 
 def already_taken(part: Part, marks: Marks) -> int:
-    """How many of the part's items the ledger has had before. Moves the mark past the rest.
+    """How many of the part's items the ledger has had before.
 
-    The intake sends again after a crash, or when it wakes having lost its partitions. A repeated
-    read would be harmless, but a repeated registration or deletion would undo a later one.
+    The intake sends again after a crash, or when it wakes having lost its partitions. A repeat
+    must not undo what came after it.
     """
-    offsets = np.frombuffer(part.offsets, "<i8")
-    last, latest_ms = marks.get(part.source, (-1, 0))
-    if part.first_ms > latest_ms:
+    if part.first_ms > marks.get(part.source, (-1, 0))[1]:
         # Newer than anything seen, so even low offsets are new: the topic has been made again.
-        last = -1
-    marks[part.source] = max(last, int(offsets[-1])), max(latest_ms, part.latest_ms)
-    return int(np.searchsorted(offsets, last, side="right"))
+        marks.pop(part.source, None)
+    last, _ = marks.get(part.source, (-1, 0))
+    return int(np.searchsorted(np.frombuffer(part.offsets, "<i8"), last, side="right"))
+
+
+def mark_taken(part: Part, count: int, marks: Marks) -> None:
+    """Move the source's mark past the first `count` of the part's items."""
+    offset = int.from_bytes(part.offsets[count * 8 - 8 : count * 8], "little")
+    last, latest_ms = marks.get(part.source, (-1, 0))
+    marks[part.source] = max(last, offset), max(latest_ms, part.latest_ms)

@@ -39,7 +39,10 @@ class Books:
         return records.parse_alerts(self._state.get(records.alerts_key(mpan, month)))
 
     def waiting_mpans(self) -> int:
-        stored = self._state.get(records.WAITING_MPANS)
+        return self.count(records.WAITING_MPANS)
+
+    def count(self, key: bytes) -> int:
+        stored = self._state.get(key)
         return msgspec.msgpack.decode(body(stored), type=int) if stored else 0
 
     def account(self, mpan: str, plan: Plan, record: MonthRecord) -> Account:

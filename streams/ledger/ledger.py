@@ -5,10 +5,10 @@ from datetime import datetime
 
 import numpy as np
 
-from models.reads import ROW
+from models.reads import ROW, Reads, run_ends
 from streams import metrics
 from streams.ledger import records
-from streams.ledger.batches import Part, already_taken, parse_batch, parse_marks
+from streams.ledger.batches import Marks, Part, already_taken, mark_taken, parse_batch, parse_marks
 from streams.ledger.reads import file_reads
 from streams.ledger.settle import settle
 from streams.ledger.sites import file_copies, register
@@ -20,6 +20,8 @@ from tariffs.planner import Planner
 # A larger commit lets more of a meter's reads share one pricing, but takes longer and holds more.
 MAX_METERS = 8192
 MAX_ROWS = 200_000
+MAX_WORK = 8000
+"""Bounds a commit of registrations, any one of which may reprice 15 months."""
 
 
 class Ledger:
@@ -36,22 +38,24 @@ class Ledger:
         step = self._step(draft)
         marks = parse_marks(draft.get(records.MARKS))
         pending: list[bytes] = []
-        meters: set[int | str] = set()
+        meters: set[int] = set()
         rows = taken = 0
         for record in records_in:
+            finished = True
             for part in parse_batch(record):
-                skip = already_taken(part, marks)
-                if fresh := part.rows[skip * ROW.itemsize :]:
-                    pending.append(fresh)
-                    rows += len(fresh) // ROW.itemsize
-                    meters.update(np.unique(np.frombuffer(fresh, ROW)["mpan"]).tolist())
-                    self._produced_ms.append(part.first_ms)
-                elif part.registrations or part.copies:
-                    self._file(step, pending)
-                    self._apply(step, part, skip)
-                    meters.update(each.mpan for each in part.registrations or part.copies)
-            taken += 1
-            if rows >= MAX_ROWS or len(meters) >= MAX_METERS:
+                if part.rows:
+                    fresh = self._take_reads(step, part, marks, pending)
+                    rows += len(fresh)
+                    meters.update(fresh["mpan"][run_ends(fresh["mpan"])].tolist())
+                elif not (finished := self._take_changes(step, part, marks, pending)):
+                    break
+            taken += finished
+            if (
+                not finished
+                or rows >= MAX_ROWS
+                or len(meters) >= MAX_METERS
+                or step.work > MAX_WORK
+            ):
                 break
         self._file(step, pending)
         draft.writes[records.MARKS] = pack(marks)
@@ -81,7 +85,28 @@ class Ledger:
             self.newest_half_hour = max(self.newest_half_hour, int(reads["half_hour"].max()))
             settle(step, file_reads(step, reads))
 
-    def _apply(self, step: Step, part: Part, skip: int) -> None:
-        for registration in part.registrations[skip:]:
+    def _take_reads(self, step: Step, part: Part, marks: Marks, pending: list[bytes]) -> Reads:
+        reads, repeated = np.frombuffer(part.rows, ROW), already_taken(part, marks)
+        if repeated:
+            # They are filed all the same, so that a wrong mark could never lose a read.
+            self._file(step, pending)
+            settle(step, file_reads(step, reads[:repeated], repeated=True))
+        if repeated < len(reads):
+            pending.append(part.rows[repeated * ROW.itemsize :])
+            self._produced_ms.append(part.first_ms)
+        mark_taken(part, len(reads), marks)
+        return reads[repeated:]
+
+    def _take_changes(self, step: Step, part: Part, marks: Marks, pending: list[bytes]) -> bool:
+        """False if the commit filled up first. The mark then says where to carry on."""
+        self._file(step, pending)
+        done = already_taken(part, marks)
+        if part.copies[done:]:
+            settle(step, file_copies(step, part.copies[done:]))
+            mark_taken(part, len(part.copies), marks)
+        for count, registration in enumerate(part.registrations[done:], done + 1):
             register(step, registration, part.source)
-        settle(step, file_copies(step, part.copies[skip:]))
+            mark_taken(part, count, marks)
+            if step.work > MAX_WORK and count < len(part.registrations):
+                return False
+        return True

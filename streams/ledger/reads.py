@@ -16,7 +16,7 @@ from streams.state import FORMAT
 from tariffs.account import joined
 from tariffs.days import Days
 from tariffs.revisions import standing
-from tariffs.usage import Usage, no_usage, replace_day
+from tariffs.usage import Column, Usage, no_usage, replace_day
 
 log = logging.getLogger(__name__)
 _FIRST_ORDINAL = date(1989, 1, 1).toordinal()
@@ -44,8 +44,11 @@ class Version:
         return usage
 
 
-def file_reads(step: Step, reads: Reads) -> list[Job]:
-    """Store `reads`, which are in order of arrival. Returns the months to settle."""
+def file_reads(step: Step, reads: Reads, *, repeated: bool = False) -> list[Job]:
+    """Store `reads`, which are in order of arrival. Returns the months to settle.
+
+    Reads that seem to be `repeated` lose any tie with stored ones, which arrived after them.
+    """
     ordinals, _ = locate(reads["half_hour"])
     codes, day_of_read = np.unique(
         reads["mpan"] << _DAY_BITS | ordinals - _FIRST_ORDINAL, return_inverse=True
@@ -59,7 +62,8 @@ def file_reads(step: Step, reads: Reads) -> list[Job]:
     old_rows, counts = records.parse_days(stored, numbers)
     old = Version.of(old_rows, np.repeat(np.arange(len(keys)), counts), len(keys))
     both = joined([old_rows, reads])
-    kept = standing(both)
+    arrival = np.roll(np.arange(len(both)), len(reads))
+    kept = arrival[standing(both.take(arrival))] if repeated else standing(both)
     new = Version.of(both.take(kept), np.concatenate([old.day, day_of_read])[kept], len(keys))
     survivors = np.bincount(new.day[kept < len(old_rows)], minlength=len(keys))
     arrived = _half_hours_by_day(reads, day_of_read, len(keys))
@@ -134,6 +138,8 @@ def _swap_days(
             if days[n] not in job.days:
                 continue
             job.days[days[n]] = now
+            # Only a full measurement says which values are held, to report them.
+            job.stale = job.stale or bool(was[Column.HELD] or now[Column.HELD])
             if was == now:
                 continue
             job.moved = True

@@ -22,6 +22,8 @@ from tariffs.usage import Usage
 
 METERS, CUSTOMERS, WAITING, ALERTS = b"s/", b"c/", b"w/", b"a/"
 SWEEP, MARKS, FAILED, WAITING_MPANS = b"#sweep", b"#marks", b"#failed", b"#waiting"
+ERASED = b"#erased"
+"""The highest revision of any deleted month. New months start above it, so revisions only rise."""
 
 CELL = np.dtype([("half_hour", "<i4"), ("channel", "u1"), ("energy", "<i8"), ("rank", "<i8")])
 """A day's record is its rows in this form, sorted as `latest` leaves them."""
@@ -74,7 +76,8 @@ class Profile(msgspec.Struct, array_like=True, gc=False):
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        return _terms(self.terms_json)
+        text = self.terms_json
+        return _terms(text) if len(text) < 1000 else _TERMS.validate_json(text)
 
     @property
     def thresholds(self) -> Thresholds:
@@ -129,9 +132,12 @@ class MonthRecord(msgspec.Struct, array_like=True, gc=False):
     """Its half-hour detail has been dropped."""
     fired: dict[str, Fired] = {}
     restatements: list[Restatement] = []
-    held: list[tuple[int, int, int, int]] = []
-    """The MPAN, half hour, channel and energy of each held value that has been reported."""
-    members: list[str] = []
+    held: dict[int, int] = {}
+    """By day of the month, a checksum of the held values that have been reported."""
+    stranded: list[str] = []
+    """MPANs billed with this one on days when it is itself billed with another."""
+    announced_gbp: Decimal | None = None
+    """The total that the next `restated` alert is measured from."""
 
 
 class Waiting(msgspec.Struct, array_like=True):

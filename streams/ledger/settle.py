@@ -1,11 +1,16 @@
 """Prices the months that changed, and publishes what follows."""
 
 import logging
+from datetime import date
 from itertools import islice
+from zlib import crc32
+
+import numpy as np
 
 from models.accrual import Accrual, accrual_json, parse_accrual
 from models.errors import InputError
 from models.reads import Reads
+from models.settlement import locate
 from streams.ledger import records
 from streams.ledger.alerting import raise_alerts
 from streams.ledger.restatements import restate
@@ -48,6 +53,7 @@ def settle(step: Step, jobs: list[Job]) -> None:
                 log.exception("pricing failed for MPAN %s in %s", job.mpan, job.month)
                 _set_aside(step, job)
             step.writes[records.month_key(job.mpan, job.month)] = pack(job.record)
+            step.work += 4
             outcome = "waiting" if job.record.waiting else "priced" if job.moved else "unchanged"
             step.draft.tally["reads", outcome] += job.arrived
 
@@ -55,9 +61,6 @@ def settle(step: Step, jobs: list[Job]) -> None:
 def _measure_stale(step: Step, jobs: list[Job]) -> None:
     for job in jobs:
         step.plan(job)
-        for segment in job.record.usage:
-            # Only a full measurement says which values are held, to report them.
-            job.stale = job.stale or (job.moved and bool(segment[Column.HELD]))
     if not (stale := [job for job in jobs if job.stale]):
         return
     accounts = [step.books.account(job.mpan, step.plan(job), job.record) for job in stale]
@@ -66,17 +69,21 @@ def _measure_stale(step: Step, jobs: list[Job]) -> None:
         job.stale, job.moved = False, record.usage != usage.by_segment
         job.days = {day: usage.by_day.get(day) for day in job.days}
         record.usage = usage.by_segment
-        record.members = account.members() if record.copies else []
+        record.stranded = account.stranded() if record.copies else []
+        step.work += len(account.days)
         if any(segment.match for segment in account.plan.segments):
             _report_held(step, job, usage.held)
 
 
 def _report_held(step: Step, job: Job, held: Reads) -> None:
-    values = [row[:4] for row in held.tolist()]
-    reported = set(job.record.held)
-    if new := [n for n, value in enumerate(values) if value not in reported]:
-        step.reject(held.take(new), _HELD)
-    job.record.held = values
+    """A day's held values are reported together, and again only if they change."""
+    reported, job.record.held = job.record.held, {}
+    ordinals, _ = locate(held["half_hour"])
+    for ordinal in np.unique(ordinals).tolist():
+        rows, day = held.compress(ordinals == ordinal), date.fromordinal(ordinal).day
+        job.record.held[day] = crc32(rows["half_hour"].tobytes() + rows["energy"].tobytes())
+        if job.record.held[day] != reported.get(day):
+            step.reject(rows, _HELD)
 
 
 def _publish(step: Step, job: Job) -> None:
@@ -84,12 +91,13 @@ def _publish(step: Step, job: Job) -> None:
     if not job.meter.profile:
         step.set_waiting(job, "no_site", _NO_SITE)
         return
-    accrual = bill(job.mpan, plan, record.usage, step.today, record.members)
+    accrual = bill(job.mpan, plan, record.usage, step.today, record.stranded)
     restatement = None
     if announce(step, job, accrual):
         restatement = restate(step, job, accrual)
-    if accrual.total_gbp is None and plan.problem:
-        step.set_waiting(job, plan.problem.reason, str(plan.problem))
+    if accrual.total_gbp is None:
+        reason = plan.problem.reason if plan.problem else "incomplete_site"
+        step.set_waiting(job, reason, accrual.warnings[0 if plan.problem else -1])
         return
     if _read_outside_terms(plan, job):
         step.set_waiting(job, "no_site", "it has reads on days that no term of the site covers")

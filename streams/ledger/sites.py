@@ -15,7 +15,8 @@ from streams.ledger.step import Job, Step, links_on
 from streams.state import FORMAT, pack
 
 _CLOSED = (
-    "the site or its schedule changed after this month's detail was dropped; it is not repriced"
+    "the site, a linked MPAN or the schedule changed after this month's detail was dropped; "
+    "it is not repriced"
 )
 
 
@@ -57,12 +58,18 @@ def revisit(
             job = Job(mpan, month, meter, record, cause)
             if not record.closed:
                 yield job
-            elif step.planner.plan(mpan, meter.terms, month).fingerprint != record.fingerprint:
-                accrual = parse_accrual(record.accrual)
-                if _CLOSED not in accrual.warnings:
-                    accrual.warnings.append(_CLOSED)
-                    announce(step, job, accrual)
-                    step.writes[records.month_key(mpan, month)] = pack(record)
+            elif (
+                plan := step.try_plan(mpan, meter, month)
+            ) and plan.fingerprint != record.fingerprint:
+                _note_not_repriced(step, job)
+
+
+def _note_not_repriced(step: Step, job: Job) -> None:
+    accrual = parse_accrual(job.record.accrual)
+    if _CLOSED not in accrual.warnings:
+        accrual.warnings.append(_CLOSED)
+        announce(step, job, accrual)
+        step.writes[records.month_key(job.mpan, job.month)] = pack(job.record)
 
 
 def open_silent_months(step: Step, mpan: str, meter: Meter, first: Month) -> list[Job]:
@@ -70,8 +77,11 @@ def open_silent_months(step: Step, mpan: str, meter: Meter, first: Month) -> lis
     jobs = []
     month = first
     while month <= step.month:
-        if month not in meter.months and step.can_price(mpan, meter, month):
-            jobs.append(Job(mpan, month, meter, step.open_month(mpan, meter, month), "time"))
+        if month not in meter.months:
+            plan = step.try_plan(mpan, meter, month)
+            # With no plan, settling meets the same fault and reports it.
+            if not (plan and plan.problem):
+                jobs.append(Job(mpan, month, meter, step.open_month(mpan, meter, month), "time"))
         month = month.plus(1)
     return jobs
 
@@ -100,6 +110,7 @@ def _file_copy(step: Step, job: Job, copy: Copy) -> None:
     if record.closed:
         if copy.record:
             step.reject_closed(records.parse_days([copy.record], [int(copy.source)])[0], job.month)
+        _note_not_repriced(step, job)
         return
     key = records.day_key(job.mpan, copy.day, copy.source)
     before = step.draft.get(key)
@@ -141,10 +152,11 @@ def _erase(step: Step, mpan: str, meter: Meter) -> None:
             step.writes[records.day_key(mpan, day)] = None
         step.writes[records.alerts_key(mpan, month)] = None
         if record.accrual:
+            erased = max(step.books.count(records.ERASED), record.revision)
+            step.writes[records.ERASED] = pack(erased)
             step.draft.outputs["accruals"].append((f"{mpan}/{month}".encode(), None))
-        kept = MonthRecord(
-            step.seconds, record.last_read_at, copies=record.copies, waiting=record.waiting
-        )
+        kept = MonthRecord(step.seconds, record.last_read_at, revision=record.revision)
+        kept.copies, kept.waiting = record.copies, record.waiting
         job = Job(mpan, month, meter, kept, "site_changed", stale=True)
         if kept.copies:
             settle(step, [job])

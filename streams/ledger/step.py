@@ -17,6 +17,7 @@ from streams.ledger.books import Books
 from streams.ledger.records import Meter, MonthRecord, Waiting
 from streams.state import Draft, pack
 from tariffs.days import shared_with
+from tariffs.measure import PAIRED_EXPORT
 from tariffs.plan import Plan
 from tariffs.planner import Planner
 from tariffs.usage import Usage, no_usage
@@ -59,6 +60,8 @@ class Step:
         self.books = Books(draft)
         self.planner = planner
         self.policy = policy
+        self.work = 0
+        """Roughly, the number of days measured or copied."""
         self.now = now
         self.seconds = int(now.timestamp())
         self.half_hour = half_hour_of(now)
@@ -69,7 +72,7 @@ class Step:
     def open_month(self, mpan: str, meter: Meter, month: Month) -> MonthRecord:
         meter.months = sorted([*meter.months, month])
         self.writes[records.meter_key(mpan)] = pack(meter)
-        return MonthRecord(self.seconds, self.seconds)
+        return MonthRecord(self.seconds, self.seconds, revision=self.books.count(records.ERASED))
 
     def plan(self, job: Job) -> Plan:
         """The job's plan. If its usage was measured under another, the job becomes stale."""
@@ -85,12 +88,12 @@ class Step:
             record.usage = [no_usage() for _ in plan.segments]
         return plan
 
-    def can_price(self, mpan: str, meter: Meter, month: Month) -> bool:
+    def try_plan(self, mpan: str, meter: Meter, month: Month) -> Plan | None:
+        """None if planning raises, which must not stop the partition's other MPANs."""
         try:
-            return not self.planner.plan(mpan, meter.terms, month).problem
+            return self.planner.plan(mpan, meter.terms, month)
         except Exception:
-            # Settling meets the same fault, and sets the month aside without stopping others.
-            return True
+            return None
 
     def set_waiting(self, job: Job, reason: str, message: str) -> None:
         """List the month as waiting, or with no reason take it off the list."""
@@ -122,7 +125,7 @@ class Step:
             "DUOS_RETENTION_MONTHS to keep detail for longer",
             "expired",
         )
-        self.reject(reads, error)
+        self.reject(reads.compress(reads["channel"] != PAIRED_EXPORT), error)
 
     def share(
         self, mpan: str, day: date, reads: Reads, term: Term | None, was: Term | None
@@ -131,6 +134,7 @@ class Step:
         shares = dict.fromkeys((other for other, _ in shared_with(was, reads)), reads[:0])
         for other, share in (shares | dict(shared_with(term, reads))).items():
             copy = Copy(other, mpan, day, records.day_record(share) if len(share) else None)
+            self.work += 1
             self.draft.outputs["links"].append((other.encode(), pack(copy)))
 
 

@@ -14,7 +14,7 @@ from streams.ledger.step import Job, Step
 from streams.state import body, pack
 from tariffs.planner import METHOD
 
-MONTHS_PER_SLICE = 1000
+MONTHS_PER_SLICE = 500
 
 
 class Sweep(msgspec.Struct, array_like=True):
@@ -86,5 +86,5 @@ def _drop_detail(step: Step, job: Job) -> None:
     for source, bits in {"": record.days, **record.copies}.items():
         for day in records.days_in(job.month, bits):
             step.writes[records.day_key(job.mpan, day, source)] = None
-    record.days, record.copies, record.held, record.closed = 0, {}, [], True
+    record.days, record.copies, record.held, record.closed = 0, {}, {}, True
     step.writes[records.month_key(job.mpan, job.month)] = pack(record)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import CommitFailedError, IllegalStateError
 
 from streams import metrics
@@ -20,6 +20,16 @@ log = logging.getLogger(__name__)
 Fetched = dict[TopicPartition, list[Any]]
 Sends = dict[tuple[str, int], list[Record]]
 """Records by topic, without its prefix, and partition."""
+
+
+class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
+    joined = False
+
+    def on_partitions_revoked(self, revoked: object) -> None:
+        self.joined = False
+
+    def on_partitions_assigned(self, assigned: object) -> None:
+        self.joined = True
 
 
 class Relay:
@@ -54,9 +64,10 @@ class Relay:
             try:
                 async with connected(settings, consumer):
                     await producer.start()
-                    consumer.subscribe(self.sources)
+                    consumer.subscribe(self.sources, listener=(membership := _Membership()))
                     while not self._draining:
-                        await self._cycle(consumer, producer)
+                        if await self._cycle(consumer, producer) and membership.joined:
+                            self.progress_at = time.monotonic()
             except Exception as error:
                 # New clients start from the committed offsets, so whatever failed is sent again.
                 log.warning("restarting the %s: %r", self.name, error)
@@ -65,7 +76,8 @@ class Relay:
             finally:
                 await abandon(producer)
 
-    async def _cycle(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> None:
+    async def _cycle(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> bool:
+        """Returns whether it moved some records, or is known to have none to move."""
         fetched: Fetched = await consumer.getmany(timeout_ms=250, max_records=20_000)
         began = time.monotonic()
         for sends in self._translate(fetched) if fetched else ():
@@ -73,11 +85,10 @@ class Relay:
         if fetched:
             await self._commit(consumer, fetched)
         await self._measure_lag(consumer)
-        if fetched or not any(self.lag.values()):
-            self.progress_at = time.monotonic()
         if fetched:
             # A fuller next round spreads its fixed costs, here and downstream, over more records.
             await asyncio.sleep(max(began + self._linger_s - time.monotonic(), 0))
+        return bool(fetched) or all(self.lag.get(each) == 0 for each in consumer.assignment())
 
     async def _send(self, producer: AIOKafkaProducer, sends: Sends) -> None:
         now_ms = int(time.time() * 1000)

@@ -117,10 +117,12 @@ class Table(Generic[P]):
         }
         if not lost:
             return
+        # Noted first: a record accepted while the broker is asked would look to be past its end.
+        wanted = {partition: shard.next_offset for partition, shard in lost.items()}
         for partition, (first, end) in (await self._group.extents(list(lost))).items():
-            shard, wanted = lost[partition], lost[partition].next_offset
-            if wanted is None or not first <= wanted <= end:
-                _report_jump(partition, wanted, first)
+            shard, offset = lost[partition], wanted[partition]
+            if shard.next_offset == offset and (offset is None or not first <= offset <= end):
+                _report_jump(partition, offset, first)
                 shard.start_from(first)
             shard.in_position = True
         try:
@@ -149,7 +151,11 @@ class Table(Generic[P]):
 
 
 def _report_jump(partition: TP, wanted: int | None, first: int) -> None:
-    if wanted is not None and wanted < first:
+    if wanted is not None and wanted > first:
+        log.warning(
+            "%s has no offset %d, so has been made again; reading it all", partition, wanted
+        )
+    elif wanted is not None:
         metrics.RECORDS_EXPIRED.inc(first - wanted)
         log.error(
             "offsets %d to %d of %s expired before they were processed; send that period again",

@@ -105,9 +105,9 @@ def quix(brokers, topic, directory, watch, _):
         if watch.done_after(len(run)):
             app.stop()
 
-    def commit_and_finish(checkpoint, commit=Checkpoint.commit):
+    def commit_and_finish(checkpoint, commit=Checkpoint.commit, **options):
         """The last checkpoint is part of the work. Shutting down is not."""
-        commit(checkpoint)
+        commit(checkpoint, **options)
         if watch.began and watch.done_after(0, 0):
             watch.finish()
 

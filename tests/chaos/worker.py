@@ -121,7 +121,7 @@ def add_delays():
     async def _(cycle, *args):
         if armed("hang_intake"):
             await asyncio.Future()
-        await cycle(*args)
+        return await cycle(*args)
 
 
 def add_failures():

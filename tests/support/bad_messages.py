@@ -28,6 +28,11 @@ BAD_READS = [
     (_starting('"2099-01-01T00:00:00Z"'), "future", "2099"),
     (_starting('"9999-12-31T23:30:00-01:00"'), "future", "9999"),
     (_with('"active_import_kwh": 1, "recorded_at": "2099-01-01T00:00:00Z"'), "future", "clock"),
+    (
+        _with('"active_import_kwh": 1, "recorded_at": "0001-01-01T00:00:00+01:00"'),
+        "bad_time",
+        "1990",
+    ),
     (_with('"active_import_kwh": -1'), "bad_value", "negative"),
     (_with('"active_import_kwh": [1, -0.0001]'), "bad_value", "negative"),
     (_with('"active_import_kwh": NaN'), "bad_value", "NaN"),

@@ -39,6 +39,7 @@ class Rig:
         self.outputs = defaultdict(list)
         self.tally = Counter()
         self.batches = []
+        self.commits = 0
         self._policy = Policy(**policy)
         self._offsets = defaultdict(count)
         layout = Layout(dict.fromkeys(TOPICS, partitions))
@@ -127,6 +128,7 @@ class Rig:
             else:
                 store[key] = value
         self.tally += draft.tally
+        self.commits += 1
         for name, records in draft.outputs.items():
             self.outputs[name] += records
         if links := draft.outputs.get("links"):

@@ -11,6 +11,7 @@ from models.read_decoder import ReadDecoder
 from models.settlement import UK
 from models.site import Site
 from tariffs.catalogue import Catalogue
+from tariffs.planner import Planner
 from tariffs.portfolio import price_portfolio
 from tariffs.schedule import WEEK, LossFactors, Rules, Schedule, Tariff, Timetable, Window
 from tariffs.storage import path_for, schedule_text
@@ -108,7 +109,7 @@ def price(directory, sites, reads, as_of=date(2041, 4, 1)):
     for message in reads:
         decoder.add(msgspec.json.encode(message), 1)
     registered = [Site.model_validate(each) for each in sites]
-    priced = price_portfolio(registered, decoder.take()[0], Catalogue(directory), as_of)
+    priced = price_portfolio(registered, decoder.take()[0], Planner(Catalogue(directory)), as_of)
     return {f"{a.mpan}/{a.month}": msgspec.json.decode(accrual_json(a)) for a in priced.accruals}
 
 

@@ -171,6 +171,48 @@ def test_restated(rig):
     rig.advance(days=2)
     rig.read(read(1, "05-09 17:00", 101))  # exactly £10
     rig.advance(minutes=1)
-    rig.read(read(1, "05-10 17:00", 1))
+    rig.read(read(1, "05-09 17:00", 1), read(1, "05-10 17:00", 1))
     fired = [(each["figures"]["cost_gbp"], each["late"]) for each in alerts(rig, "restated")]
     assert fired == [("15.00", True), ("-14.90", False)]
+
+
+def test_small_restatements_add_up_to_an_alert(rig):
+    rig.register(site(1, "1"))
+    rig.read(read(1, "05-09 17:00", 0))
+    for kwh in range(40, 280, 40):  # £4 at a time
+        rig.advance(seconds=1)
+        rig.read(read(1, "05-09 17:00", kwh))
+    assert [each["figures"]["cost_gbp"] for each in alerts(rig, "restated")] == ["12.00", "12.00"]
+
+
+def test_a_gap_from_the_first_of_the_month_is_not_resolved_by_one_read(rig):
+    rig.register(site(1))
+    for day in range(1, 7):
+        rig.advance(at(f"07-0{day} 00:00"))
+    rig.advance(hours=2)
+    rig.read(read(1, "07-06 00:00", 1))
+    july = [each["status"] for each in alerts(rig, "data_gap") if each["month"] == "2040-07"]
+    assert july == ["raised"]
+
+
+@pytest.mark.parametrize(
+    ("earlier", "earlier_kva", "mic_kva", "kva", "kind"),
+    [
+        ({"mic_kva": 200}, 210, 100, 190, "capacity_exceeded"),
+        ({"mic_kva": 100}, 80, 500, 474, "capacity_near"),
+        ({"billed_with": mpan(2)}, 10, 100, 150, "capacity_exceeded"),
+    ],
+)
+def test_new_terms_are_judged_afresh(rig, earlier, earlier_kva, mic_kva, kva, kind):
+    later = {"llfc": "2", "mic_kva": mic_kva, "from": "2040-06-20"}
+    rig.register(site(1, terms=[{"llfc": "2", "to": "2040-06-19", **earlier}, later]))
+    demand(rig, "06-19 09:00", earlier_kva)
+    demand(rig, "06-20 09:00", kva)
+    assert alerts(rig, kind)[-1]["figures"]["demand_kva"] == f"{kva}.000"
+
+
+def test_a_backfilled_peak_does_not_hide_a_lesser_breach_today(rig):
+    rig.register(site(1))
+    for time, kva in (("06-04 09:00", 150), ("06-20 09:00", 140), ("06-20 10:00", 130)):
+        demand(rig, time, kva)
+    assert [each["late"] for each in alerts(rig, "capacity_exceeded")] == [True, False]

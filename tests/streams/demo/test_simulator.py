@@ -12,6 +12,7 @@ from streams.demo.portfolio import DISTRIBUTOR, FACTORY, PORTFOLIO
 from streams.demo.rates import write_demonstration_rates
 from streams.demo.simulator import Simulator
 from tariffs.catalogue import Catalogue
+from tariffs.planner import Planner
 from tariffs.portfolio import price_portfolio
 
 STARTS = {
@@ -46,7 +47,7 @@ def priced(sent, tariff_dir):
     for each in (month.plus(-1), month):
         write_demonstration_rates(tariff_dir, DISTRIBUTOR, each.days[0])
     sites = [each.site for each in PORTFOLIO]
-    result = price_portfolio(sites, decoder.take()[0], Catalogue(tariff_dir), uk_date(now))
+    result = price_portfolio(sites, decoder.take()[0], Planner(Catalogue(tariff_dir)), uk_date(now))
     return {(each.mpan, Month.parse(each.month)): each for each in result.accruals}
 
 

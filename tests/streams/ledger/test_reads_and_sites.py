@@ -121,3 +121,45 @@ def test_an_exception_in_pricing_sets_one_month_aside_and_loses_nothing(rig, mon
     rig.restart()
     rig.advance(seconds=1)
     assert (rig.waiting(), rig.accrual(1)["total_gbp"]) == ({}, "4.48")
+
+
+def test_a_repeat_is_never_dropped_outright(rig):
+    """The topic is made again, and backfilled with old timestamps."""
+    rig.register(site(1))
+    rig.read(read(1, "06-04 16:00", 5))
+    rig.advance(days=-1)
+    rig._offsets.clear()
+    rig.read(read(1, "06-04 17:00", 5))
+    assert amounts(rig.accrual(1))["red"] == "1.00"
+
+
+def test_registrations_that_reprice_a_lot_are_spread_over_commits(rig, monkeypatch):
+    rig.read(*(message for n in range(20) for message in days_of(n, "06-02", 2, 1)))
+    monkeypatch.setattr("streams.ledger.ledger.MAX_WORK", 10)
+    commits = rig.commits
+    rig.register(*(site(n, "1") for n in range(20)))
+    assert rig.commits - commits >= 10
+    assert {each["total_gbp"] for each in rig.accruals().values()} == {"4.96"}
+    assert len(rig.outputs["accruals"]) == 20
+
+
+def test_a_changed_held_value_is_reported_again(rig):
+    rig.register(site(1, "1"))
+    for kwh in (99999, 99999, 88888):
+        rig.read(read(1, "06-04 16:00", kwh))
+    assert len(rig.published("rejects")) == 2
+
+
+def test_mpans_billed_with_each_other_are_not_free(rig):
+    rig.register(*(site(n, terms=[{"billed_with": mpan(3 - n)}]) for n in (1, 2)))
+    rig.read(read(1, "06-04 16:00", 1), read(2, "06-04 16:00", 1))
+    assert list(rig.waiting().values()) == ["incomplete_site"] * 2
+    assert (rig.accrual(1)["total_gbp"], rig.accrual(2)["total_gbp"]) == (None, None)
+
+
+def test_revisions_go_on_rising_after_a_site_is_deleted_and_registered_again(rig):
+    rig.register(site(1))
+    rig.read(read(1, "06-04 16:00", 1))
+    rig.delete(1)
+    rig.register(site(1))
+    assert [each["revision"] for each in rig.published("accruals")] == [1, 2, 3]

@@ -92,3 +92,13 @@ def test_retention_counts_from_the_last_read_and_keeps_the_total(tmp_path):
     assert rig.accrual(1)["total_gbp"] == "6.96"
     assert "not repriced" in rig.accrual(1)["warnings"][-1]
     assert rig.accrual(2)["total_gbp"] == "6.01"  # it was waiting, so was never dropped
+
+
+def test_a_linked_read_for_a_closed_month_stops_nothing(tmp_path):
+    rig = Rig(write_schedule(tmp_path), at("06-10 12:00"), retention_months=1)
+    rig.register(site(1))
+    rig.advance(at("08-01 00:00"))
+    rig.register(site(2, terms=[{"llfc": "4", "import_mpan": mpan(1)}]))
+    rig.read(read(2, "06-02 03:00", ae=100, ri=0))
+    assert rig.accrual(2)["total_gbp"] == "-1.00"
+    assert "not repriced" in rig.accrual(1)["warnings"][-1]

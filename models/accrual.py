@@ -17,7 +17,7 @@ Charge = Literal[Band, "fixed", "capacity", "exceeded_capacity", "reactive"]
 PEAK_BANDS: tuple[Band, ...] = ("red", "black", "super_red")
 
 
-@dataclass(slots=True)
+@dataclass
 class Line:
     """One charge at one rate. `includes_p` shows the adders that are already inside the rate."""
 
@@ -31,7 +31,7 @@ class Line:
     includes_p: dict[str, Decimal] | None = None
 
 
-@dataclass(slots=True)
+@dataclass
 class Demand:
     """A half hour's demand, and the MIC or MEC then in force."""
 
@@ -40,7 +40,7 @@ class Demand:
     capacity_kva: Decimal | None
 
 
-@dataclass(slots=True)
+@dataclass
 class Energy:
     """Active energy. Losses are for information and change no charge."""
 
@@ -49,7 +49,7 @@ class Energy:
     loss_adjusted_kwh: Decimal | None
 
 
-@dataclass(slots=True)
+@dataclass
 class Reactive:
     """Reactive energy as metered, and the number of half hours in which it was estimated."""
 
@@ -59,7 +59,7 @@ class Reactive:
     estimated_half_hours: int
 
 
-@dataclass(slots=True)
+@dataclass
 class HalfHours:
     """`expected` runs to the end of `as_of`; `missing` counts only those that are already due."""
 
@@ -70,7 +70,7 @@ class HalfHours:
     held: int
 
 
-@dataclass(slots=True)
+@dataclass
 class Accrual:
     """Absolute figures for one MPAN and month, excluding VAT.
 
@@ -104,7 +104,7 @@ class Accrual:
 Cause = Literal["late_reads", "corrected_reads", "site_changed", "schedule_changed"]
 
 
-@dataclass(slots=True)
+@dataclass
 class Restatement:
     """A change to the total of a month that had ended."""
 

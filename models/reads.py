@@ -39,6 +39,7 @@ ROW = np.dtype(
 )
 Reads = NDArray[np.void]
 
+_THOUSANDTH = Decimal("0.001")
 MAX_KWH = 10**10
 """Larger values are refused. Smaller impossible ones are kept, and held back by pricing."""
 
@@ -68,12 +69,12 @@ def to_wh(kwh: Decimal) -> int:
             f"{shown(str(kwh))} is over the limit of {MAX_KWH:,} in a half hour; check the unit",
             "bad_value",
         )
-    return int(kwh.quantize(Decimal("0.001"), ROUND_HALF_UP).scaleb(3))
+    return int(kwh.quantize(_THOUSANDTH, ROUND_HALF_UP).scaleb(3))
 
 
 def thousandths(count: int) -> Decimal:
     """Wh as kWh, varh as kVArh, or VA as kVA."""
-    return Decimal(count).scaleb(-3)
+    return _THOUSANDTH * count
 
 
 def run_ends(*columns: Ints) -> NDArray[np.bool_]:

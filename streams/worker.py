@@ -30,7 +30,6 @@ from tariffs.catalogue import Catalogue
 from tariffs.planner import Planner
 
 log = logging.getLogger(__name__)
-_BACKLOG_RECORDS = 5000
 _DRAIN_S = 8
 _LAST_ATTEMPTS_S = 3
 
@@ -52,7 +51,7 @@ class Worker:
         )
         self._group = group = Group(settings)
         intake = Relay(
-            settings, "intake", SOURCES, Packer(settings, layout, clock.now), linger_s=0.1
+            settings, "intake", SOURCES, Packer(settings, layout, clock.now), linger_s=0.25
         )
         self.ledger = Table(
             group,
@@ -61,7 +60,7 @@ class Worker:
             "ledger",
             "batches",
             lambda _: Ledger(self.planner, policy, clock.now),
-            lambda: sum(intake.lag.values()) > _BACKLOG_RECORDS,
+            intake.behind,
         )
         guard = Guard(parse_networks(settings.allowed_networks))
         self._courier = courier = Courier(settings, producer, guard)

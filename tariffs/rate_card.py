@@ -66,6 +66,7 @@ class RateCard:
     """The half hours of each segment, or none if it has no term."""
     expected: int
     month_half_hours: int
+    month_end: int
     due_before: int
     """The first half hour of the day asked about, which may be after the month."""
     flow: str | None
@@ -104,6 +105,7 @@ def rate_card(plan: Plan, today: date) -> RateCard:
         registered=registered,
         expected=count_before(registered, half_hours_of(as_of).stop),
         month_half_hours=sum(map(len, registered)),
+        month_end=half_hours_of(plan.month.days[-1]).stop,
         due_before=half_hours_of(today).start,
         flow=matches[-1].tariff.flow if matches else None,
         uses_reactive=any(rate.charge in ("exceeded_capacity", "reactive") for rate in rates),
@@ -116,7 +118,8 @@ def rate_card(plan: Plan, today: date) -> RateCard:
 def count_before(spans: list[range], half_hour: int) -> int:
     count = 0
     for span in spans:
-        count += len(span) if half_hour >= span.stop else max(half_hour - span.start, 0)
+        if half_hour > span.start:
+            count += (half_hour if half_hour < span.stop else span.stop) - span.start
     return count
 
 

@@ -25,6 +25,8 @@ from streams.settings import Settings
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
 CONNECT_TIMEOUT_S = 6
+FETCH_WAIT_MS = 100
+"""While aiokafka waits on a broker's idle partitions, it fetches none of its busy ones."""
 MAX_RECORD_BYTES = 8 * 1024 * 1024
 
 
@@ -131,6 +133,7 @@ def new_consumer(settings: Settings, **options: Any) -> AIOKafkaConsumer:
         "isolation_level": "read_committed",
         "auto_offset_reset": "earliest",
         "enable_auto_commit": False,
+        "fetch_max_wait_ms": FETCH_WAIT_MS,
         "session_timeout_ms": int(settings.session_timeout_s * 1000),
         "heartbeat_interval_ms": int(min(settings.session_timeout_s / 4, 1) * 1000),
     }

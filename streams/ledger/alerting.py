@@ -3,7 +3,6 @@
 from functools import partial
 
 from models.accrual import Accrual, Restatement
-from models.settlement import half_hours_of
 from streams.alerts.capacity import check_capacity
 from streams.alerts.pattern import check_gap, check_peak_band
 from streams.alerts.review import Review
@@ -27,7 +26,7 @@ def raise_alerts(
     last_read = max([usage[Column.LAST] for usage in record.usage])
     by_reads = job.cause in ("late_reads", "corrected_reads")
     # With no new read, it is the clock or a new registration that has moved the figures.
-    month_end = half_hours_of(job.month.days[-1]).stop
+    month_end = rate_card(plan, step.today).month_end
     newest = last_read if by_reads else min(step.half_hour, month_end)
     loading = record.opened_at // 1800 >= month_end and step.seconds - record.opened_at < _DAY_S
     review = Review(

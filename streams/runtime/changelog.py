@@ -60,7 +60,7 @@ class Changelog:
         """Bring the local copy up to date. `progress` is told how many offsets remain."""
         start, lineage = self._local()
         found = None
-        consumer = new_consumer(self._settings, fetch_max_wait_ms=50)
+        consumer = new_consumer(self._settings)
         async with connected(self._settings, consumer):
             # The copy's last record is read again, so its own changelog must yield a checkpoint.
             async for records in read_partition(consumer, self._partition, start):

@@ -13,6 +13,7 @@ from typing import Any
 
 import faust
 from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.codec import zstd_encode
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from faust.app.base import BootStrategy
@@ -20,7 +21,7 @@ from faust.stores.rocksdb import Store
 from faust.tables.manager import TableManager
 from faust.types import TP
 
-from streams.kafka.clients import MAX_RECORD_BYTES, bootstrap_servers, security
+from streams.kafka.clients import FETCH_WAIT_MS, MAX_RECORD_BYTES, bootstrap_servers, security
 from streams.runtime.rocks import RocksStore
 from streams.settings import Settings
 
@@ -35,6 +36,8 @@ def _contains_abort_marker(_: Any, batch: Any) -> bool:
 
 
 PartitionRecords._contains_abort_marker = _contains_abort_marker
+# aiokafka has no setting for the level. On our records 1 is quicker than its 3, and no larger.
+zstd_encode.__defaults__ = (1,)
 
 
 async def abandon(producer: AIOKafkaProducer) -> None:
@@ -202,6 +205,7 @@ class Group:
         if self._heard_at is None:
             self._follow_heartbeats(app.consumer._thread._consumer._coordinator)
             app.consumer.perform_seek = _stay
+            app.consumer._thread._consumer._fetcher._fetch_max_wait_ms = FETCH_WAIT_MS
         for listener in self._listeners:
             await listener(assigned, continuous and self._member_id() == self._member)
         self._generation, self._member = generation, self._member_id()

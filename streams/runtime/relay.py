@@ -17,6 +17,8 @@ from streams.runtime.internals import abandon
 from streams.settings import Settings
 
 log = logging.getLogger(__name__)
+_ROUND_RECORDS = 20_000
+_BEHIND_RECORDS = 5000
 Fetched = dict[TopicPartition, list[Any]]
 Sends = dict[tuple[str, int], list[Record]]
 """Records by topic, without its prefix, and partition."""
@@ -50,7 +52,11 @@ class Relay:
         self.sources = [settings.topic(source) for source in sources]
         self._translate = translate
         self._linger_s = linger_s
+        self._next_round_at = 0.0
         self._draining = False
+
+    def behind(self) -> bool:
+        return sum(self.lag.values()) > _BEHIND_RECORDS
 
     def drain(self) -> None:
         """Make `run` finish the records in hand, leave the group and return."""
@@ -78,17 +84,28 @@ class Relay:
 
     async def _cycle(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> bool:
         """Returns whether it moved some records, or is known to have none to move."""
-        fetched: Fetched = await consumer.getmany(timeout_ms=250, max_records=20_000)
-        began = time.monotonic()
+        fetched = await self._fetch(consumer)
         for sends in self._translate(fetched) if fetched else ():
             await self._send(producer, sends)
         if fetched:
             await self._commit(consumer, fetched)
         await self._measure_lag(consumer)
-        if fetched:
-            # A fuller next round spreads its fixed costs, here and downstream, over more records.
-            await asyncio.sleep(max(began + self._linger_s - time.monotonic(), 0))
         return bool(fetched) or all(self.lag.get(each) == 0 for each in consumer.assignment())
+
+    async def _fetch(self, consumer: AIOKafkaConsumer) -> Fetched:
+        """Rounds are `linger_s` apart, so that their fixed costs are spread over more records."""
+        fetched: Fetched = await consumer.getmany(timeout_ms=250, max_records=_ROUND_RECORDS)
+        room = _ROUND_RECORDS - sum(map(len, fetched.values()))
+        while fetched and room and not self.behind() and time.monotonic() < self._next_round_at:
+            await asyncio.sleep(0.025)
+            for partition, records in (await consumer.getmany(max_records=room)).items():
+                # A rebalance may have wound the partition back, and offsets must stay in order.
+                earlier = [r for r in fetched.get(partition, ()) if r.offset < records[0].offset]
+                fetched[partition] = earlier + records
+                room -= len(records)
+        if fetched:
+            self._next_round_at = time.monotonic() + self._linger_s
+        return fetched
 
     async def _send(self, producer: AIOKafkaProducer, sends: Sends) -> None:
         now_ms = int(time.time() * 1000)

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -17,6 +17,7 @@ from streams.state import Draft, Processor, StoreDamaged, UnknownFormat
 log = logging.getLogger(__name__)
 P = TypeVar("P", bound=Processor)
 _INBOX_BYTES = 6 * 1024 * 1024
+_SMALL_BYTES = 32 * 1024
 _TICK_S = 1.0
 _GATHER_S = 5.0
 
@@ -37,7 +38,7 @@ class Surroundings(Generic[P]):
     more_coming: Callable[[], bool]
     """Whether a backlog is on its way to the source topic."""
     turns: asyncio.Semaphore
-    """Bounds the drafts in memory at once."""
+    """Bounds the large drafts in memory at once."""
 
 
 class Shard(Generic[P]):
@@ -139,10 +140,12 @@ class Shard(Generic[P]):
         self.restore_remaining, self.progress_at = remaining, time.monotonic()
 
     async def _process(self, changelog: Changelog) -> None:
+        more = True
         while self.processor and (self._inbox or not self._draining):
             await self._gather()
             self._work.clear()
-            async with self._table.turns:
+            large = more or self._inbox_bytes > _SMALL_BYTES
+            async with self._table.turns if large else nullcontext():
                 more = await self._step(self.processor, changelog)
             if not (more or self._inbox):
                 if not self.lag:

@@ -27,8 +27,10 @@ def run(kafka, directory, options):
     ):
         cpu = cpu_s(bench.worker)
         sent = _play(bench)
-        received = receiver.wait_for(len(sent), kind="capacity_exceeded")
         busy = (cpu_s(bench.worker) - cpu) / SECONDS
+        bench.wait_until_idle()
+        breaches = receiver.matching(kind="capacity_exceeded")
+        received = [each for each in breaches if each.json["mpan"] in sent]
         delays = [each.at - sent[each.verified()["mpan"]] for each in received]
         cuts = statistics.quantiles(delays, n=100)
         assert len(received) == len(sent)

@@ -1,0 +1,78 @@
+"""State that format version 1 stored must open in every later release.
+
+It was written at midday on 20 June 2040, on the rates of tests/support/pricing.py:
+- MPAN 1 (customer acme, MIC 100) read 60 kWh at 09:00 that day, which is a breach. Its webhook
+  failed. It read 10 kWh on 5 May, later corrected to 4.
+- MPAN 2 is billed with it, and read 30 kWh on 2 June.
+- MPAN 3 read 7 kWh, and has no site.
+- MPAN 4 is a home that read an error code, and then 2 kWh.
+"""
+
+import asyncio
+import json
+import tarfile
+from base64 import b64decode
+
+import pytest
+from confluent_kafka import Producer
+
+from models.settlement import Month
+from streams.kafka.topics import ensure_topics
+from streams.ledger.batches import partition_of
+from streams.ledger.books import Books
+from streams.runtime.rocks import RocksStore
+from tests.chaos.service import FaultyWorker
+from tests.support.pricing import at, mpan, read, site
+from tests.support.shared import ROOT
+from tests.support.topics import produce, values
+from tests.support.workers import eventually
+
+FIXTURE = ROOT / "tests/fixtures/format-1"
+# Amber £1.20, green £0.30, fixed £20, capacity £100, and 20 kVA over for 30 days at 8p.
+JUNE_GBP = "169.50"
+
+
+def test_the_rocksdb_stores_open(tmp_path):
+    with tarfile.open(FIXTURE / "stores.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    (path,) = tmp_path.rglob(f"ledger-{partition_of(mpan(1), 2)}.db")
+    books = Books(RocksStore(path))
+    assert books.site(mpan(1)).name == "Mill"
+    assert str(books.accrual(mpan(1), Month(2040, 6)).total_gbp) == JUNE_GBP
+
+
+@pytest.mark.usefixtures("kafka")
+def test_a_worker_carries_on_from_the_topics(settings):
+    settings = settings.model_copy(update={"tariff_dir": FIXTURE / "tariffs"})
+    asyncio.run(ensure_topics(settings))
+    producer = Producer({"bootstrap.servers": settings.brokers, "enable.idempotence": True})
+    for row in map(json.loads, (FIXTURE / "topics.jsonl").read_text().splitlines()):
+        key, value = (row[name] and b64decode(row[name]) for name in ("key", "value"))
+        producer.produce(settings.topic(row["topic"]), value, key, row["partition"])
+    assert producer.flush(30) == 0
+
+    worker = FaultyWorker(settings)
+    worker.arm({"clock": at("06-20 12:05").isoformat()})
+    with worker:
+        token = (FIXTURE / "token.txt").read_text().strip()
+
+        def items(path):
+            reply = worker.http.get(f"/v1/{path}", headers={"Authorization": f"Bearer {token}"})
+            return reply.json()["items"]
+
+        assert worker.accrual(mpan(1), "2040-06")["total_gbp"] == JUNE_GBP
+        assert worker.accrual(mpan(4), "2040-06")["half_hours"]["held"] == 1
+        (restated,) = items(f"mpans/{mpan(1)}/accruals/2040-05/restatements")
+        assert restated["difference_gbp"] == "-0.06"
+        assert "capacity_exceeded" in [each["kind"] for each in items(f"mpans/{mpan(1)}/alerts")]
+        assert {each["state"] for each in items("deliveries")} == {"failed"}
+
+        produce(settings, "sites", [(mpan(3), site(3, "1"))])
+        produce(settings, "reads", [(None, read(1, "06-02 03:00", 10, ri=0))])
+        for number, total_gbp in ((1, "169.60"), (3, "4.07")):
+            eventually(
+                lambda n=number, gbp=total_gbp: (
+                    (worker.accrual(mpan(n), "2040-06") or {}).get("total_gbp") == gbp
+                )
+            )
+        assert "capacity_exceeded" not in [each["kind"] for each in values(settings, "alerts")]

@@ -22,6 +22,7 @@ _BAND = re.compile(
 _KEYS = {"red": "metered", "amber": "metered", "black": "unmetered", "yellow": "unmetered"}
 _KEYS |= {"super_red": "ehv"}
 _NO_TIMES = re.compile(r"[\W0]*|n/a|none", re.IGNORECASE)
+_UNFILLED = re.compile(r"\[start\] ?- ?\[end\]", re.IGNORECASE)
 _OTHERWISE = re.compile(r"(?:at )?(?:all|any) other (?:times?|periods?|hours)", re.IGNORECASE)
 
 T = TypeVar("T")
@@ -109,6 +110,9 @@ def _read(table: BandTable, year: int) -> Timetable:
     rows, gmt = _rows(table)
     for label, cells in rows:
         for name, cell in cells:
+            # The template's placeholder is safe to pass over where a gap would be caught below.
+            if table.key in ("metered", "unmetered") and _UNFILLED.fullmatch(cell.text):
+                continue
             if _OTHERWISE.fullmatch(cell.text) or _OTHERWISE.fullmatch(label.text):
                 if otherwise not in (None, name):
                     raise cell.error(f"is already taken by {otherwise}")

@@ -1,6 +1,6 @@
 """The grammar of "Monday to Friday, Nov to Feb (excluding 22nd Dec to 4th Jan inclusive)".
 
-    phrase  = clause+                      a new one starts at days that follow a season
+    phrase  = clause+                      each has its days and seasons in one order
     clause  = (days | season | change)+
     days    = DAY ["to" DAY] | "weekdays" | "weekends" | "every day"
     season  = "all year" | edge ["to" edge]
@@ -27,15 +27,15 @@ MONTH = (
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TOKENS = {
-    "holidays": r"(?:including|incl?\.?) (?:all )?(?:bank|public) holidays?\b",
+    "holidays": r"(?:including|inclusive of|incl?\.?) (?:all )?(?:bank|public) hol(?:iday)?s?\b",
     "week": r"(?:every ?day|all days|all week|daily|any day)\b",
-    "year": r"(?:all year(?: round)?|all months|whole year|year round)\b",
+    "year": r"(?:all year(?: round)?|all months|whole year|year round|throughout the year)\b",
     "weekdays": r"week ?days?\b",
     "weekends": r"week ?ends?\b",
     "day": r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:days?)?\b",
     "month": MONTH + r"\b",
     "number": r"\d\d?(?:st|nd|rd|th)?\b",
-    "to": r"-|(?:to|through|until)\b",
+    "to": r"-|(?:to|through|until)(?: (?:the )?end of)?\b",
     "excluding": r"(?:excluding|excl?|except(?: for)?)\b",
     "plus": r"(?:plus|including)\b",
     "close": r"\)",
@@ -62,6 +62,7 @@ class _Clause:
     excluded_days: set[int] = field(default_factory=set)
     excluded_dates: set[int] = field(default_factory=set)
     holidays: bool = False
+    season_first: bool = False
 
     def when(self) -> When:
         days = (self.days or set(range(7))) - self.excluded_days
@@ -82,28 +83,33 @@ def month_number(name: str) -> int:
 def parse_days(phrase: str) -> list[When]:
     tokens = _tokens(phrase)
     clauses = [_Clause()]
-    excluding = after_season = False
+    excluding = changing = after_season = False
     while tokens:
         kind, clause = tokens[0][0], clauses[-1]
         if kind in ("day", *_DAY_SETS):
             if clause.days and after_season:
                 clauses.append(clause := _Clause())
-                excluding = False
+                excluding = changing = False
+            clause.season_first |= bool(clause.dates and not clause.days)
             (clause.excluded_days if excluding else clause.days).update(_days(tokens))
             after_season = False
         elif kind in ("year", "month", "number"):
+            if clause.season_first and not changing:
+                clauses.append(clause := _Clause())
             (clause.excluded_dates if excluding else clause.dates).update(_dates(tokens))
             after_season = True
         elif kind in ("holidays", "excluding", "plus", "close"):
             tokens.popleft()
             clause.holidays |= kind == "holidays"
-            excluding = kind == "excluding"
-            if kind in ("excluding", "plus") and not tokens:
+            excluding, changing = kind == "excluding", kind in ("excluding", "plus")
+            if changing and not tokens:
                 raise InputError("it stops short")
         else:
             raise InputError(f"{shown(tokens[0][1])} is not a day, a month or a date")
     if not (clauses[0].days or clauses[0].dates):
         raise InputError("it names no day and no season")
+    if len(clauses) > 1 and not clauses[-1].days:
+        raise InputError("its last season names no days")
     return [clause.when() for clause in clauses]
 
 

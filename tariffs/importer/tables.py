@@ -37,7 +37,7 @@ _ROLES = {
         "mpans": r"mpan|msid",
         "site_id": r"unique identifier",
         "first_day": r"^effective (?:from|date)",
-        "name": r"^(?:(?:tariff|site)(?: name)?|name|metered voltage.{0,10})$",
+        "name": r"^(?:(?:tariff|site)(?: name| description)?|name|metered voltage.{0,10})$",
     }.items()
 }
 _ADDERS = ("supplier_of_last_resort", "excess_supplier_of_last_resort", "eligible_bad_debt")

@@ -10,7 +10,8 @@ import re
 from models.errors import InputError, shown
 
 _TIME = r"\d\d?[:.]\d\d(?::00)?(?: ?[ap]m)?|\d{4}|\d\d? ?[ap]m|midnight|noon|midday"
-_SPAN = re.compile(rf"(?:from )?({_TIME})(?: ?hrs)? ?(?:-|to|until) ?({_TIME})(?: ?hrs)?(?!\d)")
+_HOURS = r"(?: ?h(?:ou)?rs)?"
+_SPAN = re.compile(rf"(?:from )?({_TIME}){_HOURS} ?(?:-|to|until) ?({_TIME}){_HOURS}(?!\d)")
 _JOINERS = re.compile(r"(?:[\s,;&/*]|and)*")
 _PARTS = re.compile(r"(\d\d?)[:.]?(\d\d)?(?::00)? ?([ap]m)?")
 _NAMED = {"midnight": "00:00", "noon": "12:00", "midday": "12:00"}

@@ -27,6 +27,14 @@ WEEKDAYS, WEEKEND = WEEK[:5], WEEK[5:]
         ("December 22 to January 4", [(WEEK, ("12-22/01-04",))]),
         ("March, April, May and September, October", [(WEEK, ("03-01/05-31", "09-01/10-31"))]),
         ("April to October Inclusive and March", [(WEEK, ("03-01/10-31",))]),
+        ("Mon-Fri (incl. Bank Hols) throughout the year", [(WEEKDAYS, ())]),
+        ("Weekdays inclusive of bank holidays", [(WEEKDAYS, ())]),
+        ("1 November to the end of February", [(WEEK, ("11-01/02-29",))]),
+        (
+            "Nov to Feb Monday to Friday, Mar to Oct Saturday and Sunday",
+            [(WEEKDAYS, ("11-01/02-29",)), (WEEKEND, ("03-01/10-31",))],
+        ),
+        ("Mar to Oct weekdays (plus December)", [(WEEKDAYS, ("03-01/10-31", "12-01/12-31"))]),
         ("Every day except Sunday", [(WEEK[:6], ())]),
         (
             "Monday to Friday Nov to Feb (excluding 22nd Dec to 4th Jan inclusive)",
@@ -55,6 +63,8 @@ def test_days_and_seasons(phrase, clauses):
         "Monday to Friday (excluding Bank Holidays)",
         "Weekends including Bank Holidays",
         "Monday to",
+        "Nov to Feb weekdays, March",
+        "End of October to March",
         "31 November to 4 January",
         "Weekdays except Monday to Friday",
         "Weekdays, Nov to Feb, excluding",
@@ -84,6 +94,7 @@ def test_any_range_of_dates_covers_exactly_its_days():
     ("phrase", "times"),
     [
         ("07:00 - 16:00 19.00 to 23.00", ("07:00-16:00", "19:00-23:00")),
+        ("16:00 - 19:00 hours", ("16:00-19:00",)),
         ("1600 - 1930", ("16:00-19:30",)),
         ("22.30 - 00.00", ("22:30-24:00",)),
         ("24:00-7:30", ("00:00-07:30",)),

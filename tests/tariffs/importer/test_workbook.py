@@ -234,3 +234,8 @@ def test_a_hidden_copy_of_an_annex_is_passed_over(schedule):
         stale.sheet_state, stale["D10"] = "hidden", 99
 
     assert imported(xlsx(edit=edit)).schedule == schedule
+
+
+def test_the_templates_placeholder_for_times_is_no_times(schedule):
+    found = imported(xlsx(cells={(ANNEX_1, "B5"): "[Start] – [End]"})).schedule
+    assert found.timetables == schedule.timetables

@@ -100,6 +100,9 @@ def quality_of(flag: str) -> int:
     plain = squashed(flag)
     if re.fullmatch(r"|a\d?|act(ual)?(read(ing)?)?|ok|valid|good|measured|real", plain):
         return ACTUAL
-    if re.fullmatch(r"z?ea?\d*|est(imated?)?(read(ing)?)?|s|sub(stituted?)?|interpolated", plain):
+    # With more digits, such as E1004417, it is a meter's serial number.
+    if re.fullmatch(
+        r"z?ea?\d{0,2}|est(imated?)?(read(ing)?)?|s|sub(stituted?)?|interpolated", plain
+    ):
         return ESTIMATED
     return MISSING if plain in ("m", "missing", "nodata") else UNCLEAR

@@ -295,3 +295,8 @@ def test_a_status_is_not_a_channel(status):
     assert (
         feed(lines("MPAN,Start,Status,kWh", f"{MPAN},2026-01-14 16:00,{status},1.5")).clean == ONE
     )
+
+
+def test_a_serial_number_that_starts_with_e_is_not_a_flag():
+    fed = feed(lines("mpan,serial,start,kwh", f"{MPAN},E1004417,2026-01-14T16:00Z,1"))
+    assert (len(fed.clean), fed.estimated) == (1, set())

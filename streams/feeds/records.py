@@ -13,6 +13,7 @@ from streams.feeds.table import DelimitedTable, Row, Table
 from streams.feeds.text import Text
 
 MAX_RECORDS = 1_000_000
+MPAN_PATTERN = r"(full|core)?(mpan|msid|mpxn)(core|mprn|msid)?(number|no|id)?|supply(number|no)"
 
 
 @dataclass
@@ -37,20 +38,26 @@ class Records:
 def read_records(
     part: Text | Table,
     patterns: Mapping[str, str],
-    is_enough: Callable[[set[str]], bool],
+    lacking: Callable[[set[str]], list[str]],
     example: str,
     report: FileReport,
 ) -> Records:
-    """`patterns` match each field's headings, once squashed to lower-case letters and digits."""
+    """`patterns` match each field's headings, once squashed to lower-case letters and digits.
+
+    `lacking` gives the fields that a header needs besides those it has.
+    """
     rows = (part if isinstance(part, Table) else DelimitedTable(part)).rows()
+    nearest: tuple[int, str] = (0, "the header is missing or lacks a column")
     for header in islice(rows, MAX_TITLE_ROWS + 1):
         fields = [_field(cell, patterns) for cell in header.cells[:MAX_COLUMNS]]
-        if is_enough({name for name in fields if name}):
+        found = {name for name in fields if name}
+        if not (missing := lacking(found)):
             break
+        if len(found) > nearest[0]:
+            cause = f"the header on line {header.line} lacks a column for {' and '.join(missing)}"
+            nearest = (len(found), cause)
     else:
-        raise InputError(
-            f"the header is missing or lacks a column; write it like {example}", "no_header"
-        )
+        raise InputError(f"{nearest[1]}; write it like {example}", "no_header")
     columns = _columns(header, fields, report)
     records: list[Record] = []
     headings = header.cells

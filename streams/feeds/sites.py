@@ -19,7 +19,7 @@ from streams.feeds.labels import squashed
 from streams.feeds.mpan_cells import unmangled
 from streams.feeds.numbers import decimal_mark, parse_number
 from streams.feeds.options import DateOrder, DecimalMark, FeedOptions
-from streams.feeds.records import Record, read_records
+from streams.feeds.records import MPAN_PATTERN, Record, read_records
 from streams.feeds.report import FileReport, Report
 from streams.feeds.sections import TOTAL
 from streams.feeds.table import Table
@@ -31,14 +31,15 @@ _OF_THRESHOLDS = tuple(Thresholds.model_fields)
 _LISTS = ("budget_percents", "muted")
 _NUMBERS = ("mic_kva", "mec_kva", "budget_gbp", *(n for n in _OF_THRESHOLDS if n not in _LISTS))
 _HEADINGS = {name: squashed(name) for name in (*_OF_SITE, *_OF_TERM, *_OF_THRESHOLDS)} | {
-    "mpan": r"(full|core)?mpan(core)?|msid|mpxn|supplynumber",
+    "mpan": MPAN_PATTERN,
     "name": r"(site)?name|site",
     "customer": r"(customer|client)(name)?",
     "budget_gbp": r"(monthly)?budget(gbp)?",
     "llfc": r"llfc?(id|code|class)?|linelossfactor(class)?|(duos)?tariffid",
-    "tariff": r"tariff(name)?",
+    "tariff": r"(duos)?tariff(name)?",
     "gsp_group": r"gsp(group)?(id)?",
-    "mic_kva": r"(mic|asc|(max(imum)?import|agreed(supply)?|import)capacity)(kva)?",
+    "mic_kva": r"(mic|asc|availability|(max(imum)?import|(agreed|authorised)(supply)?|available"
+    r"|import)capacity)(kva)?",
     "mec_kva": r"(mec|(max(imum)?)?exportcapacity)(kva)?",
     "from": r"(valid|effective|date)?from(date)?|start(date)?|firstday",
     "to": r"(valid|effective|date)?to(date)?|end(date)?|lastday",
@@ -84,11 +85,13 @@ def _from_json(text: Text, report: FileReport) -> Iterator[Site]:
 
 
 def _from_table(part: Text | Table, options: FeedOptions, report: FileReport) -> Iterator[Site]:
-    def is_enough(fields: set[str]) -> bool:
-        return "mpan" in fields and (len(fields) > 1 or lone_column)
+    def lacking(fields: set[str]) -> list[str]:
+        if "mpan" not in fields:
+            return ["mpan"]
+        return [] if len(fields) > 1 or lone_column else ["llfc"]
 
     lone_column = isinstance(part, Text) and not re.search(r"[,;|\t]", part.head)
-    records = read_records(part, _HEADINGS, is_enough, "mpan,llfc,mic_kva,from,to", report)
+    records = read_records(part, _HEADINGS, lacking, "mpan,llfc,mic_kva,from,to", report)
     order = options.date_order or date_order(records.texts("from", "to"), report)
     mark = options.decimal or decimal_mark(records.texts(*_NUMBERS), commas_group=True) or "point"
     by_mpan: dict[str, list[Record]] = {}
@@ -162,6 +165,8 @@ def _add(registration: dict[str, Any], row: Record, order: DateOrder, mark: Deci
 
 def _value(name: str, text: str, order: DateOrder, mark: DecimalMark) -> object:
     if name in ("from", "to"):
+        if name == "to" and re.fullmatch(r"on.?going|open|current|present", text, re.IGNORECASE):
+            return None
         # Databases write an open end as a date that is far away.
         return None if re.search(r"\b(9999|2999)\b", text) else parse_date(text, order)
     if name in ("billed_with", "import_mpan"):

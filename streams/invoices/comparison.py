@@ -6,7 +6,8 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import Literal
 
 from models.accrual import Accrual, Line
-from streams.invoices.names import Billed
+from models.settlement import Month
+from streams.invoices.names import DAILY, Billed
 from streams.invoices.reader import InvoiceLine
 
 Cause = Literal[
@@ -95,7 +96,7 @@ def _side(lines: Sequence[InvoiceLine | Line]) -> Side:
     rate_p = rates[0] if len(rates) == len(lines) and len(set(rates)) == 1 else None
     if rate_p is None and quantity and len(rates) == len(lines):
         pence = sum((each * rate for each, rate in zip(quantities, rates, strict=True)), Decimal(0))
-        rate_p = Decimal(f"{pence / quantity:.8f}".rstrip("0"))
+        rate_p = _rounded(pence / quantity)
     return Side(quantity, rate_p, _amount(lines))
 
 
@@ -103,6 +104,8 @@ def _compared(
     accrual: Accrual, charge: Billed, invoiced: list[InvoiceLine], accrued: list[Line]
 ) -> Comparison:
     theirs, ours = _side(invoiced), _side(accrued)
+    if charge in DAILY:
+        theirs = _daily(theirs, ours, len(Month.parse(accrual.month).days))
     difference = theirs.amount_gbp - ours.amount_gbp
     by_quantity = by_rate = None
     cause: Cause | None
@@ -116,6 +119,21 @@ def _compared(
     return Comparison(
         accrual.mpan, accrual.month, charge, theirs, ours, difference, by_quantity, by_rate, cause
     )
+
+
+def _daily(theirs: Side, ours: Side, days: int) -> Side:
+    """Some invoices give a rate for the month, such as pounds per kVA, which only ours can show."""
+    if theirs.quantity is None or not (theirs.rate_p and ours.rate_p):
+        return theirs
+    if not days / 2 < theirs.rate_p / ours.rate_p < days * 2:
+        return theirs
+    if ours.quantity is None or abs(theirs.quantity) * 2 > abs(ours.quantity):
+        return theirs  # It counts the days already, so its rate is simply wrong.
+    return Side(theirs.quantity * days, _rounded(theirs.rate_p / days), theirs.amount_gbp)
+
+
+def _rounded(rate_p: Decimal) -> Decimal:
+    return Decimal(f"{rate_p:.8f}".rstrip("0"))
 
 
 def _effects(

@@ -1,6 +1,7 @@
 """Charges and months as invoices write them."""
 
 import re
+from datetime import timedelta
 from typing import Literal, get_args
 
 from models.accrual import Charge
@@ -11,16 +12,26 @@ from streams.feeds.labels import words
 from streams.feeds.options import DateOrder
 
 Billed = Literal[Charge, "total"]
+DAILY: tuple[Billed, ...] = ("fixed", "capacity", "exceeded_capacity")
 
+_CAPACITY = r"capacity|availab|\bkva\b|\b(mic|mec|asc|cap)\b"
+_EXCESS = r"exceed|excess|\bover(run)?\b"
 _CHARGES: tuple[tuple[Billed, str], ...] = (
-    ("reactive", r"reactive|kvarh"),
-    ("exceeded_capacity", r"(exceed|excess).*(capacity|availab|kva|demand)|capacity exce"),
-    ("capacity", r"capacity|availability|\bkva\b|\b(mic|mec|asc)\b"),
-    ("fixed", r"fixed|standing"),
+    ("reactive", r"reactive|kvar"),
+    ("exceeded_capacity", rf"^(?=.*({_EXCESS})).*({_CAPACITY}|demand)"),
+    ("capacity", _CAPACITY),
+    ("fixed", r"fixed|standing|^(duos )?daily charges?$"),
     ("super_red", r"super ?red"),
 )
 _BANDS: tuple[Billed, ...] = ("red", "amber", "green", "black", "yellow", "night", "day")
-_OTHER_CHARGES = re.compile(r"\b(tnuos|bsuos|transmission|ccl|levy|market|supplier|metering)\b")
+_OTHER_CHARGES = re.compile(
+    r"\b(tnuos|bsuos|transmission|triad|ccl|levy|market|mkt|cm|supplier|premium|commodity"
+    r"|metering|meter (operat|rent)\w*|mop|data (collect|aggregat)\w*|dc|da|price cap)\b"
+)
+_PER_DAY = re.compile(r"\b(p|per|a|kva|mpan|gbp) day\b")
+_TOTAL = re.compile(
+    r"(sub ?|net |invoice |grand )?(duos )?(total|duos)( duos| charges?| net)*( ex\w* vat)?"
+)
 
 
 def is_vat(text: str) -> bool:
@@ -34,11 +45,11 @@ def charges_in(text: str) -> list[Billed]:
         for charge, pattern in _CHARGES:
             if re.search(pattern, plain):
                 return [charge]
-        if bands := [band for band in _BANDS if band in plain.split()]:
+        if bands := [band for band in _BANDS if band in _PER_DAY.sub("", plain).split()]:
             return bands
         if re.fullmatch(r"(duos )?(units?|unrestricted|single)( units?| rate)?( charges?)?", plain):
             return ["unit"]
-        if re.fullmatch(r"(sub ?)?(duos )?(total|duos)( duos| charges?)*( ex\w* vat)?", plain):
+        if _TOTAL.fullmatch(plain):
             return ["total"]
     raise InputError(
         f"{shown(text)} is not a DUoS charge; remove the line, or name it one of "
@@ -48,18 +59,28 @@ def charges_in(text: str) -> list[Billed]:
 
 def parse_month(text: str, order: DateOrder) -> Month:
     """A month or, as a spreadsheet turns one into a date, any day in it."""
-    plain = " ".join(text[:80].lower().split())
+    plain = " ".join(text[:80].lower().replace("–", "-").split())
     if match := re.fullmatch(r"(\d{4})(?:[-/.]|(?=\d\d))(\d\d?)", plain, re.ASCII):
         return Month.parse(f"{match[1]}-{match[2]:0>2}")
     if match := re.fullmatch(r"(\d\d?)[-/.](\d{4})", plain, re.ASCII):
         return Month.parse(f"{match[2]}-{match[1]:0>2}")
-    match = re.fullmatch(r"([a-z]{3,9})[-/ ]?(\d{4}|\d\d)", plain, re.ASCII)
+    match = re.fullmatch(r"([a-z]{3,9})[-/ .,'’]{0,3}(\d{4}|\d\d)", plain, re.ASCII)
     if match and match[1][:3] in MONTHS:
         return Month.parse(f"{('20' + match[2])[-4:]}-{month_number(match[1]):02d}")
+    # "1-31 Oct 2021" and "1 Oct - 31 Oct 2021" give the month and year once.
+    if short := re.fullmatch(r"\d\d?( [a-z]+|) ?(?:-|to) ?(\d\d?( [a-z]+) \d+)", plain):
+        plain = short[2] if short[1] in ("", short[3]) else plain
+    first, *rest = re.split(" to | - |-" if "/" in plain else " to | - ", plain, maxsplit=1)
     try:
-        months = {Month.of(parse_date(each, order)) for each in re.split(" to | [-–] ", plain)}
+        month = Month.of(parse_date(first, order))
+        if all(ends_in(month, last, order) for last in rest):
+            return month
     except InputError:
-        months = set()
-    if len(months) != 1:
-        raise InputError(f"{shown(text)} is not one month; write it like 2026-10", "bad_time")
-    return months.pop()
+        pass
+    raise InputError(f"{shown(text)} is not one month; write it like 2026-10", "bad_time")
+
+
+def ends_in(month: Month, last: str, order: DateOrder) -> bool:
+    """Some invoices end a period on the first day of the next."""
+    day = parse_date(last, order)
+    return month in (Month.of(day), Month.of(day - timedelta(days=1)))

@@ -65,8 +65,15 @@ def invoice(*extra, **changes):
                 ),
             ]
         ),
+        lines(
+            "MPAN No.,Period From,Period To,Description,Qty,Rate,Net,VAT,Amount",
+            f"{MPAN},01/06/2021,30/06/2021,Red units,0.1 MWh,£90.75/MWh,9.08 DR,1.82,10.90",
+            f"{MPAN},01/06/2021,01/07/2021,Daily charge,30 days,30.03p per day,9.01,1.80,10.81",
+            f"{MPAN},01/06/2021,30/06/2021,Availability,80,£1.542/kVA/month,123.36,24.67,148.03",
+            f"{MPAN},01/06/2021,30/06/2021,Availability - Excess,120,9.18,330.48,66.10,396.58",
+        ),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_right_invoice(check, content):
     ran = check(content)
@@ -86,6 +93,11 @@ def test_a_right_invoice(check, content):
         ({"red": None}, "-9.08", "not invoiced", None, None),
         ({"amber": "100,2.534,2.53"}, "2.53", "not accrued", None, None),
         ({"capacity": "100,5.14,154.20"}, "30.84", "quantity", "30.84", "0.00"),
+        ({"capacity": "100,£1.542,154.20"}, "30.84", "quantity", "30.84", "0.00"),
+        ({"capacity": "2400,154.2,3700.80"}, "3577.44", "rate", "0.00", "3577.44"),
+        ({"capacity": "80,5.14,130.00"}, "6.64", "arithmetic", "0.00", "0.00"),
+        ({"red": "100,0.09075,10.08"}, "1.00", "arithmetic", "0.00", "0.00"),
+        ({"red": "0,9.075, £-  "}, "-9.08", "quantity", "-9.08", "0.00"),
         ({"total": ",,500.00"}, "28.07", "arithmetic", None, None),
     ],
 )
@@ -115,6 +127,16 @@ def test_tolerance(check):
     assert check(invoice(red="100,9.075,9.07"), "--tolerance", "0").status == 1
     assert check(invoice(red="100,10.075,10.08"), "--tolerance", "1").status == 0
     assert "--tolerance" in check(invoice(), "--tolerance", "NaN").err
+
+
+def test_a_period_that_runs_into_another_month_is_refused(check):
+    ran = check(lines("mpan,from,to,charge,amount", f"{MPAN},15/06/2021,14/07/2021,red,9.08"))
+    assert ran.status == 1 and "line 2: the period starts in 2021-06 but ends on" in ran.err
+
+
+def test_a_missing_column_is_named(check):
+    ran = check(lines("Invoice 7", "mpan,month,charge,payable", f"{MPAN},2021-06,red,9.08"))
+    assert ran.status == 1 and "the header on line 2 lacks a column for amount" in ran.err
 
 
 def test_an_invoice_of_totals_alone(check):

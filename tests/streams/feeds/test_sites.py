@@ -50,10 +50,15 @@ def sites(content, **options):
                 [int(MPAN), None, "P81", None, None, date(2021, 11, 14)],
             ]
         ),
+        lines(
+            "MPAN Number,Site,LLFC,GSP,Agreed Capacity (kVA),Start Date,End Date",
+            ROWS[0],
+            ROWS[1] + "Ongoing",
+        ),
         json.dumps(WANTED),
         json.dumps([WANTED], indent=2),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_however_it_was_saved(content):
     assert sites(content) == ([WANTED], [])

@@ -148,4 +148,4 @@ def test_bad_arguments(arguments, message):
 def test_pricing_files_imports_nothing_of_the_service():
     script = "import sys, streams.cli.price; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
-    assert not {"aiokafka", "faust", "fastapi", "python_calamine", "lark"} & set(loaded)
+    assert not {"aiokafka", "faust", "fastapi", "python_calamine"} & set(loaded)

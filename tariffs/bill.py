@@ -149,7 +149,8 @@ def _warnings(
     warnings = []
     if whole[Column.RI_ESTIMATED] and card.uses_reactive:
         warnings.append(
-            f"reactive energy is estimated in {whole[Column.RI_ESTIMATED]} half hours with none"
+            f"reactive energy is estimated in {whole[Column.RI_ESTIMATED]} half hours that have "
+            "no reactive read"
         )
     if whole[Column.HELD]:
         warnings.append(

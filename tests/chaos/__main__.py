@@ -64,6 +64,8 @@ def run(service, kafka, options):
             f"{len(now_wrong)} wrong {time.monotonic() - began:5.1f} s",
             flush=True,
         )
+    service.remeasure()
+    wrong |= set(service.wrong())
     repeats = service.repeats()
     print(
         f"{count} faults over {service.load.reads:,} reads: {len(wrong)} of "

@@ -20,7 +20,7 @@ def _strike(service, faults, struck):
     workers = service.running
     for worker in workers:
         worker.arm(faults)
-    service.register(service.load.new_terms())
+    service.register(service.load.new_terms(3))
     service.feed()
     victim = eventually(lambda: next(filter(struck, workers), None))
     for worker in workers:
@@ -62,6 +62,7 @@ def join(service, slow=False):
     waiting.start()
     service.feed(pieces=30, pause_s=0.1)
     waiting.join()
+    time.sleep(2.5 if slow else 0)
     for worker in service.running:
         worker.arm({"slow_seek": 1} if slow else {})
     service.feed(pieces=5, pause_s=0.1)
@@ -125,6 +126,7 @@ def lose_disks(service):
         shutil.rmtree(worker.settings.data_dir)
         _restart(worker)
         worker.wait_until_ready()
+    service.remeasure()
 
 
 def stale_disk(service):

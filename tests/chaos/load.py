@@ -20,9 +20,9 @@ class Load:
         self._sent = []
         self.sites = {each: self._site(n) for n, each in enumerate(self._mpans)}
 
-    def new_terms(self):
-        """A backdated change to a few sites."""
-        changed = [self._site(n) for n in self._rng.sample(range(len(self._mpans)), 3)]
+    def new_terms(self, count):
+        """A backdated change to some sites."""
+        changed = [self._site(n) for n in self._rng.sample(range(len(self._mpans)), count)]
         self.sites |= {site["mpan"]: site for site in changed}
         return changed
 
@@ -45,10 +45,8 @@ class Load:
         return messages
 
     def _site(self, n):
-        term = {"llfc": "100"}
-        if n % 3 == 0:
-            term = {"llfc": "500", "mic_kva": self._rng.randrange(60, 140)}
-        elif n % 12 == 1 and self._rng.random() < 0.8:
+        term = {"llfc": "100" if n % 3 else "500", "mic_kva": self._rng.randrange(600, 1400) / 10}
+        if n % 12 == 1 and self._rng.random() < 0.8:
             term["billed_with"] = self._mpans[n - 1]
         return {"mpan": self._mpans[n], "terms": [term]}
 

@@ -4,6 +4,7 @@ import asyncio
 import json
 import time
 from collections import Counter
+from itertools import product
 
 import httpx
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
@@ -69,6 +70,10 @@ class Service:
     def register(self, sites):
         produce(self.settings, "sites", [(site["mpan"], site) for site in sites])
         self._wanted = None
+
+    def remeasure(self):
+        """New capacities for all, so that every figure is made again from the stored reads."""
+        self.register(self.load.new_terms(len(self.load.sites)))
 
     def feed(self, pieces=1, pause_s=0):
         """A round of reads. Sent in pieces with pauses, it keeps the workers busy for longer."""
@@ -147,7 +152,8 @@ class Service:
         quiet = []
 
         def idle():
-            busy = any(w.metric("duos_consumer_lag_records") for w in self.running)
+            lags = product(self.running, ("sites", "reads", "links", "batches"))
+            busy = any(w.metric("duos_consumer_lag_records", topic=topic) for w, topic in lags)
             ready = all(w.metric("duos_ready") for w in self.running)
             quiet[:] = [*quiet, True] if ready and not busy else []
             return len(quiet) >= 10

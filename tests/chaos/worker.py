@@ -103,9 +103,12 @@ def add_agent_steps():
 
 def add_delays():
     @around(Group, "seek_and_resume")
-    async def _(seek, *args):
-        await asyncio.sleep(armed("slow_seek") or 0)
-        await seek(*args)
+    async def _(seek, group, offsets):
+        await seek(group, offsets)
+        if delay_s := armed("slow_seek"):
+            # As in stock Faust, which fetches while it awaits the seek and then clears its queues.
+            await asyncio.sleep(delay_s)
+            group._app.flow_control.clear()
 
     @around(Changelog, "restore")
     async def _(restore, *args):

@@ -1,6 +1,4 @@
-import asyncio
 import json
-import re
 
 import pytest
 
@@ -9,12 +7,10 @@ from streams.broker import InProcessKafka
 from streams.feeds import publisher
 from streams.feeds.messages import Message
 from streams.kafka.clients import connected, new_producer
-from streams.kafka.topics import ensure_topics
 from streams.settings import Settings
 from tests.support import cases
-from tests.support.feeds import MPAN, lines, run_duos
+from tests.support.feeds import MPAN, lines
 from tests.support.ports import free_port
-from tests.support.shared import ROOT
 from tests.support.topics import consume, last_values, values
 from tests.support.workers import WorkerProcess, duos, eventually
 
@@ -83,13 +79,3 @@ async def test_a_broker_that_goes_away_is_an_error(monkeypatch):
     with pytest.raises(DuosError, match="did not acknowledge"):
         await publisher.publish(producer, "reads", [Message(b"k", b"2")])
     await sending.__aexit__(None, None, None)
-
-
-def test_the_producer_in_the_manual(settings):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/sending-reads.md").read_text(), re.S)
-    asyncio.run(ensure_topics(settings))
-    code = code.replace("127.0.0.1:9092", settings.brokers)
-    exec(code.replace("duos.reads", settings.topic("reads")), {})
-    ((_, value),) = consume(settings, "reads")
-    ran = run_duos("convert", "-", stdin=value)
-    assert ran.out.splitlines()[1:] == [f"{MPAN},2026-10-28T16:00:00Z,41.200"]

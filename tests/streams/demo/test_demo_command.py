@@ -103,10 +103,10 @@ def test_closing_its_terminal_ends_it(env, tmp_path):
     with demo(env | {"TERM": "xterm"}, **streams) as process:
         os.close(theirs)
         screen = b""
-        while b"Mill Road Forge" not in screen:
+        # The second marks a redraw in place.
+        while b"Mill Road Forge" not in screen or b"\x1b[2K" not in screen:
             assert select.select([ours], [], [], 120)[0], screen
             screen += os.read(ours, 4096)
-        assert b"\x1b[2K" in screen  # redrawn in place
         children = children_of(process)
         os.close(ours)
         process.send_signal(signal.SIGHUP)

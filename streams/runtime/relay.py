@@ -19,6 +19,8 @@ from streams.settings import Settings
 log = logging.getLogger(__name__)
 _ROUND_RECORDS = 20_000
 _BEHIND_RECORDS = 5000
+_PATIENCE_S = 15
+"""After a broker restart aiokafka can wait for ever, and only new clients get going again."""
 Fetched = dict[TopicPartition, list[Any]]
 Sends = dict[tuple[str, int], list[Record]]
 """Records by topic, without its prefix, and partition."""
@@ -70,10 +72,7 @@ class Relay:
             try:
                 async with connected(settings, consumer):
                     await producer.start()
-                    consumer.subscribe(self.sources, listener=(membership := _Membership()))
-                    while not self._draining:
-                        if await self._cycle(consumer, producer) and membership.joined:
-                            self.progress_at = time.monotonic()
+                    await self._relay(consumer, producer)
             except Exception as error:
                 # New clients start from the committed offsets, so whatever failed is sent again.
                 log.warning("restarting the %s: %r", self.name, error)
@@ -82,14 +81,26 @@ class Relay:
             finally:
                 await abandon(producer)
 
+    async def _relay(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> None:
+        consumer.subscribe(self.sources, listener=(membership := _Membership()))
+        began = time.monotonic()
+        # A rebalance may wait out one dead member's session, and then another's.
+        patience_s = 2 * self._settings.session_timeout_s + _PATIENCE_S
+        while not self._draining:
+            if await self._cycle(consumer, producer) and membership.joined:
+                self.progress_at = time.monotonic()
+            elif time.monotonic() - max(began, self.progress_at) > patience_s:
+                raise TimeoutError("the consumer has stopped fetching")
+
     async def _cycle(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> bool:
         """Returns whether it moved some records, or is known to have none to move."""
         fetched = await self._fetch(consumer)
         for sends in self._translate(fetched) if fetched else ():
             await self._send(producer, sends)
-        if fetched:
-            await self._commit(consumer, fetched)
-        await self._measure_lag(consumer)
+        async with asyncio.timeout(_PATIENCE_S):
+            if fetched:
+                await self._commit(consumer, fetched)
+            await self._measure_lag(consumer)
         return bool(fetched) or all(self.lag.get(each) == 0 for each in consumer.assignment())
 
     async def _fetch(self, consumer: AIOKafkaConsumer) -> Fetched:

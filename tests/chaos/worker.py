@@ -69,6 +69,8 @@ def add_intake_steps():
     @around(Relay, "_commit")
     async def _(commit, relay, *args):
         reach(f"{relay.name}.sent")
+        if armed(f"hang_{relay.name}_commit"):
+            await asyncio.Future()
         await commit(relay, *args)
         reach(f"{relay.name}.committed")
 

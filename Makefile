@@ -8,8 +8,11 @@ INSTALL := -m pip install --quiet --disable-pip-version-check --no-deps
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate $(ARGS)
 # Tests and benchmarks run the environment's commands by name.
 ACTIVE := PATH="$(CURDIR)/$(BIN):$$PATH"
+PYTEST := $(ACTIVE) $(BIN)/python -m pytest --dist loadfile --no-loadscope-reorder
+# More than there are cores, because tests with a broker mostly wait.
+JOBS ?= 5
 
-.PHONY: install demo lint test chaos bench lock
+.PHONY: install demo lint quick test chaos bench lock
 .NOTPARALLEL:
 
 install: .venv/runtime.installed
@@ -23,8 +26,11 @@ lint: .venv/dev.installed
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
+quick: lint
+	$(PYTEST) -n auto -m "not broker" $(ARGS)
+
 test: lint
-	$(ACTIVE) $(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) -n $(JOBS) $(ARGS)
 
 chaos: .venv/dev.installed
 	$(ACTIVE) $(BIN)/python -m tests.chaos $(ARGS)

@@ -11,23 +11,23 @@ from typing import Any
 from aiokafka import AIOKafkaProducer
 
 from streams import clock
-from streams.delivery.courier import Courier
-from streams.delivery.desk import Desk
+from streams.delivery.addresses import AddressFilter
 from streams.delivery.dispatch import dispatch
-from streams.delivery.guard import Guard
 from streams.delivery.outbox import Outbox
-from streams.intake.packer import SOURCES, Packer
-from streams.kafka.topics import Layout
+from streams.delivery.queue import DeliveryQueue
+from streams.delivery.sender import Sender
+from streams.intake.batcher import SOURCES, Batcher
+from streams.kafka.topics import TopicLayout
 from streams.ledger.batches import partition_of
+from streams.ledger.commit import LedgerSettings
 from streams.ledger.ledger import Ledger
-from streams.ledger.step import Policy
 from streams.runtime.health import Health
-from streams.runtime.internals import Group
+from streams.runtime.internals import ConsumerGroup
 from streams.runtime.relay import Relay
 from streams.runtime.table import Table
 from streams.settings import Settings, parse_networks
-from tariffs.catalogue import Catalogue
-from tariffs.planner import Planner
+from tariffs.pricing.planner import Planner
+from tariffs.schedules.catalogue import Catalogue
 
 log = logging.getLogger(__name__)
 _DRAIN_S = 8
@@ -37,21 +37,21 @@ _LAST_ATTEMPTS_S = 3
 class Worker:
     """`producer` is started, and is for what the API publishes."""
 
-    def __init__(self, settings: Settings, layout: Layout, producer: AIOKafkaProducer) -> None:
+    def __init__(self, settings: Settings, layout: TopicLayout, producer: AIOKafkaProducer) -> None:
         self.settings = settings
         self.layout = layout
         self.producer = producer
         self.planner = Planner(
             Catalogue(settings.tariff_dir, default_tariff=settings.default_tariff)
         )
-        policy = Policy(
+        policy = LedgerSettings(
             settings.topic("reads"),
             settings.retention_months,
             timedelta(hours=settings.late_after_hours),
         )
-        self._group = group = Group(settings)
+        self._group = group = ConsumerGroup(settings)
         intake = Relay(
-            settings, "intake", SOURCES, Packer(settings, layout, clock.now), linger_s=0.25
+            settings, "intake", SOURCES, Batcher(settings, layout, clock.now), linger_s=0.25
         )
         self.ledger = Table(
             group,
@@ -62,10 +62,10 @@ class Worker:
             lambda _: Ledger(self.planner, policy, clock.now),
             intake.behind,
         )
-        guard = Guard(parse_networks(settings.allowed_networks))
-        self._courier = courier = Courier(settings, producer, guard)
-        self.customers = courier.customers
-        self.deliveries = Desk(settings, layout.partitions, producer, courier)
+        address_filter = AddressFilter(parse_networks(settings.allowed_networks))
+        self._sender = sender = Sender(settings, producer, address_filter)
+        self.customers = sender.customers
+        self.deliveries = DeliveryQueue(settings, layout.partitions, producer, sender)
         self.outbox: Table[Outbox] = Table(
             group,
             settings,
@@ -73,7 +73,7 @@ class Worker:
             "outbox",
             "deliveries",
             lambda shard: Outbox(
-                shard.store, shard.wake, courier, settings.delivery_attempts, clock.now
+                shard.store, shard.wake, sender, settings.delivery_attempts, clock.now
             ),
         )
         dispatcher = Relay(
@@ -109,7 +109,7 @@ class Worker:
                 task.cancel()
             # Leaving the group lets the others take over at once, without waiting for a time-out.
             await asyncio.wait([asyncio.create_task(self._group.stop()), *relays], timeout=5)
-            await self._courier.aclose()
+            await self._sender.aclose()
 
     async def _relay(self, relay: Relay) -> None:
         await self.customers.loaded.wait()

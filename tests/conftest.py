@@ -13,6 +13,8 @@ from tests.support.brokers import RunningBroker, start_kafka, without_kafka
 from tests.support.secure_kafka import SecureKafka
 from tests.support.settings import new_settings
 
+pytest_plugins = ["tests.support.parallel"]
+
 hypothesis.settings.register_profile(
     "repeatable",
     derandomize=True,
@@ -41,8 +43,9 @@ def _without_imported_tariffs(_without_the_developers_settings, tmp_path_factory
 
 
 @pytest.fixture(scope="session")
-def _kafka_or_why_not(tmp_path_factory):
-    address = os.environ.get("DUOS_TEST_BROKERS")
+def _kafka_or_why_not(request, tmp_path_factory):
+    address = getattr(request.config, "workerinput", {}).get("brokers")
+    address = address or os.environ.get("DUOS_TEST_BROKERS")
     if address and os.environ.get("DUOS_TEST_FALLBACK") != "1":
         yield RunningBroker(address)
         return

@@ -1,6 +1,7 @@
 """The manual's commands run, its links lead somewhere, and the names in it exist."""
 
 import asyncio
+import doctest
 import json
 import os
 import re
@@ -78,6 +79,21 @@ def test_the_python_producer_is_accrued(worker):
     run(worker, [sys.executable, "-c", program])
     eventually(lambda: worker.metric("duos_reads_total") > before)
     assert worker.metric("duos_rejects_total") == 0
+
+
+def test_the_python_page_runs(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    page = ROOT / "docs/python.md"
+    examples = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, "", "", 0)
+    failed, tried = doctest.DocTestRunner().run(examples)
+    assert tried and not failed
+    assert cases.expected("lpn-2026-lv")[0]["total_gbp"] in page.read_text()
+
+
+@each_page
+def test_the_source_files_that_are_named_exist(page):
+    named = re.findall(r"`((?:models|tariffs|streams|tests)/[a-z0-9_/.-]*)`", page.read_text())
+    assert [path for path in named if not (ROOT / path).exists()] == []
 
 
 def test_the_examples_are_valid():

@@ -9,7 +9,7 @@ from models.settlement import UK, start_of, uk_date
 from models.site import AlertKind
 from streams.alerts.memory import Fired
 from streams.alerts.review import Review, month_name, pounds
-from tariffs.usage import Column, Usage, demand_va
+from tariffs.pricing.usage import Column, Usage, demand_va
 
 _KINDS: tuple[AlertKind, ...] = ("capacity_exceeded", "capacity_near")
 

@@ -8,8 +8,8 @@ from models.alert import Figures
 from models.reads import thousandths
 from models.settlement import half_hours_of, start_of
 from streams.alerts.review import Review, month_name, pounds
-from tariffs.plan import Plan, Segment
-from tariffs.usage import Column, Usage
+from tariffs.pricing.plan import Plan, Segment
+from tariffs.pricing.usage import Column, Usage
 
 NORM_NEEDS_HALF_HOURS = 18
 """Three days of a typical red band."""

@@ -9,8 +9,8 @@ from models.accrual import Accrual
 from models.alert import Alert, Figures, alert_id
 from models.site import AlertKind, Thresholds
 from streams.alerts.memory import Fired
-from tariffs.plan import Plan
-from tariffs.usage import Usage
+from tariffs.pricing.plan import Plan
+from tariffs.pricing.usage import Usage
 
 
 @dataclass(slots=True)

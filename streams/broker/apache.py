@@ -10,8 +10,8 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from streams.broker import tether
 from streams.broker.base import Broker, BrokerError
+from streams.broker.child import ChildProcess, run
 from streams.broker.jars import ensure_jars
 from streams.broker.java import find_java
 from streams.broker.ports import LOOPBACK, free_port, require_free
@@ -74,7 +74,7 @@ class ApacheKafka(Broker):
         try:
             self._claim_data_dir()
             self._format_once(java)
-            child = tether.Tethered([*java, "kafka.Kafka", _CONFIG], self.log)
+            child = ChildProcess([*java, "kafka.Kafka", _CONFIG], self.log)
             self._held.callback(child.kill)
             self._process = child.process
             self._await_ready()
@@ -122,9 +122,7 @@ class ApacheKafka(Broker):
             return
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         arguments = ["format", f"--cluster-id={cluster_id}", f"--config={_CONFIG}"]
-        if not tether.run(
-            [*java, "kafka.tools.StorageTool", *arguments], self.log, START_TIMEOUT_S
-        ):
+        if not run([*java, "kafka.tools.StorageTool", *arguments], self.log, START_TIMEOUT_S):
             raise self._failure("could not prepare its data directory")
 
     def _await_ready(self) -> None:

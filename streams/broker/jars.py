@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from streams.broker import tether
+from streams.broker import child
 from streams.broker.base import KafkaUnavailable
 
 POM = Path(__file__).with_name("pom.xml").read_text(encoding="utf-8")
@@ -63,7 +63,7 @@ def _fetch(maven: Path, jars: Path) -> None:
     # Without --update-snapshots, Maven remembers a failed download for a day.
     options = ["--batch-mode", "--strict-checksums", "--update-snapshots"]
     goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", "-DoutputDirectory=jars"]
-    if not tether.run([maven, *options, *goal], log, FETCH_TIMEOUT_S):
+    if not child.run([maven, *options, *goal], log, FETCH_TIMEOUT_S):
         output = log.read_text(errors="replace").strip()
         errors = re.findall(r"\[ERROR\] (.+)", output) or output.splitlines()[-1:]
         cause = errors[0][:300] if errors else "it said nothing"

@@ -1,1 +1,1 @@
-"""The `duos` command, a module for each subcommand."""
+"""The `duos` command."""

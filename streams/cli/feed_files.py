@@ -7,14 +7,15 @@ from typing import IO, TypeVar
 
 import typer
 
+from models.accrual import Accrual
 from models.errors import DuosError, InputError
 from models.reads import Reads
 from models.site import Site
-from streams.cli.console import err, fail, warn
 from streams.cli.progress import Progress
 from streams.feeds import FeedOptions, Report, read_feed
 from streams.feeds.report import printable
 from streams.feeds.sites import read_sites
+from streams.output.console import err, fail, warn
 
 T = TypeVar("T")
 
@@ -103,3 +104,13 @@ class Files:
             ) from None
         with file:
             yield file
+
+
+def tell_warnings(accrual: Accrual, files: Files) -> None:
+    """A month that could not be priced is an error."""
+    about = f"{accrual.mpan} {accrual.month}"
+    if accrual.status == "unpriced":
+        files.fail(f"{about} is unpriced: {'; '.join(accrual.warnings)}")
+        return
+    for warning in accrual.warnings:
+        warn(f"{about}: {warning}")

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from models.errors import DuosError
-from streams.cli.console import fail
+from streams.output.console import fail
 
 COMMANDS = {
     "demo": "Run a broker, a worker and a simulated portfolio.",
@@ -46,7 +46,8 @@ def build_app(chosen: str | None) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     for name, summary in COMMANDS.items():
-        command = import_module(f"streams.cli.{name}").command if name == chosen else lambda: None
+        module = f"streams.cli.commands.{name}"
+        command = import_module(module).command if name == chosen else lambda: None
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, help=summary)
         else:

@@ -3,7 +3,7 @@
 import time
 from typing import Self
 
-from streams.cli.console import err
+from streams.output.console import err
 
 QUIET_S = 2
 

@@ -7,7 +7,7 @@ import msgspec
 
 from streams.delivery import records
 from streams.delivery.records import Entry
-from streams.state import Draft, Lookup, body, pack
+from streams.runtime.state import Draft, Lookup, body, pack
 
 _NOTHING = pack(None)
 _EXPIRY_SLICE = 500

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from models.alert import Alert
 from streams.delivery.records import ALERT_ID, KEPT_MS, Send, partition_of
 from streams.runtime.relay import Fetched, Sends
-from streams.state import pack
+from streams.runtime.state import pack
 
 log = logging.getLogger(__name__)
 _MAX_ALERT_BYTES = 16 * 1024

@@ -7,7 +7,7 @@ from models.alert import Alert
 from models.delivery import Delivery, DeliveryState
 from models.settlement import EPOCH
 from streams.delivery import records
-from streams.state import Store
+from streams.runtime.state import Store
 
 
 def deliveries(

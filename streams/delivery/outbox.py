@@ -11,10 +11,10 @@ from msgspec.structs import replace
 
 from models.customer import DestinationSummary
 from streams.delivery import changes, metrics, records
-from streams.delivery.queues import Queues
+from streams.delivery.due import DueIndex
 from streams.delivery.records import UNROUTED, Entry, Resend, Send
 from streams.delivery.retries import Undelivered, after_attempt
-from streams.state import Draft, Store, pack
+from streams.runtime.state import Draft, Store, pack
 
 log = logging.getLogger(__name__)
 _SLICE = 200
@@ -25,7 +25,7 @@ _CROWD = 256
 _EXPIRY_EVERY_MS = 60_000
 
 
-class Carrier(Protocol):
+class OutboxSender(Protocol):
     """What the outbox needs from the world outside it."""
 
     def destinations(self, customer: str | None) -> list[DestinationSummary]:
@@ -44,16 +44,16 @@ class Outbox:
         self,
         store: Store,
         wake: Callable[[], None],
-        carrier: Carrier,
+        sender: OutboxSender,
         max_attempts: int,
         clock: Callable[[], datetime],
     ) -> None:
         self._store = store
         self._wake = wake
-        self._carrier = carrier
+        self._sender = sender
         self._max_attempts = max_attempts
         self._clock = clock
-        self._queues = Queues(store)
+        self._queues = DueIndex(store)
         self._sending: dict[str, tuple[Entry, asyncio.Task[Undelivered | None]]] = {}
         self._attempted: list[Entry] = []
         self._queued: list[tuple[str, int, str]] = []
@@ -124,7 +124,7 @@ class Outbox:
         self._report(Counter())
 
     def _address(self, draft: Draft, request: Send, customer: str | None) -> None:
-        for to in self._carrier.destinations(customer):
+        for to in self._sender.destinations(customer):
             key, now_ms = f"{request.alert_id}-{to.id}", self._now_ms()
             if not changes.load(draft, key):
                 self._save(draft, Entry(key, request.alert, customer, to.channel, to.label, now_ms))
@@ -177,7 +177,7 @@ class Outbox:
     def _start_routing(self, now_ms: int) -> None:
         if not self._routing and (waiting := self._queues.take(UNROUTED, now_ms, _SLICE)):
             keys = [records.queue_key(UNROUTED, *each) for each in waiting]
-            self._routing = keys, asyncio.create_task(self._carrier.refresh())
+            self._routing = keys, asyncio.create_task(self._sender.refresh())
             self._routing[1].add_done_callback(lambda _: self._wake())
 
     def _start_attempts(self, destination: str, started: int, now_ms: int) -> None:
@@ -186,7 +186,7 @@ class Outbox:
             return
         for _, delivery_id in self._queues.take(destination, now_ms, room, self._sending):
             if entry := changes.load(self._store, delivery_id):
-                task = asyncio.create_task(self._carrier.attempt(entry))
+                task = asyncio.create_task(self._sender.attempt(entry))
                 task.add_done_callback(lambda _: self._wake())
                 self._sending[entry.id] = entry, task
 

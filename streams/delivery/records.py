@@ -8,7 +8,7 @@ import msgspec
 
 from models.customer import Channel
 from models.delivery import DeliveryState
-from streams.state import body
+from streams.runtime.state import body
 
 OPERATOR = "operator"
 """The id of the destination in DUOS_WEBHOOK_URL."""

@@ -8,16 +8,16 @@ import aiohttp
 from aiohttp.abc import AbstractResolver, ResolveResult
 
 from streams import clock
-from streams.delivery.guard import Forbidden, Guard
+from streams.delivery.addresses import AddressFilter, Forbidden
 from streams.delivery.retries import Undelivered, parse_retry_after
 
 _MAX_REPLY_BYTES = 64 * 1024
 _PHRASES = {status.value: status.phrase for status in HTTPStatus}
 
 
-class _GuardedResolver(AbstractResolver):
-    def __init__(self, guard: Guard) -> None:
-        self._guard = guard
+class _FilteredResolver(AbstractResolver):
+    def __init__(self, address_filter: AddressFilter) -> None:
+        self._address_filter = address_filter
 
     async def resolve(
         self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
@@ -31,7 +31,7 @@ class _GuardedResolver(AbstractResolver):
                 proto=0,
                 flags=socket.AI_NUMERICHOST | socket.AI_NUMERICSERV,
             )
-            for address in await self._guard.resolve(host)
+            for address in await self._address_filter.resolve(host)
         ]
 
     async def close(self) -> None:
@@ -41,15 +41,15 @@ class _GuardedResolver(AbstractResolver):
 class Transport:
     """With no guard, any address may be reached."""
 
-    def __init__(self, guard: Guard | None) -> None:
-        self._guard = guard
+    def __init__(self, address_filter: AddressFilter | None) -> None:
+        self._address_filter = address_filter
         self._session = aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(
                 limit=0,
-                resolver=_GuardedResolver(guard) if guard else None,
+                resolver=_FilteredResolver(address_filter) if address_filter else None,
                 socket_factory=self._open_socket,
                 # Idle connections to every customer at once could use up the file descriptors.
-                force_close=guard is not None,
+                force_close=address_filter is not None,
             ),
             cookie_jar=aiohttp.DummyCookieJar(),
             headers={"User-Agent": "duos-accrual", "Accept-Encoding": "identity"},
@@ -82,8 +82,8 @@ class Transport:
     def _open_socket(self, address: aiohttp.AddrInfoType) -> socket.socket:
         """Every connection passes here with the address it will use, looked up or not."""
         family, kind, protocol, _, peer = address
-        if self._guard:
-            self._guard.check(str(peer[0]))
+        if self._address_filter:
+            self._address_filter.check(str(peer[0]))
         return socket.socket(family, kind, protocol)
 
 

@@ -9,14 +9,14 @@ from aiokafka import TopicPartition
 
 from models.accrual import Accrual, parse_accrual
 from models.alert import Alert
+from models.messages import site_message
 from models.settlement import Month, half_hour_of, uk_date
 from streams import clock
 from streams.demo.portfolio import PORTFOLIO
 from streams.demo.simulator import Simulator
 from streams.demo.stack import Stack
-from streams.feeds.messages import site_message
-from streams.feeds.publisher import publish
 from streams.kafka.clients import connected, new_consumer, new_producer
+from streams.kafka.publisher import publish
 
 TICK_S = 1
 

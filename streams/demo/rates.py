@@ -4,10 +4,10 @@ from datetime import date
 from pathlib import Path
 
 from models.settlement import charging_year
-from tariffs.catalogue import Catalogue
-from tariffs.distributors import HOME_GROUPS
-from tariffs.schedule import Schedule
-from tariffs.storage import path_for, schedule_text
+from tariffs.schedules.catalogue import Catalogue
+from tariffs.schedules.distributors import HOME_GROUPS
+from tariffs.schedules.schedule import Schedule
+from tariffs.schedules.storage import path_for, schedule_text
 
 
 def write_demonstration_rates(tariff_dir: Path, distributor: str, day: date) -> Schedule | None:

@@ -7,9 +7,9 @@ from random import Random
 
 import msgspec
 
+from models.messages import Message
 from models.settlement import UK, Month, half_hour_of, half_hours_of, start_of, uk_date
 from streams.demo.portfolio import FACTORY, PORTFOLIO, Simulated
-from streams.feeds.messages import Message
 
 _BREACH_WITHIN_HALF_HOURS = 120
 """Recent enough for its alert to be news: after 72 hours it would be marked late."""

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from models.errors import DuosError
 from streams.broker import ApacheKafka, Broker, BrokerError, start_best_broker
+from streams.broker.child import ChildProcess
 from streams.broker.ports import free_port, require_free
-from streams.broker.tether import Tethered
 from streams.client import Service
 from streams.settings import Settings, load_settings
 
@@ -30,7 +30,7 @@ _NOT_INHERITED = (
 class Stack:
     settings: Settings
     broker: Broker
-    worker: Tethered
+    worker: ChildProcess
     log: Path
 
     def check(self) -> None:
@@ -87,7 +87,7 @@ def running_stack(
             tariff_dir=tariff_dir,
         )
         log = root / "worker.log"
-        worker = Tethered([sys.executable, "-m", "streams", "serve"], log)
+        worker = ChildProcess([sys.executable, "-m", "streams", "serve"], log)
         held.callback(worker.kill)
         stack = Stack(load_settings(), broker, worker, log)
         stack.wait_until_ready()

@@ -12,11 +12,11 @@ from rich.text import Text
 from models.accrual import Accrual
 from models.alert import Alert
 from models.settlement import UK, start_of
-from streams.cli.accrual_view import aligned, figure, print_lines
-from streams.cli.console import out
 from streams.demo.play import Board
 from streams.demo.portfolio import PORTFOLIO
 from streams.feeds.report import printable
+from streams.output.console import out
+from streams.output.text import aligned, figure, print_lines
 
 _HEAD = ("Site", "kWh", "To date (£)", "Forecast (£)", "Peak of capacity")
 _PRINT_EVERY_S = 5

@@ -6,14 +6,14 @@ from typing import IO
 
 from models.errors import InputError
 from models.reads import Reads
-from streams.feeds import flows, json_text, stark
-from streams.feeds.containers import read_parts
-from streams.feeds.json_reader import read_json
+from streams.feeds.cells.text import Text
+from streams.feeds.formats import flows, json_text, stark
+from streams.feeds.formats.containers import read_parts
+from streams.feeds.formats.json_reader import read_json
 from streams.feeds.options import FeedOptions
 from streams.feeds.report import FileReport, Report
-from streams.feeds.table import DelimitedTable, Table
-from streams.feeds.table_reader import read_table
-from streams.feeds.text import Text
+from streams.feeds.tables.reader import read_table
+from streams.feeds.tables.table import DelimitedTable, Table
 
 
 def read_feed(

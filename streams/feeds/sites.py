@@ -12,18 +12,18 @@ from pydantic import ValidationError
 from models.errors import InputError, explain, shown
 from models.mpan import Supply, parse_mpan, parse_supply
 from models.site import Site, Term, Thresholds
-from streams.feeds import json_text
-from streams.feeds.containers import read_parts
-from streams.feeds.dates import date_order, parse_date
-from streams.feeds.labels import squashed
-from streams.feeds.mpan_cells import unmangled
-from streams.feeds.numbers import decimal_mark, parse_number
+from streams.feeds.cells.dates import date_order, parse_date
+from streams.feeds.cells.labels import squashed
+from streams.feeds.cells.mpans import unmangled
+from streams.feeds.cells.numbers import decimal_mark, parse_number
+from streams.feeds.cells.text import Text
+from streams.feeds.formats import json_text
+from streams.feeds.formats.containers import read_parts
 from streams.feeds.options import DateOrder, DecimalMark, FeedOptions
-from streams.feeds.records import MPAN_PATTERN, Record, read_records
 from streams.feeds.report import FileReport, Report
-from streams.feeds.sections import TOTAL
-from streams.feeds.table import Table
-from streams.feeds.text import Text
+from streams.feeds.tables.records import MPAN_PATTERN, Record, read_records
+from streams.feeds.tables.rows.sections import TOTAL
+from streams.feeds.tables.table import Table
 
 _OF_SITE = ("name", "customer", "budget_gbp")
 _OF_TERM = tuple(field.alias or name for name, field in Term.model_fields.items())

@@ -17,7 +17,7 @@ from models.read_decoder import ReadDecoder, rows_of_runs
 from models.read_message import MAX_MESSAGE_BYTES, MAX_RUN
 from models.reads import Reads, rank_of
 from models.settlement import FIRST_YEAR, Ints, half_hour_of
-from tariffs.account import joined
+from tariffs.pricing.account import joined
 
 _Energy = float | Annotated[list[float], msgspec.Meta(min_length=1, max_length=MAX_RUN)] | None
 _INSTANT = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[-+]\d\d:[0-5]\d)", re.ASCII)

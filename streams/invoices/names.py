@@ -7,8 +7,8 @@ from typing import Literal, get_args
 from models.accrual import Charge
 from models.errors import InputError, shown
 from models.settlement import Month
-from streams.feeds.dates import MONTHS, month_number, parse_date
-from streams.feeds.labels import words
+from streams.feeds.cells.dates import MONTHS, month_number, parse_date
+from streams.feeds.cells.labels import words
 from streams.feeds.options import DateOrder
 
 Billed = Literal[Charge, "total"]

@@ -11,17 +11,17 @@ from typing import IO
 from models.errors import InputError, shown
 from models.mpan import parse_mpan
 from models.settlement import Month
-from streams.feeds.containers import read_parts
-from streams.feeds.dates import date_order
-from streams.feeds.labels import words
-from streams.feeds.mpan_cells import unmangled
-from streams.feeds.numbers import NO_VALUE, decimal_mark, parse_number
+from streams.feeds.cells.dates import date_order
+from streams.feeds.cells.labels import words
+from streams.feeds.cells.mpans import unmangled
+from streams.feeds.cells.numbers import NO_VALUE, decimal_mark, parse_number
+from streams.feeds.cells.text import Text
+from streams.feeds.formats.containers import read_parts
 from streams.feeds.options import DateOrder, DecimalMark, FeedOptions
-from streams.feeds.records import MPAN_PATTERN, Record, Records, read_records
 from streams.feeds.report import FileReport, Report
-from streams.feeds.sections import TOTAL
-from streams.feeds.table import Table
-from streams.feeds.text import Text
+from streams.feeds.tables.records import MPAN_PATTERN, Record, Records, read_records
+from streams.feeds.tables.rows.sections import TOTAL
+from streams.feeds.tables.table import Table
 from streams.invoices.names import DAILY, Billed, charges_in, ends_in, is_vat, parse_month
 
 _MONEY = r"(gbp|pounds|p|pence)?"

@@ -20,7 +20,7 @@ class _Recorded(BaseModel):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TopicLayout:
     counts: dict[str, int]
     """Each topic's partitions on first start. Outputs keep to these, so that a key never moves."""
     tombstones_kept_s: float = 24 * 3600
@@ -32,7 +32,7 @@ class Layout:
         return self.counts["batches"]
 
 
-async def ensure_topics(settings: Settings) -> Layout:
+async def ensure_topics(settings: Settings) -> TopicLayout:
     """Create whatever is missing, and refuse topics that would give wrong figures."""
     async with connected(settings, new_admin(settings)) as admin:
         # librdkafka's cluster makes topics on first use, and only imitates transactions.
@@ -46,14 +46,16 @@ async def ensure_topics(settings: Settings) -> Layout:
             value = _Recorded(partitions=counts).model_dump_json().encode()
             await producer.send_and_wait(settings.topic("layout"), value, b"layout", partition=0)
     if imitation:
-        return Layout(counts, transactions=False)
+        return TopicLayout(counts, transactions=False)
     if recorded:
         _check_setting(settings, recorded["batches"])
         _check_counts(settings, counts, recorded["batches"])
     kept_ms = min(
         int(configs[name]["delete.retention.ms"]) for name in TOPICS if "changelog" in name
     )
-    return Layout(counts | recorded, kept_ms / 1000, int(configs["rejects"]["max.message.bytes"]))
+    return TopicLayout(
+        counts | recorded, kept_ms / 1000, int(configs["rejects"]["max.message.bytes"])
+    )
 
 
 async def _recorded(settings: Settings) -> dict[str, int]:

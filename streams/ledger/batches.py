@@ -7,7 +7,7 @@ import numpy as np
 
 from models.settlement import Ints
 from streams.ledger.records import Profile
-from streams.state import body
+from streams.runtime.state import body
 
 _GOLDEN = 0x9E3779B97F4A7C15
 

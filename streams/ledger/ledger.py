@@ -6,16 +6,16 @@ from datetime import datetime
 import numpy as np
 
 from models.reads import ROW, Reads, run_ends
-from streams import metrics
 from streams.ledger import records
 from streams.ledger.batches import Marks, Part, already_taken, mark_taken, parse_batch, parse_marks
+from streams.ledger.commit import Commit, LedgerSettings
 from streams.ledger.reads import file_reads
 from streams.ledger.settle import settle
 from streams.ledger.sites import file_copies, register
-from streams.ledger.step import Policy, Step
 from streams.ledger.sweep import sweep_slice
-from streams.state import Draft, pack
-from tariffs.planner import Planner
+from streams.monitoring import metrics
+from streams.runtime.state import Draft, pack
+from tariffs.pricing.planner import Planner
 
 # A larger commit lets more of a meter's reads share one pricing, but takes longer and holds more.
 MAX_METERS = 8192
@@ -25,9 +25,11 @@ MAX_WORK = 8000
 
 
 class Ledger:
-    def __init__(self, planner: Planner, policy: Policy, clock: Callable[[], datetime]) -> None:
+    def __init__(
+        self, planner: Planner, settings: LedgerSettings, clock: Callable[[], datetime]
+    ) -> None:
         self._planner = planner
-        self._policy = policy
+        self._settings = settings
         self._clock = clock
         self._just_opened = True
         self._produced_ms: list[int] = []
@@ -35,7 +37,7 @@ class Ledger:
         self.sweeping = False
 
     def consume(self, draft: Draft, records_in: Sequence[bytes]) -> int:
-        step = self._step(draft)
+        commit = self._commit(draft)
         marks = parse_marks(draft.get(records.MARKS))
         pending: list[bytes] = []
         meters: set[int] = set()
@@ -44,26 +46,26 @@ class Ledger:
             finished = True
             for part in parse_batch(record):
                 if part.rows:
-                    fresh = self._take_reads(step, part, marks, pending)
+                    fresh = self._take_reads(commit, part, marks, pending)
                     rows += len(fresh)
                     meters.update(fresh["mpan"][run_ends(fresh["mpan"])].tolist())
-                elif not (finished := self._take_changes(step, part, marks, pending)):
+                elif not (finished := self._take_changes(commit, part, marks, pending)):
                     break
             taken += finished
             if (
                 not finished
                 or rows >= MAX_ROWS
                 or len(meters) >= MAX_METERS
-                or step.work > MAX_WORK
+                or commit.work > MAX_WORK
             ):
                 break
-        self._file(step, pending)
+        self._file(commit, pending)
         draft.writes[records.MARKS] = pack(marks)
         return taken
 
     def tick(self, draft: Draft) -> bool:
         retry, self._just_opened = self._just_opened, False
-        self.sweeping = sweep_slice(self._step(draft), retry_failed=retry)
+        self.sweeping = sweep_slice(self._commit(draft), retry_failed=retry)
         return self.sweeping
 
     def committed(self, draft: Draft) -> None:
@@ -75,38 +77,38 @@ class Ledger:
     def close(self) -> None:
         """A ledger holds nothing but what is in the store."""
 
-    def _step(self, draft: Draft) -> Step:
-        return Step(draft, self._planner, self._policy, self._clock())
+    def _commit(self, draft: Draft) -> Commit:
+        return Commit(draft, self._planner, self._settings, self._clock())
 
-    def _file(self, step: Step, pending: list[bytes]) -> None:
+    def _file(self, commit: Commit, pending: list[bytes]) -> None:
         if pending:
             reads = np.frombuffer(b"".join(pending), ROW)
             pending.clear()
             self.newest_half_hour = max(self.newest_half_hour, int(reads["half_hour"].max()))
-            settle(step, file_reads(step, reads))
+            settle(commit, file_reads(commit, reads))
 
-    def _take_reads(self, step: Step, part: Part, marks: Marks, pending: list[bytes]) -> Reads:
+    def _take_reads(self, commit: Commit, part: Part, marks: Marks, pending: list[bytes]) -> Reads:
         reads, repeated = np.frombuffer(part.rows, ROW), already_taken(part, marks)
         if repeated:
             # They are filed all the same, so that a wrong mark could never lose a read.
-            self._file(step, pending)
-            settle(step, file_reads(step, reads[:repeated], repeated=True))
+            self._file(commit, pending)
+            settle(commit, file_reads(commit, reads[:repeated], repeated=True))
         if repeated < len(reads):
             pending.append(part.rows[repeated * ROW.itemsize :])
             self._produced_ms.append(part.first_ms)
         mark_taken(part, len(reads), marks)
         return reads[repeated:]
 
-    def _take_changes(self, step: Step, part: Part, marks: Marks, pending: list[bytes]) -> bool:
+    def _take_changes(self, commit: Commit, part: Part, marks: Marks, pending: list[bytes]) -> bool:
         """False if the commit filled up first. The mark then says where to carry on."""
-        self._file(step, pending)
+        self._file(commit, pending)
         done = already_taken(part, marks)
         if part.copies[done:]:
-            settle(step, file_copies(step, part.copies[done:]))
+            settle(commit, file_copies(commit, part.copies[done:]))
             mark_taken(part, len(part.copies), marks)
         for count, registration in enumerate(part.registrations[done:], done + 1):
-            register(step, registration, part.source)
+            register(commit, registration, part.source)
             mark_taken(part, count, marks)
-            if step.work > MAX_WORK and count < len(part.registrations):
+            if commit.work > MAX_WORK and count < len(part.registrations):
                 return False
         return True

@@ -17,8 +17,8 @@ from models.reads import ROW, Reads
 from models.settlement import Ints, Month
 from models.site import Site, Term, Thresholds
 from streams.alerts.memory import Fired
-from streams.state import FORMAT, body
-from tariffs.usage import Usage
+from streams.runtime.state import FORMAT, body
+from tariffs.pricing.usage import Usage
 
 METERS, CUSTOMERS, WAITING, ALERTS = b"s/", b"c/", b"w/", b"a/"
 SWEEP, MARKS, FAILED, WAITING_MPANS = b"#sweep", b"#marks", b"#failed", b"#waiting"

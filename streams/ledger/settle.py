@@ -13,13 +13,13 @@ from models.reads import Reads
 from models.settlement import locate
 from streams.ledger import records
 from streams.ledger.alerting import raise_alerts
+from streams.ledger.commit import FAILED, Commit, MonthUpdate
 from streams.ledger.restatements import restate
-from streams.ledger.step import FAILED, Job, Step
-from streams.state import StoreDamaged, UnknownFormat, pack
-from tariffs.account import measure_accounts
-from tariffs.bill import bill
-from tariffs.plan import Plan
-from tariffs.usage import Column
+from streams.runtime.state import StoreDamaged, UnknownFormat, pack
+from tariffs.pricing.account import measure_accounts
+from tariffs.pricing.bill import bill
+from tariffs.pricing.plan import Plan
+from tariffs.pricing.usage import Column
 
 log = logging.getLogger(__name__)
 _MONTHS_AT_ONCE = 32
@@ -32,108 +32,116 @@ _HELD = InputError(
 )
 
 
-def settle(step: Step, jobs: list[Job]) -> None:
+def settle(commit: Commit, updates: list[MonthUpdate]) -> None:
     """A month whose pricing raises is set aside as unpriced, and stops no other."""
-    remaining = iter(jobs)
+    remaining = iter(updates)
     while some := list(islice(remaining, _MONTHS_AT_ONCE)):
         try:
-            _measure_stale(step, some)
+            _measure_stale(commit, some)
         except (StoreDamaged, UnknownFormat):
             raise
         except Exception:
             log.debug("measuring failed; trying each month alone", exc_info=True)
-        for job in some:
+        for update in some:
             try:
-                if job.stale or not job.plan:
-                    _measure_stale(step, [job])
-                _publish(step, job)
+                if update.stale or not update.plan:
+                    _measure_stale(commit, [update])
+                _publish(commit, update)
             except (StoreDamaged, UnknownFormat):
                 raise
             except Exception:
-                log.exception("pricing failed for MPAN %s in %s", job.mpan, job.month)
-                _set_aside(step, job)
-            step.writes[records.month_key(job.mpan, job.month)] = pack(job.record)
-            step.work += 4
-            outcome = "waiting" if job.record.waiting else "priced" if job.moved else "unchanged"
-            step.draft.tally["reads", outcome] += job.arrived
+                log.exception("pricing failed for MPAN %s in %s", update.mpan, update.month)
+                _set_aside(commit, update)
+            commit.writes[records.month_key(update.mpan, update.month)] = pack(update.record)
+            commit.work += 4
+            outcome = (
+                "waiting" if update.record.waiting else "priced" if update.moved else "unchanged"
+            )
+            commit.draft.tally["reads", outcome] += update.arrived
 
 
-def _measure_stale(step: Step, jobs: list[Job]) -> None:
-    for job in jobs:
-        step.plan(job)
-    if not (stale := [job for job in jobs if job.stale]):
+def _measure_stale(commit: Commit, updates: list[MonthUpdate]) -> None:
+    for update in updates:
+        commit.plan(update)
+    if not (stale := [update for update in updates if update.stale]):
         return
-    accounts = [step.books.account(job.mpan, step.plan(job), job.record) for job in stale]
-    for job, account, usage in zip(stale, accounts, measure_accounts(accounts), strict=True):
-        record = job.record
-        job.stale, job.moved = False, record.usage != usage.by_segment
-        job.days = {day: usage.by_day.get(day) for day in job.days}
+    accounts = [
+        commit.reader.account(update.mpan, commit.plan(update), update.record) for update in stale
+    ]
+    for update, account, usage in zip(stale, accounts, measure_accounts(accounts), strict=True):
+        record = update.record
+        update.stale, update.moved = False, record.usage != usage.by_segment
+        update.days = {day: usage.by_day.get(day) for day in update.days}
         record.usage = usage.by_segment
         record.stranded = account.stranded() if record.copies else []
-        step.work += len(account.days)
+        commit.work += len(account.days)
         if any(segment.match for segment in account.plan.segments):
-            _report_held(step, job, usage.held)
+            _report_held(commit, update, usage.held)
 
 
-def _report_held(step: Step, job: Job, held: Reads) -> None:
+def _report_held(commit: Commit, update: MonthUpdate, held: Reads) -> None:
     """A day's held values are reported together, and again only if they change."""
-    reported, job.record.held = job.record.held, {}
+    reported, update.record.held = update.record.held, {}
     ordinals, _ = locate(held["half_hour"])
     for ordinal in np.unique(ordinals).tolist():
         rows, day = held.compress(ordinals == ordinal), date.fromordinal(ordinal).day
-        job.record.held[day] = crc32(rows["half_hour"].tobytes() + rows["energy"].tobytes())
-        if job.record.held[day] != reported.get(day):
-            step.reject(rows, _HELD)
+        update.record.held[day] = crc32(rows["half_hour"].tobytes() + rows["energy"].tobytes())
+        if update.record.held[day] != reported.get(day):
+            commit.reject(rows, _HELD)
 
 
-def _publish(step: Step, job: Job) -> None:
-    record, plan = job.record, step.plan(job)
-    if not job.meter.profile:
-        step.set_waiting(job, "no_site", _NO_SITE)
+def _publish(commit: Commit, update: MonthUpdate) -> None:
+    record, plan = update.record, commit.plan(update)
+    if not update.meter.profile:
+        commit.set_waiting(update, "no_site", _NO_SITE)
         return
-    accrual = bill(job.mpan, plan, record.usage, step.today, record.stranded)
+    accrual = bill(update.mpan, plan, record.usage, commit.today, record.stranded)
     restatement = None
-    if announce(step, job, accrual):
-        restatement = restate(step, job, accrual)
+    if announce(commit, update, accrual):
+        restatement = restate(commit, update, accrual)
     if accrual.total_gbp is None:
         reason = plan.problem.reason if plan.problem else "incomplete_site"
-        step.set_waiting(job, reason, accrual.warnings[0 if plan.problem else -1])
+        commit.set_waiting(update, reason, accrual.warnings[0 if plan.problem else -1])
         return
-    if _read_outside_terms(plan, job):
-        step.set_waiting(job, "no_site", "it has reads on days that no term of the site covers")
+    if _read_outside_terms(plan, update):
+        commit.set_waiting(
+            update, "no_site", "it has reads on days that no term of the site covers"
+        )
     elif record.waiting:
-        step.set_waiting(job, "", "")
-    raise_alerts(step, job, job.meter.profile, accrual, restatement)
+        commit.set_waiting(update, "", "")
+    raise_alerts(commit, update, update.meter.profile, accrual, restatement)
 
 
-def announce(step: Step, job: Job, accrual: Accrual) -> bool:
+def announce(commit: Commit, update: MonthUpdate, accrual: Accrual) -> bool:
     """Publish the accrual under a new revision, unless it says the same as the last."""
-    record = job.record
+    record = update.record
     accrual.revision = record.revision
-    if not job.moved and accrual_json(accrual) == record.accrual:
+    if not update.moved and accrual_json(accrual) == record.accrual:
         return False
     accrual.revision = record.revision = record.revision + 1
     record.accrual = accrual_json(accrual)
-    step.draft.outputs["accruals"].append((f"{job.mpan}/{accrual.month}".encode(), record.accrual))
+    commit.draft.outputs["accruals"].append(
+        (f"{update.mpan}/{accrual.month}".encode(), record.accrual)
+    )
     return True
 
 
-def _read_outside_terms(plan: Plan, job: Job) -> bool:
+def _read_outside_terms(plan: Plan, update: MonthUpdate) -> bool:
     return len(plan.segments) > 1 and any(
         usage[Column.RECEIVED] and not segment.term
-        for segment, usage in zip(plan.segments, job.record.usage, strict=True)
+        for segment, usage in zip(plan.segments, update.record.usage, strict=True)
     )
 
 
-def _set_aside(step: Step, job: Job) -> None:
-    job.record.fingerprint = FAILED
-    step.writes[records.FAILED] = pack(True)
-    step.draft.tally["pricing_errors",] += 1
-    step.set_waiting(job, "error", _FAILED)
-    if job.record.accrual:
+def _set_aside(commit: Commit, update: MonthUpdate) -> None:
+    update.record.fingerprint = FAILED
+    commit.writes[records.FAILED] = pack(True)
+    commit.draft.tally["pricing_errors",] += 1
+    commit.set_waiting(update, "error", _FAILED)
+    if update.record.accrual:
         # The last figure is now out of date, so it must not go on standing as the answer.
-        accrual = parse_accrual(job.record.accrual)
+        accrual = parse_accrual(update.record.accrual)
         accrual.status, accrual.lines, accrual.warnings = "unpriced", [], [_FAILED]
         accrual.total_gbp = accrual.forecast_gbp = None
-        job.moved = False
-        announce(step, job, accrual)
+        update.moved = False
+        announce(commit, update, accrual)

@@ -7,12 +7,12 @@ import msgspec
 
 from models.settlement import Month, uk_date
 from streams.ledger import records
+from streams.ledger.commit import Commit, MonthUpdate
 from streams.ledger.records import Meter
 from streams.ledger.settle import settle
 from streams.ledger.sites import open_silent_months, revisit
-from streams.ledger.step import Job, Step
-from streams.state import body, pack
-from tariffs.planner import METHOD
+from streams.runtime.state import body, pack
+from tariffs.pricing.planner import METHOD
 
 MONTHS_PER_SLICE = 500
 
@@ -27,64 +27,68 @@ class Sweep(msgspec.Struct, array_like=True):
     """The last key visited, or None once the sweep has finished."""
 
 
-def sweep_slice(step: Step, *, retry_failed: bool) -> bool:
+def sweep_slice(commit: Commit, *, retry_failed: bool) -> bool:
     """Returns whether there is more to do."""
-    sweep = _current(step, retry_failed)
+    sweep = _current(commit, retry_failed)
     if sweep.after is None:
         return False
     budget = MONTHS_PER_SLICE
-    keys = [key for key, _ in islice(step.draft.store.scan(records.METERS, sweep.after), budget)]
+    keys = [key for key, _ in islice(commit.draft.store.scan(records.METERS, sweep.after), budget)]
     sweep.after = None
-    jobs: list[Job] = []
-    for key, stored in zip(keys, step.draft.get_many(keys), strict=True):
+    updates: list[MonthUpdate] = []
+    for key, stored in zip(keys, commit.draft.get_many(keys), strict=True):
         meter = records.parse_meter(stored)
-        jobs += _jobs_of(step, key.removeprefix(records.METERS).decode(), meter, sweep.full)
+        updates += _updates_of(commit, key.removeprefix(records.METERS).decode(), meter, sweep.full)
         budget -= max(len(meter.months), 1) if sweep.full else 1
         if budget <= 0:
             sweep.after = key
             break
-    settle(step, jobs)
-    for job in jobs:
-        if sweep.full and _expired(step, job):
-            _drop_detail(step, job)
-    step.writes[records.SWEEP] = pack(sweep)
+    settle(commit, updates)
+    for update in updates:
+        if sweep.full and _expired(commit, update):
+            _drop_detail(commit, update)
+    commit.writes[records.SWEEP] = pack(sweep)
     return sweep.after is not None
 
 
-def _current(step: Step, retry_failed: bool) -> Sweep:
-    schedules = f"{METHOD} {step.planner.catalogue.fingerprint} {step.policy.retention_months}"
-    stored = step.draft.get(records.SWEEP)
+def _current(commit: Commit, retry_failed: bool) -> Sweep:
+    schedules = (
+        f"{METHOD} {commit.planner.catalogue.fingerprint} {commit.settings.retention_months}"
+    )
+    stored = commit.draft.get(records.SWEEP)
     last = msgspec.msgpack.decode(body(stored), type=Sweep) if stored else None
     same = last is not None and last.schedules == schedules
-    failed = (retry_failed or not last or last.day != step.today) and step.draft.get(records.FAILED)
-    if last and same and last.day == step.today and not failed:
+    failed = (retry_failed or not last or last.day != commit.today) and commit.draft.get(
+        records.FAILED
+    )
+    if last and same and last.day == commit.today and not failed:
         return last
     if failed:
-        step.writes[records.FAILED] = None
+        commit.writes[records.FAILED] = None
     unfinished = last is not None and last.full and last.after is not None
-    routine = last and same and Month.of(last.day) == step.month and not unfinished and not failed
-    return Sweep(step.today, schedules, not routine, b"")
+    routine = last and same and Month.of(last.day) == commit.month and not unfinished and not failed
+    return Sweep(commit.today, schedules, not routine, b"")
 
 
-def _jobs_of(step: Step, mpan: str, meter: Meter, full: bool) -> list[Job]:
+def _updates_of(commit: Commit, mpan: str, meter: Meter, full: bool) -> list[MonthUpdate]:
     if not meter.since:
         return []
-    months = [month for month in meter.months if full or month >= step.month]
-    jobs = list(revisit(step, mpan, meter, months, "time"))
-    return jobs + open_silent_months(step, mpan, meter, meter.since if full else step.month)
+    months = [month for month in meter.months if full or month >= commit.month]
+    updates = list(revisit(commit, mpan, meter, months, "time"))
+    return updates + open_silent_months(commit, mpan, meter, meter.since if full else commit.month)
 
 
-def _expired(step: Step, job: Job) -> bool:
+def _expired(commit: Commit, update: MonthUpdate) -> bool:
     """Reads that are still waiting have never been counted, so they are kept."""
-    last_read = Month.of(uk_date(datetime.fromtimestamp(job.record.last_read_at, UTC)))
-    keep_until = max(last_read, job.month).plus(step.policy.retention_months)
-    return step.month > keep_until and not job.record.waiting
+    last_read = Month.of(uk_date(datetime.fromtimestamp(update.record.last_read_at, UTC)))
+    keep_until = max(last_read, update.month).plus(commit.settings.retention_months)
+    return commit.month > keep_until and not update.record.waiting
 
 
-def _drop_detail(step: Step, job: Job) -> None:
-    record = job.record
+def _drop_detail(commit: Commit, update: MonthUpdate) -> None:
+    record = update.record
     for source, bits in {"": record.days, **record.copies}.items():
-        for day in records.days_in(job.month, bits):
-            step.writes[records.day_key(job.mpan, day, source)] = None
+        for day in records.days_in(update.month, bits):
+            commit.writes[records.day_key(update.mpan, day, source)] = None
     record.days, record.copies, record.held, record.closed = 0, {}, {}, True
-    step.writes[records.month_key(job.mpan, job.month)] = pack(record)
+    commit.writes[records.month_key(update.mpan, update.month)] = pack(record)

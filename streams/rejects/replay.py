@@ -11,12 +11,12 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import IncompatibleBrokerVersion, KafkaError
 
 from models.errors import DuosError
+from models.messages import Message
 from streams import clock
-from streams.feeds.messages import Message
-from streams.feeds.publisher import ACK_TIMEOUT_S, publish
 from streams.kafka.clients import connected, new_admin, new_producer
+from streams.kafka.publisher import ACK_TIMEOUT_S, publish
 from streams.kafka.topics import ensure_topics
-from streams.rejects.register import Entry, Replay, milliseconds, place
+from streams.rejects.index import Entry, Replay, milliseconds, place
 from streams.settings import Settings
 
 _AT_ONCE = 50

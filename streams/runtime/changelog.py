@@ -11,11 +11,11 @@ from aiokafka import TopicPartition
 from streams.kafka.clients import connected, new_consumer, new_producer
 from streams.kafka.reading import read_partition
 from streams.kafka.sending import send_all
-from streams.kafka.topics import Layout
+from streams.kafka.topics import TopicLayout
 from streams.runtime.internals import abandon
 from streams.runtime.rocks import RocksStore
+from streams.runtime.state import Draft, StoreDamaged, body, pack
 from streams.settings import Settings
-from streams.state import Draft, StoreDamaged, body, pack
 
 CHECKPOINT = b"#checkpoint"
 _POSITION = b"#position"
@@ -39,7 +39,7 @@ class _Position(msgspec.Struct, array_like=True):
 
 class Changelog:
     def __init__(
-        self, settings: Settings, layout: Layout, table: str, partition: int, store: RocksStore
+        self, settings: Settings, layout: TopicLayout, table: str, partition: int, store: RocksStore
     ) -> None:
         self._settings = settings
         self._layout = layout

@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from models.errors import DuosError
-from streams.runtime.internals import Group
+from streams.runtime.internals import ConsumerGroup
 from streams.runtime.relay import Relay
 from streams.runtime.table import Table
 
@@ -17,7 +17,11 @@ class Unhealthy(DuosError):
 
 class Health:
     def __init__(
-        self, group: Group, tables: list[Table[Any]], relays: list[Relay], stall_timeout_s: float
+        self,
+        group: ConsumerGroup,
+        tables: list[Table[Any]],
+        relays: list[Relay],
+        stall_timeout_s: float,
     ) -> None:
         self.stopping = False
         self._group = group

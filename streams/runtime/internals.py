@@ -79,7 +79,7 @@ class _Tables(TableManager):
         await self.assigned(assigned, generation_id)
 
 
-class Group:
+class ConsumerGroup:
     """This worker's Faust app, and its place in the app's consumer group."""
 
     def __init__(self, settings: Settings) -> None:

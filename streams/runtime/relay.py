@@ -10,9 +10,9 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import CommitFailedError, IllegalStateError
 
-from streams import metrics
 from streams.kafka.clients import connected, new_consumer, new_producer
 from streams.kafka.sending import Record, send_all
+from streams.monitoring import metrics
 from streams.runtime.internals import abandon
 from streams.settings import Settings
 

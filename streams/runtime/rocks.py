@@ -9,7 +9,7 @@ from typing import cast
 
 import rocksdict
 
-from streams.state import StoreDamaged
+from streams.runtime.state import StoreDamaged
 
 _MIB = 1024 * 1024
 

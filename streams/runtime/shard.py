@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from models.errors import DuosError
-from streams import metrics
+from streams.monitoring import metrics
 from streams.runtime.changelog import Changelog
 from streams.runtime.rocks import RocksStore
-from streams.state import Draft, Processor, StoreDamaged, UnknownFormat
+from streams.runtime.state import Draft, Processor, StoreDamaged, UnknownFormat
 
 log = logging.getLogger(__name__)
 P = TypeVar("P", bound=Processor)
@@ -27,7 +27,7 @@ class Unavailable(DuosError):
 
 
 @dataclass(frozen=True)
-class Surroundings(Generic[P]):
+class ShardContext(Generic[P]):
     """What a shard needs from its table."""
 
     name: str
@@ -42,7 +42,7 @@ class Surroundings(Generic[P]):
 
 
 class Shard(Generic[P]):
-    def __init__(self, partition: int, store: RocksStore, table: Surroundings[P]) -> None:
+    def __init__(self, partition: int, store: RocksStore, table: ShardContext[P]) -> None:
         self.partition = partition
         self.store = store
         self.processor: P | None = None

@@ -9,13 +9,13 @@ from typing import Any, Generic
 
 from faust.types import TP
 
-from streams import metrics
-from streams.kafka.topics import Layout
+from streams.kafka.topics import TopicLayout
+from streams.monitoring import metrics
 from streams.runtime.changelog import Changelog
-from streams.runtime.internals import Group
-from streams.runtime.shard import P, Shard, Surroundings, Unavailable
+from streams.runtime.internals import ConsumerGroup
+from streams.runtime.shard import P, Shard, ShardContext, Unavailable
+from streams.runtime.state import StoreDamaged
 from streams.settings import Settings
-from streams.state import StoreDamaged
 
 log = logging.getLogger(__name__)
 _SILENCE_S = 3
@@ -26,9 +26,9 @@ class Table(Generic[P]):
 
     def __init__(
         self,
-        group: Group,
+        group: ConsumerGroup,
         settings: Settings,
-        layout: Layout,
+        layout: TopicLayout,
         name: str,
         source: str,
         new_processor: Callable[[Shard[P]], P],
@@ -40,7 +40,7 @@ class Table(Generic[P]):
         self.shards: dict[int, Shard[P]] = {}
         self._group = group
         self._heard: dict[int, tuple[int | None, float]] = {}
-        self._surroundings = Surroundings(
+        self._surroundings = ShardContext(
             name,
             lambda shard: Changelog(settings, layout, name, shard.partition, shard.store),
             new_processor,

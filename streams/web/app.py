@@ -9,10 +9,10 @@ from fastapi import Depends, FastAPI
 
 from models.replies import Failure
 from streams.web import dashboard
+from streams.web.access import AccessMiddleware
 from streams.web.cluster import Cluster
 from streams.web.context import bearer
 from streams.web.errors import handle_errors
-from streams.web.guard import Guard
 from streams.web.routes import (
     customers,
     deliveries,
@@ -49,7 +49,7 @@ def build_app(worker: Worker) -> FastAPI:
         lifespan=_lifespan,
     )
     app.state.cluster = Cluster(worker)
-    app.add_middleware(Guard, worker=worker)
+    app.add_middleware(AccessMiddleware, worker=worker)
     handle_errors(app)
     for subject in (mpans, sites, reads, portfolio, exports, customers, deliveries):
         app.include_router(

@@ -17,9 +17,9 @@ from models.replies import AlertEntry, PortfolioRow, WaitingMonth
 from models.settlement import Month
 from models.site import Term
 from streams.ledger import records
-from streams.ledger.books import Books, waiting
+from streams.ledger.reader import LedgerReader, waiting
 from streams.ledger.records import Meter
-from streams.state import Store
+from streams.runtime.state import Store
 from streams.web.meters import alert_entries, visible
 from streams.web.paging import Listing, Position
 
@@ -58,12 +58,14 @@ class PortfolioRows(Listing[PortfolioRow]):
 
     def mpans(self, store: Store, after: str) -> Iterator[str]:
         if mpan := self._whole_mpan:
-            return iter([mpan] if mpan > after and Books(store).meter(mpan) != Meter() else [])
+            return iter(
+                [mpan] if mpan > after and LedgerReader(store).meter(mpan) != Meter() else []
+            )
         return super().mpans(store, after)
 
     def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, PortfolioRow]]:
-        books = Books(store)
-        meter = books.meter(mpan)
+        reader = LedgerReader(store)
+        meter = reader.meter(mpan)
         if not visible(meter, self.customer):
             return
         profile = meter.profile
@@ -72,11 +74,11 @@ class PortfolioRows(Listing[PortfolioRow]):
             if not all(word in text.casefold() for word in self.search.casefold().split()):
                 return
         fields: dict[str, Any] = {"status": "no_accrual" if profile else "unregistered"}
-        if (record := books.month(mpan, self.month)) and record.accrual:
+        if (record := reader.month(mpan, self.month)) and record.accrual:
             fields = _figures(_parse_summary(record.accrual))
             fields["open_alerts"] = sum(fired.open for fired in record.fired.values())
             if fields["open_alerts"] and self.customer:
-                alerts = alert_entries(books, mpan, self.month, self.customer)
+                alerts = alert_entries(reader, mpan, self.month, self.customer)
                 fields["open_alerts"] = sum(alert.open for alert in alerts)
         if profile:
             fields.update(
@@ -141,8 +143,10 @@ class PortfolioAccruals(Listing[Accrual]):
     month: Month
 
     def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, Accrual]]:
-        books = Books(store)
-        if visible(books.meter(mpan), self.customer) and (found := books.accrual(mpan, self.month)):
+        reader = LedgerReader(store)
+        if visible(reader.meter(mpan), self.customer) and (
+            found := reader.accrual(mpan, self.month)
+        ):
             yield Position(mpan=mpan), found
 
 
@@ -159,12 +163,12 @@ class AllAlerts(Listing[AlertEntry]):
         return (mpan for mpan, _ in groupby(keys))
 
     def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, AlertEntry]]:
-        books = Books(store)
-        meter = books.meter(mpan)
+        reader = LedgerReader(store)
+        meter = reader.meter(mpan)
         if not visible(meter, self.customer):
             return
         for month in [self.month] if self.month else meter.months:
-            for n, alert in enumerate(alert_entries(books, mpan, month, self.customer)):
+            for n, alert in enumerate(alert_entries(reader, mpan, month, self.customer)):
                 if self.open in (None, alert.open):
                     at_ms = 0 if self.sort == "mpan" else int(alert.at.timestamp() * 1000)
                     yield Position(number=at_ms, mpan=mpan, item=f"{month}/{n:06d}"), alert
@@ -180,7 +184,7 @@ class WaitingMonths(Listing[WaitingMonth]):
         return (mpan for mpan, _ in groupby(month.mpan for month in months))
 
     def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, WaitingMonth]]:
-        if visible(Books(store).meter(mpan), self.customer):
+        if visible(LedgerReader(store).meter(mpan), self.customer):
             for each in takewhile(lambda each: each.mpan == mpan, waiting(store, mpan)):
                 fields = msgspec.structs.asdict(each)
                 yield Position(mpan=mpan, item=each.month), WaitingMonth(**fields)

@@ -16,14 +16,14 @@ from models.replies import AlertEntry, Breakdown
 from models.settlement import Month, uk_date
 from models.site import Site
 from streams import clock
-from streams.ledger.books import Books
+from streams.ledger.reader import LedgerReader
 from streams.ledger.records import Meter, MonthRecord
 from streams.runtime.shard import Unavailable
 from streams.web.cluster import Question
 from streams.worker import Worker
-from tariffs.account import Account
-from tariffs.advice import MONTHS, advise
-from tariffs.breakdown import by_day, by_half_hour, days_so_far
+from tariffs.analysis.advice import MONTHS, advise
+from tariffs.analysis.breakdown import by_day, by_half_hour, days_so_far
+from tariffs.pricing.account import Account
 
 A = TypeVar("A")
 T = TypeVar("T")
@@ -33,10 +33,12 @@ def visible(meter: Meter, customer: str | None) -> bool:
     return customer is None or (meter.profile is not None and meter.profile.customer == customer)
 
 
-def alert_entries(books: Books, mpan: str, month: Month, customer: str | None) -> list[AlertEntry]:
+def alert_entries(
+    reader: LedgerReader, mpan: str, month: Month, customer: str | None
+) -> list[AlertEntry]:
     """Oldest first. Those raised while the site was someone else's stay theirs."""
-    alerts = books.alerts(mpan, month)
-    record = books.month(mpan, month) if alerts else None
+    alerts = reader.alerts(mpan, month)
+    record = reader.month(mpan, month) if alerts else None
     still_open = {key for key, fired in record.fired.items() if fired.open} if record else set()
     return [
         AlertEntry(**dict(alert), open=alert.id in still_open)
@@ -50,10 +52,10 @@ class MeterQuestion(Question[A], Generic[A]):
     customer: str | None = None
 
     @contextmanager
-    def opened(self, worker: Worker) -> Iterator[tuple[Books, Meter]]:
+    def opened(self, worker: Worker) -> Iterator[tuple[LedgerReader, Meter]]:
         with worker.ledger.reading(worker.partition_of(self.mpan)) as shard:
-            books = Books(shard.store)
-            meter = books.meter(self.mpan)
+            reader = LedgerReader(shard.store)
+            meter = reader.meter(self.mpan)
             if not (visible(meter, self.customer) and (meter.profile or meter.months)):
                 raise HTTPException(404, f"MPAN {self.mpan} is not known; check it, or register it")
             if not meter.profile:
@@ -62,22 +64,24 @@ class MeterQuestion(Question[A], Generic[A]):
                     f"MPAN {self.mpan} has reads but is not registered; publish its site, and "
                     "they will be priced",
                 )
-            yield books, meter
+            yield reader, meter
 
-    def account(self, worker: Worker, books: Books, month: Month, record: MonthRecord) -> Account:
-        plan = worker.planner.plan(self.mpan, books.meter(self.mpan).terms, month)
+    def account(
+        self, worker: Worker, reader: LedgerReader, month: Month, record: MonthRecord
+    ) -> Account:
+        plan = worker.planner.plan(self.mpan, reader.meter(self.mpan).terms, month)
         if plan.fingerprint != record.fingerprint:
             if record.waiting == "error":
                 raise HTTPException(409, f"pricing failed for {month}; see the worker's log")
             raise Unavailable(f"{month} is being repriced on a new schedule; try again soon")
-        return books.account(self.mpan, plan, record)
+        return reader.account(self.mpan, plan, record)
 
 
 class MonthQuestion(MeterQuestion[A], Generic[A]):
     month: Month
 
-    def record(self, books: Books, meter: Meter) -> MonthRecord:
-        record = books.month(self.mpan, self.month)
+    def record(self, reader: LedgerReader, meter: Meter) -> MonthRecord:
+        record = reader.month(self.mpan, self.month)
         if not (record and record.accrual):
             held = "send its reads"
             if meter.months:
@@ -86,31 +90,31 @@ class MonthQuestion(MeterQuestion[A], Generic[A]):
         return record
 
     def detail(self, worker: Worker) -> tuple[Account, Accrual]:
-        with self.opened(worker) as (books, meter):
-            record = self.record(books, meter)
+        with self.opened(worker) as (reader, meter):
+            record = self.record(reader, meter)
             if record.closed:
                 raise HTTPException(
                     410,
                     f"the half-hour detail of {self.month} has been dropped, though its accrual "
                     "remains; raise DUOS_RETENTION_MONTHS to keep detail for longer",
                 )
-            return self.account(worker, books, self.month, record), parse_accrual(record.accrual)
+            return self.account(worker, reader, self.month, record), parse_accrual(record.accrual)
 
 
 class AccrualOf(MonthQuestion[str]):
     answers = TypeAdapter(str)
 
     async def answer(self, worker: Worker, partitions: list[int]) -> str:
-        with self.opened(worker) as (books, meter):
-            return self.record(books, meter).accrual.decode()
+        with self.opened(worker) as (reader, meter):
+            return self.record(reader, meter).accrual.decode()
 
 
 class AccrualsOf(MeterQuestion[list[str]]):
     answers = TypeAdapter(list[str])
 
     async def answer(self, worker: Worker, partitions: list[int]) -> list[str]:
-        with self.opened(worker) as (books, meter):
-            records = (books.month(self.mpan, month) for month in meter.months)
+        with self.opened(worker) as (reader, meter):
+            records = (reader.month(self.mpan, month) for month in meter.months)
             return [record.accrual.decode() for record in records if record and record.accrual]
 
 
@@ -118,8 +122,8 @@ class RestatementsOf(MonthQuestion[list[Restatement]]):
     answers = TypeAdapter(list[Restatement])
 
     async def answer(self, worker: Worker, partitions: list[int]) -> list[Restatement]:
-        with self.opened(worker) as (books, meter):
-            return self.record(books, meter).restatements
+        with self.opened(worker) as (reader, meter):
+            return self.record(reader, meter).restatements
 
 
 class DaysOf(MonthQuestion[Breakdown[Day]]):
@@ -155,9 +159,9 @@ class AlertsOf(MeterQuestion[list[AlertEntry]]):
     month: Month | None = None
 
     async def answer(self, worker: Worker, partitions: list[int]) -> list[AlertEntry]:
-        with self.opened(worker) as (books, meter):
+        with self.opened(worker) as (reader, meter):
             months = [self.month] if self.month else meter.months
-            alerts = [a for m in months for a in alert_entries(books, self.mpan, m, self.customer)]
+            alerts = [a for m in months for a in alert_entries(reader, self.mpan, m, self.customer)]
         return sorted(alerts, key=lambda alert: alert.at)[::-1]
 
 
@@ -166,15 +170,15 @@ class AdviceFor(MeterQuestion[Advice]):
 
     async def answer(self, worker: Worker, partitions: list[int]) -> Advice:
         accounts: list[Account] = []
-        with self.opened(worker) as (books, meter):
+        with self.opened(worker) as (reader, meter):
             today = uk_date(clock.now())
             mic_kva = next((term.mic_kva for term in meter.terms if term.covers(today)), None)
             for month in reversed(meter.months):
-                record = books.month(self.mpan, month)
+                record = reader.month(self.mpan, month)
                 if not (record and record.accrual and (record.days or record.copies)):
                     continue
                 if parse_accrual(record.accrual).total_gbp is not None and len(accounts) < MONTHS:
-                    accounts.append(self.account(worker, books, month, record))
+                    accounts.append(self.account(worker, reader, month, record))
         return await asyncio.to_thread(advise, self.mpan, accounts[::-1], mic_kva)
 
 
@@ -199,6 +203,6 @@ class OwnedBy(Question[list[str]]):
         for mpan in self.mpans:
             if (partition := worker.partition_of(mpan)) in partitions:
                 with worker.ledger.reading(partition) as shard:
-                    if visible(Books(shard.store).meter(mpan), self.customer):
+                    if visible(LedgerReader(shard.store).meter(mpan), self.customer):
                         owned.append(mpan)
         return owned

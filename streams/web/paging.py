@@ -13,8 +13,8 @@ from fastapi import HTTPException
 from pydantic import TypeAdapter
 
 from models.errors import InputError
-from streams.ledger import books
-from streams.state import Store
+from streams.ledger import reader
+from streams.runtime.state import Store
 from streams.web.cluster import Cluster, Question
 from streams.worker import Worker
 
@@ -50,7 +50,7 @@ class Listing(Question[list[tuple[Position, T]]], Generic[T]):
 
     def mpans(self, store: Store, after: str) -> Iterator[str]:
         """In order, every MPAN that may have an item."""
-        return books.mpans(store, self.customer, after)
+        return reader.mpans(store, self.customer, after)
 
     @property
     def scans(self) -> bool:

@@ -9,8 +9,8 @@ import uvicorn
 
 from models.errors import DuosError
 from streams.settings import Settings
+from streams.web.access import is_loopback
 from streams.web.app import build_app
-from streams.web.guard import is_loopback
 from streams.worker import Worker
 
 

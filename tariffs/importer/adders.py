@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from tariffs.importer.codes import llfcs_in
+from tariffs.importer.cells.codes import llfcs_in
 from tariffs.importer.draft import Draft, Entry
 from tariffs.importer.lv_hv import plain_name
 from tariffs.importer.tables import Row, Table

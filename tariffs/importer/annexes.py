@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from tariffs.importer.cells.sheet import Cell, Sheet
 from tariffs.importer.identity import groups_of
-from tariffs.importer.sheet import Cell, Sheet
 from tariffs.importer.tables import Kind, Table, tables_on
 
 _NAMED = re.compile(r"annex[ _-]*([1-7])(?!\d) ?(\(?[ab]\b)?", re.IGNORECASE)

@@ -8,11 +8,11 @@ from functools import lru_cache
 from typing import TypeVar
 
 from models.errors import InputError
-from tariffs.importer.day_phrases import parse_days
-from tariffs.importer.sheet import Cell, Line, Sheet
-from tariffs.importer.time_phrases import parse_times
-from tariffs.schedule import Timetable, Window
-from tariffs.timetable import check_covers, names_on
+from tariffs.importer.cells.day_phrases import parse_days
+from tariffs.importer.cells.sheet import Cell, Line, Sheet
+from tariffs.importer.cells.time_phrases import parse_times
+from tariffs.schedules.schedule import Timetable, Window
+from tariffs.schedules.timetable import check_covers, names_on
 
 _BAND = re.compile(
     r"(super[ -]?red|red|amber|green|black|yellow)(?: time)?(?: ?(?:band|period)s?)?"

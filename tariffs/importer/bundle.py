@@ -10,7 +10,7 @@ from tariffs.importer.files import install, read_files
 from tariffs.importer.identity import Stated
 from tariffs.importer.mirror import Evidence, evidence, is_host, mirrors
 from tariffs.importer.workbook import Imported, Refused
-from tariffs.storage import BUNDLED
+from tariffs.schedules.storage import BUNDLED
 
 
 def rebuild(folder: Path, into: Path) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from tariffs.importer.codes import Codes
+from tariffs.importer.cells.codes import Codes
 from tariffs.importer.draft import Draft, Entry
 from tariffs.importer.lv_hv import charges_of
 

@@ -7,11 +7,11 @@ from typing import TypeVar
 
 from models.errors import InputError
 from tariffs.importer.bands import band_tables, read_timetable, same_times
-from tariffs.importer.codes import Codes, llfcs_in, mpans_in
-from tariffs.importer.sheet import Cell, Sheet
+from tariffs.importer.cells.codes import Codes, llfcs_in, mpans_in
+from tariffs.importer.cells.sheet import Cell, Sheet
+from tariffs.importer.cells.values import differs, number_in, published
 from tariffs.importer.tables import FLOWS, Flow, Row, Table
-from tariffs.importer.values import differs, number_in, published
-from tariffs.schedule import LossFactors, Omission, Tariff, Timetable
+from tariffs.schedules.schedule import LossFactors, Omission, Tariff, Timetable
 
 T = TypeVar("T")
 

@@ -3,10 +3,10 @@
 from datetime import date
 
 from models.errors import InputError
+from tariffs.importer.cells.values import date_in
 from tariffs.importer.draft import Draft, Entry
 from tariffs.importer.tables import FLOWS, Flow, Row, Table
-from tariffs.importer.values import date_in
-from tariffs.schedule import Tariff
+from tariffs.schedules.schedule import Tariff
 
 _UNDATED = "Annex 6 gives no date for this amendment, so it is applied to the whole schedule"
 

@@ -6,11 +6,11 @@ from collections import defaultdict
 from pathlib import Path
 
 from models.errors import DuosError, InputError
-from tariffs.importer.archive import printable, workbooks_in
+from tariffs.importer.cells.archive import printable, workbooks_in
 from tariffs.importer.identity import Stated
 from tariffs.importer.workbook import Imported, Refused, read_workbook
-from tariffs.schedule import Schedule
-from tariffs.storage import path_for, schedule_text
+from tariffs.schedules.schedule import Schedule
+from tariffs.schedules.storage import path_for, schedule_text
 
 
 def read_files(paths: list[Path], stated: Stated) -> tuple[list[Imported | Refused], list[str]]:

@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeVar
 
 from models.errors import InputError, shown
 from models.settlement import charging_year
-from tariffs.distributors import HOME_GROUPS
+from tariffs.importer.cells.sheet import Sheet
+from tariffs.importer.cells.values import leading_date
 from tariffs.importer.publishers import distributors_named, hosts_of_areas
-from tariffs.importer.sheet import Sheet
-from tariffs.importer.values import leading_date
+from tariffs.schedules.distributors import HOME_GROUPS
 
 _GROUP = re.compile(
     r"(?:(?i:GSP(?:[ _]?Group)?)[ _:-]*|_)([A-HJ-NP])(?![A-Za-z0-9])|\(([A-HJ-NP])\)$"

@@ -4,10 +4,10 @@ from collections import defaultdict
 from decimal import Decimal
 from typing import NamedTuple
 
+from tariffs.importer.cells.sheet import Cell
 from tariffs.importer.draft import Draft
-from tariffs.importer.sheet import Cell
 from tariffs.importer.tables import FLOWS, Flow, Row, Table
-from tariffs.schedule import LossFactors
+from tariffs.schedules.schedule import LossFactors
 
 _CAPTIONS: dict[str, Flow] = {"demand": "import", "generation": "export"}
 _LEAST, _MOST = Decimal("0.5"), Decimal(2)

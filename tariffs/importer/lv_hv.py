@@ -7,7 +7,7 @@ from models.accrual import Band
 from models.errors import InputError
 from tariffs.importer.draft import DISPENSABLE, Draft, Entry
 from tariffs.importer.tables import Row, Table
-from tariffs.schedule import Tariff
+from tariffs.schedules.schedule import Tariff
 
 _BANDS: dict[str, tuple[Band, ...]] = {
     "metered": ("red", "amber", "green"),

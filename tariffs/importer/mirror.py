@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from models.settlement import charging_year
-from tariffs.distributors import HOSTS
 from tariffs.importer.bands import same_times
 from tariffs.importer.lv_hv import charges_of, plain_name
 from tariffs.importer.publishers import HOST_NAMES
-from tariffs.schedule import Omission, Schedule, Tariff
+from tariffs.schedules.distributors import HOSTS
+from tariffs.schedules.schedule import Omission, Schedule, Tariff
 
 
 class Evidence(NamedTuple):

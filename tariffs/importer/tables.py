@@ -8,7 +8,7 @@ from typing import Literal
 
 from models.errors import InputError
 from tariffs.importer.bands import band_headings
-from tariffs.importer.sheet import Cell, Line, Sheet
+from tariffs.importer.cells.sheet import Cell, Line, Sheet
 
 Kind = Literal["lv_hv", "ehv", "losses", "adders"]
 Flow = Literal["import", "export"]

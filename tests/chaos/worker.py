@@ -21,7 +21,7 @@ from streams.ledger import settle
 from streams.runtime import changelog
 from streams.runtime.changelog import Changelog
 from streams.runtime.health import Health
-from streams.runtime.internals import Group
+from streams.runtime.internals import ConsumerGroup
 from streams.runtime.relay import Relay
 from streams.runtime.shard import Shard
 
@@ -104,7 +104,7 @@ def add_agent_steps():
 
 
 def add_delays():
-    @around(Group, "seek_and_resume")
+    @around(ConsumerGroup, "seek_and_resume")
     async def _(seek, group, offsets):
         await seek(group, offsets)
         if delay_s := armed("slow_seek"):
@@ -136,7 +136,7 @@ def add_failures():
             raise ZeroDivisionError("a fault in pricing")
         return bill(mpan, *args)
 
-    @around(Group, "silent_for_s")
+    @around(ConsumerGroup, "silent_for_s")
     def _(silent_for_s, group):
         if task := armed("end_task"):
             consumer = group._app.consumer._thread._consumer
@@ -181,7 +181,7 @@ def without_gap_check():
     """Trust Faust to deliver every record after the first seek."""
     sought = set()
 
-    @around(Group, "seek_and_resume")
+    @around(ConsumerGroup, "seek_and_resume")
     async def _(seek, group, offsets):
         if fresh := {tp: offset for tp, offset in offsets.items() if tp not in sought}:
             await seek(group, fresh)

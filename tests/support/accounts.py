@@ -7,12 +7,12 @@ import msgspec
 from models.read_decoder import ReadDecoder
 from models.settlement import Month
 from models.site import Site
-from tariffs.account import Account
-from tariffs.catalogue import Catalogue
-from tariffs.days import shared_with
-from tariffs.planner import Planner
-from tariffs.portfolio import split_days
-from tariffs.revisions import latest
+from tariffs.pricing.account import Account
+from tariffs.pricing.days import shared_with
+from tariffs.pricing.planner import Planner
+from tariffs.pricing.portfolio import split_days
+from tariffs.pricing.revisions import latest
+from tariffs.schedules.catalogue import Catalogue
 
 
 def accounts(directory, sites, reads):

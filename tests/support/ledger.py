@@ -9,17 +9,17 @@ from types import SimpleNamespace
 from aiokafka import TopicPartition
 
 from models.settlement import Month
-from streams.intake.packer import Packer
+from streams.intake.batcher import Batcher
 from streams.kafka.creation import TOPICS
-from streams.kafka.topics import Layout
+from streams.kafka.topics import TopicLayout
 from streams.ledger.batches import partition_of
-from streams.ledger.books import Books, waiting
+from streams.ledger.commit import LedgerSettings
 from streams.ledger.ledger import Ledger
-from streams.ledger.step import Policy
+from streams.ledger.reader import LedgerReader, waiting
+from streams.runtime.state import Draft
 from streams.settings import Settings
-from streams.state import Draft
-from tariffs.catalogue import Catalogue
-from tariffs.planner import Planner
+from tariffs.pricing.planner import Planner
+from tariffs.schedules.catalogue import Catalogue
 from tests.support.pricing import mpan
 
 
@@ -40,10 +40,10 @@ class Rig:
         self.tally = Counter()
         self.batches = []
         self.commits = 0
-        self._policy = Policy(**policy)
+        self._policy = LedgerSettings(**policy)
         self._offsets = defaultdict(count)
-        layout = Layout(dict.fromkeys(TOPICS, partitions))
-        self._pack = Packer(Settings(), layout, lambda: self.now)
+        layout = TopicLayout(dict.fromkeys(TOPICS, partitions))
+        self._pack = Batcher(Settings(), layout, lambda: self.now)
         self.restart()
 
     def restart(self):
@@ -100,11 +100,11 @@ class Rig:
                 sizes.append(len(draft.outputs.get("accruals", ())))
         return sizes
 
-    def books(self, number):
-        return Books(self.stores[partition_of(mpan(number), len(self.stores))])
+    def reader(self, number):
+        return LedgerReader(self.stores[partition_of(mpan(number), len(self.stores))])
 
     def record(self, number, month="2040-06"):
-        return self.books(number).month(mpan(number), Month.parse(month))
+        return self.reader(number).month(mpan(number), Month.parse(month))
 
     def accrual(self, number, month="2040-06"):
         return self.accruals().get(f"{mpan(number)}/{month}")

@@ -2,8 +2,8 @@
 
 from datetime import date
 
-from tariffs.schedule import Schedule, Tariff
-from tariffs.storage import path_for, schedule_text
+from tariffs.schedules.schedule import Schedule, Tariff
+from tariffs.schedules.storage import path_for, schedule_text
 
 DAY = date(2040, 10, 15)
 

@@ -10,11 +10,11 @@ from models.mpan import check_digit
 from models.read_decoder import ReadDecoder
 from models.settlement import UK
 from models.site import Site
-from tariffs.catalogue import Catalogue
-from tariffs.planner import Planner
-from tariffs.portfolio import price_portfolio
-from tariffs.schedule import WEEK, LossFactors, Rules, Schedule, Tariff, Timetable, Window
-from tariffs.storage import path_for, schedule_text
+from tariffs.pricing.planner import Planner
+from tariffs.pricing.portfolio import price_portfolio
+from tariffs.schedules.catalogue import Catalogue
+from tariffs.schedules.schedule import WEEK, LossFactors, Rules, Schedule, Tariff, Timetable, Window
+from tariffs.schedules.storage import path_for, schedule_text
 
 BANDS = Timetable(
     windows={

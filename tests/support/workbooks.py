@@ -5,7 +5,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from openpyxl import Workbook
 
-from tariffs.importer.archive import WorkbookFile
+from tariffs.importer.cells.archive import WorkbookFile
 from tariffs.importer.identity import Stated
 from tariffs.importer.workbook import Imported, Refused, read_workbook
 

@@ -79,13 +79,13 @@ async def list_deliveries(
 @router.post("/deliveries/{id}/resend", status_code=202)
 async def resend_delivery(caller: Anyone, id: str) -> Delivery:
     """Queue it again. The reply is the delivery as it stood."""
-    desk = caller.worker.deliveries
+    queue = caller.worker.deliveries
     # Ids are hexadecimal, so at most 16 differ only in their last character.
     question = Deliveries(customer=caller.customer, after=id[:-1], count=16)
-    (nearby,) = await caller.cluster.ask(question, [desk.partition_of(id)])
+    (nearby,) = await caller.cluster.ask(question, [queue.partition_of(id)])
     for delivery in nearby:
         if delivery.id == id:
-            await desk.resend(id, caller.customer)
+            await queue.resend(id, caller.customer)
             return delivery
     raise HTTPException(404, f"there is no delivery {shown(id)}; take an id from /v1/deliveries")
 

@@ -11,7 +11,7 @@ from fastapi.responses import StreamingResponse
 from models.accrual import parse_accrual
 from models.breakdown import HalfHour
 from models.replies import PortfolioRow
-from streams.spreadsheet import ACCRUAL_COLUMNS, accrual_rows, csv_text
+from streams.output.spreadsheet import ACCRUAL_COLUMNS, accrual_rows, csv_text
 from streams.web.cluster import Cluster
 from streams.web.context import Anyone, CustomerQuery, MonthPath, MonthQuery, MpanPath
 from streams.web.listings import PortfolioAccruals, PortfolioRows

@@ -7,7 +7,7 @@ from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
-from streams.gauges import refresh_gauges
+from streams.monitoring.gauges import refresh_gauges
 from streams.runtime.shard import Unavailable
 from streams.web.cluster import QUESTIONS
 from streams.web.context import Operator

@@ -10,12 +10,12 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from models.errors import InputError
+from models.messages import read_messages
 from models.mpan import mpan_text
 from models.reads import Reads
 from models.replies import LeftOut, ReadsReceipt
 from streams import clock
 from streams.feeds import FeedOptions, Report, read_feed
-from streams.feeds.messages import read_messages
 from streams.feeds.options import (
     ROLES,
     ChannelName,
@@ -27,11 +27,11 @@ from streams.feeds.options import (
     parse_columns,
     parse_recorded_at,
 )
-from streams.feeds.publisher import publish
-from streams.feeds.spool import Spool
-from streams.intake.packer import FUTURE
+from streams.intake.batcher import FUTURE
+from streams.kafka.publisher import publish
+from streams.offline.spool import Spool
+from streams.web.access import MAX_UPLOAD_BYTES
 from streams.web.context import Anyone, Caller
-from streams.web.guard import MAX_UPLOAD_BYTES
 
 MAX_UNPACKED_BYTES = 4 * MAX_UPLOAD_BYTES
 _MIB = 1024 * 1024

@@ -8,19 +8,19 @@ from pydantic import ValidationError
 from pydantic_core import from_json
 
 from models.errors import InputError, explain
+from models.messages import Message, site_message
 from models.mpan import parse_mpan, parse_supply
 from models.read_message import MAX_MESSAGE_BYTES
 from models.replies import SiteReceipt
 from models.settlement import FIRST_YEAR, LAST_YEAR, Month, uk_date
 from models.site import Site
 from streams import clock
-from streams.feeds.messages import Message, site_message
-from streams.feeds.publisher import publish
-from streams.ledger.step import links_on
+from streams.kafka.publisher import publish
+from streams.ledger.commit import links_on
 from streams.web.context import Anyone, MpanPath, Operator
 from streams.web.meters import SiteOf
 from streams.worker import Worker
-from tariffs.rate_card import rate_card
+from tariffs.pricing.rate_card import rate_card
 
 router = APIRouter(prefix="/sites/{mpan}", tags=["Sites"])
 _BODY = {

@@ -11,6 +11,8 @@ from streams.kafka.clients import connected, new_admin, new_consumer, new_produc
 from streams.settings import Settings
 from tests.support.brokers import private_kafka
 
+pytestmark = pytest.mark.broker
+
 
 @pytest.fixture(scope="module")
 def own(tmp_path_factory):

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from streams.feeds import FeedOptions, Report, read_feed
-from streams.feeds.pricing import price_in_batches
 from streams.feeds.sites import read_sites
-from tariffs.catalogue import Catalogue
+from streams.offline.batches import price_in_batches
+from tariffs.schedules.catalogue import Catalogue
 from tests.support import cases
 from tests.support.feeds import MPAN, OTHER_MPAN, flow, lines, run_duos
 from tests.support.shared import ROOT
@@ -146,6 +146,6 @@ def test_bad_arguments(arguments, message):
 
 
 def test_pricing_files_imports_nothing_of_the_service():
-    script = "import sys, streams.cli.price; print(*sys.modules)"
+    script = "import sys, streams.cli.commands.price; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
     assert not {"aiokafka", "faust", "fastapi", "python_calamine"} & set(loaded)

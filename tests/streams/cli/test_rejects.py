@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from models.errors import DuosError, InputError
 from models.reject import Reject
-from streams.cli.rejects import command
+from streams.cli.commands.rejects import command
 from streams.kafka.topics import ensure_topics
 from tests.support.api import mpan, read, site
 from tests.support.topics import consume, produce
@@ -19,7 +19,7 @@ THEN = datetime(2021, 11, 1, 17, tzinfo=UTC)
 
 @pytest.fixture
 def run(settings, monkeypatch):
-    monkeypatch.setattr("streams.cli.rejects.load_settings", lambda: settings)
+    monkeypatch.setattr("streams.cli.commands.rejects.load_settings", lambda: settings)
     return lambda *arguments: CliRunner().invoke(command, arguments, catch_exceptions=False)
 
 

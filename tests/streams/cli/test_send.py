@@ -3,9 +3,9 @@ import json
 import pytest
 
 from models.errors import DuosError
+from models.messages import Message
 from streams.broker import InProcessKafka
-from streams.feeds import publisher
-from streams.feeds.messages import Message
+from streams.kafka import publisher
 from streams.kafka.clients import connected, new_producer
 from streams.settings import Settings
 from tests.support import cases

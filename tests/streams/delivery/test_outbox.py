@@ -15,13 +15,13 @@ from streams.delivery.listing import deliveries
 from streams.delivery.outbox import Outbox
 from streams.delivery.records import Resend, Send, parse_request
 from streams.delivery.retries import Undelivered
-from streams.state import FORMAT, Draft, pack
+from streams.runtime.state import FORMAT, Draft, pack
 from tests.support.deliveries import an_alert, as_json
 from tests.support.ledger import MemoryStore
 
 
 class Rig:
-    """It is also the carrier. Each customer has one destination, whose id is its name."""
+    """It is also the sender. Each customer has one destination, whose id is its name."""
 
     def __init__(self):
         self.store = MemoryStore()

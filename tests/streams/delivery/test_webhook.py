@@ -9,9 +9,9 @@ import trustme
 from standardwebhooks import WebhookVerificationError
 
 from models.errors import InputError
-from streams.delivery.courier import Courier
-from streams.delivery.guard import Guard
+from streams.delivery.addresses import AddressFilter
 from streams.delivery.records import Entry
+from streams.delivery.sender import Sender
 from streams.settings import load_settings
 from tests.support.deliveries import an_alert, as_json
 from tests.support.ports import free_port
@@ -22,8 +22,8 @@ ALERT = an_alert(site_name="Tŷ Mawr")
 
 async def attempt(url, secret=SECRET, **settings):
     settings = load_settings(webhook_url=url, webhook_secret=secret, **settings)
-    async with aclosing(Courier(settings, None, Guard([]))) as courier:
-        return await courier.attempt(Entry("a-operator", as_json(ALERT), None, "webhook", "", 0))
+    async with aclosing(Sender(settings, None, AddressFilter([]))) as sender:
+        return await sender.attempt(Entry("a-operator", as_json(ALERT), None, "webhook", "", 0))
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ from streams.demo.portfolio import FACTORY
 from tests.support.ports import free_port
 from tests.support.workers import eventually
 
+pytestmark = pytest.mark.broker
 COMMAND = [sys.executable, "-m", "streams", "demo"]
 BREACH = "ALERT Mill Road Forge, capacity exceeded: Demand reached 465.0 kVA"
 

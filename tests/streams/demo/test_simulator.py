@@ -11,9 +11,9 @@ from models.settlement import Month, half_hour_of, uk_date
 from streams.demo.portfolio import DISTRIBUTOR, FACTORY, PORTFOLIO
 from streams.demo.rates import write_demonstration_rates
 from streams.demo.simulator import Simulator
-from tariffs.catalogue import Catalogue
-from tariffs.planner import Planner
-from tariffs.portfolio import price_portfolio
+from tariffs.pricing.planner import Planner
+from tariffs.pricing.portfolio import price_portfolio
+from tariffs.schedules.catalogue import Catalogue
 
 STARTS = {
     "a winter Sunday night": "2026-12-20T01:30:00Z",

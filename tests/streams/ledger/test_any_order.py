@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from models.settlement import uk_date
-from streams.ledger.books import Books
+from streams.ledger.reader import LedgerReader
 from tests.support.ledger import Rig, figures
 from tests.support.pricing import at, mpan, price, read, site, write_schedule
 
@@ -64,7 +64,7 @@ def test_any_order_duplication_and_batching(tmp_path, seed):
         key: figures(accrual) for key, accrual in wanted.items()
     }
     assert not rig.tally["pricing_errors",]
-    assert sum(Books(store).waiting_mpans() for store in rig.stores) == len(
+    assert sum(LedgerReader(store).waiting_mpans() for store in rig.stores) == len(
         {mpan for mpan, _ in rig.waiting()}
     )
     revisions = {}

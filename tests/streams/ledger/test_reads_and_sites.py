@@ -4,7 +4,7 @@ import json
 import pytest
 
 from streams.ledger import settle
-from streams.ledger.books import mpans
+from streams.ledger.reader import mpans
 from tests.support.pricing import amounts, days_of, mpan, read, site, write_schedule
 
 

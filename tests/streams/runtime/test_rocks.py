@@ -1,7 +1,7 @@
 import pytest
 
 from streams.runtime.rocks import RocksStore
-from streams.state import StoreDamaged, UnknownFormat, body
+from streams.runtime.state import StoreDamaged, UnknownFormat, body
 
 
 def test_writes_deletes_and_scans_survive_closing(tmp_path):

@@ -19,7 +19,7 @@ from confluent_kafka import Producer
 from models.settlement import Month
 from streams.kafka.topics import ensure_topics
 from streams.ledger.batches import partition_of
-from streams.ledger.books import Books
+from streams.ledger.reader import LedgerReader
 from streams.runtime.rocks import RocksStore
 from tests.chaos.service import FaultyWorker
 from tests.support.pricing import at, mpan, read, site
@@ -36,9 +36,9 @@ def test_the_rocksdb_stores_open(tmp_path):
     with tarfile.open(FIXTURE / "stores.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
     (path,) = tmp_path.rglob(f"ledger-{partition_of(mpan(1), 2)}.db")
-    books = Books(RocksStore(path))
-    assert books.site(mpan(1)).name == "Mill"
-    assert str(books.accrual(mpan(1), Month(2040, 6)).total_gbp) == JUNE_GBP
+    reader = LedgerReader(RocksStore(path))
+    assert reader.site(mpan(1)).name == "Mill"
+    assert str(reader.accrual(mpan(1), Month(2040, 6)).total_gbp) == JUNE_GBP
 
 
 @pytest.mark.usefixtures("kafka")

@@ -8,7 +8,7 @@ import pytest
 from streams.ledger import records
 from streams.ledger.batches import partition_of
 from streams.runtime.rocks import RocksStore
-from streams.state import pack
+from streams.runtime.state import pack
 from streams.web.listings import SORTS
 from tests.support.api import all_pages, served
 from tests.support.ledger import Rig
@@ -126,7 +126,7 @@ def test_a_large_portfolio_is_paged_cheaply_and_never_scanned(tmp_path, monkeypa
     monkeypatch.setattr("streams.web.paging.MAX_SCAN", 5000)
     rig = Rig(write_schedule(tmp_path), at("06-01 12:00"))
     rig.register(site(1))
-    meter, mpans = pack(rig.books(1).meter(mpan(1))), list(map(mpan, range(6000)))
+    meter, mpans = pack(rig.reader(1).meter(mpan(1))), list(map(mpan, range(6000)))
     rig.stores = [CountingStore(tmp_path / f"store-{n}") for n in range(4)]
     for n, store in enumerate(rig.stores):
         store.apply((records.meter_key(m), meter) for m in mpans if partition_of(m, 4) == n)

@@ -8,7 +8,7 @@ import pytest
 
 from models.errors import DuosError
 from streams.settings import Settings
-from streams.web.guard import MAX_UPLOAD_BYTES
+from streams.web.access import MAX_UPLOAD_BYTES
 from streams.web.routes.reads import MAX_UNPACKED_BYTES
 from streams.web.server import listening
 from tests.support import cases

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from tariffs.importer.archive import WorkbookFile
+from tariffs.importer.cells.archive import WorkbookFile
 from tariffs.importer.identity import Stated
 from tariffs.importer.workbook import read_workbook
 from tests.support.workbooks import ANNEX_1, imported, refusal, sheets, xlsx

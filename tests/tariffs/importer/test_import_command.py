@@ -2,7 +2,7 @@ import pytest
 from typer.testing import CliRunner
 
 from streams.cli.main import build_app
-from tariffs.storage import read_schedule
+from tariffs.schedules.storage import read_schedule
 from tests.support.workbooks import ANNEX_1, ANNEX_2, sheets, xlsx, zipped
 
 

@@ -5,7 +5,7 @@ import struct
 
 import pytest
 
-from tariffs.importer.archive import MB, WorkbookFile
+from tariffs.importer.cells.archive import MB, WorkbookFile
 from tariffs.importer.files import read_files
 from tariffs.importer.identity import Stated
 from tariffs.importer.workbook import Imported, Refused, read_workbook

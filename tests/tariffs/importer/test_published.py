@@ -7,12 +7,12 @@ from zipfile import ZipFile
 import pytest
 from python_calamine import CalamineWorkbook
 
-from tariffs.distributors import HOME_GROUPS
 from tariffs.importer.files import read_files
 from tariffs.importer.identity import Stated
 from tariffs.importer.mirror import evidence, is_host, mirrors
 from tariffs.importer.workbook import Imported
-from tariffs.storage import BUNDLED, path_for, path_of, read_schedule, schedule_text
+from tariffs.schedules.distributors import HOME_GROUPS
+from tariffs.schedules.storage import BUNDLED, path_for, path_of, read_schedule, schedule_text
 from tests.support.shared import shared
 
 YEARS = (2025, 2026, 2027)

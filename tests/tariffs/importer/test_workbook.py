@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from tariffs.timetable import names_on
+from tariffs.schedules.timetable import names_on
 from tests.support.workbooks import (
     ANNEX_1,
     ANNEX_2,

@@ -1,0 +1,154 @@
+"""Coverage, schedules and tariffs as text. Lines are never wrapped, so that grep works."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from rich.text import Text
+
+from models.settlement import charging_year
+from models.site import GSP_GROUPS
+from streams.cli.views.week import draw_weeks, in_words, runs
+from streams.output.console import out
+from tariffs.schedules.catalogue import Entry, year_label
+from tariffs.schedules.index import codes_of
+from tariffs.schedules.lookup import Match
+from tariffs.schedules.schedule import Rules, Schedule, Tariff
+
+_MEANINGS = {
+    "mirrored": "the host's rates as an independent publishes them; name the site's tariff",
+    "indicative": "published ahead of the final charges, which may differ",
+    "imported": "from DUOS_TARIFF_DIR, in place of any bundled schedule",
+}
+
+
+def print_coverage(entries: Iterable[Entry]) -> None:
+    """A line for each distributor and set of GSP groups, with the years that have that set."""
+    names: dict[str, str] = {}
+    groups: dict[tuple[str, int, str], list[str]] = {}
+    for schedule, imported in sorted(entries, key=lambda entry: entry.schedule.first_day):
+        names[schedule.distributor] = schedule.distributor_name
+        marks = ["imported"] * imported + [schedule.status] * (schedule.status != "final")
+        key = (schedule.distributor, charging_year(schedule.first_day), ", ".join(marks))
+        groups.setdefault(key, []).append(schedule.gsp_group)
+    years: dict[tuple[str, str, str], list[str]] = {}
+    for (distributor, year, notes), found in sorted(groups.items()):
+        areas = "all 14" if len(found) == len(GSP_GROUPS) else runs(found, GSP_GROUPS)
+        years.setdefault((distributor, areas, notes), []).append(year_label(year))
+    rows = [("ID", "Distributor", "GSP groups", "Charging years")]
+    for (distributor, areas, notes), labels in years.items():
+        when = " ".join(labels) + (f" ({notes})" if notes else "")
+        rows.append((distributor, names.pop(distributor, ""), areas, when))
+    _columns(rows, heading=True)
+    if used := [mark for mark in _MEANINGS if any(mark in notes for _, _, notes in years)]:
+        _line()
+        _columns([(f"{mark}:", _MEANINGS[mark]) for mark in used])
+
+
+def print_schedule(schedule: Schedule) -> None:
+    _line(f"{schedule.distributor_name}, schedule {schedule.label}", "bold")
+    _columns(_provenance(schedule, None))
+    for annex in sorted({tariff.annex for tariff in schedule.tariffs}):
+        _line()
+        _line(f"Annex {annex}, in pence", "bold")
+        rows = [_row(tariff) for tariff in schedule.tariffs if tariff.annex == annex]
+        heading = ("Tariff", "Flow", "per kWh", "per day", "per kVA", "exceeded", "per kVArh")
+        _columns([(*heading, "LLFCs and meters"), *rows], heading=True, right=range(2, 7))
+    if schedule.omissions:
+        _line()
+        _line("Left out", "bold")
+        for omission in schedule.omissions:
+            _line(f"  {omission.what}: {omission.why}")
+
+
+def print_tariff(match: Match) -> None:
+    schedule, tariff = match.schedule, match.tariff
+    _line(f"{tariff.name} ({tariff.flow})", "bold")
+    facts = [
+        ("Schedule", f"{schedule.label}, {schedule.distributor_name}, Annex {tariff.annex}"),
+        *_provenance(schedule, tariff),
+        ("LLFCs", " ".join(tariff.llfcs)),
+        ("Closed LLFCs", " ".join(tariff.closed_llfcs)),
+        ("Meters", " ".join(tariff.mpans)),
+    ]
+    _columns([fact for fact in facts if fact[1]])
+    _line()
+    _line("Rates, excluding VAT", "bold")
+    _columns(_rates(tariff) or [("  none",)], right=(1,))
+    if tariff.timetable:
+        timetable = schedule.timetables[tariff.timetable]
+        for line in draw_weeks(timetable, schedule.first_day, schedule.last_day):
+            out.print(line, soft_wrap=True)
+    elif tariff.unit_p:
+        _line()
+        own_hours = "The night hours are the meter's own: give the site's night_window."
+        _line(own_hours if "night" in tariff.unit_p else "One unit rate applies at all hours.")
+    if match.losses and (periods := schedule.timetables.get("losses")):
+        _line()
+        _line(f"Line loss factors: {match.losses.name}", "bold")
+        factors = match.losses.factors.items()
+        _columns([(f"  {name}", str(each), in_words(periods, name)) for name, each in factors])
+
+
+def _provenance(schedule: Schedule, tariff: Tariff | None) -> list[tuple[str, str]]:
+    first = (tariff and tariff.first_day) or schedule.first_day
+    last = (tariff and tariff.last_day) or schedule.last_day
+    facts = [("In force", f"{first} to {last} ({schedule.status})"), ("Source", schedule.source)]
+    return facts + [("Rule", rule) for rule in _own_rules(schedule.rules)]
+
+
+def _own_rules(rules: Rules) -> list[str]:
+    factor = rules.missing_reactive_power_factor
+    differences = {
+        f"missing reactive is estimated at a power factor of {factor}": (
+            factor != Rules().missing_reactive_power_factor
+        ),
+        "a half hour with both import and export has no reactive": rules.both_ways == "no_reactive",
+        "a half hour with both import and export has no demand or reactive": (
+            rules.both_ways == "skip"
+        ),
+        "reactive is import less export": rules.reactive == "net",
+        "excess reactive is netted over the month": rules.reactive_floor == "month",
+    }
+    return [rule for rule, applies in differences.items() if applies]
+
+
+def _rates(tariff: Tariff) -> list[tuple[str, ...]]:
+    rates: list[tuple[str, Decimal | None, str]] = [
+        *((band, rate_p, "p/kWh") for band, rate_p in tariff.unit_p.items()),
+        ("fixed", tariff.fixed_p, "p/day"),
+        *((f"  includes {name}", rate_p, "p/day") for name, rate_p in tariff.adders_p.items()),
+        ("capacity", tariff.capacity_p, "p/kVA/day"),
+        ("exceeded_capacity", tariff.exceeded_capacity_p, "p/kVA/day"),
+        ("reactive", tariff.reactive_p, "p/kVArh"),
+    ]
+    return [(f"  {name}", f"{rate:f}", unit) for name, rate, unit in rates if rate is not None]
+
+
+def _row(tariff: Tariff) -> tuple[str, ...]:
+    others = (tariff.fixed_p, tariff.capacity_p, tariff.exceeded_capacity_p, tariff.reactive_p)
+    since = (f"from {tariff.first_day}",) if tariff.first_day else ()
+    return (
+        tariff.name,
+        tariff.flow,
+        " ".join(f"{rate_p:f}" for rate_p in tariff.unit_p.values()),
+        *("" if rate_p is None else f"{rate_p:f}" for rate_p in others),
+        " ".join(codes_of(tariff) + tariff.mpans + since),
+    )
+
+
+def _columns(
+    rows: Sequence[Sequence[str]], *, heading: bool = False, right: Sequence[int] = ()
+) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for number, row in enumerate(rows):
+        cells = (
+            cell.rjust(width) if n in right else cell.ljust(width)
+            for n, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        _line("  ".join(cells).rstrip(), "dim" if heading and not number else "")
+
+
+def _line(text: str = "", style: str = "") -> None:
+    # Names come from imported workbooks, and must not drive the terminal.
+    printable = "".join(char if char.isprintable() else " " for char in text)
+    out.print(Text(printable, style), soft_wrap=True)

@@ -1,0 +1,69 @@
+"""Requests that any worker can make of the outbox."""
+
+import uuid
+
+from aiokafka import AIOKafkaProducer
+
+from models.alert import Alert, alert_id
+from models.errors import InputError, shown
+from models.settlement import uk_date
+from streams import clock
+from streams.delivery.customers import kafka_in_time
+from streams.delivery.outbox import OutboxSender
+from streams.delivery.records import ALERT_ID, Resend, Send, partition_of
+from streams.runtime.state import pack
+from streams.settings import Settings
+
+_NO_MPAN = "0000000000000"
+
+
+class DeliveryQueue:
+    def __init__(
+        self, settings: Settings, partitions: int, producer: AIOKafkaProducer, sender: OutboxSender
+    ) -> None:
+        self._topic = settings.topic("deliveries")
+        self._partitions = partitions
+        self._producer = producer
+        self._sender = sender
+
+    def partition_of(self, delivery_id: str) -> int:
+        """The partition of the outbox that would hold the delivery."""
+        alert, _, destination = delivery_id.partition("-")
+        if not (ALERT_ID.fullmatch(alert) and ALERT_ID.fullmatch(destination)):
+            raise InputError(
+                f"{shown(delivery_id)} is not a delivery's id; take one from the list of deliveries"
+            )
+        return partition_of(alert, self._partitions)
+
+    async def resend(self, delivery_id: str, customer: str | None = None) -> None:
+        """Nothing comes of a delivery that is unknown, or is not the given customer's."""
+        await self._publish(self.partition_of(delivery_id), Resend(delivery_id, customer))
+
+    async def send_test(self, customer: str | None) -> Alert:
+        """To the customer's destinations alone or, with no customer, to the operator's webhook."""
+        async with kafka_in_time():
+            await self._sender.refresh()
+        if not self._sender.destinations(customer):
+            raise InputError(
+                "there is nowhere to send a test; set DUOS_WEBHOOK_URL, or name a customer"
+                if customer is None
+                else f"customer {shown(customer)} has no destinations; set some first"
+            )
+        now = clock.now()
+        alert = Alert(
+            id=alert_id("test", uuid.uuid4()),
+            kind="test",
+            mpan=_NO_MPAN,
+            month=f"{uk_date(now):%Y-%m}",
+            customer=customer,
+            message="This is a test. DUoS alerts will reach you here.",
+            at=now,
+        )
+        text = alert.model_dump_json(exclude_none=True).encode()
+        request = Send(alert.id, text, customer, to_operator=customer is None)
+        await self._publish(partition_of(alert.id, self._partitions), request)
+        return alert
+
+    async def _publish(self, partition: int, request: Send | Resend) -> None:
+        async with kafka_in_time():
+            await self._producer.send_and_wait(self._topic, pack(request), partition=partition)

@@ -1,0 +1,137 @@
+"""Makes attempts for all of a worker's partitions, so that no receiver holds up another."""
+
+import asyncio
+from contextlib import AsyncExitStack, suppress
+from importlib import import_module
+from types import ModuleType
+from weakref import WeakValueDictionary
+
+from aiokafka import AIOKafkaProducer
+from yarl import URL
+
+from models.alert import Alert
+from models.customer import Chat, Destination, DestinationSummary, Email, origin_of, signing_key
+from models.errors import InputError
+from streams.delivery.addresses import AddressFilter, Forbidden
+from streams.delivery.customers import Customers
+from streams.delivery.mail import NO_SERVER, send_mail
+from streams.delivery.records import OPERATOR, Entry
+from streams.delivery.retries import Undelivered
+from streams.delivery.transport import Transport
+from streams.delivery.webhook import operator_key, send_webhook
+from streams.runtime.shard import Unavailable
+from streams.settings import Settings
+
+_AT_ONCE = {OPERATOR: 16, "webhook": 4, "email": 1, "chat": 1}
+"""Attempts to one destination."""
+_LOOKUP_S = 5
+
+
+class Sender:
+    def __init__(
+        self, settings: Settings, producer: AIOKafkaProducer, address_filter: AddressFilter
+    ) -> None:
+        self.customers = Customers(settings, producer, self.vet)
+        self._settings = settings
+        self._address_filter = address_filter
+        self._guarded, self._unguarded = Transport(address_filter), Transport(None)
+        self._operator_key = operator_key(settings)
+        self._turns = WeakValueDictionary[str, asyncio.Semaphore]()
+        # These bound the open sockets. Dead receivers can fill only the second.
+        self._working, self._troubled = asyncio.Semaphore(256), asyncio.Semaphore(128)
+        self._failing: set[str] = set()
+
+    def destinations(self, customer: str | None) -> list[DestinationSummary]:
+        if customer is not None:
+            found = self.customers.get(customer)
+            return found.destinations if found else []
+        if url := self._settings.webhook_url:
+            label = origin_of(url.get_secret_value())
+            return [DestinationSummary(id=OPERATOR, channel="webhook", label=label)]
+        return []
+
+    async def refresh(self) -> None:
+        while True:
+            with suppress(Unavailable):
+                return await self.customers.catch_up()
+            await asyncio.sleep(0.2)
+
+    async def vet(self, destination: Destination) -> None:
+        """Raises InputError for a destination that could never be delivered to."""
+        if isinstance(destination, Email):
+            if not self._settings.smtp_host:
+                raise InputError(NO_SERVER)
+            return
+        if isinstance(destination, Chat):
+            host = await asyncio.to_thread((await _chat()).chat_host, destination.target)
+        else:
+            host = _webhook_host(destination.target)
+        try:
+            if host:
+                await asyncio.wait_for(self._address_filter.resolve(host), _LOOKUP_S)
+        except Forbidden as error:
+            raise InputError(f"{destination.label} cannot be used: {error}") from None
+        except OSError:
+            raise InputError(
+                f"{destination.label} cannot be used: its host name was not found; check it"
+            ) from None
+
+    async def attempt(self, entry: Entry) -> Undelivered | None:
+        key, timeout_s = entry.destination_id, self._settings.delivery_timeout_s
+        at_once = _AT_ONCE[entry.channel if entry.customer else OPERATOR]
+        async with AsyncExitStack() as held:
+            await held.enter_async_context(self._turns.setdefault(key, asyncio.Semaphore(at_once)))
+            if entry.customer:
+                pool = self._troubled if key in self._failing else self._working
+                await held.enter_async_context(pool)
+            try:
+                await asyncio.wait_for(self._send(entry), timeout_s)
+            except Undelivered as error:
+                failure = error
+            except TimeoutError:
+                failure = Undelivered(f"it did not answer within {timeout_s:g} s")
+            except Exception as error:
+                # Its text is left out, because it may quote the URL.
+                failure = Undelivered(f"sending raised {type(error).__name__}")
+            else:
+                self._failing.discard(key)
+                return None
+        self._failing.add(key)
+        return failure
+
+    async def aclose(self) -> None:
+        await self._guarded.aclose()
+        await self._unguarded.aclose()
+
+    async def _send(self, entry: Entry) -> None:
+        if entry.customer is None:
+            if not (url := self._settings.webhook_url):
+                raise Undelivered("DUOS_WEBHOOK_URL is not set on this worker")
+            target = url.get_secret_value()
+            return await send_webhook(self._unguarded, target, self._operator_key, entry.alert)
+        if entry.destination_id not in self.customers.destinations(entry.customer):
+            await self.refresh()
+        to = self.customers.destinations(entry.customer).get(entry.destination_id)
+        if to is None:
+            raise Undelivered("the destination has been removed", final=True)
+        alert = Alert.model_validate_json(entry.alert)
+        if isinstance(to, Email):
+            return await send_mail(self._settings, to.address, entry.id, alert)
+        if isinstance(to, Chat):
+            await (await _chat()).send_chat(self._guarded, to.target, alert)
+            return None
+        key = signing_key(to.secret.get_secret_value())
+        return await send_webhook(self._guarded, to.target, key, entry.alert)
+
+
+async def _chat() -> ModuleType:
+    """Apprise is slow to import, and many services never need it."""
+    return await asyncio.to_thread(import_module, "streams.delivery.chat")
+
+
+def _webhook_host(url: str) -> str | None:
+    """As the HTTP client will read it."""
+    try:
+        return URL(url).raw_host
+    except ValueError:
+        raise InputError("a webhook's url has a host that is not valid; correct it") from None

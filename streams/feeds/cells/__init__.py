@@ -1,0 +1,1 @@
+"""Text, and the dates, numbers, labels and MPANs written in it."""

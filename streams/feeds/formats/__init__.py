@@ -1,0 +1,1 @@
+"""Containers, and the formats that are not delimited tables."""

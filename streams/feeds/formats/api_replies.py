@@ -1,0 +1,134 @@
+"""The JSON that Octopus, n3rgy and Hildebrand Glow answer with."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from models.errors import InputError, shown
+from models.reads import Reads
+from streams.feeds.cells.labels import UNKNOWN, label_of, squashed
+from streams.feeds.cells.mpans import mpan_or_none
+from streams.feeds.formats.fixed_rows import fixed_row, read_fixed_rows
+from streams.feeds.options import FeedOptions
+from streams.feeds.report import FileReport
+from streams.feeds.tables.table import Row
+
+Reply = dict[str, Any]
+
+
+def _source(reply: object) -> str | None:
+    if not isinstance(reply, dict) or ("mpan" in reply and "start" in reply):
+        return None
+    if "results" in reply or "interval_start" in reply:
+        return "Octopus"
+    if "values" in reply or "devices" in reply:
+        return "n3rgy"
+    return "Glow" if "data" in reply else None
+
+
+def is_reply(document: object) -> bool:
+    return _source(document) is not None
+
+
+def read_replies(replies: list[Any], options: FeedOptions, report: FileReport) -> Iterator[Reads]:
+    """Several replies, such as pages, must all be from one API."""
+    source = _source(replies[0])
+    if any(_source(reply) != source for reply in replies):
+        raise InputError(f"the file mixes {source} replies with other JSON; split it")
+    options = replace(options, decimal="point")
+    if source == "Octopus":
+        if replies[-1].get("next"):
+            report.note("the reply has a next page, which is not in the file")
+        rows = list(_octopus(replies))
+        return read_fixed_rows(rows.__iter__, options, report, has_mpan=False, has_end=True)
+    if source == "n3rgy":
+        rows = list(_n3rgy(replies, options, report))
+        report.note("recognised an n3rgy reply, whose times are the ends of half hours in UTC")
+        return read_fixed_rows(rows.__iter__, options, report, stamps="end")
+    rows = list(_glow(replies, report))
+    if not options.stamps:
+        report.note("assumed that Glow's times are starts; --stamps end changes that")
+    return read_fixed_rows(rows.__iter__, options, report, has_mpan=False)
+
+
+def _items(holder: object, name: str) -> list[Any]:
+    items = holder.get(name) if isinstance(holder, dict) else None
+    if not isinstance(items, list):
+        raise InputError(f"{name} is {shown(items)}, not an array; save the API's reply as it is")
+    return items
+
+
+def _text(value: object) -> str:
+    return "" if value is None else value if isinstance(value, str) else shown(value)
+
+
+def _malformed(number: int, item: object, wanted: str) -> Row:
+    return Row(number, [], InputError(f"{shown(item)} is not {wanted}; correct or remove it"))
+
+
+def _unit(reply: Reply, name: str, about: str) -> str:
+    unit = _text(reply.get(name))
+    if "gas" in about.lower() or (unit and label_of(unit).divisor == UNKNOWN):
+        raise InputError(
+            f"the reply is for {shown(about or 'a resource')} in {shown(unit)}, not electrical "
+            "energy; ask the API for electricity in kWh",
+            "not_electricity",
+        )
+    return f"export {unit}" if re.search("production|export", about.lower()) else unit
+
+
+def _check_period(period: object, wanted: str) -> None:
+    if period and squashed(_text(period)) != squashed(wanted):
+        raise InputError(f"the reply is by {shown(period)}; ask the API for {wanted}", "off_grid")
+
+
+def _octopus(replies: list[Reply]) -> Iterator[Row]:
+    items = (_items(each, "results") if "results" in each else [each] for each in replies)
+    for number, item in enumerate((item for page in items for item in page), 1):
+        if not isinstance(item, dict) or "consumption" not in item:
+            yield _malformed(number, item, "an object with a consumption")
+            continue
+        start, end = (_text(item.get(f"interval_{edge}")) for edge in ("start", "end"))
+        yield fixed_row(number, time=start, end=end, value=_text(item["consumption"]), label="kWh")
+
+
+def _n3rgy(replies: list[Reply], options: FeedOptions, report: FileReport) -> Iterator[Row]:
+    number = 0
+    for reply in replies:
+        resource = _text(reply.get("resource")).partition("?")[0]
+        label = _unit(reply, "unit", resource)
+        _check_period(reply.get("granularity"), "halfhour")
+        mpan = "".join(re.findall(r"(?<!\d)\d{13}(?!\d)", resource)[:1])
+        if not options.mpan and not mpan_or_none(mpan):
+            cause = f"MPAN {mpan} fails its check digit" if mpan else "the reply has no MPAN"
+            raise InputError(f"{cause}; give the real one with --mpan", "bad_mpan")
+        devices = _items(reply, "devices") if "devices" in reply else [reply]
+        for item in (item for device in devices for item in _items(device, "values")):
+            number += 1
+            if not isinstance(item, dict) or not item.keys() & {"value", "primaryValue"}:
+                yield _malformed(number, item, "an object with a value")
+                continue
+            report.tally(
+                "left out a second element's values", item.get("secondaryValue") is not None
+            )
+            value, time = _text(item.get("primaryValue", item.get("value"))), item.get("timestamp")
+            yield fixed_row(number, mpan=mpan, time=_text(time), value=value, label=label)
+
+
+def _glow(replies: list[Reply], report: FileReport) -> Iterator[Row]:
+    number = 0
+    for reply in replies:
+        label = _unit(reply, "units", _text(reply.get("classifier")))
+        query = reply.get("query")
+        _check_period(query.get("period") if isinstance(query, dict) else None, "PT30M")
+        for item in _items(reply, "data"):
+            number += 1
+            if not isinstance(item, list) or len(item) != 2:
+                yield _malformed(number, item, "[time, value]")
+                continue
+            report.tally(
+                "zeros, which Glow also gives for reads that it does not have yet",
+                item[1] in ("0", "0.0"),
+            )
+            yield fixed_row(number, time=_text(item[0]), value=_text(item[1]), label=label)

@@ -1,0 +1,158 @@
+"""Opens gzip files, zip files and workbooks, to reach the text and sheets inside."""
+
+import gzip
+import lzma
+import shutil
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from tempfile import SpooledTemporaryFile
+from typing import IO, TypeVar
+
+from models.errors import InputError
+from streams.feeds.cells.text import PIECE_BYTES, Text
+from streams.feeds.formats.workbook import sheets
+from streams.feeds.options import FeedOptions
+from streams.feeds.report import FileReport, Report
+from streams.feeds.tables.table import Table
+
+T = TypeVar("T")
+Reader = Callable[[Text | Table, FileReport], Iterator[T]]
+Opener = Callable[[], IO[bytes] | gzip.GzipFile]
+
+MAX_DEPTH = 3
+MAX_MEMBERS = 10_000
+MAX_UNPACKED_BYTES = 16 * 1024**3
+_DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError)
+
+
+def read_parts(
+    source: IO[bytes], name: str, options: FeedOptions, report: Report, read: Reader[T]
+) -> Iterator[T]:
+    """Call `read` on each text file or sheet in `source`. Its InputErrors go to the report."""
+    unpacker = _Unpacker(options)
+    if source.seekable() and source.tell() == 0:
+        yield from unpacker.parts(source, report.about(name), read, 0)
+        return
+    with SpooledTemporaryFile(8 * PIECE_BYTES) as copy:
+        shutil.copyfileobj(source, copy, PIECE_BYTES)
+        yield from unpacker.parts(copy, report.about(name), read, 0)
+
+
+class _Unpacker:
+    def __init__(self, options: FeedOptions) -> None:
+        self._encoding = options.encoding
+        self._limit = self._room = options.max_bytes or MAX_UNPACKED_BYTES
+        self._members = 0
+
+    def parts(
+        self, file: IO[bytes], report: FileReport, read: Reader[T], depth: int
+    ) -> Iterator[T]:
+        file.seek(0)
+        magic = file.read(4)
+        file.seek(0)
+        try:
+            if depth > MAX_DEPTH:
+                raise InputError(f"archives are nested over {MAX_DEPTH} deep; unpack them first")
+            if magic.startswith(b"\x1f\x8b"):
+                yield from self._inside(
+                    lambda: gzip.GzipFile(mode="rb", fileobj=file), report, read, depth
+                )
+            elif magic in (b"PK\3\4", b"PK\5\6"):
+                yield from self._zip(file, report, read, depth)
+            elif magic in (b"\xd0\xcf\x11\xe0", b"%PDF"):
+                kind = "a PDF" if magic == b"%PDF" else "an old or password-protected workbook"
+                raise InputError(f"the file is {kind}; get it as .xlsx or CSV", "unknown_format")
+            else:
+                yield from read(Text(file, self._encoding, report), report)
+        except InputError as error:
+            report.refuse(None, error)
+
+    def _inside(
+        self, opener: Opener, report: FileReport, read: Reader[T], depth: int
+    ) -> Iterator[T]:
+        """Unpack in full first, so that nothing is taken from a file that fails its checksum."""
+        with SpooledTemporaryFile(8 * PIECE_BYTES) as copy:
+            for data in _unpacked(opener):
+                self._spend(len(data))
+                copy.write(data)
+            yield from self.parts(copy, report, read, depth + 1)
+
+    def _spend(self, size: int) -> None:
+        self._room -= size
+        if self._room < 0:
+            raise InputError(
+                f"it unpacks to over the limit of {self._limit:,} bytes; split it", "oversized"
+            )
+
+    def _zip(self, file: IO[bytes], report: FileReport, read: Reader[T], depth: int) -> Iterator[T]:
+        try:
+            archive = zipfile.ZipFile(file)
+        except (*_DAMAGED, OSError, ValueError, NotImplementedError) as error:
+            raise _damaged(error) from None
+        members = [
+            member
+            for member in archive.infolist()
+            if member.filename.rpartition("/")[2][:1] not in ("", ".")
+        ]
+        self._members += len(members)
+        if not members or self._members > MAX_MEMBERS:
+            raise InputError(f"the zip holds {len(members):,} files; give 1 to {MAX_MEMBERS:,}")
+        names = archive.namelist()
+        if "xl/workbook.xml" in names:
+            self._spend(sum(member.file_size for member in members))
+            yield from _workbook(file, archive, report, read)
+            return
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            raise InputError("the document is not .xlsx; save it as .xlsx or CSV", "unknown_format")
+        for member in members:
+            inner = report.whole.about(f"{report.file}/{member.filename}")
+            try:
+                yield from self._inside(partial(archive.open, member), inner, read, depth)
+            except InputError as error:
+                if self._room < 0:
+                    raise
+                inner.refuse(None, error)
+
+
+def _workbook(
+    file: IO[bytes], archive: zipfile.ZipFile, report: FileReport, read: Reader[T]
+) -> Iterator[T]:
+    """A cover sheet is passed over with a note, so long as another sheet has the table."""
+    passed_over, found = [], False
+    contents = {
+        name: partial(_unpacked, partial(archive.open, name)) for name in archive.namelist()
+    }
+    for sheet in sheets(file, contents, report):
+        inner = report.whole.about(f"{report.file}[{sheet.title}]")
+        try:
+            yield from read(sheet, inner)
+        except InputError as error:
+            if error.reason == "no_header":
+                passed_over.append((inner, error))
+                continue
+            inner.refuse(None, error)
+        found = True
+    if not found and not passed_over:
+        raise InputError("the workbook is empty; export it again", "empty")
+    for inner, cause in passed_over:
+        if found:
+            inner.note("left out, because it has no header that is understood")
+        else:
+            inner.refuse(None, cause)
+
+
+def _unpacked(opener: Opener) -> Iterator[bytes]:
+    try:
+        with opener() as packed:
+            while data := packed.read(PIECE_BYTES):
+                yield data
+    # zipfile raises RuntimeError for a password and an unknown compression method.
+    except (*_DAMAGED, OSError, ValueError, RuntimeError) as error:
+        raise _damaged(error) from None
+
+
+def _damaged(error: Exception) -> InputError:
+    cause = "needs a password" if "password" in str(error) else "is damaged or cut short"
+    return InputError(f"the archive {cause}; download it again, or unpack it first", "damaged")

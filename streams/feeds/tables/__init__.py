@@ -1,0 +1,1 @@
+"""Meter data in rows and columns, whichever format carried them."""

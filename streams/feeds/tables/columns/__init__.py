@@ -1,0 +1,1 @@
+"""Works out from a table's header what each column holds."""

@@ -1,0 +1,136 @@
+"""Finds the columns that say which day or half hour a row is for."""
+
+import re
+from typing import NamedTuple
+
+from models.errors import InputError, shown
+from models.settlement import MAX_PERIODS
+from streams.feeds.cells.dates import NONE, PERIOD, parse_moment, parse_time
+from streams.feeds.cells.labels import words, zone_of
+from streams.feeds.options import Stamps
+from streams.feeds.tables.columns.heading import Heading, passes
+
+TEMPORAL = re.compile(
+    r"date|time|stamp|\bday\b|start|\bend|\bfrom\b|\bto\b|period|interval|slot|\bhh\b|half ?hour"
+    r"|\b(sp|dt|ts|utc|gmt|when)\b"
+)
+_BOOKKEEPING = re.compile(
+    r"load|receiv|creat|updat|modif|record|\brun|\bfile|extract|install|contract|generated|zone"
+    r"|offset|export"
+)
+
+
+class Times(NamedTuple):
+    date: int
+    time: int | None = None
+    period: int | None = None
+    end_date: int | None = None
+    end_time: int | None = None
+    stamps: Stamps | None = None
+
+
+def _edge(name: str) -> Stamps | None:
+    if re.search(r"start|begin|\bfrom\b|commenc", words(name)):
+        return "start"
+    return "end" if re.search(r"\bend|end(ing)?\b|\bto\b|until|finish", words(name)) else None
+
+
+def _is_period(cell: str) -> bool:
+    return (match := PERIOD.fullmatch(cell)) is not None and int(match[1]) <= MAX_PERIODS
+
+
+def counts_from_zero(heading: Heading, column: int) -> bool:
+    """Whether periods run from 0 to 47. A count that starts again after 24 is refused."""
+    periods = [int(match[1]) for match in map(PERIOD.fullmatch, heading.cells(column)) if match]
+    if set(periods) in (set(range(24)), set(range(1, 25))) and len(periods) >= 48:
+        raise InputError("the days have 24 periods; export half-hourly data", "off_grid")
+    return 48 not in periods and (set(periods) >= set(range(48)) or periods.count(0) > 3)
+
+
+def _best(heading: Heading, role: str, columns: list[int]) -> int | None:
+    """Of several dates, the one for the consumption; of several clocks, UTC."""
+
+    def merit(column: int) -> tuple[bool, ...]:
+        name = heading.names[column]
+        timed = role == "date" and heading.share(column, _has_time) > 0.3
+        return (
+            timed,
+            zone_of(name) == "utc",
+            bool(re.search("consum|profile|sett", words(name))),
+            _edge(name) == "start",
+        )
+
+    best = max(map(merit, columns), default=None)
+    return heading.only(role, [each for each in columns if merit(each) == best]) if best else None
+
+
+def _has_time(cell: str) -> bool:
+    return _as_date(cell) not in (NONE, 0)
+
+
+def _as_date(cell: str) -> int:
+    """The time of day in a date that may be either way round."""
+    return parse_moment(cell, "dmy" if passes(parse_moment, cell) else "mdy").second
+
+
+def find_times(heading: Heading, taken: set[int], *, by_day: bool) -> Times:
+    free = [
+        column
+        for column, name in enumerate(heading.names)
+        if column not in taken and not _BOOKKEEPING.search(words(name))
+    ]
+    named = [column for column in free if TEMPORAL.search(words(heading.names[column]))]
+    dates = [each for each in named if heading.share(each, lambda cell: [_as_date(cell)]) > 0.3]
+    others = [each for each in range(len(heading.names)) if each not in taken]
+    dates = dates or [
+        each for each in others if heading.share(each, lambda c: len(c) > 5 and [_as_date(c)]) > 0.5
+    ]
+    # With no cell that is a date, the heading decides, and each row then says what is wrong.
+    dates = (
+        dates
+        or [
+            each for each in named if re.search("date|day|stamp|start", words(heading.names[each]))
+        ][:1]
+    )
+    date, end_date = _start_and_end(heading, "date", dates)
+    if date is None:
+        raise InputError("no column holds the date; name it with --column date=HEADING")
+    if by_day:
+        return Times(date)
+    others = [each for each in named if each not in dates and each != date]
+    periods = [each for each in others if heading.share(each, _is_period) > 0.6]
+    clocks = [
+        each for each in others if each not in periods and heading.share(each, parse_time) > 0.3
+    ]
+    if (period := heading.chosen_for("period")) is not None:
+        return Times(date, period=period)
+    time, end_time = _start_and_end(heading, "time", clocks)
+    if heading.share(date, _has_time) > 0.3 and "time" not in heading.chosen:
+        return Times(date, end_date=end_date, stamps=_stamps(heading, date, end_date))
+    if time is not None:
+        stamps = _stamps(heading, time, end_time) or _edge(heading.names[date])
+        return Times(date, time, None, end_date if end_time is not None else None, end_time, stamps)
+    if periods:
+        return Times(date, period=heading.only("period", periods))
+    if heading.share(date, lambda cell: _as_date(cell) == NONE) == 1:
+        raise InputError(
+            f"{shown(heading.names[date])} has dates but no times; export half-hourly data, or "
+            "name the column with --column time=HEADING or --column period=HEADING"
+        )
+    return Times(date, end_date=end_date, stamps=_stamps(heading, date, end_date))
+
+
+def _stamps(heading: Heading, column: int, end: int | None) -> Stamps | None:
+    return "start" if end is not None else _edge(heading.names[column])
+
+
+def _start_and_end(heading: Heading, role: str, columns: list[int]) -> tuple[int | None, ...]:
+    if (chosen := heading.chosen_for(role)) is not None:
+        return chosen, None
+    ends = [column for column in columns if _edge(heading.names[column]) == "end"]
+    start = _best(heading, role, [column for column in columns if column not in ends])
+    end = _best(heading, role, ends)
+    if start is None or end is None:
+        return end if start is None else start, None
+    same_clock = zone_of(heading.names[start]) == zone_of(heading.names[end])
+    return start, end if same_clock else None

@@ -1,0 +1,108 @@
+"""Finds the columns that hold the energy, in a table that has a read on each row."""
+
+import re
+from itertools import pairwise
+
+from models.errors import InputError, shown
+from models.reads import CHANNEL_FIELDS
+from streams.feeds.cells.labels import DIVISORS, UNKNOWN, Label, label_of, squashed, words
+from streams.feeds.cells.mpans import mpans_in
+from streams.feeds.options import CHANNEL_NAMES
+from streams.feeds.tables.columns.heading import Heading
+from streams.feeds.tables.layout import Series
+
+_NOT_ENERGY = re.compile(
+    r"cost|price|\brate|charge|tariff|\bp\b|pct|co2|carbon|cumul|register|index|flag|type|status"
+    r"|quality|\bid\b|name|serial|number|source|date|\btime|start|\bend\b|factor|\bmax|mpan"
+)
+_ENERGY = re.compile(r"consum|usage|energy|demand|active|\bused\b")
+_MAYBE_ENERGY = re.compile(r"value|\bread|quantity|\bqty|volume|generat|amount|units|advance|power")
+OUR_FIELDS = {field.replace("_", "") for field in CHANNEL_FIELDS}
+
+
+def energy_merit(name: str) -> int:
+    """How surely a heading is that of a half hour's energy; 0 if it is not."""
+    plain, label = words(name), label_of(name)
+    if _NOT_ENERGY.search(plain) or label.foreign == 1 or squashed(name) == "importexport":
+        return 0
+    if re.search("total|generat|solar|forecast|loss", plain):
+        return int(label != Label() or bool(_ENERGY.search(plain)) or "generat" in plain)
+    if label.divisor != UNKNOWN:
+        return 3 if label.divisor in (DIVISORS["w"], DIVISORS["kw"], DIVISORS["mw"]) else 4
+    return (
+        2 if label != Label() or _ENERGY.search(plain) else int(bool(_MAYBE_ENERGY.search(plain)))
+    )
+
+
+def read_series(heading: Heading, taken: set[int]) -> list[Series]:
+    chosen = [
+        Series([column], Label(channel & 1, channel >> 1, label_of(heading.names[column]).divisor))
+        for channel, role in enumerate(CHANNEL_NAMES)
+        if (column := heading.chosen_for(role)) is not None
+    ]
+    return chosen or _by_meter(heading) or _by_channel(heading, taken)
+
+
+def _by_meter(heading: Heading) -> list[Series]:
+    found: dict[tuple[str, bool, bool], list[int]] = {}
+    for column, name in enumerate(heading.names):
+        label, plain = label_of(name), words(name).replace("mpan", "")
+        if (
+            len(mpans := mpans_in(name)) == 1
+            and label.foreign != 1
+            and not _NOT_ENERGY.search(plain)
+        ):
+            found.setdefault((mpans.pop(), label.reactive == 1, label.export == 1), []).append(
+                column
+            )
+    columns = {
+        heading.only(CHANNEL_NAMES[2 * reactive + export], rivals): mpan
+        for (mpan, reactive, export), rivals in found.items()
+    }
+    return [Series([at], label_of(heading.names[at]), mpan=mpan) for at, mpan in columns.items()]
+
+
+def _by_channel(heading: Heading, taken: set[int]) -> list[Series]:
+    rivals: dict[tuple[bool, bool], list[tuple[tuple[bool, int], int]]] = {}
+    for column, name in enumerate(heading.names):
+        wordy = heading.share(column, lambda cell: not re.search(r"\d|^-|^n", cell.lower())) > 0.9
+        merit, label = energy_merit(name), label_of(name)
+        if merit and column not in taken and (not wordy or merit > 2 or label.export != UNKNOWN):
+            channel = label.reactive == 1, label.export == 1
+            rivals.setdefault(channel, []).append(((bool(heading.cells(column)), merit), column))
+    # A vague heading is a last resort, so "Generation" beside "Export" does not become import.
+    if any(merit > 1 for found in rivals.values() for (_, merit), _ in found):
+        vague = [key for key, found in rivals.items() if max(m for (_, m), _ in found) == 1]
+        for key in vague:
+            if all(
+                re.search("generat|solar|forecast|loss", words(heading.names[c]))
+                for _, c in rivals[key]
+            ):
+                del rivals[key]
+    series = []
+    for (reactive, export), found in sorted(rivals.items()):
+        best = [column for merit, column in found if merit == max(found)[0]]
+        column = heading.only(CHANNEL_NAMES[2 * reactive + export], best)
+        _refuse_register(heading, column, CHANNEL_NAMES[2 * reactive + export])
+        series.append(Series([column], label_of(heading.names[column])))
+    if not series:
+        raise InputError(
+            "no column holds electrical energy; name it with --column import=HEADING "
+            "or --column export=HEADING"
+        )
+    return series
+
+
+def _refuse_register(heading: Heading, column: int, role: str) -> None:
+    """A meter's running total would be priced as if all of it were used in every half hour."""
+    values = [float(each) for each in heading.cells(column) if re.fullmatch(r"\d+(\.\d+)?", each)]
+    if len(values) < 12 or min(values) < 1000 or squashed(heading.names[column]) in OUR_FIELDS:
+        return
+    steps = [(after - before) / before for before, after in pairwise(values)]
+    for sign in (1, -1):
+        small = [sign * step for step in steps if 0 <= sign * step < 0.01]
+        if len(small) >= len(steps) * 0.95 and sum(map(bool, small)) > len(steps) / 2:
+            raise InputError(
+                f"{shown(heading.names[column])} only ever rises, like a meter's register; export "
+                f"each half hour's energy or, if this is that, add --column {role}={column + 1}"
+            )

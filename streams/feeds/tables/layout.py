@@ -1,0 +1,53 @@
+"""Where a table keeps each part of a read. Columns are counted from zero."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from streams.feeds.cells.labels import Label
+from streams.feeds.options import Stamps, TimeZone
+
+Describes = Literal["channel", "direction", "unit", "fuel", "place", "anything"]
+
+
+@dataclass
+class Series:
+    """One channel's values: a column, or a day's run of columns, and the flags beside them."""
+
+    columns: list[int]
+    label: Label = field(default_factory=Label)
+    flags: list[int | None] = field(default_factory=list)
+    mpan: str | None = None
+    """From the heading, in a table that has a column for each meter."""
+
+
+@dataclass(kw_only=True)
+class Layout:
+    width: int
+    date: int
+    series: list[Series]
+    names: list[str] = field(default_factory=list)
+    header_line: int = 0
+    mpan: int | None = None
+    time: int | None = None
+    period: int | None = None
+    first_period: int = 1
+    end_date: int | None = None
+    end_time: int | None = None
+    utc_offset: int | None = None
+    recorded_at: int | None = None
+    descriptors: dict[int, Describes] = field(default_factory=dict)
+    """Columns that say what the whole row holds."""
+    stamps: Stamps | None = None
+    time_zone: TimeZone | None = None
+    headed_by_times: bool = False
+    title_mpan: str | None = None
+    title_label: Label = field(default_factory=Label)
+    surely_half_hourly: bool = False
+
+    @property
+    def by_day(self) -> bool:
+        return len(self.series[0].columns) > 1
+
+    @property
+    def value_columns(self) -> list[int]:
+        return [column for series in self.series for column in series.columns]

@@ -1,0 +1,174 @@
+"""Reads from a table, a block of rows at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from models.errors import InputError
+from models.reads import MAX_KWH, ROW, Reads
+from models.settlement import Ints
+from streams.feeds.cells.block import Block
+from streams.feeds.cells.dates import date_order, is_numeric_date, parse_moment
+from streams.feeds.cells.labels import ACTUAL
+from streams.feeds.cells.numbers import ABSENT, decimal_mark, scaled_cells
+from streams.feeds.options import DateOrder, FeedOptions
+from streams.feeds.report import FileReport, Report
+from streams.feeds.tables.columns.header import find_layout
+from streams.feeds.tables.layout import Layout
+from streams.feeds.tables.rows.channels import is_placeholder, meaning, value_qualities
+from streams.feeds.tables.rows.meters import Meters
+from streams.feeds.tables.rows.placement import Written, place
+from streams.feeds.tables.rows.sections import Sections
+from streams.feeds.tables.rows.times import (
+    NO_MOMENT,
+    check_half_hourly,
+    numbered_times,
+    ranks,
+    stamped_times,
+)
+from streams.feeds.tables.table import Table
+
+MAX_TABLES = 20
+
+
+def read_table(table: Table, options: FeedOptions, report: FileReport) -> Iterator[Reads]:
+    """Each of the tables, one under another, that a file or sheet holds."""
+    after_line, mpan = 0, None
+    for _ in range(MAX_TABLES):
+        layout = find_layout(table, after_line, options, report)
+        mpan = layout.title_mpan = layout.title_mpan or mpan
+        reader = TableReader(table, layout, options, report)
+        yield from reader.reads()
+        if not reader.sections.ended:
+            return
+        after_line = reader.sections.last_data_line
+    raise InputError(
+        f"there are over {MAX_TABLES} tables, so the lines after {after_line} were not read; "
+        "split the file",
+        "oversized",
+    )
+
+
+class TableReader:
+    def __init__(
+        self, table: Table, layout: Layout, options: FeedOptions, report: FileReport
+    ) -> None:
+        self._table, self._layout, self._options, self._report = table, layout, options, report
+        self.sections = Sections(layout)
+        self._order = options.date_order
+        self._mark = options.decimal
+        self._meters = Meters(layout, options.mpan, report)
+        self._first = True
+
+    def reads(self) -> Iterator[Reads]:
+        return place(self._written(), self._layout, self._options, self._report)
+
+    def _blocks(self, report: FileReport) -> Iterator[Block]:
+        return self._table.blocks(self._layout.header_line, self._layout.width, report)
+
+    def _written(self) -> Iterator[Written]:
+        for block in self._blocks(self._report):
+            written = self._read(block)
+            if len(written.rows):
+                yield written
+            if self.sections.ended:
+                return
+
+    def _date_order(self, block: Block) -> DateOrder:
+        column = self._layout.date
+        if self._order is None and self._has_numeric_dates(block):
+            ahead = self._blocks(Report().about(""))
+            texts = (text for each in ahead for text in each.column(column)[0])
+            self._order = date_order(texts, self._report)
+        return self._order or "dmy"
+
+    def _has_numeric_dates(self, block: Block) -> bool:
+        column, step = self._layout.date, len(block.lines) // 50 + 1
+        cells = block.starts[::step, column].tolist(), block.lengths[::step, column].tolist()
+        return any(map(is_numeric_date, map(block.text, *cells)))
+
+    def _read(self, block: Block) -> Written:
+        layout, options, order = self._layout, self._options, self._date_order(block)
+        dates = block.parse(layout.date, lambda text: parse_moment(text, order), NO_MOMENT)
+        titles, title_mpans = self.sections.follow(block, dates.failed)
+        self._check_shape(block)
+        channel, divisor, quality = meaning(block, layout, titles, options)
+        mpans = self._meters.of(block, title_mpans)
+        if layout.by_day or layout.period is not None:
+            at = numbered_times(block, layout, dates.checked())
+            exact = np.zeros(len(at), dtype=bool)
+        else:
+            at, exact = stamped_times(block, layout, dates.checked(), order)
+            if self._first and not (layout.surely_half_hourly or options.stamps):
+                check_half_hourly(at[block.good])
+        rank = ranks(block, layout, options)
+        sizes = [len(series.columns) for series in layout.series]
+        energy = self._energies(block, divisor.repeat(sizes, axis=1))
+        quality = value_qualities(block, layout, quality)
+
+        rows = np.empty(energy.shape, ROW)
+        rows["mpan"] = mpans
+        rows["half_hour"] = at[:, None] + np.concatenate([np.arange(size) for size in sizes])
+        rows["channel"] = channel.repeat(sizes, axis=1)
+        rows["energy"] = energy
+        rows["rank"] = rank[:, None] - (quality != ACTUAL)
+        present = (energy != ABSENT) & block.good[:, None]
+        if quality.any():
+            present &= ~is_placeholder(quality, energy)
+        self._first = False
+        if present.all():
+            width = energy.shape[1]
+            return Written(rows.ravel(), block.lines.repeat(width), exact.repeat(width))
+        self._note_gaps(block, present)
+        kept = present.sum(axis=1)
+        return Written(rows.compress(present.ravel()), block.lines.repeat(kept), exact.repeat(kept))
+
+    def _check_shape(self, block: Block) -> None:
+        layout = self._layout
+        # A day's last four columns may be left off, as some days do not have them.
+        values = (
+            sorted(each.columns)[:46] for each in layout.series[: 1 if layout.by_day else None]
+        )
+        needed = max(layout.date, layout.mpan or 0, *(each[-1] for each in values)) + 1
+        block.refuse(
+            block.overflowing | (block.cell_counts < needed),
+            lambda row: InputError(
+                f"the row has {block.cell_counts[row]} cells, but the header has {layout.width}; "
+                + (
+                    "put quotation marks round any cell that holds the separator"
+                    if block.overflowing[row]
+                    else "check that the file was not cut short"
+                )
+            ),
+        )
+
+    def _energies(self, block: Block, divisor: Ints) -> Ints:
+        columns = self._layout.value_columns
+        if self._mark is None:
+            cells = (each[:, columns][block.good].ravel() for each in (block.starts, block.lengths))
+            texts = block.distinct(*cells)[0]
+            self._mark = decimal_mark(texts[:: len(texts) // 2000 + 1])
+            if self._mark == "comma":
+                self._report.note("inferred a decimal comma; --decimal changes that")
+        scaled = scaled_cells(block, columns, self._mark or "point")
+        # numpy divides by one number far faster than by an array of them.
+        by = int(divisor.flat[0]) if (divisor == divisor.flat[0]).all() else divisor
+        energy: Ints = (scaled + by // 2) // by
+        energy[scaled < 0] = ABSENT
+        if energy.max() > MAX_KWH * 1000:
+            block.refuse(
+                energy.max(axis=1) > MAX_KWH * 1000,
+                lambda _: InputError(
+                    f"a value is over the limit of {MAX_KWH:,} kWh in a half hour; check the unit",
+                    "bad_value",
+                ),
+            )
+        return energy
+
+    def _note_gaps(self, block: Block, present: np.ndarray) -> None:
+        layout = self._layout
+        if not layout.by_day:
+            block.report.tally("rows with no value", (block.good & ~present.any(axis=1)).sum())
+            return
+        counts = present[block.good, : len(layout.series[0].columns)].sum(axis=1)
+        block.report.tally("incomplete days", ((counts < 48) & (counts != 46)).sum())

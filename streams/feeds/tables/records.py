@@ -1,0 +1,117 @@
+"""Small tables with named columns, such as sites and invoice lines."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+
+from models.errors import InputError, shown
+from streams.feeds.cells.labels import squashed
+from streams.feeds.cells.text import Text
+from streams.feeds.report import FileReport
+from streams.feeds.tables.columns.header import MAX_COLUMNS, MAX_TITLE_ROWS
+from streams.feeds.tables.table import DelimitedTable, Row, Table
+
+MAX_RECORDS = 1_000_000
+MPAN_PATTERN = r"(full|core)?(mpan|msid|mpxn)(core|mprn|msid)?(number|no|id)?|supply(number|no)"
+
+
+@dataclass
+class Record:
+    """The cells that are not empty, by field. A row with an `error` may still have some."""
+
+    line: int
+    cells: dict[str, str]
+    error: InputError | None = None
+
+
+@dataclass
+class Records:
+    headings: dict[str, str]
+    """Each field's heading, as the file wrote it."""
+    rows: list[Record]
+
+    def texts(self, *fields: str) -> Iterator[str]:
+        return (row.cells[name] for row in self.rows for name in fields if name in row.cells)
+
+
+def read_records(
+    part: Text | Table,
+    patterns: Mapping[str, str],
+    lacking: Callable[[set[str]], list[str]],
+    example: str,
+    report: FileReport,
+) -> Records:
+    """`patterns` match each field's headings, once squashed to lower-case letters and digits.
+
+    `lacking` gives the fields that a header needs besides those it has.
+    """
+    rows = (part if isinstance(part, Table) else DelimitedTable(part)).rows()
+    nearest: tuple[int, str] = (0, "the header is missing or lacks a column")
+    for header in islice(rows, MAX_TITLE_ROWS + 1):
+        fields = [_field(cell, patterns) for cell in header.cells[:MAX_COLUMNS]]
+        found = {name for name in fields if name}
+        if not (missing := lacking(found)):
+            break
+        if len(found) > nearest[0]:
+            cause = f"the header on line {header.line} lacks a column for {' and '.join(missing)}"
+            nearest = (len(found), cause)
+    else:
+        raise InputError(f"{nearest[1]}; write it like {example}", "no_header")
+    columns = _columns(header, fields, report)
+    records: list[Record] = []
+    headings = header.cells
+    for row in rows:
+        if len(records) == MAX_RECORDS:
+            raise InputError(f"there are over {MAX_RECORDS:,} rows; split the file", "oversized")
+        if not records and _is_units(row):
+            headings = [
+                f"{a} {b}".strip() for a, b in zip_longest(headings, row.cells, fillvalue="")
+            ]
+            report.note(f"took line {row.line}, which has no digits, as part of the header")
+        elif row.cells != header.cells:
+            records.append(_record(row, columns, header))
+    if not records:
+        raise InputError("the file has a header but no rows; export it again", "empty")
+    return Records({name: headings[at] for name, at in columns.items()}, records)
+
+
+def _field(heading: str, patterns: Mapping[str, str]) -> str | None:
+    key = squashed(heading)
+    return next((name for name, pattern in patterns.items() if re.fullmatch(pattern, key)), None)
+
+
+def _columns(header: Row, fields: list[str | None], report: FileReport) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for at, name in enumerate(fields):
+        if name and (first := columns.setdefault(name, at)) != at:
+            exact = [each for each in (first, at) if squashed(header.cells[each]) == squashed(name)]
+            if len(exact) != 1:
+                raise InputError(
+                    f"both {shown(header.cells[first])} and {shown(header.cells[at])} could be "
+                    f"{name}; head the right one {name}, and no other"
+                )
+            columns[name] = exact[0]
+    if unused := [
+        cell for at, cell in enumerate(header.cells) if cell and at not in columns.values()
+    ]:
+        report.note(f"left out the columns {', '.join(map(shown, unused[:20]))}")
+    return columns
+
+
+def _is_units(row: Row) -> bool:
+    """Every real row has an MPAN."""
+    return bool(row.cells) and not re.search(r"\d", "".join(row.cells))
+
+
+def _record(row: Row, columns: dict[str, int], header: Row) -> Record:
+    cells = {name: row.cells[at] for name, at in columns.items() if row.cells[at:][:1] > [""]}
+    error, width = row.error, len(header.cells)
+    while not header.cells[width - 1]:
+        width -= 1
+    if any(row.cells[width:]):
+        error = InputError(
+            f"the row has {len(row.cells)} cells, but the header has {width}; "
+            "put quotation marks round any cell that holds the separator"
+        )
+    return Record(row.line, cells, error)

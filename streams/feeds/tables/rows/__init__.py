@@ -1,0 +1,1 @@
+"""Turns the rows under a header into reads."""

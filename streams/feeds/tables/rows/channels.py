@@ -1,0 +1,147 @@
+"""What each row's values measure: the channel, the unit and the quality."""
+
+import re
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from models.errors import InputError, shown
+from models.settlement import Ints
+from streams.feeds.cells.block import Block, Flags
+from streams.feeds.cells.labels import (
+    ACTUAL,
+    DIVISORS,
+    ESTIMATED,
+    MISSING,
+    UNCLEAR,
+    UNKNOWN,
+    Label,
+    is_only_a_label,
+    label_of,
+    quality_of,
+    squashed,
+    words,
+)
+from streams.feeds.options import CHANNEL_NAMES, FeedOptions
+from streams.feeds.tables.layout import Describes, Layout
+
+
+class Meaning(NamedTuple):
+    """Each has a column for each series, and a row for each row or one for all."""
+
+    channel: Ints
+    divisor: Ints
+    quality: Ints
+
+
+def _described(text: str, kind: Describes, options: FeedOptions) -> list[int]:
+    """A Label's fields, and then the quality."""
+    key = squashed(text)
+    label = Label(export=1) if key == "generation" else label_of(text)
+    if kind == "place":
+        # Energy at the grid supply point has had losses added, and DUoS is charged without them.
+        return [*Label(foreign=1 if "gsp" in key or "nbp" in key else UNKNOWN), ACTUAL]
+    if kind == "anything":
+        if "ported" in key or not (is_only_a_label(text) or key == "generation"):
+            # "Exported" is a status, and "Re-estimated" is not RE.
+            loose = re.sub(r"\b[ar][ie]\b|\w*ported", "", words(text))
+            label = label_of(loose)._replace(foreign=UNKNOWN)
+        quality = quality_of(text)
+        return [*label, ACTUAL if quality == UNCLEAR else quality]
+    if kind == "fuel":
+        return [*Label(foreign=1 if key == "g" else label.foreign), ACTUAL]
+    if kind == "direction" and key in ("i", "e"):
+        label = Label(export=int(key == "e"))
+    if kind == "channel" and (quality := quality_of(text)) != UNCLEAR:
+        return [*label, quality]
+    if key and label == Label() and not is_only_a_label(text):
+        if kind == "unit" and not options.unit:
+            raise InputError(f"{shown(text)} is not Wh, kWh, MWh or kW; correct it, or add --unit")
+        if kind != "unit" and not options.channel:
+            raise InputError(
+                f"{shown(text)} is not a known channel; write AI, AE, RI or RE, or add --channel"
+            )
+    return [*label, ACTUAL]
+
+
+def _first_known(*choices: Ints) -> Ints:
+    result = choices[0]
+    for choice in choices[1:]:
+        result = np.where(result == UNKNOWN, choice, result)
+    return result
+
+
+def meaning(block: Block, layout: Layout, titles: Ints, options: FeedOptions) -> Meaning:
+    """`titles` holds the Label that titles give to each row, or to all, a field to a row."""
+    by_row, quality = np.full((4, 1), UNKNOWN), np.full(1, ACTUAL)
+    for column, kind in layout.descriptors.items():
+        parser = partial(_described, kind=kind, options=options)
+        fields = block.parse(column, parser, [*Label(), ACTUAL]).checked()
+        by_row, quality = _first_known(by_row, fields[:4]), np.maximum(quality, fields[4])
+    by_column = np.array([series.label for series in layout.series]).T[:, None, :]
+    # "Consumption (kWh)" over a row marked RI is only the usual case; but of two runs, each
+    # heading says more than a row can.
+    order = [by_row[:, :, None], by_column][:: 1 if len(layout.series) == 1 else -1]
+    export, reactive, divisor, foreign = _first_known(*order, titles[:, :, None])
+    block.skip(
+        np.broadcast_to((foreign == 1).all(axis=1), block.good.shape),
+        "rows that are not metered electrical energy, such as gas",
+    )
+    if options.unit:
+        divisor = np.full_like(divisor, DIVISORS[options.unit])
+    elif (divisor == UNKNOWN).any():
+        block.report.note("assumed kWh; --unit changes that")
+    if options.channel and len(layout.series) == 1 and (by_row[0] == UNKNOWN).all():
+        # With one column and nothing in the rows to differ by, the user outranks its heading.
+        export = np.where(titles[0, :, None] == UNKNOWN, UNKNOWN, export)
+    channel = _channels(block, layout, export, reactive == 1, options)
+    return Meaning(
+        channel, np.where(divisor == UNKNOWN, DIVISORS["kwh"], divisor), quality[:, None]
+    )
+
+
+def _channels(
+    block: Block, layout: Layout, export: Ints, reactive: Flags, options: FeedOptions
+) -> Ints:
+    channel: Ints = (export == 1) + 2 * reactive
+    unlabelled = (export == UNKNOWN) & ~reactive
+    if ((export == UNKNOWN) & reactive).any():
+        block.report.note("assumed that kVArh is reactive import; --column changes that")
+    if not options.channel:
+        if unlabelled.any():
+            block.report.note("assumed that the values are import; --channel export changes that")
+        return channel
+    wanted = CHANNEL_NAMES.index(options.channel)
+    if len(layout.series) == 1:
+        unlabelled |= (export == UNKNOWN) & (wanted >= 2)
+    elif (channel == wanted).any():
+        unlabelled &= False
+    if not unlabelled.any():
+        block.report.note("--channel changed nothing, because the file names its own channels")
+    return np.where(unlabelled, wanted, channel)
+
+
+def value_qualities(block: Block, layout: Layout, by_row: Ints) -> Ints:
+    """The quality of each value, from its own flag or its row's."""
+    flags = [flag for each in layout.series for flag in each.flags or [None] * len(each.columns)]
+    flagged = [at for at, column in enumerate(flags) if column is not None]
+    if not flagged:
+        return by_row
+    columns = [column for column in flags if column is not None]
+    texts, which = block.distinct(
+        block.starts[:, columns].ravel(), block.lengths[:, columns].ravel()
+    )
+    own = np.array([quality_of(text) if text else UNKNOWN for text in texts])
+    found = own[which].reshape(-1, len(columns))
+    for text in [text for text, each in zip(texts, own, strict=True) if each == UNCLEAR][:3]:
+        block.report.note(f"took values with the unknown flag {shown(text)} as estimates")
+    qualities = np.broadcast_to(by_row, (len(block.lines), len(flags))).copy()
+    qualities[:, flagged] = _first_known(np.where(found == UNCLEAR, ESTIMATED, found), by_row)
+    return qualities
+
+
+def is_placeholder(quality: Ints, energy: Ints) -> Flags:
+    """A zero that is flagged as missing is not a read."""
+    placeholder: Flags = (quality == MISSING) & (energy == 0)
+    return placeholder

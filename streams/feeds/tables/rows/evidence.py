@@ -1,0 +1,153 @@
+"""What a whole file shows about its clock, and about which end of a half hour it names."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from models.errors import InputError
+from models.reads import Reads, run_ends
+from models.settlement import UK, Ints, start_of
+from streams.feeds.cells.block import Flags
+from streams.feeds.cells.clock import LONG_DAY, SHORT_DAY, clock_days, series_of
+from streams.feeds.cells.dates import day_of
+from streams.feeds.options import Stamps, TimeZone
+from streams.feeds.report import FileReport
+
+SLOTS = 64
+"""A numbered half hour is held as its day times SLOTS, plus its number from zero."""
+_ENOUGH_DAYS = 2000
+
+
+class Evidence:
+    def __init__(self, *, numbered: bool) -> None:
+        self._per_day = SLOTS if numbered else 48
+        self._numbered = numbered
+        # For each series and clock-change day: how often each slot appears, and is not zero.
+        self._counts: defaultdict[tuple[int, int], Counter[int]] = defaultdict(Counter)
+        self._nonzero: defaultdict[tuple[int, int], set[int]] = defaultdict(set)
+        self._steps: Counter[str] = Counter()
+        self._edges: list[int] = []
+        self._exact = False
+        self.clock_matters = False
+
+    def add(self, rows: Reads, exact: Flags) -> None:
+        at, series = rows["half_hour"], series_of(rows)
+        day, slot = np.divmod(at, self._per_day)
+        first, length = clock_days(day)
+        self.clock_matters |= bool((~exact & ((first != day * 48) | (length != 48))).any())
+        self._exact |= bool(exact.any())
+        self._edges = [min([*self._edges, int(at.min())]), max([*self._edges, int(at.max())])]
+        if len(self._counts) < _ENOUGH_DAYS:
+            chosen = ~exact & (length != 48)
+            columns = (each[chosen].tolist() for each in (series, day, slot, rows["energy"]))
+            for one, its_day, its_slot, energy in zip(*columns, strict=True):
+                self._counts[one, its_day][its_slot] += 1
+                if energy:
+                    self._nonzero[one, its_day].add(its_slot)
+        if not self._numbered:
+            self._add_steps(series[~exact], at[~exact])
+
+    def _add_steps(self, series: Ints, at: Ints) -> None:
+        order = np.argsort(series, kind="stable")
+        at, within = at[order], ~run_ends(series[order])[:-1]
+        step = np.diff(at) * within
+        midnight = at % 48 == 0
+        next_step = np.append(step[1:], 0)
+        self._steps["forward"] += int((step == 1).sum())
+        self._steps["back"] += int((step == -1).sum())
+        self._steps["midnight opens"] += int((midnight[1:] & (step == 1)).sum())
+        # A day that is simply repeated also steps back 47, but then goes on to its own 00:30.
+        self._steps["midnight closes"] += int(
+            (midnight[1:] & (step == -47) & (next_step != 1)).sum()
+            + (midnight[:-1] & (step == 47) & (np.append(0, step[:-1]) != -1)).sum()
+        )
+
+    @property
+    def newest_first(self) -> bool:
+        return self._steps["back"] > self._steps["forward"]
+
+    @property
+    def midnight_closes_day(self) -> bool:
+        """Whether 00:00 follows 23:30 under the same date."""
+        return self._steps["midnight closes"] > self._steps["midnight opens"]
+
+    @property
+    def repeats_two_oclock(self) -> bool:
+        """Whether October's end times run 01:30, 02:00, 01:30, 02:00, as start plus 30 minutes."""
+        return any(count[4] > count[2] > 0 for count in self._counts.values())
+
+    def stamps(self, report: FileReport) -> Stamps:
+        if self.midnight_closes_day:
+            report.note("inferred end times, as 00:00 follows 23:30 under the same date")
+            return "end"
+        shown = {tuple(edge % 48 for edge in self._edges)}
+        local = [start_of(edge).astimezone(UK) for edge in self._edges]
+        shown.add(tuple(each.hour * 2 + each.minute // 30 for each in local))
+        if (1, 0) in shown:
+            report.note(
+                "inferred end times, as days run from 00:30 to 00:00; --stamps changes that"
+            )
+            return "end"
+        if (0, 47) in shown:
+            report.note("inferred start times, as days run from 00:00 to 23:30")
+        else:
+            report.note("assumed that times are starts of half hours; --stamps end changes that")
+        return "start"
+
+    def time_zone(self, usual: TimeZone, report: FileReport) -> TimeZone:
+        votes = dict(self._votes())
+        if len(votes) > 1:
+            raise InputError(
+                f"{day_of(votes['utc'])} has 48 half hours, as in UTC, but {day_of(votes['clock'])}"
+                " follows the clock change; add --time-zone utc or --time-zone clock",
+                "ambiguous",
+            )
+        names = {"utc": "UTC", "clock": "UK clock time"}
+        for zone, day in votes.items():
+            report.note(f"inferred {names[zone]} from the half hours of {day_of(day)}")
+            return zone
+        if self.clock_matters:
+            other = "clock" if usual == "utc" else "utc"
+            report.note(f"assumed {names[usual]}; --time-zone {other} changes that")
+        return usual
+
+    def _votes(self) -> Iterator[tuple[TimeZone, int]]:
+        for (series, day), count in self._counts.items():
+            length = int(clock_days(np.array([day]))[1][0])
+            if self._numbered:
+                zone = _numbered_vote(length, set(count), self._nonzero[series, day])
+            else:
+                zone = _stamped_vote(length, [count[slot] for slot in range(6)])
+            if zone:
+                yield zone, day
+
+
+def _numbered_vote(length: int, present: set[int], nonzero: set[int]) -> TimeZone | None:
+    """Spreadsheets pad short days with zeros, so a zero proves nothing."""
+    if length == LONG_DAY:
+        if nonzero & {48, 49}:
+            return "clock"
+        return "utc" if present == set(range(48)) else None
+    if present == set(range(SHORT_DAY)) or present == set(range(48)) - {2, 3}:
+        return "clock"
+    if present >= set(range(48)):
+        if 47 in nonzero and nonzero & {2, 3}:
+            return "utc"
+        if nonzero >= set(range(SHORT_DAY)) or nonzero >= set(range(48)) - {2, 3}:
+            return "clock" if len(nonzero) == SHORT_DAY else None
+    return None
+
+
+def _stamped_vote(length: int, counts: list[int]) -> TimeZone | None:
+    """`counts` are of 00:00 to 02:30. Starts and ends alike lose or repeat 01:30."""
+    _, before, early, middle, late, after = counts
+    if length == SHORT_DAY and middle:
+        return "utc"
+    if not (before and (late or after)):
+        return None
+    if length == SHORT_DAY:
+        return "clock" if not (early and late) else None
+    if middle == 2 * before:
+        return "clock"
+    return "utc" if before == early == middle == late else None

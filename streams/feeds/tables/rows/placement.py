@@ -1,0 +1,157 @@
+"""Puts values in their half hours, once the whole file has shown how it keeps time."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from tempfile import SpooledTemporaryFile
+from typing import NamedTuple
+
+import numpy as np
+
+from models.errors import InputError
+from models.reads import Reads, run_ends
+from models.settlement import Ints, half_hour_of, start_of
+from streams.feeds.cells.block import Flags
+from streams.feeds.cells.clock import LONG_DAY, SHORT_DAY, WallClock, clock_days, series_of
+from streams.feeds.cells.dates import day_of
+from streams.feeds.options import FeedOptions, Stamps, TimeZone
+from streams.feeds.report import FileReport
+from streams.feeds.tables.layout import Layout
+from streams.feeds.tables.rows.evidence import SLOTS, Evidence
+
+
+class Written(NamedTuple):
+    """Rows whose `half_hour` is still a wall time or a numbered slot, except where `exact`."""
+
+    rows: Reads
+    lines: Ints
+    exact: Flags
+
+
+def place(
+    parts: Iterable[Written], layout: Layout, options: FeedOptions, report: FileReport
+) -> Iterator[Reads]:
+    placer = _Placer(layout, options, report)
+    waiting = 0
+    with SpooledTemporaryFile(8 * 1024 * 1024) as held:
+        for part in parts:
+            if placer.stamps and not waiting and part.exact.all():
+                yield placer.exact(part)
+                continue
+            placer.evidence.add(part.rows, part.exact)
+            pickle.dump(part, held)
+            waiting += 1
+        if waiting:
+            placer.decide()
+            held.seek(0)
+        for _ in range(waiting):
+            yield placer.placed(pickle.load(held))
+
+
+class _Placer:
+    def __init__(self, layout: Layout, options: FeedOptions, report: FileReport) -> None:
+        self._layout, self._options, self._report = layout, options, report
+        self._numbered = layout.by_day or layout.period is not None
+        self.evidence = Evidence(numbered=self._numbered)
+        self.stamps: Stamps | None = options.stamps or layout.stamps
+        self._zone: TimeZone | None = options.time_zone or layout.time_zone
+
+    def decide(self) -> None:
+        layout = self._layout
+        if not self._numbered:
+            self.stamps = self.stamps or self.evidence.stamps(self._report)
+        clock_days_usual = layout.period is not None or len(layout.series[0].columns) in (46, 50)
+        usual: TimeZone = "clock" if clock_days_usual else "utc"
+        self._zone = self._zone or self.evidence.time_zone(usual, self._report)
+        self._clock = WallClock(newest_first=self.evidence.newest_first)
+
+    def exact(self, part: Written) -> Reads:
+        if self.stamps == "end":
+            part.rows["half_hour"] -= 1
+        return self._before_horizon(part.rows, part.lines)
+
+    def placed(self, part: Written) -> Reads:
+        kept = self._by_number(part) if self._numbered else self._by_stamp(part)
+        rows = self._before_horizon(part.rows.compress(kept), part.lines[kept])
+        order = np.lexsort((rows["half_hour"], series := series_of(rows)))
+        repeated = ~run_ends(series[order], rows["half_hour"][order])[:-1]
+        self._report.tally(
+            "values that a later row replaces with another for the same MPAN and half hour",
+            (repeated & (np.diff(rows["energy"][order]) != 0)).sum(),
+        )
+        return rows
+
+    def _by_stamp(self, part: Written) -> Flags:
+        at, written = part.rows["half_hour"], ~part.exact
+        ends = self.stamps == "end"
+        if ends and self.evidence.midnight_closes_day:
+            at += 48 * (written & (at % 48 == 0))
+        wall = at.copy()
+        bad = np.zeros(len(at), dtype=bool)
+        if self._zone == "clock":
+            early = int(ends and self.evidence.repeats_two_oclock)
+            utc, skipped = self._clock.to_utc(series_of(part.rows)[written], at[written] - early)
+            at[written], bad[written] = utc + early, skipped
+            if ends:
+                bad &= wall % 48 == 3
+        at -= ends
+        return self._refuse(
+            part.lines,
+            bad,
+            lambda row: InputError(
+                f"{start_of(int(wall[row])):%Y-%m-%d %H:%M} is in the hour that UK clocks skip; "
+                "if the times are UTC, add --time-zone utc",
+                "bad_time",
+            ),
+        )
+
+    def _by_number(self, part: Written) -> Flags:
+        layout, energy = self._layout, part.rows["energy"]
+        day, slot = np.divmod(part.rows["half_hour"], SLOTS)
+        first, length = day * 48, np.full(len(day), 48)
+        padding = np.zeros(len(day), dtype=bool)
+        if self._zone == "clock":
+            first, length = clock_days(day)
+        if layout.by_day:
+            # Some files keep each column to its time of day, and leave out 01:00 and 01:30.
+            used, skipped = (length == SHORT_DAY) & (energy > 0), (slot == 2) | (slot == 3)
+            by_time = np.setdiff1d(part.lines[used & (slot >= 46)], part.lines[used & skipped])
+            by_time = np.isin(part.lines, by_time)
+            if layout.headed_by_times and len(layout.series[0].columns) == 48:
+                by_time |= length == LONG_DAY
+            padding = by_time & skipped & (length == SHORT_DAY)
+            slot = slot + by_time * (slot >= 4) * (length - 48)
+            padding |= (slot >= length) & (energy == 0)
+        part.rows["half_hour"] = first + slot
+        if layout.headed_by_times and self.stamps != layout.stamps:
+            part.rows["half_hour"] += 1 if self.stamps == "start" else -1
+        other = "utc" if self._zone == "clock" else "clock"
+        return ~padding & self._refuse(
+            part.lines,
+            (slot >= length) & ~padding,
+            lambda row: InputError(
+                f"{day_of(int(day[row]))} has {length[row]} half hours, so there is no period "
+                f"{slot[row] + 1}; correct the row, or check whether it needs --time-zone {other}",
+                "bad_time",
+            ),
+        )
+
+    def _before_horizon(self, rows: Reads, lines: Ints) -> Reads:
+        if not self._options.horizon:
+            return rows
+        kept = self._refuse(
+            lines,
+            rows["half_hour"] > half_hour_of(self._options.horizon),
+            lambda row: InputError(
+                f"the half hour from {start_of(int(rows['half_hour'][row])):%Y-%m-%d %H:%M} UTC is "
+                "in the future; check the date and --date-order",
+                "future",
+            ),
+        )
+        return rows if kept.all() else rows.compress(kept)
+
+    def _refuse(self, lines: Ints, bad: Flags, error_at: Callable[[int], InputError]) -> Flags:
+        """Report each line that has a bad value, and mark the values of the others."""
+        rows = np.flatnonzero(bad)
+        refused, firsts = np.unique(lines[rows], return_index=True)
+        self._report.refuse_lines(refused, lambda index: error_at(int(rows[firsts[index]])))
+        return ~np.isin(lines, refused)

@@ -1,0 +1,87 @@
+"""Rows inside a table that are not data: titles, totals and further headers."""
+
+import re
+
+import numpy as np
+
+from models.errors import InputError
+from models.settlement import Ints
+from streams.feeds.cells.block import Block, Flags
+from streams.feeds.cells.labels import Label
+from streams.feeds.cells.mpans import mpans_in
+from streams.feeds.tables.columns.header import is_header
+from streams.feeds.tables.columns.titles import title_label
+from streams.feeds.tables.layout import Layout
+
+MAX_UNDATED_ROWS = 10_000
+TOTAL = re.compile(r"(grand |sub ?-?|site |overall )?(totals?|sum)\b", re.IGNORECASE)
+
+
+class Sections:
+    """Follows titles such as "Reactive import" or "MPAN 17…", which apply to the rows below."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._current = [*layout.title_label, int(layout.title_mpan or 0)]
+        self._undated = 0
+        self.last_data_line = layout.header_line
+        self.ended = False
+        """Whether a different header has begun another table."""
+
+    def follow(self, block: Block, undated: Flags) -> tuple[Ints, Ints]:
+        """Set such rows aside. Gives the Label's fields and the MPAN, for each row or for all."""
+        starts, states = [0], [self._current]
+        end = len(undated)
+        for row in self._wordy(block, undated):
+            cells = block.cells(row)
+            filled = [cell for cell in cells if cell]
+            if filled == [name for name in self._layout.names if name]:
+                block.good[row] = False
+            elif any(TOTAL.match(cell) for cell in filled[:3]):
+                block.good[row] = False
+                block.report.tally("left out rows of totals", 1)
+            elif state := self._titled(filled):
+                block.good[row], self._current = False, state
+                starts.append(row)
+                states.append(state)
+            elif is_header(cells):
+                block.good[row:], self.ended, end = False, True, row
+                break
+            else:
+                self._count_undated(int(block.lines[row]))
+        if len(dated := block.lines[:end][~undated[:end]]):
+            self.last_data_line = int(dated[-1])
+        rows = np.arange(len(undated) if len(states) > 1 else 1)
+        fields = np.array(states).T[:, np.searchsorted(starts, rows, side="right") - 1]
+        return fields[:4], fields[4]
+
+    def _count_undated(self, line: int) -> None:
+        self._undated += 1
+        if self._undated > MAX_UNDATED_ROWS:
+            raise InputError(
+                f"over {MAX_UNDATED_ROWS:,} rows have no date, so the file was not read to its "
+                f"end; check the rows before line {line}",
+                "bad_time",
+            )
+
+    def _wordy(self, block: Block, undated: Flags) -> list[int]:
+        """Rows whose date is merely wrong need no second look, and there may be millions."""
+        if not undated.any():
+            return []
+        texts, which = block.column(self._layout.date)
+        wordy = np.array([not text[:1].isdigit() or bool(mpans_in(text)) for text in texts])
+        rows: list[int] = np.flatnonzero(undated & wordy[which]).tolist()
+        return rows
+
+    def _titled(self, filled: list[str]) -> list[int] | None:
+        mpans = {mpan for cell in filled for mpan in mpans_in(cell)}
+        label = title_label(filled)
+        numbers = [cell for cell in filled if re.fullmatch(r"[\d.,]+", cell) and not mpans_in(cell)]
+        if len(filled) > 4 or numbers or len(mpans) > 1:
+            return None
+        if self._layout.mpan is not None:
+            mpans.clear()
+        if label == Label() and not mpans:
+            return None
+        kept = self._current[:4] if label == Label() else list(label)
+        return [*kept, int(mpans.pop()) if mpans else self._current[4]]

@@ -1,0 +1,147 @@
+"""Each row's time, as it was written."""
+
+from functools import partial
+
+import numpy as np
+
+from models.errors import InputError, shown
+from models.reads import rank_of
+from models.settlement import MAX_PERIODS, Ints
+from streams.feeds.cells.block import Block, Flags
+from streams.feeds.cells.clock import clock_days
+from streams.feeds.cells.dates import (
+    DAY_S,
+    NONE,
+    PERIOD,
+    Moment,
+    parse_moment,
+    parse_offset,
+    parse_time,
+)
+from streams.feeds.options import DateOrder, FeedOptions, parse_recorded_at
+from streams.feeds.tables.layout import Layout
+from streams.feeds.tables.rows.evidence import SLOTS
+
+NO_MOMENT = Moment(0, 0)
+_HALF_HOUR_S = 1800
+
+
+def _period(text: str, first: int) -> list[int]:
+    if not (match := PERIOD.fullmatch(text)) or not 0 <= int(match[1]) - first < MAX_PERIODS:
+        raise InputError(f"period {shown(text)} is not 1 to {MAX_PERIODS}; correct it", "bad_time")
+    return [int(match[1]) - first]
+
+
+def numbered_times(block: Block, layout: Layout, dates: Ints) -> Ints:
+    """Each row's first slot."""
+    day, second = dates[:2]
+    # Midnight in summer, written in UTC, is 23:00 on the day before.
+    slots: Ints = (day + ((second == DAY_S - 3600) & (dates[2] == 0) & layout.by_day)) * SLOTS
+    if layout.period is not None:
+        slots += block.parse(
+            layout.period, partial(_period, first=layout.first_period), [0]
+        ).checked()[0]
+    return slots
+
+
+def stamped_times(
+    block: Block, layout: Layout, dates: Ints, order: DateOrder
+) -> tuple[Ints, Flags]:
+    """Each row's wall time or, where the row is marked as exact, its half hour in UTC."""
+    seconds, exact, length_s = _seconds(block, dates, layout.time)
+    if (length_s != NONE).any():
+        layout.stamps = "start"
+    if layout.end_date is not None or layout.end_time is not None:
+        if layout.end_date is not None:
+            dates = block.parse(
+                layout.end_date, lambda t: parse_moment(t, order), NO_MOMENT
+            ).checked()
+        length_s = _seconds(block, dates, layout.end_time)[0] - seconds
+        if layout.end_time is not None:
+            length_s += DAY_S * (length_s < -DAY_S // 2)
+    _check_lengths(block, seconds, exact, length_s)
+    if layout.utc_offset is not None:
+        seconds = seconds - ~exact * block.parse(layout.utc_offset, parse_offset, [0]).checked()[0]
+        exact = np.ones_like(exact)
+    # 00:29:59 and 23:59 are ways to write the end of a half hour.
+    nearly = (-seconds % _HALF_HOUR_S <= 60) & (seconds % _HALF_HOUR_S > 0)
+    if nearly.sum() * 2 > len(nearly):
+        layout.stamps = layout.stamps or "end"
+    elif layout.stamps != "end":
+        nearly &= (seconds % DAY_S >= DAY_S - 60) & (layout.stamps is None)
+    half_hours, past = np.divmod(seconds + nearly * (-seconds % _HALF_HOUR_S), _HALF_HOUR_S)
+    off_grid = (past > 0) & block.good
+    column = layout.date if layout.time is None else layout.time
+    if off_grid.sum() > 1 and off_grid.sum() * 3 > block.good.sum():
+        # The rest would be taken for whole half hours, and be far too small.
+        raise InputError(
+            f"many times, such as {shown(block.cells(int(off_grid.argmax()))[column])}, are off "
+            "the half-hour grid; export half-hourly data",
+            "off_grid",
+        )
+    block.refuse(
+        off_grid,
+        lambda row: InputError(
+            f"{shown(block.cells(row)[column])} is off the half-hour grid; use :00 or :30",
+            "off_grid",
+        ),
+    )
+    return half_hours, exact
+
+
+def _seconds(block: Block, dates: Ints, time: int | None) -> tuple[Ints, Flags, Ints]:
+    day, second, offset_s, length_s = dates
+    if time is not None:
+        _, second, offset_s, length_s = block.parse(time, parse_time, NO_MOMENT).checked()
+    exact = offset_s != NONE
+    return day * DAY_S + np.maximum(second, 0) - offset_s * exact, exact, length_s
+
+
+def _check_lengths(block: Block, seconds: Ints, exact: Flags, length_s: Ints) -> None:
+    odd = (length_s != NONE) & ((length_s < _HALF_HOUR_S - 60) | (length_s > _HALF_HOUR_S))
+    if odd.any():
+        change_s = (clock_days(seconds // DAY_S)[1] - 48) * _HALF_HOUR_S
+        block.refuse(
+            odd & (exact | (length_s + change_s != _HALF_HOUR_S)),
+            lambda row: InputError(
+                f"the row covers {length_s[row] // 60} minutes, not 30; export half-hourly data",
+                "off_grid",
+            ),
+        )
+
+
+def check_half_hourly(half_hours: Ints) -> None:
+    """Hourly or daily totals would otherwise pass for half hours with gaps between."""
+    distinct = np.unique(half_hours)
+    steps = np.diff(distinct)
+    if len(distinct) < 6 or (steps % 2).any():
+        return
+    for step, period in ((2, "an hour"), (48, "a day")):
+        if (steps == step).mean() > 0.8:
+            raise InputError(
+                f"the rows are {period} apart; export half-hourly data or, if these are single "
+                "half hours, add --stamps start or --stamps end",
+                "off_grid",
+            )
+
+
+def ranks(block: Block, layout: Layout, options: FeedOptions) -> Ints:
+    """Each row's rank as an actual read."""
+    default = rank_of(options.recorded_at)
+
+    def rank(text: str) -> list[int]:
+        if not text:
+            return [default]
+        recorded_at = parse_recorded_at(text)
+        if options.horizon and recorded_at > options.horizon:
+            raise InputError(
+                f"it was recorded at {recorded_at.isoformat()}, in the future, so no correction "
+                "could replace it; check the sender's clock",
+                "future",
+            )
+        return [rank_of(recorded_at)]
+
+    if layout.recorded_at is None:
+        return np.full(len(block.lines), default)
+    found: Ints = block.parse(layout.recorded_at, rank, [0]).checked()[0]
+    return found

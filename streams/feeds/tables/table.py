@@ -1,0 +1,99 @@
+"""Rows of cells, from delimited text or anywhere else."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from models.errors import InputError
+from streams.feeds.cells.block import MAX_BLOCK_CELLS, Block, split
+from streams.feeds.cells.text import Text
+from streams.feeds.report import FileReport
+
+_UNIT_SEPARATOR = "\x1f"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    error: InputError | None = None
+    """Why the row could not be split, in which case it has no cells."""
+
+
+class Table:
+    """Can be read any number of times: by row, or in blocks that numpy can work on."""
+
+    def __init__(self, rows: Callable[[], Iterator[Row]], title: str = "") -> None:
+        self._rows = rows
+        self.title = title
+
+    def rows(self) -> Iterator[Row]:
+        """With cells trimmed, and without empty rows."""
+        for line, cells, error in self._rows():
+            trimmed = [cell.strip() for cell in cells]
+            if error or any(trimmed):
+                yield Row(line, trimmed, error)
+
+    def blocks(self, after_line: int, width: int, report: FileReport) -> Iterator[Block]:
+        return _packed(self._rows(), after_line, width, report)
+
+
+class DelimitedTable(Table):
+    def __init__(self, text: Text) -> None:
+        self._text = text
+        self._separator = _separator(text.head)
+        super().__init__(lambda: self._parsed(text.pieces(), 1))
+
+    def _parsed(self, pieces: Iterable[tuple[int, str]], first_line: int) -> Iterator[Row]:
+        lines = (line + "\n" for _, piece in pieces for line in piece[:-1].split("\n"))
+        reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=True)
+        while True:
+            line = first_line + reader.line_num
+            try:
+                yield Row(line, next(reader))
+            except StopIteration:
+                return
+            except csv.Error:
+                last = first_line + reader.line_num - 1
+                lost = f", which took in the lines to {last}" if last > line else ""
+                cause = f"a cell is too long or has a stray quotation mark{lost}; correct it"
+                yield Row(line, [], InputError(cause))
+
+    def blocks(self, after_line: int, width: int, report: FileReport) -> Iterator[Block]:
+        pieces = self._text.pieces()
+        for first, piece in pieces:
+            if '"' in piece:
+                rows = self._parsed(chain([(first, piece)], pieces), first)
+                yield from _packed(rows, after_line, width, report)
+                return
+            # With no quotation marks every separator counts, so numpy can find the cells.
+            skipped = max(after_line - first + 1, 0)
+            *head, body = piece.split("\n", skipped)
+            if body:
+                yield from split(body, self._separator, width, first + len(head), report)
+
+
+def _packed(rows: Iterable[Row], after: int, width: int, report: FileReport) -> Iterator[Block]:
+    wanted = (row for row in rows if row.line > after)
+    while batch := list(islice(wanted, MAX_BLOCK_CELLS // width // 2 + 1)):
+        texts = []
+        for line, cells, error in batch:
+            if error:
+                report.refuse(line, error)
+            text = _UNIT_SEPARATOR.join(cells)
+            if text.count(_UNIT_SEPARATOR) >= len(cells):
+                text = _UNIT_SEPARATOR.join(cell.replace(_UNIT_SEPARATOR, "?") for cell in cells)
+            texts.append(text.replace("\n", " "))
+        lines = np.array([row.line for row in batch])
+        yield from split("\n".join(texts) + "\n", _UNIT_SEPARATOR, width, lines, report)
+
+
+def _separator(head: str) -> str:
+    if declared := re.match(r'\s*"?sep=([,;|\t])', head, re.IGNORECASE):
+        return declared[1]
+    unquoted = re.sub(r'"[^"]*"', "", head)
+    # The comma comes last so that it loses a tie with decimal commas.
+    return max(";\t|,", key=unquoted.count)

@@ -1,0 +1,183 @@
+"""Turns fetched messages into batches for the ledger, and rejects."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from models.errors import InputError, explain
+from models.mpan import parse_mpan
+from models.read_message import MAX_MESSAGE_BYTES
+from models.reject import Reject
+from models.settlement import EPOCH, Ints
+from models.site import Site
+from streams.intake.decoding import decode_reads
+from streams.kafka.clients import MAX_RECORD_BYTES
+from streams.kafka.topics import TopicLayout
+from streams.ledger.batches import Part, Registration, parse_copy, partition_of, partitions_of
+from streams.ledger.records import Profile
+from streams.monitoring import metrics
+from streams.runtime.relay import Fetched, Sends
+from streams.runtime.state import pack
+from streams.settings import Settings
+
+log = logging.getLogger(__name__)
+SOURCES = ["sites", "links", "reads"]
+"""Sites go first, so that reads which arrive with them need not wait."""
+FUTURE = timedelta(hours=26)
+"""Allows a whole day's run to be sent as the day begins."""
+_PART_BYTES = 256 * 1024
+"""Of input. The densest reads grow 20 times as rows, and must still fit in one record."""
+_ROUND_BYTES = 4 * 1024 * 1024
+_RECORD_BYTES = 1024 * 1024
+
+
+class Batcher:
+    def __init__(
+        self, settings: Settings, layout: TopicLayout, clock: Callable[[], datetime]
+    ) -> None:
+        self._names = {settings.topic(name): name for name in SOURCES}
+        self._layout = layout
+        self._clock = clock
+        self._parts: defaultdict[int, list[Part]] = defaultdict(list)
+        self._rejects: Sends = defaultdict(list)
+
+    def __call__(self, fetched: Fetched) -> Iterator[Sends]:
+        self._parts.clear()
+        self._rejects.clear()
+        size = 0
+        for partition in sorted(fetched, key=lambda each: SOURCES.index(self._names[each.topic])):
+            name = self._names[partition.topic]
+            add = {"sites": self._sites, "links": self._links, "reads": self._reads}[name]
+            for run, run_size in _runs(fetched[partition]):
+                add(f"{name}/{partition.partition}", run)
+                size += run_size
+                if size > _ROUND_BYTES:
+                    yield from self._rounds()
+                    size = 0
+        yield from self._rounds()
+
+    def _rounds(self) -> Iterator[Sends]:
+        # Once a batch has moved the ledger's mark past a message, that message must be accounted
+        # for, so its reject is sent first.
+        rejects, self._rejects = self._rejects, defaultdict(list)
+        parts, self._parts = self._parts, defaultdict(list)
+        if rejects:
+            yield rejects
+        if parts:
+            yield {
+                ("batches", n): [(None, pack(some)) for some in _bundles(parts[n])] for n in parts
+            }
+
+    def _reads(self, source: str, messages: list[Any]) -> None:
+        now = self._clock()
+        now_ms = int(now.timestamp() * 1000)
+        times = np.array([message.timestamp or 0 for message in messages])
+        # A producer's clock may be unset or wild, and a value from the future beats any correction.
+        times[(times <= 0) | (times > now_ms + FUTURE // timedelta(milliseconds=1))] = now_ms
+        payloads = [message.value or b"" for message in messages]
+        rows, tags, errors = decode_reads(payloads, times * 2000 + 1, now + FUTURE)
+        for n, error in errors.items():
+            self._reject(messages[n], error)
+            metrics.READS.labels("rejected").inc()
+        offsets: Ints = np.array([message.offset for message in messages], "<i8")[tags]
+        row_times = times[tags]
+        targets = partitions_of(rows["mpan"], self._layout.partitions)
+        for target in np.unique(targets).tolist():
+            mine = np.flatnonzero(targets == target)
+            first_ms, latest_ms = int(row_times[mine[0]]), int(row_times[mine].max())
+            part = Part(
+                source, first_ms, latest_ms, offsets[mine].tobytes(), rows.take(mine).tobytes()
+            )
+            self._parts[target].append(part)
+
+    def _sites(self, source: str, messages: list[Any]) -> None:
+        parts: dict[int, Part] = {}
+        for message in messages:
+            try:
+                registration = _registration(message)
+            except Exception as error:
+                self._reject(message, error)
+            else:
+                part = self._part(parts, source, registration.mpan, message)
+                part.registrations.append(registration)
+
+    def _links(self, source: str, messages: list[Any]) -> None:
+        parts: dict[int, Part] = {}
+        for message in messages:
+            copy = parse_copy(message.value)
+            self._part(parts, source, copy.mpan, message).copies.append(copy)
+
+    def _part(self, parts: dict[int, Part], source: str, mpan: str, message: Any) -> Part:
+        """The part that the MPAN's next item belongs in, with that item's offset noted."""
+        target = partition_of(mpan, self._layout.partitions)
+        if target not in parts:
+            parts[target] = Part(source, message.timestamp, message.timestamp, b"")
+            self._parts[target].append(parts[target])
+        part = parts[target]
+        part.offsets += message.offset.to_bytes(8, "little")
+        part.latest_ms = max(part.latest_ms, message.timestamp)
+        return part
+
+    def _reject(self, message: Any, error: Exception) -> None:
+        where = f"{message.topic}/{message.partition}/{message.offset}"
+        if not isinstance(error, InputError):
+            log.error("could not read the message at %s", where, exc_info=error)
+            error = InputError(f"the message could not be read ({type(error).__name__})", "error")
+        reject = Reject.of(
+            error,
+            message.value or b"",
+            topic=message.topic,
+            timestamp=EPOCH + timedelta(milliseconds=min(max(message.timestamp or 0, 0), 10**14)),
+            key=message.key,
+            partition=message.partition,
+            offset=message.offset,
+            # Base64 adds a third, and a reject that Kafka refused would stop the partition.
+            keep_bytes=min(self._layout.max_reject_bytes, MAX_RECORD_BYTES) * 2 // 3 - 16_000,
+        )
+        target = "rejects", message.partition % self._layout.counts["rejects"]
+        self._rejects[target].append((where.encode(), reject.model_dump_json().encode()))
+        metrics.REJECTS.labels(error.reason).inc()
+
+
+def _registration(message: Any) -> Registration:
+    if message.value is None:
+        mpan = parse_mpan((message.key or b"").decode(errors="replace").strip('"'))
+        return Registration(mpan, None, message.timestamp)
+    if len(message.value) > MAX_MESSAGE_BYTES:
+        raise InputError(
+            f"the site is {len(message.value):,} bytes, over the limit of {MAX_MESSAGE_BYTES:,}; "
+            "leave out terms that ended long ago",
+            "oversized",
+        )
+    try:
+        site = Site.model_validate_json(message.value.removeprefix(b"\xef\xbb\xbf"))
+    except ValidationError as error:
+        raise explain(error) from None
+    return Registration(site.mpan, Profile.of(site), message.timestamp)
+
+
+def _runs(messages: list[Any]) -> Iterator[tuple[list[Any], int]]:
+    start = size = 0
+    for n, message in enumerate(messages, 1):
+        size += message.serialized_value_size + 1
+        if size >= _PART_BYTES or n == len(messages):
+            yield messages[start:n], size
+            start, size = n, 0
+
+
+def _bundles(parts: list[Part]) -> Iterator[list[Part]]:
+    some: list[Part] = []
+    size = 0
+    for part in parts:
+        part_size = len(part.rows) + len(part.offsets) + _RECORD_BYTES // 4 * (not part.rows)
+        if some and size + part_size > _RECORD_BYTES:
+            yield some
+            some, size = [], 0
+        some.append(part)
+        size += part_size
+    yield some

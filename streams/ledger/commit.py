@@ -1,0 +1,148 @@
+"""The context of one commit's work, and the months that it touches."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from typing import Literal
+
+from models.accrual import Cause
+from models.errors import InputError
+from models.messages import read_messages
+from models.reads import Reads
+from models.reject import Reject
+from models.settlement import Month, half_hour_of, uk_date
+from models.site import Term
+from streams.ledger import records
+from streams.ledger.batches import Copy
+from streams.ledger.reader import LedgerReader
+from streams.ledger.records import Meter, MonthRecord, Waiting
+from streams.runtime.state import Draft, pack
+from tariffs.pricing.days import shared_with
+from tariffs.pricing.measure import PAIRED_EXPORT
+from tariffs.pricing.plan import Plan
+from tariffs.pricing.planner import Planner
+from tariffs.pricing.usage import Usage, no_usage
+
+FAILED = b"failed"
+"""No plan has this fingerprint, so the next read or sweep measures the month from scratch."""
+
+
+@dataclass(frozen=True)
+class LedgerSettings:
+    reads_topic: str = "duos.reads"
+    retention_months: int = 15
+    late_after: timedelta = timedelta(hours=72)
+
+
+@dataclass(slots=True)
+class MonthUpdate:
+    """A month to be priced and published again."""
+
+    mpan: str
+    month: Month
+    meter: Meter
+    record: MonthRecord
+    cause: Cause | Literal["time"]
+    stale: bool = False
+    """The record's usage does not match its days, which must all be measured again."""
+    moved: bool = False
+    """The usage is known to have changed."""
+    arrived: int = 0
+    """How many half-hourly reads brought the update about."""
+    plan: Plan | None = None
+    days: dict[date, Usage | None] = field(default_factory=dict)
+    """The days that changed, and their usage once it has been measured."""
+
+
+class Commit:
+    def __init__(
+        self, draft: Draft, planner: Planner, settings: LedgerSettings, now: datetime
+    ) -> None:
+        self.draft = draft
+        self.writes = draft.writes
+        self.reader = LedgerReader(draft)
+        self.planner = planner
+        self.settings = settings
+        self.work = 0
+        """Roughly, the number of days measured or copied."""
+        self.now = now
+        self.seconds = int(now.timestamp())
+        self.half_hour = half_hour_of(now)
+        self.backfill_before = half_hour_of(now - settings.late_after)
+        self.today = uk_date(now)
+        self.month = Month.of(self.today)
+
+    def open_month(self, mpan: str, meter: Meter, month: Month) -> MonthRecord:
+        meter.months = sorted([*meter.months, month])
+        self.writes[records.meter_key(mpan)] = pack(meter)
+        return MonthRecord(self.seconds, self.seconds, revision=self.reader.count(records.ERASED))
+
+    def plan(self, update: MonthUpdate) -> Plan:
+        """The update's plan. If its usage was measured under another, the update becomes stale."""
+        if update.plan:
+            return update.plan
+        update.plan = plan = self.planner.plan(update.mpan, update.meter.terms, update.month)
+        record = update.record
+        if record.fingerprint != plan.fingerprint:
+            update.stale = update.stale or bool(record.fingerprint)
+            if record.fingerprint and update.cause != "site_changed":
+                update.cause = "schedule_changed" if record.fingerprint != FAILED else "late_reads"
+            record.fingerprint = plan.fingerprint
+            record.usage = [no_usage() for _ in plan.segments]
+        return plan
+
+    def try_plan(self, mpan: str, meter: Meter, month: Month) -> Plan | None:
+        """None if planning raises, which must not stop the partition's other MPANs."""
+        try:
+            return self.planner.plan(mpan, meter.terms, month)
+        except Exception:
+            return None
+
+    def set_waiting(self, update: MonthUpdate, reason: str, message: str) -> None:
+        """List the month as waiting, or with no reason take it off the list."""
+        meter, was = update.meter, update.record.waiting
+        if was == reason and (not reason or update.cause == "late_reads"):
+            return
+        update.record.waiting = reason
+        entry = pack(Waiting(update.mpan, str(update.month), reason, message)) if reason else None
+        self.writes[records.waiting_key(update.mpan, update.month)] = entry
+        if change := bool(reason) - bool(was):
+            mpans = bool(meter.months_waiting + change) - bool(meter.months_waiting)
+            meter.months_waiting += change
+            self.writes[records.meter_key(update.mpan)] = pack(meter)
+            self.writes[records.WAITING_MPANS] = pack(self.reader.waiting_mpans() + mpans)
+
+    def reject(self, reads: Reads, error: InputError) -> None:
+        """Report values that the intake passed, as messages that can be replayed."""
+        for mpan, message in read_messages(reads):
+            reject = Reject.of(
+                error, message, topic=self.settings.reads_topic, timestamp=self.now, key=mpan
+            )
+            self.draft.outputs["rejects"].append((mpan, reject.model_dump_json().encode()))
+            self.draft.tally["rejects", error.reason] += 1
+
+    def reject_closed(self, reads: Reads, month: Month) -> None:
+        error = InputError(
+            f"the half-hour detail of {month} has been dropped, so this read cannot be combined "
+            "with the rest; price the whole month with `duos price`, and raise "
+            "DUOS_RETENTION_MONTHS to keep detail for longer",
+            "expired",
+        )
+        self.reject(reads.compress(reads["channel"] != PAIRED_EXPORT), error)
+
+    def share(
+        self, mpan: str, day: date, reads: Reads, term: Term | None, was: Term | None
+    ) -> None:
+        """Send a day to the MPANs that `term` links to, and take it back from those it `was`."""
+        shares = dict.fromkeys((other for other, _ in shared_with(was, reads)), reads[:0])
+        for other, share in (shares | dict(shared_with(term, reads))).items():
+            copy = Copy(other, mpan, day, records.day_record(share) if len(share) else None)
+            self.work += 1
+            self.draft.outputs["links"].append((other.encode(), pack(copy)))
+
+
+def links_on(terms: tuple[Term, ...], day: date) -> Term | None:
+    """The day's term, if it links the MPAN to another."""
+    for term in terms:
+        if (term.billed_with or term.import_mpan) and term.covers(day):
+            return term
+    return None

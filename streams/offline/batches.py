@@ -1,0 +1,60 @@
+"""Prices any number of reads, a batch of sites at a time."""
+
+from bisect import bisect_right
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from datetime import date
+from itertools import chain
+
+import numpy as np
+
+from models.reads import ROW, Reads
+from models.settlement import Month
+from models.site import Site
+from streams.offline.spool import Spool
+from tariffs.pricing.planner import Planner
+from tariffs.pricing.portfolio import Priced, price_portfolio
+from tariffs.schedules.catalogue import Catalogue
+
+BATCH_ROWS = 120_000
+_AFTER_EVERY_MPAN = 10**13
+
+
+def price_in_batches(
+    sites: Sequence[Site],
+    chunks: Iterable[Reads],
+    catalogue: Catalogue,
+    as_of: date,
+    months: Collection[Month] = (),
+    batch_rows: int = BATCH_ROWS,
+) -> Iterator[Priced]:
+    """The same accruals as one call of price_portfolio would give."""
+    groups, planner = _linked_groups(sites), Planner(catalogue)
+
+    def key(site: Site) -> int:
+        return groups.get(int(site.mpan), int(site.mpan))
+
+    ordered, done = sorted(sites, key=key), 0
+    with Spool(groups, batch_rows) as spool:
+        for reads in chunks:
+            spool.add(reads)
+        for last_key, reads in chain(spool.batches(), [(_AFTER_EVERY_MPAN, np.empty(0, ROW))]):
+            start, done = done, bisect_right(ordered, last_key, key=key)
+            yield price_portfolio(ordered[start:done], reads, planner, as_of, months=months)
+            del reads  # before the next batch is loaded
+
+
+def _linked_groups(sites: Iterable[Site]) -> dict[int, int]:
+    """For each MPAN whose price depends on another's reads, the lowest MPAN of its group."""
+    parents: dict[int, int] = {}
+
+    def root(mpan: int) -> int:
+        while parents.setdefault(mpan, mpan) != mpan:
+            parents[mpan] = mpan = parents[parents[mpan]]
+        return mpan
+
+    for site in sites:
+        for term in site.terms:
+            for other in filter(None, (term.billed_with, term.import_mpan)):
+                low, high = sorted((root(int(site.mpan)), root(int(other))))
+                parents[high] = low
+    return {mpan: root(mpan) for mpan in list(parents)}

@@ -1,0 +1,114 @@
+"""Pricing from Python: sources in, plain rows out."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from models.accrual import Accrual
+from models.errors import InputError
+from models.reads import Reads
+from models.settlement import Month, uk_date
+from models.site import Site
+from streams import clock
+from streams.feeds import FeedOptions, Report, read_feed
+from streams.feeds.sites import read_sites
+from streams.offline.accruals import listed, price_files, up_to
+from streams.offline.sources import Source, each_source, opened
+
+log = logging.getLogger(__name__)
+Row = dict[str, Any]
+_LINE_FIELDS = ("charge", "tariff", "schedule", "quantity", "unit", "rate_p", "amount_gbp")
+_PROBLEMS_QUOTED = 5
+
+
+@dataclass(frozen=True)
+class Prices:
+    """`notes` say what was inferred or assumed, and `problems` what was left out or not priced."""
+
+    accruals: list[Accrual]
+    notes: list[str]
+    problems: list[str]
+
+    def totals(self) -> list[Row]:
+        """A row for each MPAN and month."""
+        return [
+            {
+                "mpan": each.mpan,
+                "month": each.month,
+                "status": each.status,
+                "total_gbp": each.total_gbp,
+                "forecast_gbp": each.forecast_gbp,
+                "import_kwh": each.energy.import_kwh,
+                "export_kwh": each.energy.export_kwh,
+                "max_demand_kva": each.max_demand.kva if each.max_demand else None,
+                "missing_half_hours": each.half_hours.missing,
+                "warnings": "; ".join(each.warnings),
+            }
+            for each in self.accruals
+        ]
+
+    def lines(self) -> list[Row]:
+        """A row for each charge at each rate. A month's amounts add up to its total."""
+        return [
+            {"mpan": each.mpan, "month": each.month}
+            | {name: getattr(line, name) for name in _LINE_FIELDS}
+            for each in self.accruals
+            for line in each.lines
+        ]
+
+
+def price(
+    sites: Source,
+    reads: Source,
+    *,
+    months: Iterable[str] | str = (),
+    as_of: date | None = None,
+    strict: bool = True,
+    **options: Any,
+) -> Prices:
+    """What `duos price` gives. `options` are the fields of FeedOptions.
+
+    Raises InputError if anything is left out or not priced, unless `strict` is false.
+    """
+    stated, report = FeedOptions(**options), Report()
+    wanted = {Month.parse(str(each)) for each in ([months] if isinstance(months, str) else months)}
+    registered: dict[str, Site] = {}
+    for source in each_source(sites):
+        with opened(source, "sites") as (file, name):
+            registered |= {site.mpan: site for site in read_sites(file, name, stated, report)}
+
+    def all_reads() -> Iterator[Reads]:
+        for source in each_source(reads):
+            with opened(source, "reads") as (file, name):
+                yield from read_feed(file, name, stated, report)
+
+    # A datetime, or a pandas Timestamp, is a date too, but cannot be compared with one.
+    last_day = date.fromordinal(as_of.toordinal()) if as_of else uk_date(clock.now())
+    chunks = up_to(last_day, all_reads(), report.add_note) if as_of else all_reads()
+    unregistered: list[str] = []
+    accruals = list(price_files([*registered.values()], chunks, last_day, wanted, unregistered))
+    if not wanted and (unread := sorted(registered.keys() - {each.mpan for each in accruals})):
+        report.add_note(f"no reads for {listed(unread)}; `months` prices their daily charges")
+
+    prices = Prices(accruals, report.notes, _problems(report, accruals, unregistered))
+    for note in prices.notes:
+        log.warning("%s", note)
+    if strict and prices.problems:
+        quoted = "\n".join(prices.problems[:_PROBLEMS_QUOTED])
+        raise InputError(f"{quoted}\nWith strict=False the rest is priced, and all are listed.")
+    return prices
+
+
+def _problems(report: Report, accruals: list[Accrual], unregistered: list[str]) -> list[str]:
+    problems = list(map(str, report.problems))
+    if unlisted := report.problem_count - len(problems):
+        problems.append(f"{unlisted:,} more rows were left out")
+    if unregistered:
+        problems.append(f"no site for MPAN {listed(unregistered)}; add each to the sites")
+    return problems + [
+        f"{each.mpan} {each.month} is unpriced: {'; '.join(each.warnings)}"
+        for each in accruals
+        if each.status == "unpriced"
+    ]

@@ -1,0 +1,73 @@
+"""Files, data frames and rows all become bytes, so that one reader judges them alike."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import IO, Any
+
+from models.errors import InputError, shown
+from models.site import Site
+from streams.feeds.report import printable
+
+Source = Any
+"""A path, an open file, a pandas, Polars or Arrow table, or rows as dictionaries."""
+
+
+def each_source(given: Source) -> list[Source]:
+    """A list is several sources, unless it holds rows or sites."""
+    several = isinstance(given, list | tuple) and given and not isinstance(given[0], Mapping | Site)
+    return list(given) if several else [given]
+
+
+@contextmanager
+def opened(source: Source, name: str) -> Iterator[tuple[IO[bytes], str]]:
+    """The bytes, and what to call them in a message. A table is called `name`."""
+    if not isinstance(source, str | os.PathLike):
+        yield io.BytesIO(_bytes_of(source, name)), name
+        return
+    try:
+        file = open(source, "rb")  # noqa: PTH123, SIM115
+    except OSError as error:
+        raise InputError(
+            f"{printable(os.fspath(source))} cannot be read ({error.strerror}); check the path"
+        ) from None
+    with file:
+        yield file, os.fspath(source)
+
+
+def _bytes_of(source: Source, name: str) -> bytes:
+    kind = type(source)
+    content: str | bytes
+    if hasattr(kind, "read"):
+        content = source.read()
+    elif hasattr(kind, "write_csv"):
+        content = source.write_csv()
+    elif hasattr(kind, "to_csv"):
+        # An index of times or MPANs is data. One of row numbers would look like a column of values.
+        numbered = source.index.names == [None] and source.index.dtype.kind in "iu"
+        content = source.to_csv(index=not numbered)
+    else:
+        rows = source.to_pylist() if hasattr(kind, "to_pylist") else source
+        content = _text_of(list(rows) if isinstance(rows, Iterable) else [rows], name)
+    return content.encode() if isinstance(content, str) else content
+
+
+def _text_of(rows: list[Any], name: str) -> str:
+    rows = [row.model_dump(mode="json") if isinstance(row, Site) else row for row in rows]
+    for row in rows:
+        if not isinstance(row, Mapping):
+            raise InputError(
+                f"{name} holds {shown(row)}; give a path, an open file, a data frame, "
+                "or a list of dictionaries"
+            )
+    if any(isinstance(cell, list | tuple | dict) for row in rows for cell in row.values()):
+        return "".join(json.dumps(dict(row), default=str) + "\n" for row in rows)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
+    writer.writeheader()
+    # Only NaN, which is how data frames write an empty cell, differs from itself.
+    writer.writerows({key: cell for key, cell in row.items() if cell == cell} for row in rows)
+    return text.getvalue()

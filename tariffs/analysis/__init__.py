@@ -1,0 +1,1 @@
+"""What follows from pricing a month in parts, or on other terms."""

@@ -1,0 +1,151 @@
+"""What a site would have saved, found by repricing its own months."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+from models.accrual import Accrual
+from models.advice import Advice, Suggestion
+from models.reads import thousandths
+from tariffs.analysis.what_if import WhatIf, has_mic
+from tariffs.pricing.account import Account
+from tariffs.pricing.rate_card import ZERO_GBP
+from tariffs.pricing.usage import Column, demand_va
+
+MONTHS = 12
+"""So that each season counts once."""
+POWER_FACTOR = Decimal("0.95")
+MOVED_PERCENT = 10
+
+
+def advise(mpan: str, accounts: Sequence[Account], mic_kva: Decimal | None = None) -> Advice:
+    """`accounts` are priced months, oldest first. `mic_kva` is today's, if the site has one."""
+    months = [WhatIf.of(account) for account in accounts if account.days]
+    months = [month for month in months if month.grid.usage[:, Column.RECEIVED].any()][-MONTHS:]
+    actual = [month.as_it_was() for month in months]
+    found = _mic(months, mic_kva), _power_factor(months, actual), _peak_shift(months, actual)
+    return Advice(
+        mpan=mpan,
+        months=[accrual.month for accrual in actual],
+        items=[suggestion for suggestion in found if suggestion],
+        limits=_limits(actual),
+    )
+
+
+def _total(accruals: Iterable[Accrual]) -> Decimal:
+    return sum((accrual.total_gbp or ZERO_GBP for accrual in accruals), ZERO_GBP)
+
+
+def _span(months: Sequence[object]) -> str:
+    return "the month held" if len(months) == 1 else f"the {len(months)} months held"
+
+
+def _mic(months: list[WhatIf], mic_kva: Decimal | None) -> Suggestion | None:
+    charged = [
+        [
+            (segment.capacity_va or 0, demand_va(usage[Column.PEAK_SQUARED]))
+            for segment, usage in zip(month.account.plan.segments, month.usage, strict=True)
+            if has_mic(segment)
+        ]
+        for month in months
+    ]
+    peaks_va = [max(va for _, va in each) for each in charged if each]
+    if not any(peaks_va):
+        return None
+    current = [each for each in charged if each][-1][-1][0]
+    current = current if mic_kva is None else int(mic_kva * 1000)
+    # Cost is a straight line between the months' peaks, so the least is at a whole kVA beside one.
+    sizes = {max(va // 1000 + up, 1) * 1000 for va in peaks_va for up in (0, va % 1000 > 0)}
+    covering = max(sizes)
+    cost = {va: _total(month.with_mic(va) for month in months) for va in sizes | {current}}
+    # Each month's capacity and excess are rounded apart, so a penny a month is no real difference.
+    least = min(cost.values()) + Decimal("0.01") * len(months)
+    cheapest = current if cost[current] <= least else max(va for va in cost if cost[va] <= least)
+    saving = cost[current] - cost[cheapest]
+
+    def kva(va: int) -> str:
+        return f"{thousandths(va).normalize():,f} kVA"
+
+    message = f"The MIC of {kva(current)} is already the cheapest for {_span(months)}."
+    if cheapest != current:
+        message = (
+            f"A MIC of {kva(cheapest)} in place of {kva(current)} would have saved "
+            f"£{saving:,.2f} over {_span(months)}."
+        )
+    limits = [
+        "A MIC can be reduced once in 12 months, and not backdated. Capacity that is given up may "
+        "not be available again, and an increase needs the distributor's agreement.",
+        "The residual band, which sets the fixed charge, does not follow a new MIC at once, so it "
+        "is left as it is.",
+    ]
+    if cheapest < max(peaks_va):
+        message += f" But demand goes over it: to stay within your MIC, agree {kva(covering)}."
+        limits.append(
+            f"Demand reached {kva(max(peaks_va))}. Exceeded capacity is counted in the saving, but "
+            f"paying it gives no right to exceed the MIC: {kva(covering)} covers every half hour."
+        )
+    return Suggestion(
+        kind="mic",
+        message=message,
+        saving_gbp=saving,
+        limits=limits,
+        current_mic_kva=thousandths(current),
+        cheapest_mic_kva=thousandths(cheapest),
+        covering_mic_kva=thousandths(covering),
+        covering_saving_gbp=cost[current] - cost[covering],
+    )
+
+
+def _power_factor(months: list[WhatIf], actual: list[Accrual]) -> Suggestion | None:
+    tariffs = [s.match.tariff for m in months for s in m.account.plan.segments if s.match]
+    if not any(tariff.reactive_p or tariff.exceeded_capacity_p for tariff in tariffs):
+        return None
+    saving = _total(actual) - _total(month.with_power_factor(POWER_FACTOR) for month in months)
+    limits = [
+        "It counts reactive and exceeded capacity charges at the MIC then in force, and not the "
+        "cost of the correction equipment."
+    ]
+    if estimated := sum(accrual.reactive.estimated_half_hours for accrual in actual):
+        limits.append(f"{estimated:,} half hours have no reactive reads, and show no saving.")
+    amount = f"£{saving:,.2f}" if saving > 0 else "nothing"
+    return Suggestion(
+        kind="power_factor",
+        message=f"Correcting the power factor to {POWER_FACTOR} would have saved {amount} over "
+        f"{_span(months)}.",
+        saving_gbp=saving,
+        limits=limits,
+    )
+
+
+def _peak_shift(months: list[WhatIf], actual: list[Accrual]) -> Suggestion | None:
+    shifted = [month.with_peak_moved(MOVED_PERCENT) for month in months]
+    if not (moved_kwh := thousandths(sum(moved_wh for _, moved_wh in shifted))):
+        return None
+    saving = _total(actual) - _total(accrual for accrual, _ in shifted)
+    charges = {line.charge for accrual in actual for line in accrual.lines}
+    band = "super-red" if "super_red" in charges else "black" if "black" in charges else "red"
+    return Suggestion(
+        kind="peak_shift",
+        message=f"Moving {MOVED_PERCENT}% of {band}-band use ({moved_kwh:,.0f} kWh) to the same "
+        f"day's cheapest hours would have {'saved' if saving >= 0 else 'cost'} "
+        f"£{abs(saving):,.2f} over {_span(months)}.",
+        saving_gbp=saving,
+        limits=[
+            "The load is spread evenly over those hours. It counts DUoS alone, and not the price "
+            "of the energy or the cost of moving the work."
+        ],
+        moved_kwh=moved_kwh,
+    )
+
+
+def _limits(actual: list[Accrual]) -> list[str]:
+    if not actual:
+        return ["No priced month has half-hourly reads to work from."]
+    limits = ["Each saving is for that change alone, at past rates and without VAT."]
+    if len(actual) < MONTHS:
+        limits.append(
+            f"Only {len(actual)} of {MONTHS} months {'is' if len(actual) == 1 else 'are'} held, "
+            "so the busiest season may be missing."
+        )
+    if unread := sum(each.half_hours.expected - each.half_hours.received for each in actual):
+        limits.append(f"{unread:,} half hours of these months have no read yet.")
+    return limits

@@ -1,0 +1,139 @@
+"""Shows a month by day and by half hour, by measuring and billing parts of it."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+import numpy as np
+
+from models.accrual import Band, Demand
+from models.breakdown import Day, HalfHour
+from models.reads import CHANNEL_FIELDS, thousandths
+from models.settlement import Ints, half_hours_of, start_of
+from tariffs.pricing.account import Account, joined, measure_accounts
+from tariffs.pricing.bill import bill
+from tariffs.pricing.day_table import NO_BAND
+from tariffs.pricing.days import Days
+from tariffs.pricing.measure import PAIRED_EXPORT, Mask
+from tariffs.pricing.plan import Plan, Segment
+from tariffs.pricing.usage import Column, add_day, demand_va, no_usage
+
+
+@dataclass(slots=True)
+class Grid:
+    """A row for each half hour of a month, from `first`, with linked MPANs summed."""
+
+    first: int
+    usage: Ints
+    present: Mask
+    """By channel."""
+
+    @property
+    def energy(self) -> Ints:
+        return self.usage[:, Column.AI : Column.RE + 1]
+
+    def rows_of(self, day: date) -> slice:
+        span = half_hours_of(day)
+        return slice(span.start - self.first, span.stop - self.first)
+
+
+def measure_half_hours(account: Account) -> Grid:
+    """Each half hour is measured as if it were a day, so every rule of pricing applies to it."""
+    plan, days = account.plan, Days()
+    for day in plan.month.days:
+        for _ in half_hours_of(day):
+            days.add(plan, day)
+    first = half_hours_of(plan.month.days[0]).start
+    reads = joined([part for _, part in account.days])
+    row = reads["half_hour"] - first
+    measured = days.measure(reads, row)
+    read, held = np.zeros((2, len(days), PAIRED_EXPORT + 1), bool)
+    read[row, reads["channel"]] = True
+    held[row[measured.held], reads["channel"][measured.held]] = True
+    grid = Grid(first, measured.usage, read[:, :PAIRED_EXPORT])
+    grid.present &= ~held[:, :PAIRED_EXPORT] | (grid.energy > 0)
+    return grid
+
+
+def days_so_far(account: Account, as_of: date) -> list[date]:
+    """To `as_of`, or to the last day read: a day's run may be sent just before it begins."""
+    last = max([as_of, *(day for day, _ in account.days)])
+    return [day for day in account.plan.month.days if day <= last]
+
+
+def segment_on(plan: Plan, day: date) -> Segment:
+    return plan.segments[plan.segment_of_day[day.day - 1]]
+
+
+def by_day(account: Account, as_of: date) -> list[Day]:
+    """Each day's cumulative cost is the bill for the reads and the days up to its end."""
+    plan = account.plan
+    (month,) = measure_accounts([account])
+    so_far = [no_usage() for _ in plan.segments]
+    before = Decimal("0.00")
+    days = []
+    for day in days_so_far(account, as_of):
+        usage, segment = month.by_day.get(day) or no_usage(), segment_on(plan, day)
+        add_day(so_far[plan.segment_of_day[day.day - 1]], usage)
+        total = (
+            None if plan.problem else bill(account.mpan, plan, so_far, min(day, as_of)).total_gbp
+        )
+        peak = None
+        if squared := usage[Column.PEAK_SQUARED]:
+            start = start_of(usage[Column.PEAK_AT])
+            peak = Demand(thousandths(demand_va(squared)), start, _capacity_kva(segment))
+        band_wh = usage[Column.BAND_WH : Column.BAND_HALF_HOURS]
+        days.append(
+            Day(
+                day=day,
+                band_kwh=dict(zip(_bands(segment), map(thousandths, band_wh), strict=False)),
+                cost_gbp=None if total is None else total - before,
+                cumulative_gbp=total,
+                max_demand=peak,
+                half_hours_expected=len(half_hours_of(day)) if segment.term else 0,
+                half_hours_received=usage[Column.RECEIVED],
+            )
+        )
+        before = before if total is None else total
+    return days
+
+
+def by_half_hour(account: Account, days: list[date]) -> list[HalfHour]:
+    """Every half hour of the days, read or not."""
+    grid, plan = measure_half_hours(account), account.plan
+    half_hours = []
+    for day in days:
+        segment, rows = segment_on(plan, day), grid.rows_of(day)
+        names, capacity_kva = _bands(segment), _capacity_kva(segment)
+        for half_hour, band, usage, present in zip(
+            half_hours_of(day),
+            plan.tables[day.day - 1].bands.tolist(),
+            grid.usage[rows].tolist(),
+            grid.present[rows].tolist(),
+            strict=False,
+        ):
+            channels = {
+                name: thousandths(usage[Column.AI + n]) if present[n] else None
+                for n, name in enumerate(CHANNEL_FIELDS)
+            }
+            received, estimated = usage[Column.RECEIVED], usage[Column.ESTIMATED]
+            half_hours.append(
+                HalfHour(
+                    start=start_of(half_hour),
+                    kva=thousandths(demand_va(usage[Column.PEAK_SQUARED])) if received else None,
+                    band=None if band == NO_BAND else names[band],
+                    capacity_kva=capacity_kva,
+                    quality="missing" if not received else "estimated" if estimated else "actual",
+                    held=bool(usage[Column.HELD]),
+                    **channels,
+                )
+            )
+    return half_hours
+
+
+def _bands(segment: Segment) -> list[Band]:
+    return list(segment.match.tariff.unit_p) if segment.match else []
+
+
+def _capacity_kva(segment: Segment) -> Decimal | None:
+    return None if segment.capacity_va is None else thousandths(segment.capacity_va)

@@ -1,0 +1,1 @@
+"""A workbook's sheets and cells, and the values and phrases in them."""

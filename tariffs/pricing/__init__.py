@@ -1,0 +1,1 @@
+"""The one pricing path: plan a month, measure its reads, and bill the usage."""

@@ -1,0 +1,46 @@
+"""Which values cannot be real, and so are held back instead of priced."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.settlement import Ints
+from tariffs.schedules.schedule import Tariff
+
+ERROR_CODES_WH = (8_590_017, 16_777_215, 186_227_087, 2_147_483_647, 4_294_967_295)
+"""What faulty meters send, after rounding to the Wh."""
+
+MAX_WH = 1_000_000_000
+"""2 GW for a half hour. Twice its square still fits a 64-bit integer."""
+
+_SMALL_SITE_WH = 2_500_000
+_LARGE_SITE_WH = 100_000_000
+_TIMES_CAPACITY = 20
+
+
+class Limits(NamedTuple):
+    value_wh: int
+    error_code_wh: int
+    """A value that equals an error code is believed only up to here."""
+
+
+UNKNOWN_SITE = Limits(MAX_WH, 0)
+
+
+def limits_for(tariff: Tariff, capacity_va: int | None) -> Limits:
+    at_capacity_wh = (capacity_va or 0) // 2
+    # A generator or an unmetered inventory states no capacity, and may be very large.
+    unsized = capacity_va is None and (tariff.flow == "export" or "black" in tariff.unit_p)
+    floor_wh = _LARGE_SITE_WH if unsized or tariff.annex in ("2", "6") else _SMALL_SITE_WH
+    return Limits(
+        min(max(_TIMES_CAPACITY * at_capacity_wh, floor_wh), MAX_WH), min(at_capacity_wh, MAX_WH)
+    )
+
+
+def is_error_code(energy: Ints) -> NDArray[np.bool_]:
+    """A known code, or a value that is impossible at any site."""
+    suspect = energy >= ERROR_CODES_WH[0]
+    if suspect.any():
+        suspect &= np.isin(energy, ERROR_CODES_WH) | (energy > MAX_WH)
+    return suspect

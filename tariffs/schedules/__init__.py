@@ -1,0 +1,1 @@
+"""What distributors publish, and which of it applies to a site."""

@@ -1,0 +1,169 @@
+"""Every schedule at hand, bundled or imported, and which of them applies to a site."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from models.errors import InputError
+from models.mpan import is_msid
+from models.settlement import charging_year
+from models.site import Term
+from tariffs.schedules.distributors import HOME_GROUPS, HOSTS
+from tariffs.schedules.index import ScheduleIndex
+from tariffs.schedules.lookup import Match, look_up
+from tariffs.schedules.schedule import Schedule
+from tariffs.schedules.shelf import Shelf, Slot
+from tariffs.schedules.storage import BUNDLED
+
+_IMPORT = "import the distributor's workbook with `duos tariffs import`"
+
+
+class Entry(NamedTuple):
+    schedule: Schedule
+    imported: bool
+
+
+class Catalogue:
+    """An imported schedule overrides a bundled one, but a mirrored one never beats a real one."""
+
+    def __init__(self, imported: Path | None = None, *, default_tariff: bool = False) -> None:
+        self._directory = imported
+        self._default_tariff = default_tariff
+        self._bundled = Shelf(BUNDLED, trusted=True)
+        self._shelves = [self._bundled]
+        self.refresh()
+
+    def find(self, mpan: str, term: Term, day: date) -> Match:
+        """Raises InputError, with the reason "no_schedule" or "no_tariff"."""
+        index = self.index(mpan, term.gsp_group, day)
+        return look_up(index, mpan, term, day, default_tariff=self._default_tariff)
+
+    def listed(self, distributor: str, gsp_group: str | None, day: date) -> frozenset[str]:
+        """The meters that the charging year's schedule names.
+
+        For any other MPAN, `find` depends only on the first two digits.
+        """
+        try:
+            versions = self._versions(_slot_of(distributor, gsp_group, charging_year(day)))
+        except InputError:
+            return frozenset()
+        rows = (rows for i, _ in versions for rows in (i.tariffs, i.losses, i.omissions))
+        return frozenset(key for each in rows for key in each if len(key) > 3)
+
+    def refresh(self) -> bool:
+        """Look at the imported directory again, and say whether anything in it has changed."""
+        if self._directory is None:
+            return False
+        imported = Shelf(self._directory, trusted=False)
+        known = self._shelves[0].files if len(self._shelves) > 1 else {}
+        if imported.files == known:
+            return False
+        self._shelves = [imported, self._bundled]
+        return True
+
+    @property
+    def fingerprint(self) -> str:
+        """The same in any process that would price every site the same way."""
+        digests = [shelf.digest for shelf in self._shelves if shelf.files]
+        return hashlib.sha256(repr((digests, self._default_tariff)).encode()).hexdigest()[:16]
+
+    def schedules(
+        self,
+        distributor: str | None = None,
+        gsp_group: str | None = None,
+        year: int | None = None,
+        *,
+        on_error: Callable[[InputError], None] | None = None,
+    ) -> Iterator[Entry]:
+        """The schedules in use. With `on_error`, a corrupt one is reported and passed over."""
+        wanted = (distributor, gsp_group, year)
+        for slot in sorted(self._slots()):
+            if any(want not in (None, has) for want, has in zip(wanted, slot, strict=True)):
+                continue
+            try:
+                index, imported = self._versions(slot)[0]
+            except InputError as error:
+                if on_error is None:
+                    raise
+                on_error(error)
+            else:
+                yield Entry(index.schedule, imported)
+
+    def index(self, meter: str, gsp_group: str | None, day: date) -> ScheduleIndex:
+        """The schedule in force for an MPAN, an MSID, or just a distributor's two digits."""
+        if is_msid(meter):
+            slot = self._slot_of_msid(meter, gsp_group, charging_year(day))
+        else:
+            slot = _slot_of(meter[:2], gsp_group, charging_year(day))
+        versions = self._versions(slot)
+        for index, _ in versions:
+            if index.schedule.first_day <= day <= index.schedule.last_day:
+                return index
+        if not versions:
+            raise self._missing(slot)
+        schedule = versions[0][0].schedule
+        raise _no_schedule(
+            f"schedule {schedule.label} applies only from {schedule.first_day} to "
+            f"{schedule.last_day}; for other days, {_IMPORT}"
+        )
+
+    def _slot_of_msid(self, msid: str, group: str | None, year: int) -> Slot:
+        slots = [
+            slot
+            for slot in sorted({s for shelf in self._shelves for s in shelf.mentioning(msid, year)})
+            if group in (None, slot.gsp_group)
+        ]
+        indexes = {slot: self._versions(slot)[0][0] for slot in slots}
+        # A schedule may give loss factors for a meter that another one charges.
+        slots = [slot for slot, index in indexes.items() if msid in index.tariffs] or [
+            slot for slot, index in indexes.items() if index.lists(msid)
+        ]
+        if len(slots) == 1:
+            return slots[0]
+        if group:
+            return Slot(HOSTS[group], group, year)
+        labels = " and ".join(indexes[slot].schedule.label for slot in slots)
+        raise _no_schedule(
+            f"MSID {msid} is in schedules {labels}; give the site's gsp_group"
+            if slots
+            else f"no schedule for {year_label(year)} lists MSID {msid}; give the site's gsp_group "
+            f"and its llfc or tariff, or {_IMPORT}"
+        )
+
+    def _versions(self, slot: Slot) -> list[tuple[ScheduleIndex, bool]]:
+        """Best first, each with whether it was imported."""
+        found = [(i, s is not self._bundled) for s in self._shelves if (i := s.get(slot))]
+        return sorted(found, key=lambda version: version[0].schedule.status == "mirrored")
+
+    def _slots(self) -> set[Slot]:
+        return {slot for shelf in self._shelves for slot in shelf.files}
+
+    def _missing(self, slot: Slot) -> InputError:
+        years = sorted(each.year for each in self._slots() if each[:2] == slot[:2])
+        others = f" (only for {', '.join(map(year_label, years))})" if years else ""
+        home = HOME_GROUPS.get(slot.distributor, slot.gsp_group)
+        check = "" if home == slot.gsp_group else f"check the gsp_group (its own is {home}), or "
+        return _no_schedule(
+            f"distributor {slot.distributor} has no schedule in GSP group {slot.gsp_group} for "
+            f"{year_label(slot.year)}{others}; {check}{_IMPORT}"
+        )
+
+
+def year_label(year: int) -> str:
+    return f"{year}/{(year + 1) % 100:02d}"
+
+
+def _slot_of(distributor: str, gsp_group: str | None, year: int) -> Slot:
+    group = gsp_group or HOME_GROUPS.get(distributor)
+    if group is None:
+        raise _no_schedule(
+            f"distributor {distributor} is not one of the 14 hosts, so has no area of its own; "
+            "give the site's gsp_group, such as _C for London"
+        )
+    return Slot(distributor, group, year)
+
+
+def _no_schedule(message: str) -> InputError:
+    return InputError(message, "no_schedule")

@@ -1,0 +1,111 @@
+"""A schedule's rows, by MPAN, LLFC and name."""
+
+from collections.abc import Callable, Iterable
+from datetime import date
+from functools import cached_property
+from typing import TypeVar
+
+from models.mpan import is_msid
+from tariffs.schedules.schedule import LossFactors, Omission, Schedule, Tariff
+
+Row = TypeVar("Row")
+
+
+def name_key(name: str) -> str:
+    """A name without its case and spacing, which vary between publishers and years."""
+    return "".join(name.casefold().split())
+
+
+def codes_of(tariff: Tariff) -> tuple[str, ...]:
+    return tariff.llfcs + tariff.closed_llfcs
+
+
+def full_name(tariff: Tariff) -> str:
+    """Tells apart the import and export rows of an EHV site, which share a name."""
+    return f"{tariff.name} ({tariff.flow})"
+
+
+class ScheduleIndex:
+    """MPANs, MSIDs and LLFCs differ in length, so one mapping holds all three."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self.schedule = schedule
+
+    @cached_property
+    def tariffs(self) -> dict[str, list[Tariff]]:
+        return _index(self.schedule.tariffs, lambda row: row.mpans + codes_of(row))
+
+    @cached_property
+    def names(self) -> dict[str, list[Tariff]]:
+        return _index(
+            self.schedule.tariffs, lambda row: (name_key(row.name), name_key(full_name(row)))
+        )
+
+    @cached_property
+    def losses(self) -> dict[str, list[LossFactors]]:
+        return _index(self.schedule.losses, lambda row: row.mpans + row.llfcs)
+
+    @cached_property
+    def omissions(self) -> dict[str, list[Omission]]:
+        return _index(self.schedule.omissions, lambda row: row.mpans + row.llfcs)
+
+    def lists(self, mpan: str) -> bool:
+        return mpan in self.tariffs or mpan in self.losses or mpan in self.omissions
+
+    def in_force(self, rows: Iterable[Tariff], day: date) -> list[Tariff]:
+        """Those that apply on the day, with any that Annex 6 has amended replaced."""
+        current: dict[int, Tariff] = {}
+        for row in rows:
+            amended = self.in_force(self._amendments.get(id(row), ()), day)
+            applies = (row.first_day or date.min) <= day <= (row.last_day or date.max)
+            current.update((id(each), each) for each in amended or [row] * applies)
+        return list(current.values())
+
+    def of_meter(self, mpan: str, day: date) -> list[Tariff]:
+        """The rows in force that list it. Annex 6 may move one meter of several to a new row."""
+        rows = self.in_force(self.tariffs.get(mpan, ()), day)
+        moved = {row.flow for row in rows if row.annex == "6" and not is_msid(mpan)}
+        return [row for row in rows if row.annex == "6" or row.flow not in moved]
+
+    @cached_property
+    def _amendments(self) -> dict[int, list[Tariff]]:
+        """The later versions of each row, by its identity."""
+        amendments: dict[int, list[Tariff]] = {}
+        for amendment in (row for row in self.schedule.tariffs if row.annex == "6"):
+            for row in self._amended_by(amendment):
+                amendments.setdefault(id(row), []).append(amendment)
+        return amendments
+
+    def _amended_by(self, amendment: Tariff) -> list[Tariff]:
+        def earlier(rows: Iterable[Tariff]) -> list[Tariff]:
+            return [row for row in rows if _precedes(row, amendment)]
+
+        def sharing(keys: Iterable[str]) -> list[Tariff]:
+            return earlier(row for key in keys for row in self.tariffs.get(key, ()))
+
+        metered, coded = sharing(amendment.mpans), sharing(codes_of(amendment))
+        named = earlier(self.names[name_key(amendment.name)])
+        # Sites share codes, names and even MSIDs, so it takes two of the three to tie rows.
+        for first, second in ((metered, named), (metered, coded), (named, coded)):
+            if both := [row for row in first if row in second]:
+                return both
+        if metered:
+            return [row for row in metered if set(row.mpans) <= set(amendment.mpans)]
+        # One is enough where only one site has it and no list of meters says otherwise.
+        for rows in (coded, named):
+            if len({row.name for row in rows}) == 1 and not (amendment.mpans and rows[0].mpans):
+                return rows
+        return []
+
+
+def _precedes(row: Tariff, amendment: Tariff) -> bool:
+    sooner = (row.first_day or date.min) < (amendment.first_day or date.min)
+    return row.flow == amendment.flow and (row.annex == "2" or (row.annex == "6" and sooner))
+
+
+def _index(rows: Iterable[Row], keys_of: Callable[[Row], Iterable[str]]) -> dict[str, list[Row]]:
+    index: dict[str, list[Row]] = {}
+    for row in rows:
+        for key in dict.fromkeys(keys_of(row)):
+            index.setdefault(key, []).append(row)
+    return index

@@ -1,0 +1,49 @@
+"""Schedules on disk: YEAR/DISTRIBUTOR_GROUP.json, with a row on each line so that diffs read."""
+
+import json
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from models.errors import InputError, explain
+from models.settlement import charging_year
+from tariffs.schedules.schedule import Schedule
+
+BUNDLED = Path(__file__).parents[1] / "data"
+
+
+def path_of(root: Path, distributor: str, gsp_group: str, year: int) -> Path:
+    return root / str(year) / f"{distributor}{gsp_group}.json"
+
+
+def path_for(root: Path, schedule: Schedule) -> Path:
+    year = charging_year(schedule.first_day)
+    return path_of(root, schedule.distributor, schedule.gsp_group, year)
+
+
+def read_schedule(path: Path) -> Schedule:
+    try:
+        return Schedule.model_validate_json(path.read_bytes())
+    except ValidationError as error:
+        raise InputError(
+            f"{path.name} is not a valid schedule ({explain(error)}); import its workbook again",
+            "bad_schedule",
+        ) from None
+
+
+def schedule_text(schedule: Schedule) -> str:
+    fields = {"format": schedule.format} | schedule.model_dump(mode="json", exclude_defaults=True)
+    return "{\n" + ",\n".join(f'"{name}": {_rows(rows)}' for name, rows in fields.items()) + "\n}\n"
+
+
+def _rows(value: object) -> str:
+    if isinstance(value, list):
+        return "[\n" + ",\n".join(f" {_compact(row)}" for row in value) + "\n]"
+    if isinstance(value, dict):
+        rows = (f" {_compact(name)}: {_compact(row)}" for name, row in value.items())
+        return "{\n" + ",\n".join(rows) + "\n}"
+    return _compact(value)
+
+
+def _compact(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))

@@ -1,0 +1,71 @@
+"""Which band or period each half hour falls in."""
+
+from datetime import date, timedelta
+
+from models.errors import InputError
+from models.settlement import UK, half_hours_of, start_of
+from tariffs.schedules.schedule import WEEK, Timetable, Window
+
+
+def names_on(timetable: Timetable, day: date) -> tuple[str | None, ...]:
+    """The name of each of the day's 46, 48 or 50 half hours."""
+    clock = [_slot(start_of(n).astimezone(UK).strftime("%H:%M")) for n in half_hours_of(day)]
+    gmt = [n % 48 for n in half_hours_of(day)]
+    names: list[str | None] = [None] * len(clock)
+    for name, windows in timetable.windows.items():
+        for window in windows:
+            if not applies_on(window, day):
+                continue
+            slots = slots_of(window)
+            for period, slot in enumerate(gmt if window.gmt else clock):
+                if slot not in slots:
+                    continue
+                if names[period] not in (None, name):
+                    raise InputError(
+                        f"{_clock(slot)} on {day:%A %d %B} is in both {names[period]} and {name}"
+                    )
+                names[period] = name
+    return tuple(name or timetable.otherwise for name in names)
+
+
+def check_covers(timetable: Timetable, first: date, last: date, *, gaps: bool = False) -> None:
+    """Raise unless each half hour has exactly one name, or with `gaps` at most one."""
+    windows = [window for each in timetable.windows.values() for window in each]
+    seen = set()
+    for day in (first + timedelta(days=n) for n in range((last - first).days + 1)):
+        half_hours = half_hours_of(day)
+        shape = (half_hours.start % 48, len(half_hours), *(applies_on(w, day) for w in windows))
+        if shape in seen:
+            continue
+        seen.add(shape)
+        names = names_on(timetable, day)
+        if None in names and not gaps:
+            start = start_of(half_hours[names.index(None)]).astimezone(UK)
+            raise InputError(f"{start:%H:%M on %A %d %B} is in no band")
+
+
+def applies_on(window: Window, day: date) -> bool:
+    if WEEK[day.weekday()] not in window.days:
+        return False
+    today = f"{day.month:02d}-{day.day:02d}"
+    return not window.seasons or any(
+        first <= today <= last if first <= last else not last < today < first
+        for first, last in (season.split("/") for season in window.seasons)
+    )
+
+
+def slots_of(window: Window) -> set[int]:
+    """The window's half hours, counted from midnight."""
+    slots: set[int] = set()
+    for times in window.times:
+        start, end = map(_slot, times.split("-"))
+        slots.update(n % 48 for n in range(start, end if end > start else end + 48))
+    return slots
+
+
+def _slot(clock: str) -> int:
+    return int(clock[:2]) * 2 + int(clock[3:]) // 30
+
+
+def _clock(slot: int) -> str:
+    return f"{slot // 2:02d}:{slot % 2 * 30:02d}"

@@ -1,0 +1,184 @@
+"""Lists what the code offers to programs. To record a release, run this in a checkout of it:
+
+PYTHONPATH=. python path/to/surface.py > path/to/tests/release/COMMIT.json
+"""
+
+import ast
+import dataclasses
+import inspect
+import json
+import pkgutil
+from functools import reduce
+from importlib import import_module
+from types import SimpleNamespace
+from typing import get_args
+
+import typer.main
+from pydantic import BaseModel
+
+PACKAGES = ("models", "tariffs", "streams")
+OFFERED = (
+    "models",
+    "tariffs",
+    "streams.feeds",
+    "streams.invoices",
+    "streams.offline",
+    "streams.client",
+    "streams.settings",
+    "streams.service",
+    "streams.schemas",
+)
+
+
+def modules():
+    found = list(PACKAGES)
+    for package in PACKAGES:
+        walk = pkgutil.walk_packages(import_module(package).__path__, f"{package}.")
+        found += [each.name for each in walk if "._" not in each.name]
+    return sorted(found)
+
+
+def python_names():
+    """Each public name and member, as `module:name`, with its parameters if it can be called."""
+    names = []
+    for path in modules():
+        if not any(f"{path}.".startswith(f"{each}.") for each in OFFERED):
+            continue
+        module = import_module(path)
+        for name, node in _defined(ast.parse(inspect.getsource(module))):
+            names.append(f"{path}:{name}")
+            if isinstance(node, ast.ClassDef):
+                members = [m for m, _ in _defined(node) if m != "model_config"]
+                names += [f"{path}:{name}.{member}" for member in members]
+        names += [f"{path}:{name}" for name in getattr(module, "__all__", ())]
+    return {name: parameters(name) for name in names}
+
+
+def _defined(parent):
+    for node in parent.body:
+        if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
+            names = [node.name]
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
+            targets = getattr(node, "targets", None) or [node.target]
+            names = [n.id for t in targets for n in ast.walk(t) if isinstance(n, ast.Name)]
+        else:
+            continue
+        yield from ((name, node) for name in names if not name.startswith("_"))
+
+
+def parameters(name):
+    """As Python writes them, with `=` for any default. Raises if the name has gone."""
+    path, _, attributes = name.partition(":")
+    *owners, last = attributes.split(".")
+    owner = reduce(getattr, owners, import_module(path))
+    if inspect.isclass(owner) and last in _fields(owner):
+        return None
+    value = getattr(owner, last)
+    if not str(getattr(value, "__module__", "")).startswith(PACKAGES):
+        return None
+    try:
+        signature = inspect.signature(value)
+    except (TypeError, ValueError):
+        return None
+    bare = [
+        each.replace(annotation=each.empty, default=each.empty if each.default is each.empty else 0)
+        for each in signature.parameters.values()
+    ]
+    return str(inspect.Signature(bare)).replace("=0", "=")[1:-1]
+
+
+def _fields(owner):
+    if issubclass(owner, BaseModel):
+        return owner.model_fields
+    if dataclasses.is_dataclass(owner):
+        return [each.name for each in dataclasses.fields(owner)]
+    return inspect.get_annotations(owner)
+
+
+def commands():
+    from streams.cli.main import COMMANDS, build_app
+
+    def walk(path, command):
+        yield path, False
+        position = 0
+        for each in command.params:
+            if each.param_type_name == "argument":
+                names = [f"argument {(position := position + 1)}"]
+            else:
+                value = "" if each.is_flag else " VALUE"
+                names = [flag + value for flag in (*each.opts, *each.secondary_opts)]
+            for name in names:
+                yield f"{path} > {name}", each.required
+                for choice in get_args(each.type_descriptor.annotation):
+                    if isinstance(choice, str):
+                        yield f"{path} > {name} > {choice}", False
+        for name, inner in getattr(command, "commands", {}).items():
+            yield from walk(f"{path} {name}", inner)
+
+    yield from walk("duos", typer.main.get_command(build_app(None)))
+    for name in COMMANDS:
+        yield from walk(f"duos {name}", typer.main.get_command(build_app(name)).commands[name])
+
+
+def _schema(path, schema, root, incoming, within=()):
+    if reference := schema.get("$ref"):
+        if reference not in within:
+            target = reduce(dict.__getitem__, reference.split("/")[1:], root)
+            yield from _schema(path, target, root, incoming, (*within, reference))
+        return
+    if isinstance(kind := schema.get("type"), str):
+        yield f"{path} > is {kind}", False
+    for value in schema.get("enum", [schema["const"]] if "const" in schema else ()):
+        yield f"{path} > may be {value}", False
+    for name, inner in schema.get("properties", {}).items():
+        yield f"{path} > {name}", incoming and name in schema.get("required", ())
+        yield from _schema(f"{path} > {name}", inner, root, incoming, within)
+    inners = [*schema.get("anyOf", ()), *schema.get("oneOf", ()), schema.get("items")]
+    for inner in filter(None, inners):
+        yield from _schema(path, inner, root, incoming, within)
+
+
+def routes():
+    from streams.web.app import build_app
+
+    document = build_app(SimpleNamespace()).openapi()
+    for path, methods in document["paths"].items():
+        for method, operation in methods.items():
+            yield (route := f"{method.upper()} {path}"), False
+            for each in operation.get("parameters", ()):
+                name = f"{route} > {each['in']} {each['name']}"
+                yield name, each.get("required", False)
+                yield from _schema(name, each["schema"], document, True)
+            bodies = {"body": operation.get("requestBody", {})}
+            bodies |= {code: r for code, r in operation["responses"].items() if code[0] == "2"}
+            for part, body in bodies.items():
+                for media, content in body.get("content", {}).items():
+                    yield (name := f"{route} > {part} {media}"), False
+                    yield from _schema(name, content.get("schema", {}), document, part == "body")
+
+
+def topics():
+    from streams.kafka.creation import TOPICS
+    from streams.schemas import PUBLIC, json_schema
+
+    yield from ((f"topic {name}", False) for name in TOPICS)
+    for topic in PUBLIC:
+        schema = json_schema(topic)
+        yield from _schema(f"topic {topic.name}", schema, schema, topic.action == "receive")
+
+
+def settings():
+    from streams.settings import Settings
+
+    schema = Settings.model_json_schema()
+    return _schema("settings", schema, schema, True)
+
+
+def interfaces():
+    """Commands, routes, topics and settings, a path for each part, and whether it is required."""
+    return dict(fact for find in (commands, routes, topics, settings) for fact in find())
+
+
+if __name__ == "__main__":
+    surface = {"modules": modules(), "python": python_names(), "interfaces": interfaces()}
+    print(json.dumps(surface, indent=0, sort_keys=True))

@@ -1,0 +1,110 @@
+"""Whatever a release offered is still there. Each JSON file here lists one release."""
+
+import json
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from models._moved import MODULES, NAMES
+from tests.release import surface
+from tests.support.shared import ROOT
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("*.json")), ids=lambda path: path.stem)
+def release(request):
+    return json.loads(request.param.read_text())
+
+
+def split(parameters):
+    """The names that can be given by position, those that can be by keyword, and those needed."""
+    positional, keyword, needed, starred = [], set(), set(), False
+    for each in filter(None, parameters.split(", ")):
+        name = each.removesuffix("=")
+        if each == "/":
+            keyword.clear()
+        elif each.startswith("*"):
+            starred = True
+            keyword |= {"*" * each.count("*")} if each != "*" else set()
+        else:
+            positional += [] if starred else [name]
+            keyword.add(name)
+            needed |= {name} if name == each else set()
+    return positional, keyword, needed
+
+
+def accepts_the_same_calls(old, new):
+    if old is None or new is None:
+        return old is None
+    old_positional, old_keyword, old_needed = split(old)
+    positional, keyword, needed = split(new)
+    return (
+        positional[: len(old_positional)] == old_positional
+        and keyword >= old_keyword
+        and needed <= old_needed
+    )
+
+
+@pytest.mark.parametrize(
+    ("new", "same"),
+    [
+        ("a, b=, *, c=", True),
+        ("a=, b=, d=, *, c=, e=", True),
+        ("a, b=, c=", True),
+        ("b, a=, *, c=", False),
+        ("a, b, *, c=", False),
+        ("a, d=, b=, *, c=", False),
+        ("a, *, b=, c=", False),
+        ("a, /, b=, *, c=", False),
+        ("a, b=, *, c=, d", False),
+        ("a, b=", False),
+        (None, False),
+    ],
+)
+def test_what_counts_as_the_same_calls(new, same):
+    assert accepts_the_same_calls("a, b=, *, c=", new) is same
+
+
+def test_every_module_imports(release):
+    for path in release["modules"]:
+        assert import_module(path).__name__ == MODULES.get(path, path)
+
+
+def test_every_python_name_takes_the_same_arguments(release):
+    changed = {
+        name: (old, new)
+        for name, old in release["python"].items()
+        if not accepts_the_same_calls(old, new := surface.parameters(name))
+    }
+    assert changed == {}
+
+
+def test_no_flag_setting_route_or_field_is_lost_or_newly_required(release):
+    old, new = release["interfaces"], surface.interfaces()
+    assert sorted(old.keys() - new.keys()) == []
+    parents = {path.rpartition(" > ")[0] for path in old} | old.keys()
+    assert [
+        path
+        for path, required in new.items()
+        if required and not old.get(path) and path.rpartition(" > ")[0] in parents
+    ] == []
+
+
+def test_renamed_classes_keep_their_old_names():
+    for path, names in NAMES.items():
+        for old, new in names.items():
+            assert getattr(import_module(path), old).__name__ == new.rpartition(":")[2]
+
+
+def test_an_old_path_works_as_a_programs_first_import():
+    program = (
+        "import tariffs.bill, tariffs.pricing.bill\n"
+        "from streams.delivery.desk import Desk\n"
+        "from streams.feeds import dates\n"
+        "assert tariffs.bill is tariffs.pricing.bill\n"
+        "print(Desk.__name__, dates.parse_date('3 Feb 2026', 'dmy'))"
+    )
+    done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
+    assert done.stdout == "DeliveryQueue 2026-02-03\n", done.stderr

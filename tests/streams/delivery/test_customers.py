@@ -1,0 +1,86 @@
+"""Two workers' copies of the customers topic, on a real broker."""
+
+import asyncio
+from contextlib import aclosing, asynccontextmanager
+
+import pytest
+
+from models.customer import Email, Webhook
+from models.errors import InputError
+from streams.delivery.addresses import AddressFilter
+from streams.delivery.queue import DeliveryQueue
+from streams.delivery.records import Send, parse_request
+from streams.delivery.sender import Sender
+from streams.kafka.clients import connected, new_producer
+from streams.kafka.topics import ensure_topics
+from streams.runtime.state import FORMAT
+from streams.settings import parse_networks
+from tests.support.receivers import SECRET
+from tests.support.topics import consume
+
+HOOK = Webhook(url="http://127.0.0.1:9/hush", secret=SECRET)
+NAME = "Tŷ/Mawr & Co"
+
+
+@asynccontextmanager
+async def worker(settings):
+    await ensure_topics(settings)
+    async with (
+        connected(settings, new_producer(settings)) as producer,
+        aclosing(Sender(settings, producer, AddressFilter(parse_networks("127.0.0.1")))) as sender,
+    ):
+        following = asyncio.create_task(sender.customers.follow())
+        await sender.customers.loaded.wait()
+        try:
+            yield sender.customers, DeliveryQueue(settings, 2, producer, sender)
+        finally:
+            following.cancel()
+            await asyncio.wait([following])
+
+
+async def test_tokens_and_destinations_across_workers(settings):
+    async with worker(settings) as (one, _), worker(settings) as (two, _):
+        old, _ = await asyncio.gather(one.issue_token(NAME), two.set_destinations(NAME, [HOOK]))
+        assert one.by_token(old) == NAME and two.get(NAME).destinations
+        new = await two.issue_token(NAME)
+        await one.catch_up()
+        assert (one.by_token(old), one.by_token(new), one.by_token("")) == (None, NAME, None)
+        assert one.get(NAME) == two.get(NAME) and one.get(NAME).has_token
+        assert "hush" not in one.get(NAME).model_dump_json()
+
+        async with worker(settings) as (late, _):
+            assert late.names() == [NAME] and late.by_token(new) == NAME
+            assert list(late.destinations(NAME).values()) == [HOOK]
+        for _, record in consume(settings, "customers"):
+            assert record.startswith(FORMAT) and new.encode() not in record
+
+        await one.revoke_token(NAME)
+        assert one.by_token(new) is None and one.get(NAME).destinations
+        last = await one.issue_token(NAME)
+        await two.delete(NAME)
+        assert (two.get(NAME), two.names(), two.by_token(last)) == (None, [], None)
+
+
+async def test_what_is_refused_and_who_a_test_goes_to(settings):
+    async with worker(settings) as (customers, queue):
+        for name, destinations, advice in [
+            ("a\nb", [], "customer's name"),
+            (" acme", [], "customer's name"),
+            ("acme", [HOOK] * 11, "at most 10"),
+            ("acme", [HOOK, Email(address="a@a.test")], "DUOS_SMTP_HOST"),
+        ]:
+            with pytest.raises(InputError, match=advice):
+                await customers.set_destinations(name, destinations)
+        assert customers.names() == []
+        for request, advice in [
+            (queue.send_test(None), "DUOS_WEBHOOK_URL"),
+            (queue.send_test("acme"), "no destinations"),
+            (queue.resend("../x"), "not a delivery's id"),
+        ]:
+            with pytest.raises(InputError, match=advice):
+                await request
+
+        await customers.set_destinations("acme", [HOOK])
+        alert = await queue.send_test("acme")
+    (request,) = [parse_request(record) for _, record in consume(settings, "deliveries")]
+    assert request == Send(alert.id, request.alert, "acme", to_operator=False)

@@ -6,8 +6,8 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check --no-deps
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate $(ARGS)
-# Tests and benchmarks run the environment's commands by name.
-ACTIVE := PATH="$(CURDIR)/$(BIN):$$PATH"
+# Tests and benchmarks run the environment's commands by name, too often to compile them each time.
+ACTIVE := PYTHONDONTWRITEBYTECODE= PATH="$(CURDIR)/$(BIN):$$PATH"
 PYTEST := $(ACTIVE) $(BIN)/python -m pytest --dist loadfile --no-loadscope-reorder
 # More than there are cores, because tests with a broker mostly wait.
 JOBS ?= 5

@@ -66,7 +66,7 @@ class DayTables:
         bands = timetable_for(match, term)
         periods = match.schedule.timetables.get("losses") or Timetable(windows={})
         band_key, period_key = bands.model_dump_json(), periods.model_dump_json()
-        tariff, rules = match.tariff, match.schedule.rules
+        tariff, rules = match.tariff, match.schedule.rules.of(match.tariff)
         factors = match.losses.factors if match.losses else {}
         key = (band_key, period_key, tariff.flow, repr(rules), repr(factors), *tariff.unit_p)
         for day in days:

@@ -117,7 +117,9 @@ def _apply(rules: Rules, active: Ints, energy: Ints, present: Mask) -> tuple[Int
         raise OverflowError("MPANs billed together add up to more than 4 GW")
     counts = active > 0
     estimated = counts & ~(present[Channel.RI] | present[Channel.RE])
-    reactive = ri - re if rules.reactive == "net" else np.maximum(ri, re)
+    reactive = (
+        ri - re if rules.reactive == "net" else np.maximum(ri, re * (rules.reactive == "greater"))
+    )
     if estimated.any():
         estimate = lagging_varh(active, rules.missing_reactive_power_factor)
         reactive = np.where(estimated, estimate, reactive)

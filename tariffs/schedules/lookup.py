@@ -4,7 +4,7 @@ Messages give neither the day nor the MPAN, because one result serves every day 
 every MPAN that the schedule does not list.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from difflib import get_close_matches
 
@@ -26,6 +26,8 @@ class Match:
     tariff: Tariff
     losses: LossFactors | None
     warnings: tuple[str, ...]
+    export: "Match | None" = None
+    """An MSID that has both a MIC and a MEC pays this row as well."""
 
 
 def look_up(
@@ -33,6 +35,8 @@ def look_up(
 ) -> Match:
     """A tariff's name decides; failing that the MPAN, and failing that the LLFC."""
     schedule = index.schedule
+    if both := _import_and_export(index, mpan, term, day):
+        return both
     if term.tariff:
         tariff, notes = _by_name(index, term.tariff, mpan, term, day)
     elif schedule.status == "mirrored":
@@ -48,6 +52,24 @@ def look_up(
         tariff, notes = _by_llfc(index, mpan, term, day, default_tariff)
     warnings = (*schedule.warnings, *tariff.warnings, *notes)
     return Match(schedule, tariff, _losses(index, tariff, mpan, term), warnings)
+
+
+def _import_and_export(index: ScheduleIndex, mpan: str, term: Term, day: date) -> Match | None:
+    if not is_msid(mpan) or term.mic_kva is None or term.mec_kva is None:
+        return None
+    rows = index.of_meter(mpan, day)
+    if term.tariff:
+        rows = [row for row in rows if name_key(row.name) == name_key(term.tariff)]
+    if {row.flow for row in rows} != {"import", "export"}:
+        return None
+
+    def match(flow: str) -> Match:
+        own = _narrowed([row for row in rows if row.flow == flow], term)
+        tariff = _only(own, "this meter", index.schedule)
+        warnings = (*index.schedule.warnings, *tariff.warnings)
+        return Match(index.schedule, tariff, _losses(index, tariff, mpan, term), warnings)
+
+    return replace(match("import"), export=match("export"))
 
 
 def _by_name(

@@ -78,11 +78,20 @@ class Rules(_Data):
     both_ways: Literal["charge", "no_reactive", "skip"] = "charge"
     """For a half hour with both import and export: reactive is zero, or it counts for neither
     demand nor reactive."""
-    reactive: Literal["greater", "net"] = "greater"
-    """max(RI, RE), or RI - RE."""
+    reactive: Literal["greater", "net", "import"] = "greater"
+    """max(RI, RE), RI - RE, or RI alone."""
     reactive_floor: Literal["half_hour", "month"] = "half_hour"
     default_tariff: str | None = None
     """The name of the tariff for unknown codes, used only if the operator turns that on."""
+    generation_llfcs: tuple[str, ...] = ()
+    """If there are any, `both_ways` and `reactive` are for these import tariffs and for export
+    alone. A site on any other has no generation, and is charged on RI."""
+
+    def of(self, tariff: Tariff) -> "Rules":
+        codes = self.generation_llfcs
+        if not codes or tariff.flow == "export" or set(codes) & set(tariff.llfcs):
+            return self
+        return self.model_copy(update={"both_ways": "charge", "reactive": "import"})
 
 
 class Omission(_Data):

@@ -107,6 +107,8 @@ def _own_rules(rules: Rules) -> list[str]:
             rules.both_ways == "skip"
         ),
         "reactive is import less export": rules.reactive == "net",
+        "a site with no generation is charged on reactive import alone; generation is export, "
+        f"and LLFCs {', '.join(rules.generation_llfcs)}": bool(rules.generation_llfcs),
         "excess reactive is netted over the month": rules.reactive_floor == "month",
     }
     return [rule for rule, applies in differences.items() if applies]

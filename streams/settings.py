@@ -39,6 +39,14 @@ class Settings(BaseSettings):
     ssl_cert_file: Path | None = None
     ssl_key_file: Path | None = None
 
+    # Schema registry
+    schema_registry_url: str | None = None
+    schema_registry_username: str | None = None
+    schema_registry_password: SecretStr | None = None
+    schema_registry_ca_file: Path | None = None
+    schema_registry_cert_file: Path | None = None
+    schema_registry_key_file: Path | None = None
+
     # Worker
     data_dir: Path = Path("duos-data")
     stall_timeout_s: float = Field(default=120, ge=2)
@@ -56,6 +64,8 @@ class Settings(BaseSettings):
     advertised_url: str | None = None
     url: str | None = None
     api_token: SecretStr | None = None
+    upload_memory_mb: int = Field(default=1024, ge=256)
+    upload_timeout_s: float = Field(default=60, gt=0)
 
     # Alerts
     late_after_hours: int = Field(default=72, ge=1)

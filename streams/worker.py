@@ -50,9 +50,8 @@ class Worker:
             timedelta(hours=settings.late_after_hours),
         )
         self._group = group = ConsumerGroup(settings)
-        intake = Relay(
-            settings, "intake", SOURCES, Batcher(settings, layout, clock.now), linger_s=0.25
-        )
+        batcher = Batcher(settings, layout, clock.now)
+        intake = Relay(settings, "intake", SOURCES, batcher, linger_s=0.25, ready=batcher.ready)
         self.ledger = Table(
             group,
             settings,

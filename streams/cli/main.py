@@ -15,6 +15,7 @@ COMMANDS = {
     "demo": "Run a broker, a worker and a simulated portfolio.",
     "broker": "Run a local Apache Kafka on loopback.",
     "serve": "Run a worker.",
+    "doctor": "Check the cluster, the topics and the schedules.",
     "send": "Publish sites and reads to the topics.",
     "show": "Ask a running service for an MPAN's accrual.",
     "price": "Price files, with no broker.",

@@ -46,6 +46,10 @@ class Batcher:
         self._parts: defaultdict[int, list[Part]] = defaultdict(list)
         self._rejects: Sends = defaultdict(list)
 
+    async def ready(self, messages: list[Any]) -> int:
+        """How many of one partition's messages can be decoded now."""
+        return len(messages)
+
     def __call__(self, fetched: Fetched) -> Iterator[Sends]:
         self._parts.clear()
         self._rejects.clear()

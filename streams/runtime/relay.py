@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -19,6 +19,7 @@ from streams.settings import Settings
 log = logging.getLogger(__name__)
 _ROUND_RECORDS = 20_000
 _BEHIND_RECORDS = 5000
+_HELD_S = 1
 _PATIENCE_S = 15
 """After a broker restart aiokafka can wait for ever, and only new clients get going again."""
 Fetched = dict[TopicPartition, list[Any]]
@@ -37,7 +38,10 @@ class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
 
 class Relay:
-    """`translate` yields rounds of sends. Each round is acknowledged before the next begins."""
+    """`translate` yields rounds of sends. Each round is acknowledged before the next begins.
+
+    `ready` says how many of a partition's records can be translated now. The rest come again.
+    """
 
     def __init__(
         self,
@@ -46,6 +50,7 @@ class Relay:
         sources: list[str],
         translate: Callable[[Fetched], Iterable[Sends]],
         linger_s: float = 0,
+        ready: Callable[[list[Any]], Awaitable[int]] | None = None,
     ) -> None:
         self.name = name
         self.progress_at = time.monotonic()
@@ -54,6 +59,7 @@ class Relay:
         self.sources = [settings.topic(source) for source in sources]
         self._translate = translate
         self._linger_s = linger_s
+        self._ready = ready
         self._next_round_at = 0.0
         self._draining = False
 
@@ -95,13 +101,15 @@ class Relay:
     async def _cycle(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> bool:
         """Returns whether it moved some records, or is known to have none to move."""
         fetched = await self._fetch(consumer)
+        moving = bool(fetched)
+        fetched = await self._without_unready(consumer, fetched)
         for sends in self._translate(fetched) if fetched else ():
             await self._send(producer, sends)
         async with asyncio.timeout(_PATIENCE_S):
             if fetched:
                 await self._commit(consumer, fetched)
             await self._measure_lag(consumer)
-        return bool(fetched) or all(self.lag.get(each) == 0 for each in consumer.assignment())
+        return moving or all(self.lag.get(each) == 0 for each in consumer.assignment())
 
     async def _fetch(self, consumer: AIOKafkaConsumer) -> Fetched:
         """Rounds are `linger_s` apart, so that their fixed costs are spread over more records."""
@@ -117,6 +125,22 @@ class Relay:
         if fetched:
             self._next_round_at = time.monotonic() + self._linger_s
         return fetched
+
+    async def _without_unready(self, consumer: AIOKafkaConsumer, fetched: Fetched) -> Fetched:
+        """A partition that is held up waits by itself, and stops no other."""
+
+        def resume(partition: TopicPartition) -> None:
+            with suppress(IllegalStateError):  # it has gone to another worker
+                consumer.resume(partition)
+
+        for partition, records in fetched.items() if self._ready else ():
+            if self._ready and (count := await self._ready(records)) < len(records):
+                with suppress(IllegalStateError):
+                    consumer.seek(partition, records[count].offset)
+                    consumer.pause(partition)
+                    asyncio.get_running_loop().call_later(_HELD_S, resume, partition)
+                del records[count:]
+        return {partition: records for partition, records in fetched.items() if records}
 
     async def _send(self, producer: AIOKafkaProducer, sends: Sends) -> None:
         now_ms = int(time.time() * 1000)

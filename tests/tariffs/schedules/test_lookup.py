@@ -128,7 +128,8 @@ def test_an_msid_in_both_directions_follows_its_capacity():
     match = find("8707", mec_kva=10)
     assert match.tariff.flow == "export"
     assert "'Dam (import)', which is not priced here" in match.warnings[0]
-    assert "'Dam (import)', 'Dam (export)'" in refusal("8707", mic_kva=10, mec_kva=10)
+    both = find("8707", mic_kva=10, mec_kva=10)
+    assert (both.tariff.flow, both.export.tariff.flow, both.warnings) == ("import", "export", ())
     assert find("8707", tariff="Dam (export)", mic_kva=1, mec_kva=1).tariff.flow == "export"
 
 

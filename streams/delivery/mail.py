@@ -64,13 +64,16 @@ def _explain(error: Exception) -> Undelivered:
     match error:
         case aiosmtplib.SMTPAuthenticationError():
             return Undelivered(
-                "the mail server refused the login; check DUOS_SMTP_USERNAME and DUOS_SMTP_PASSWORD"
+                "the mail server refused the login; check DUOS_SMTP_USERNAME and "
+                "DUOS_SMTP_PASSWORD",
+                final=error.code >= 500,
             )
         case aiosmtplib.SMTPRecipientsRefused(recipients=[first, *_]):
             reason = f"the mail server refused the address with code {first.code}"
             return Undelivered(reason, final=first.code >= 500)
         case aiosmtplib.SMTPResponseException():
-            return Undelivered(f"the mail server answered with code {error.code}")
+            reason = f"the mail server answered with code {error.code}"
+            return Undelivered(reason, final=error.code >= 500)
     return Undelivered(
         "no session could be had with the mail server; check DUOS_SMTP_HOST, DUOS_SMTP_PORT, "
         "DUOS_SMTP_SECURITY and its certificate"

@@ -1,4 +1,7 @@
-"""A real mail server on loopback. It refuses an address such as 550@a.test with that code."""
+"""A real mail server on loopback. It refuses an address such as 550@a.test with that code.
+
+That holds for the sender too. For data-554@a.test it takes the address and refuses the message.
+"""
 
 from contextlib import contextmanager
 from email import message_from_bytes, policy
@@ -9,6 +12,12 @@ from tests.support.ports import free_port
 
 
 class Mailbox(list):
+    async def handle_MAIL(self, server, session, envelope, address, options):
+        if (code := address.partition("@")[0]).isdigit():
+            return f"{code} no"
+        envelope.mail_from = address
+        return "250 OK"
+
     async def handle_RCPT(self, server, session, envelope, address, options):
         if (code := address.partition("@")[0]).isdigit():
             return f"{code} no"
@@ -16,6 +25,8 @@ class Mailbox(list):
         return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
+        if envelope.rcpt_tos[0].startswith("data-"):
+            return f"{envelope.rcpt_tos[0][5:8]} no"
         self.append((envelope.rcpt_tos, message_from_bytes(envelope.content, policy=policy.SMTP)))
         return "250 OK"
 

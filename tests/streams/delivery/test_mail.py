@@ -14,7 +14,7 @@ from tests.support.mailboxes import mail_server
 
 async def send(server, address="energy@acme.test", alert=None, **changes):
     usual = {"smtp_host": "127.0.0.1", "smtp_port": server.port, "smtp_security": "none"}
-    settings = load_settings(smtp_from="DUoS <alerts@duos.test>", **usual | changes)
+    settings = load_settings(**usual | {"smtp_from": "DUoS <alerts@duos.test>"} | changes)
     await mail.send_mail(settings, address, "alert_1-2", alert or an_alert())
 
 
@@ -38,9 +38,13 @@ async def test_a_message_arrives_and_a_sites_name_adds_no_header(name):
 
 
 @pytest.mark.parametrize(("code", "final"), [(450, False), (550, True)])
-async def test_only_a_permanent_refusal_of_the_address_is_final(code, final):
+@pytest.mark.parametrize(
+    "refused",
+    [{"smtp_from": "{}@duos.test"}, {"address": "{}@acme.test"}, {"address": "data-{}@acme.test"}],
+)
+async def test_only_a_permanent_refusal_is_final(refused, code, final):
     with mail_server() as server, pytest.raises(Undelivered, match=str(code)) as caught:
-        await send(server, f"{code}@acme.test")
+        await send(server, **{name: value.format(code) for name, value in refused.items()})
     assert caught.value.final is final
 
 
@@ -64,8 +68,9 @@ async def test_a_login_over_starttls(monkeypatch):
             await send(server, smtp_password="right", **login)
         trusting = ssl.create_default_context(cadata=authority.cert_pem.bytes().decode())
         monkeypatch.setattr(mail, "_tls_context", lambda: trusting)
-        with pytest.raises(Undelivered, match="refused the login"):
+        with pytest.raises(Undelivered, match="refused the login") as caught:
             await send(server, smtp_password="wrong", **login)
+        assert caught.value.final
         await send(server, smtp_password="right", **login)
     assert len(server.handler) == 1
 

@@ -8,10 +8,12 @@ import time
 import uuid
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from streams.broker.base import Broker, BrokerError
 from streams.broker.child import ChildProcess, run
+from streams.broker.head_start import HeadStart
 from streams.broker.jars import ensure_jars
 from streams.broker.java import find_java
 from streams.broker.ports import LOOPBACK, free_port, require_free
@@ -37,8 +39,24 @@ _JVM_OPTIONS = [
 ]
 
 
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
+@dataclass(frozen=True)
+class Quorum:
+    """What the nodes of one cluster share."""
+
+    cluster_id: str
+    controller_ports: Mapping[str, int]
+    """By `node.id`."""
+
+
 class ApacheKafka(Broker):
-    """Keeps its topics in `data_dir`. `overrides` are broker properties."""
+    """Keeps its topics in `data_dir`. `overrides` are broker properties.
+
+    It is a cluster by itself, unless it is given the `quorum` that its `node.id` belongs to.
+    """
 
     def __init__(
         self,
@@ -47,12 +65,15 @@ class ApacheKafka(Broker):
         *,
         overrides: Mapping[str, str] | None = None,
         progress: Callable[[str], None] = lambda _: None,
+        quorum: Quorum | None = None,
     ) -> None:
         self.data_dir = data_dir.absolute()
         self.port = port or free_port()
         self.log = self.data_dir / "kafka.log"
         self._overrides = dict(overrides or {})
         self._progress = progress
+        self._quorum = quorum
+        self._node_id = (DEFAULTS | self._overrides)["node.id"]
         self._process: subprocess.Popen[bytes] | None = None
         self._held = ExitStack()
 
@@ -70,14 +91,19 @@ class ApacheKafka(Broker):
             return
         self.kill()
         require_free(self.port)
-        java = [str(find_java()), *_JVM_OPTIONS, "-cp", str(ensure_jars(self._progress) / "*")]
+        java = find_java()
+        head_start = HeadStart(java, ensure_jars(self._progress), self.data_dir)
+        jvm = [str(java), *_JVM_OPTIONS, *head_start.class_path]
+        quorum = self._quorum or Quorum(new_cluster_id(), {self._node_id: free_port()})
         try:
-            self._claim_data_dir()
-            self._format_once(java)
-            child = ChildProcess([*java, "kafka.Kafka", _CONFIG], self.log)
+            self._claim_data_dir(quorum)
+            self._format_once(jvm, head_start, quorum.cluster_id)
+            command = [*jvm, *head_start.java_options(self._progress), "kafka.Kafka", _CONFIG]
+            child = ChildProcess(command, self.log)
             self._held.callback(child.kill)
             self._process = child.process
             self._await_ready()
+            head_start.started()
         except BaseException:
             self.kill()
             raise
@@ -100,12 +126,12 @@ class ApacheKafka(Broker):
         if self._process is not None:
             raise self._failure(f"stopped with status {self._process.wait()}")
 
-    def _claim_data_dir(self) -> None:
+    def _claim_data_dir(self, quorum: Quorum) -> None:
         try:
             self.data_dir.mkdir(parents=True, exist_ok=True)
             lock = self._held.enter_context((self.data_dir / "kafka.lock").open("w"))
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            config = server_properties(self.port, free_port(), self._overrides)
+            config = server_properties(self.port, quorum.controller_ports, self._overrides)
             (self.data_dir / _CONFIG).write_text(config, encoding="latin-1")
         except BlockingIOError:
             raise BrokerError(
@@ -117,13 +143,16 @@ class ApacheKafka(Broker):
                 "choose another --data-dir"
             ) from None
 
-    def _format_once(self, java: list[str]) -> None:
-        if (self.data_dir / DEFAULTS["log.dirs"] / "meta.properties").exists():
+    def _format_once(self, jvm: list[str], head_start: HeadStart, cluster_id: str) -> None:
+        log_dir = self.data_dir / DEFAULTS["log.dirs"]
+        if (log_dir / "meta.properties").exists():
             return
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        if head_start.format(log_dir, self._node_id, cluster_id):
+            return
         arguments = ["format", f"--cluster-id={cluster_id}", f"--config={_CONFIG}"]
-        if not run([*java, "kafka.tools.StorageTool", *arguments], self.log, START_TIMEOUT_S):
+        if not run([*jvm, "kafka.tools.StorageTool", *arguments], self.log, START_TIMEOUT_S):
             raise self._failure("could not prepare its data directory")
+        head_start.formatted(log_dir)
 
     def _await_ready(self) -> None:
         deadline = time.monotonic() + START_TIMEOUT_S

@@ -37,12 +37,15 @@ DEFAULTS = {
 }
 
 
-def server_properties(port: int, controller_port: int, overrides: Mapping[str, str]) -> str:
+def server_properties(
+    port: int, controller_ports: Mapping[str, int], overrides: Mapping[str, str]
+) -> str:
     """An override of `listeners` replaces the clients' listeners; the controller's is added."""
-    controller = f"{LOOPBACK}:{controller_port}"
     values = {**DEFAULTS, "listeners": f"PLAINTEXT://{LOOPBACK}:{port}", **overrides}
-    values["listeners"] += f",CONTROLLER://{controller}"
-    values["controller.quorum.voters"] = f"1@{controller}"
+    values["listeners"] += f",CONTROLLER://{LOOPBACK}:{controller_ports[values['node.id']]}"
+    values["controller.quorum.voters"] = ",".join(
+        f"{node}@{LOOPBACK}:{each}" for node, each in controller_ports.items()
+    )
     return "".join(f"{name}={_escaped(value)}\n" for name, value in values.items())
 
 

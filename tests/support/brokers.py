@@ -32,12 +32,16 @@ class RunningBroker(Broker):
         pass
 
 
-def start_kafka(data_dir, overrides=None, port=None):
-    """Raises KafkaUnavailable on a machine that cannot run it."""
+def new_kafka(data_dir, overrides=None, port=None, quorum=None):
     if os.environ.get("DUOS_TEST_FALLBACK") == "1":
         raise KafkaUnavailable("DUOS_TEST_FALLBACK is set")
     properties = TEST_PROPERTIES | (overrides or {})
-    kafka = ApacheKafka(data_dir, port or free_port(), overrides=properties)
+    return ApacheKafka(data_dir, port or free_port(), overrides=properties, quorum=quorum)
+
+
+def start_kafka(data_dir, overrides=None, port=None):
+    """Raises KafkaUnavailable on a machine that cannot run it."""
+    kafka = new_kafka(data_dir, overrides, port)
     kafka.start()
     return kafka
 

@@ -19,8 +19,12 @@ class Reject(BaseModel):
     offset: int | None
     timestamp: datetime = Field(description="The original record's, which a replay keeps.")
     key_base64: str | None
-    value_base64: str = Field(description="The original bytes.")
-    value_text: str = Field(description="Their first 1,000, as text, for reading.")
+    value_base64: str = Field(
+        description="The original bytes. A schema id that came in a header is put in front."
+    )
+    value_text: str = Field(
+        description="Their first 1,000, as text, for reading. Avro is shown as JSON."
+    )
     truncated: bool = Field(description="Too large to copy whole: fetch it by its offset.")
 
     @classmethod
@@ -35,6 +39,7 @@ class Reject(BaseModel):
         partition: int | None = None,
         offset: int | None = None,
         keep_bytes: int = 2_000_000,
+        text: bytes = b"",
     ) -> Self:
         return cls(
             reason=str(error),
@@ -45,7 +50,7 @@ class Reject(BaseModel):
             timestamp=timestamp,
             key_base64=None if key is None else base64.b64encode(key[:1000]).decode(),
             value_base64=base64.b64encode(value[:keep_bytes]).decode(),
-            value_text=value[:1000].decode(errors="replace"),
+            value_text=(text or value)[:1000].decode(errors="replace"),
             truncated=len(value) > keep_bytes,
         )
 

@@ -1,4 +1,4 @@
-"""Writes the public topics' JSON Schemas and AsyncAPI document: `python -m streams.schemas`."""
+"""Writes the public topics' schemas and AsyncAPI document: `python -m streams.schemas`."""
 
 import json
 import sys
@@ -14,6 +14,7 @@ from models.alert import Alert
 from models.read_message import ReadMessage
 from models.reject import Reject
 from models.site import Site
+from streams.intake.avro.published import avro_schema
 from streams.kafka.creation import TOPICS
 
 DIRECTORY = Path("docs/schemas")
@@ -128,7 +129,12 @@ def asyncapi() -> dict[str, Any]:
 
 
 def _message(topic: Topic) -> dict[str, Any]:
+    framing = (
+        "JSON, bare or in Confluent's wire format; or, with DUOS_SCHEMA_REGISTRY_URL, Avro such "
+        f"as ./{topic.message}.avsc."
+    )
     return {
+        **({"description": framing} if topic.action == "receive" else {}),
         "payload": {
             "schemaFormat": "application/schema+json;version=draft-07",
             "schema": {"$ref": f"./{topic.message}.schema.json"},
@@ -140,6 +146,9 @@ def _message(topic: Topic) -> dict[str, Any]:
 def documents() -> dict[str, str]:
     """Each file's text, by name."""
     found = {f"{topic.message}.schema.json": json_schema(topic) for topic in PUBLIC}
+    for topic in PUBLIC:
+        if topic.action == "receive":
+            found[f"{topic.message}.avsc"] = avro_schema(topic.model)
     found["asyncapi.json"] = asyncapi()
     return {name: json.dumps(each, indent=2) + "\n" for name, each in found.items()}
 

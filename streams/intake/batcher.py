@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import ValidationError
 
 from models.errors import InputError, explain
-from models.mpan import parse_mpan
 from models.read_message import MAX_MESSAGE_BYTES
 from models.reject import Reject
 from models.settlement import EPOCH, Ints
 from models.site import Site
 from streams.intake.decoding import decode_reads
+from streams.intake.unwrapping import Unwrapper, key_of, maybe_framed, value_of
 from streams.kafka.clients import MAX_RECORD_BYTES
 from streams.kafka.topics import TopicLayout
 from streams.ledger.batches import Part, Registration, parse_copy, partition_of, partitions_of
@@ -43,12 +43,17 @@ class Batcher:
         self._names = {settings.topic(name): name for name in SOURCES}
         self._layout = layout
         self._clock = clock
+        self._unwrapper = Unwrapper(settings)
+        # Avro can hold a value in one byte, where JSON needs two.
+        self._part_bytes = _PART_BYTES // 2 if settings.schema_registry_url else _PART_BYTES
         self._parts: defaultdict[int, list[Part]] = defaultdict(list)
         self._rejects: Sends = defaultdict(list)
 
     async def ready(self, messages: list[Any]) -> int:
-        """How many of one partition's messages can be decoded now."""
-        return len(messages)
+        """How many of one partition's messages can be decoded now. Only those may be given."""
+        if not messages or (name := self._names[messages[0].topic]) == "links":
+            return len(messages)
+        return await self._unwrapper.ready(messages, tombstones=name == "sites")
 
     def __call__(self, fetched: Fetched) -> Iterator[Sends]:
         self._parts.clear()
@@ -57,7 +62,7 @@ class Batcher:
         for partition in sorted(fetched, key=lambda each: SOURCES.index(self._names[each.topic])):
             name = self._names[partition.topic]
             add = {"sites": self._sites, "links": self._links, "reads": self._reads}[name]
-            for run, run_size in _runs(fetched[partition]):
+            for run, run_size in _runs(fetched[partition], self._part_bytes):
                 add(f"{name}/{partition.partition}", run)
                 size += run_size
                 if size > _ROUND_BYTES:
@@ -83,10 +88,10 @@ class Batcher:
         times = np.array([message.timestamp or 0 for message in messages])
         # A producer's clock may be unset or wild, and a value from the future beats any correction.
         times[(times <= 0) | (times > now_ms + FUTURE // timedelta(milliseconds=1))] = now_ms
-        payloads = [message.value or b"" for message in messages]
+        payloads, unreadable = self._payloads(messages)
         rows, tags, errors = decode_reads(payloads, times * 2000 + 1, now + FUTURE)
-        for n, error in errors.items():
-            self._reject(messages[n], error)
+        for n, error in (errors | unreadable).items():
+            self._reject(messages[n], error, payloads[n])
             metrics.READS.labels("rejected").inc()
         offsets: Ints = np.array([message.offset for message in messages], "<i8")[tags]
         row_times = times[tags]
@@ -99,13 +104,30 @@ class Batcher:
             )
             self._parts[target].append(part)
 
+    def _payloads(self, messages: list[Any]) -> tuple[list[bytes], dict[int, Exception]]:
+        """Each one's JSON, which is empty for those that have an error."""
+        payloads = [message.value or b"" for message in messages]
+        errors: dict[int, Exception] = {}
+        for n in maybe_framed(messages):
+            try:
+                payloads[n] = self._unwrapper.json_of(value_of(messages[n]))
+            except Exception as error:
+                payloads[n], errors[n] = b"", error
+        return payloads, errors
+
     def _sites(self, source: str, messages: list[Any]) -> None:
         parts: dict[int, Part] = {}
         for message in messages:
+            payload = b""
             try:
-                registration = _registration(message)
+                if message.value is None:
+                    mpan = self._unwrapper.mpan_of(key_of(message) or b"")
+                    registration = Registration(mpan, None, message.timestamp)
+                else:
+                    payload = self._unwrapper.json_of(value_of(message))
+                    registration = _registration(payload, message.timestamp)
             except Exception as error:
-                self._reject(message, error)
+                self._reject(message, error, payload)
             else:
                 part = self._part(parts, source, registration.mpan, message)
                 part.registrations.append(registration)
@@ -127,49 +149,47 @@ class Batcher:
         part.latest_ms = max(part.latest_ms, message.timestamp)
         return part
 
-    def _reject(self, message: Any, error: Exception) -> None:
+    def _reject(self, message: Any, error: Exception, payload: bytes) -> None:
         where = f"{message.topic}/{message.partition}/{message.offset}"
         if not isinstance(error, InputError):
             log.error("could not read the message at %s", where, exc_info=error)
             error = InputError(f"the message could not be read ({type(error).__name__})", "error")
         reject = Reject.of(
             error,
-            message.value or b"",
+            value_of(message),
             topic=message.topic,
             timestamp=EPOCH + timedelta(milliseconds=min(max(message.timestamp or 0, 0), 10**14)),
-            key=message.key,
+            key=key_of(message),
             partition=message.partition,
             offset=message.offset,
             # Base64 adds a third, and a reject that Kafka refused would stop the partition.
             keep_bytes=min(self._layout.max_reject_bytes, MAX_RECORD_BYTES) * 2 // 3 - 16_000,
+            text=payload,
         )
         target = "rejects", message.partition % self._layout.counts["rejects"]
         self._rejects[target].append((where.encode(), reject.model_dump_json().encode()))
         metrics.REJECTS.labels(error.reason).inc()
 
 
-def _registration(message: Any) -> Registration:
-    if message.value is None:
-        mpan = parse_mpan((message.key or b"").decode(errors="replace").strip('"'))
-        return Registration(mpan, None, message.timestamp)
-    if len(message.value) > MAX_MESSAGE_BYTES:
+def _registration(payload: bytes, timestamp_ms: int) -> Registration:
+    if len(payload) > MAX_MESSAGE_BYTES:
         raise InputError(
-            f"the site is {len(message.value):,} bytes, over the limit of {MAX_MESSAGE_BYTES:,}; "
+            f"the site is {len(payload):,} bytes, over the limit of {MAX_MESSAGE_BYTES:,}; "
             "leave out terms that ended long ago",
             "oversized",
         )
     try:
-        site = Site.model_validate_json(message.value.removeprefix(b"\xef\xbb\xbf"))
+        site = Site.model_validate_json(payload.removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
         raise explain(error) from None
-    return Registration(site.mpan, Profile.of(site), message.timestamp)
+    return Registration(site.mpan, Profile.of(site), timestamp_ms)
 
 
-def _runs(messages: list[Any]) -> Iterator[tuple[list[Any], int]]:
+def _runs(messages: list[Any], part_bytes: int) -> Iterator[tuple[list[Any], int]]:
     start = size = 0
     for n, message in enumerate(messages, 1):
         size += message.serialized_value_size + 1
-        if size >= _PART_BYTES or n == len(messages):
+        if size >= part_bytes or n == len(messages):
             yield messages[start:n], size
             start, size = n, 0
 

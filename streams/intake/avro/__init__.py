@@ -1,0 +1,1 @@
+"""Avro in, and the schemas that are published for it."""

@@ -1,0 +1,94 @@
+"""Asks a Confluent-compatible registry for schemas. Slow to import, and its calls block."""
+
+import logging
+from typing import NamedTuple
+
+from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
+from confluent_kafka.schema_registry.error import SchemaRegistryError
+
+from models.errors import DuosError, InputError
+from streams.intake.framing import SchemaId
+from streams.settings import Settings
+
+TIMEOUT_S = 5
+_NOT_THERE = (40401, 40402, 40403)
+"""The registry's own codes. A bare 404 is from a proxy or a wrong URL, and proves nothing."""
+
+# They log each request's URL, which may hold a password.
+for _name in ("httpx", "httpx2"):
+    logging.getLogger(_name).setLevel(logging.WARNING)
+
+
+class Registered(NamedTuple):
+    kind: str
+    texts: list[str]
+    """Of the schemas that an Avro one refers to, in order of need, and then its own."""
+
+
+class RegistryClient:
+    def __init__(self, settings: Settings) -> None:
+        password = settings.schema_registry_password
+        if bool(settings.schema_registry_username) != bool(password):
+            raise InputError(
+                "set both DUOS_SCHEMA_REGISTRY_USERNAME and DUOS_SCHEMA_REGISTRY_PASSWORD, or none"
+            )
+        given = {
+            "url": settings.schema_registry_url,
+            "basic.auth.user.info": password
+            and f"{settings.schema_registry_username}:{password.get_secret_value()}",
+            "ssl.ca.location": settings.schema_registry_ca_file,
+            "ssl.certificate.location": settings.schema_registry_cert_file,
+            "ssl.key.location": settings.schema_registry_key_file,
+        }
+        config = {name: str(value) for name, value in given.items() if value}
+        urls = config["url"].split(",")
+        if not all(url.strip().startswith(("http://", "https://")) for url in urls):
+            raise InputError("DUOS_SCHEMA_REGISTRY_URL must start with http:// or https://")
+        try:
+            self._client = SchemaRegistryClient({**config, "timeout": TIMEOUT_S, "max.retries": 0})
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"the schema registry's settings cannot be used ({error}); check each "
+                "DUOS_SCHEMA_REGISTRY_ variable, and that its files are PEM"
+            ) from None
+
+    def fetch(self, schema_id: SchemaId) -> Registered | None:
+        """None if the registry says that it has no such schema. DuosError if it does not say."""
+        try:
+            if isinstance(schema_id, int):
+                # The registry's ids are Java ints, and it answers a larger one with a bare 404.
+                if schema_id >= 2**31:
+                    return None
+                schema = self._client.get_schema(schema_id)
+            else:
+                schema = self._client.get_schema_by_guid(str(schema_id))
+            kind = schema.schema_type or "AVRO"
+            return Registered(kind, self._texts(schema, set()) if kind == "AVRO" else [])
+        except Exception as error:
+            if isinstance(error, SchemaRegistryError) and error.error_code in _NOT_THERE:
+                return None
+            raise DuosError(_cause_and_fix(error)) from None
+
+    def _texts(self, schema: Schema, seen: set[tuple[str, int]]) -> list[str]:
+        if schema.schema_str is None:
+            self._client.clear_caches()  # or it would never ask again
+            raise ValueError("the reply has no schema")
+        texts = []
+        for reference in schema.references or ():
+            if (version := (reference.subject or "", reference.version or 0)) not in seen:
+                seen.add(version)
+                texts += self._texts(self._client.get_version(*version, deleted=True).schema, seen)
+        return [*texts, schema.schema_str]
+
+
+def _cause_and_fix(error: Exception) -> str:
+    if isinstance(error, SchemaRegistryError):
+        refused = error.http_status_code in (401, 403)
+        check = "USERNAME and DUOS_SCHEMA_REGISTRY_PASSWORD" if refused else "URL"
+        return f"it answered {error.http_status_code}; check DUOS_SCHEMA_REGISTRY_{check}"
+    check = "URL"
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        check = "CA_FILE"
+    elif "SSL" in str(error):
+        check = "URL, and DUOS_SCHEMA_REGISTRY_CERT_FILE if it wants a client certificate"
+    return f"{type(error).__name__}: {str(error)[:200]}; check DUOS_SCHEMA_REGISTRY_{check}"

@@ -1,0 +1,69 @@
+"""The intake by itself: Kafka records in, and rows, registrations and rejects out."""
+
+import asyncio
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import numpy as np
+from aiokafka import ConsumerRecord, TopicPartition
+
+from models.reads import ROW
+from models.reject import Reject
+from streams.intake.batcher import Batcher
+from streams.kafka.creation import TOPICS
+from streams.kafka.topics import TopicLayout
+from streams.ledger.batches import parse_batch
+from streams.settings import Settings
+
+NOW = datetime(2021, 11, 1, tzinfo=UTC)
+
+
+@dataclass
+class Taken:
+    rows: list = field(default_factory=list)
+    registrations: list = field(default_factory=list)
+    rejects: list = field(default_factory=list)
+    record_sizes: list = field(default_factory=list)
+
+    @property
+    def wh(self):
+        return [row[ROW.names.index("energy")] for row in self.rows]
+
+    @property
+    def codes(self):
+        return [reject.code for reject in self.rejects]
+
+
+def records(topic, *messages):
+    """Each is a value, or (value, headers), or (value, headers, key)."""
+    made = []
+    for offset, message in enumerate(messages):
+        value, headers, key = (
+            (*message, None)[:3] if type(message) is tuple else (message, (), None)
+        )
+        place = f"duos.{topic}", 0, offset, int(NOW.timestamp() * 1000), 0
+        sizes = len(key or b""), len(value or b"")
+        made.append(ConsumerRecord(*place, key, value, None, *sizes, headers))
+    return made
+
+
+class Intake:
+    def __init__(self, **settings):
+        layout = TopicLayout(dict.fromkeys(TOPICS, 1))
+        self.batcher = Batcher(Settings(**settings), layout, lambda: NOW)
+
+    async def take(self, topic, *messages):
+        """Waits until all are ready, as the relay would."""
+        fetched, taken = records(topic, *messages), Taken()
+        async with asyncio.timeout(60):
+            while await self.batcher.ready(fetched) < len(fetched):  # noqa: ASYNC110
+                await asyncio.sleep(0.01)
+        for sends in self.batcher({TopicPartition(fetched[0].topic, 0): fetched}):
+            for _, value in sends.get(("rejects", 0), ()):
+                taken.rejects.append(Reject.model_validate_json(value))
+            for _, value in sends.get(("batches", 0), ()):
+                taken.record_sizes.append(len(value))
+                for part in parse_batch(value):
+                    taken.rows += np.frombuffer(part.rows, ROW).tolist()
+                    taken.registrations += part.registrations
+        return taken

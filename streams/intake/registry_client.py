@@ -71,7 +71,8 @@ class RegistryClient:
 
     def _texts(self, schema: Schema, seen: set[tuple[str, int]]) -> list[str]:
         if schema.schema_str is None:
-            self._client.clear_caches()  # or it would never ask again
+            # Or the client would never ask again.
+            self._client.clear_caches()  # type: ignore[no-untyped-call]
             raise ValueError("the reply has no schema")
         texts = []
         for reference in schema.references or ():

@@ -23,6 +23,7 @@ from streams.web.routes import (
     reads,
     sites,
 )
+from streams.web.uploads.queue import UploadQueue
 from streams.worker import Worker
 
 _FAILURES: dict[int | str, dict[str, Any]] = {
@@ -35,6 +36,7 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     yield
     await app.state.cluster.close()
+    await app.state.uploads.close()
 
 
 def build_app(worker: Worker) -> FastAPI:
@@ -49,6 +51,7 @@ def build_app(worker: Worker) -> FastAPI:
         lifespan=_lifespan,
     )
     app.state.cluster = Cluster(worker)
+    app.state.uploads = UploadQueue(worker.settings)
     app.add_middleware(AccessMiddleware, worker=worker)
     handle_errors(app)
     for subject in (mpans, sites, reads, portfolio, exports, customers, deliveries):

@@ -1,21 +1,16 @@
 """Takes meter data over HTTP, and publishes it to the reads topic."""
 
-import asyncio
+from collections.abc import AsyncIterator
 from dataclasses import replace
-from tempfile import SpooledTemporaryFile
-from typing import IO, Annotated
+from typing import Annotated
 
-import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from models.errors import InputError
-from models.messages import read_messages
-from models.mpan import mpan_text
-from models.reads import Reads
 from models.replies import LeftOut, ReadsReceipt
 from streams import clock
-from streams.feeds import FeedOptions, Report, read_feed
+from streams.feeds import FeedOptions, Report
 from streams.feeds.options import (
     ROLES,
     ChannelName,
@@ -29,13 +24,13 @@ from streams.feeds.options import (
 )
 from streams.intake.batcher import FUTURE
 from streams.kafka.publisher import publish
-from streams.offline.spool import Spool
 from streams.web.access import MAX_UPLOAD_BYTES
 from streams.web.context import Anyone, Caller
+from streams.web.uploads.protocol import BODY_NAME, Chunk
+from streams.web.uploads.queue import UploadQueue
 
 MAX_UNPACKED_BYTES = 4 * MAX_UPLOAD_BYTES
 _MIB = 1024 * 1024
-_NAME = "body"
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 _BODY = {
     "required": True,
@@ -45,8 +40,6 @@ _BODY = {
 }
 
 router = APIRouter(tags=["Reads"])
-# Parsing shares the interpreter with pricing, which must not be crowded out.
-_turns = asyncio.Semaphore(2)
 
 
 class FileOptions(BaseModel):
@@ -94,14 +87,13 @@ async def post_reads(
     """
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise HTTPException(415, "send the file as the body itself, as curl --data-binary does")
-    options, report = given.feed_options(), Report()
-    with SpooledTemporaryFile(_MIB) as body, Spool() as spool:
-        async for piece in request.stream():
-            body.write(piece)
-        body.seek(0)
-        async with _turns:
-            await asyncio.to_thread(_parse, body, options, report, spool)
-            accepted = await _send(caller, spool, report)
+    uploads: UploadQueue = request.app.state.uploads
+    parsing = uploads.parsed(caller.customer, request.stream(), given.feed_options())
+    async with parsing as (report, chunks):
+        for problem in report.problems:
+            if problem.reason == "oversized" and problem.line is None:
+                raise HTTPException(413, str(problem))
+        accepted = await _send(caller, chunks, report)
     detail = f"Kafka acknowledged {accepted:,} values; problems: {report.problem_count:,}"
     if not accepted:
         response.status_code = 422
@@ -118,30 +110,14 @@ async def post_reads(
     )
 
 
-def _parse(body: IO[bytes], options: FeedOptions, report: Report, spool: Spool) -> None:
-    """All of it before any is sent, so that a body which is too large is refused whole."""
-    for reads in read_feed(body, _NAME, options, report):
-        spool.add(reads)
-    for problem in report.problems:
-        if problem.reason == "oversized" and problem.line is None:
-            raise HTTPException(413, str(problem))
-
-
-async def _send(caller: Caller, spool: Spool, report: Report) -> int:
-    worker, batches, accepted = caller.worker, spool.batches(), 0
-    while batch := await asyncio.to_thread(next, batches, None):
-        reads = await _own(caller, batch[1], report)
-        messages = await asyncio.to_thread(list, read_messages(reads))
-        await publish(worker.producer, worker.settings.topic("reads"), messages)
-        accepted += len(reads)
+async def _send(caller: Caller, chunks: AsyncIterator[Chunk], report: Report) -> int:
+    worker, accepted = caller.worker, 0
+    async for messages, values in chunks:
+        others = await caller.not_theirs(list(values))
+        for mpan in sorted(filter(values.get, others)):
+            cause = f"MPAN {mpan} is not known; check it, or register it"
+            report.about(BODY_NAME).refuse(None, InputError(cause, "unknown_mpan"))
+        own = (message for message in messages if message.key.decode() not in others)
+        await publish(worker.producer, worker.settings.topic("reads"), own)
+        accepted += sum(count for mpan, count in values.items() if mpan not in others)
     return accepted
-
-
-async def _own(caller: Caller, reads: Reads, report: Report) -> Reads:
-    if caller.customer is None:
-        return reads
-    others = await caller.not_theirs(list(map(mpan_text, np.unique(reads["mpan"]).tolist())))
-    for mpan in sorted(others):
-        error = InputError(f"MPAN {mpan} is not known; check it, or register it", "unknown_mpan")
-        report.about(_NAME).refuse(None, error)
-    return reads.compress(~np.isin(reads["mpan"], list(map(int, others))))

@@ -2,7 +2,8 @@
 
 import gzip
 import json
-from datetime import UTC, datetime, timedelta
+from collections import Counter
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
@@ -12,7 +13,7 @@ from streams.web.access import MAX_UPLOAD_BYTES
 from streams.web.routes.reads import MAX_UNPACKED_BYTES
 from streams.web.server import listening
 from tests.support import cases
-from tests.support.api import mpan, read, service, site
+from tests.support.api import bearer, mpan, read, service, site
 from tests.support.topics import consume, last_values, values
 from tests.support.workers import duos, eventually
 
@@ -148,3 +149,19 @@ def test_show_and_waiting(worker):
 def test_an_address_that_others_can_reach_needs_a_token(host):
     with pytest.raises(DuosError, match="set DUOS_API_TOKEN"):
         listening(Settings(host=host))
+
+
+def test_a_customers_long_upload_sends_its_own_meters_and_names_each_other_once(worker):
+    for number in (110, 112):
+        worker.http.put(f"/v1/sites/{mpan(number)}", json=site(number, customer="acme"))
+        eventually(lambda n=number: worker.http.get(f"/v1/sites/{mpan(n)}").status_code == 200)
+    token = worker.http.post("/v1/customers/acme/token").json()["token"]
+    days = [f"{date(2021, 4, 1) + timedelta(n)}T12:00:00Z" for n in range(250)]
+    body = [read(number, 1, start) for start in days for number in (110, 111, 112)]
+    reply = worker.http.post("/v1/reads", json=body, headers=bearer(token)).json()
+    assert reply["accepted"] == 2 * 250 * 2  # meters, days and channels
+    assert [(each["code"], mpan(111) in each["reason"]) for each in reply["problems"]] == [
+        ("unknown_mpan", True)
+    ]
+    sent = Counter(each["mpan"] for each in values(worker.settings, "reads"))
+    assert [sent[mpan(number)] for number in (110, 111, 112)] == [250, 0, 250]

@@ -1,0 +1,96 @@
+"""A parser process. Its standard input is a socket to the worker."""
+
+import ctypes
+import os
+import resource
+import signal
+import socket
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO
+
+import numpy as np
+
+from models.messages import read_messages
+from models.mpan import mpan_text
+from models.reads import Reads
+from streams.feeds import Report, read_feed
+from streams.offline.spool import Spool
+from streams.web.uploads.protocol import (
+    BODY_NAME,
+    Chunk,
+    Outcome,
+    dumps,
+    framed,
+    loads,
+    read_frame,
+)
+
+CHUNK_MESSAGES = 100
+_MIB = 1024 * 1024
+_PR_SET_PDEATHSIG = 1
+_SPARE_S = 5
+
+
+def main(memory_mb: int, timeout_s: float) -> None:
+    _confine(memory_mb)
+    with suppress(EOFError, ConnectionError), socket.socket(fileno=0) as worker:
+        incoming = worker.makefile("rb")
+        worker.sendall(framed())
+        while True:
+            options = read_frame(incoming)
+            # The worker keeps the time. This is for when it is frozen, or has died unnoticed.
+            signal.setitimer(signal.ITIMER_REAL, min(timeout_s + _SPARE_S, 10**8))
+            with SpooledTemporaryFile(_MIB) as body:
+                while piece := read_frame(incoming):
+                    body.write(piece)
+                body.seek(0)
+                outcome = _parse(body, options, worker)
+            worker.sendall(framed() + framed(dumps(outcome)))
+            signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+def _confine(memory_mb: int) -> None:
+    """When processor time or memory is short, it is this process that goes without."""
+    os.nice(5)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    with suppress(ValueError):  # a lower limit is already in force
+        resource.setrlimit(resource.RLIMIT_DATA, (memory_mb * _MIB, memory_mb * _MIB))
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        with suppress(OSError):
+            Path("/proc/self/oom_score_adj").write_text("1000")
+
+
+def _parse(body: IO[bytes], options: bytes, worker: socket.socket) -> Outcome:
+    report = Report()
+    try:
+        with Spool() as spool:
+            for reads in read_feed(body, BODY_NAME, loads(options), report):
+                spool.add(reads)
+            for _, reads in spool.batches():
+                for chunk in _chunks(reads):
+                    worker.sendall(framed(dumps(chunk)))
+    except MemoryError:
+        return MemoryError()
+    except Exception:
+        return traceback.format_exc()
+    return report
+
+
+def _chunks(reads: Reads) -> Iterator[Chunk]:
+    numbers, counts = np.unique(reads["mpan"], return_counts=True)
+    values = dict(zip(map(mpan_text, numbers.tolist()), counts.tolist(), strict=True))
+    messages = read_messages(reads)
+    while some := list(islice(messages, CHUNK_MESSAGES)):
+        mpans = dict.fromkeys(message.key.decode() for message in some)
+        yield Chunk(some, {mpan: values.pop(mpan, 0) for mpan in mpans})
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), float(sys.argv[2]))

@@ -26,7 +26,7 @@ def write_demonstration_rates(tariff_dir: Path, distributor: str, day: date) -> 
             "last_day": date(year + 1, 3, 31),
             "source": notice,
             "status": "indicative",
-            "warnings": (notice,),
+            "warnings": (f"{notice}, so import this year's with `duos tariffs import`",),
             "tariffs": tuple(
                 tariff.model_copy(update={"first_day": None, "last_day": None})
                 for tariff in latest.tariffs

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 from tariffs.importer.cells.codes import llfcs_in
 from tariffs.importer.draft import Draft, Entry
-from tariffs.importer.lv_hv import plain_name
 from tariffs.importer.tables import Row, Table
+from tariffs.schedules.index import plain_name
 
 
 def read_adders(draft: Draft, tables: list[Table]) -> None:

@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from difflib import get_close_matches
 from functools import lru_cache
 from typing import TypeVar
 
+from models.accrual import Band
 from models.errors import InputError
 from tariffs.importer.cells.day_phrases import parse_days
 from tariffs.importer.cells.sheet import Cell, Line, Sheet
-from tariffs.importer.cells.time_phrases import parse_times
+from tariffs.importer.cells.time_phrases import days_and_times, parse_times
 from tariffs.schedules.schedule import Timetable, Window
 from tariffs.schedules.timetable import check_covers, names_on
 
@@ -19,8 +21,13 @@ _BAND = re.compile(
     r"(?: ?\(.*\))?\**|period (\d)\b.*",
     re.IGNORECASE,
 )
+_CHARGES = re.compile(r"llfc|msid|tariff id|p/kwh", re.IGNORECASE)
 _KEYS = {"red": "metered", "amber": "metered", "black": "unmetered", "yellow": "unmetered"}
 _KEYS |= {"super_red": "ehv"}
+BANDS: dict[str, tuple[Band, ...]] = {
+    "metered": ("red", "amber", "green"),
+    "unmetered": ("black", "yellow", "green"),
+}
 _NO_TIMES = re.compile(r"[\W0]*|n/a|none", re.IGNORECASE)
 _UNFILLED = re.compile(r"\[start\] ?- ?\[end\]", re.IGNORECASE)
 _OTHERWISE = re.compile(r"(?:at )?(?:all|any) other (?:times?|periods?|hours)", re.IGNORECASE)
@@ -36,6 +43,7 @@ class BandTable:
     headings: dict[str, Cell]
     left: int
     """The first column that may hold its day phrases."""
+    notes: tuple[str, ...] = ()
 
     @property
     def corner(self) -> Cell:
@@ -44,14 +52,13 @@ class BandTable:
 
 def band_headings(line: Line) -> list[tuple[str, Cell]]:
     """Empty unless the row heads a table of times."""
-    texts = [(cell, cell.text) for cell in line.values() if isinstance(cell.value, str)]
-    if any(re.search(r"llfc|msid|tariff id|p/kwh", text, re.IGNORECASE) for _, text in texts):
-        return []
-    return [
+    texts = [cell for cell in line.values() if isinstance(cell.value, str)]
+    found = [
         (re.sub(r"super.?", "super_", (match[1] or match[2]).lower()), cell)
-        for cell, text in texts
-        if (match := _BAND.fullmatch(text))
+        for cell in texts
+        if (match := _BAND.fullmatch(cell.text))
     ]
+    return [] if found and any(_CHARGES.search(cell.text) for cell in texts) else found
 
 
 def band_tables(sheet: Sheet) -> Iterator[BandTable]:
@@ -65,7 +72,9 @@ def band_tables(sheet: Sheet) -> Iterator[BandTable]:
         left = 0
         for headings in groups:
             for key in _keys(headings):
-                yield BandTable(key, sheet, headings, left)
+                table = _with_misspelt_heading(BandTable(key, sheet, headings, left), line)
+                headings = table.headings
+                yield table
             left = max(cell.column for cell in headings.values()) + 1
 
 
@@ -104,6 +113,28 @@ def _keys(names: Iterable[str]) -> set[str]:
     return {_KEYS.get(name, "losses") for name in names if name != "green"}
 
 
+def _with_misspelt_heading(table: BandTable, line: Line) -> BandTable:
+    """Beside two of the three bands, a heading such as "ReE Time BanE" can only be the third."""
+    missing = [band for band in BANDS.get(table.key, ()) if band not in table.headings]
+    if len(missing) != 1:
+        return table
+    known = [cell for _, cell in band_headings(line)]
+    last = max(cell.column for cell in table.headings.values())
+    right = min((cell.column for cell in known if cell.column > last), default=max(line) + 1)
+    near = [
+        cell
+        for column, cell in line.items()
+        if table.left <= column < right
+        and cell not in known
+        and get_close_matches(cell.text.lower(), [f"{missing[0]} time band"], cutoff=0.84)
+    ]
+    if len(near) != 1:
+        return table
+    headings = sorted({**table.headings, missing[0]: near[0]}.items(), key=lambda h: h[1].column)
+    note = str(near[0].error(f"is read as the {missing[0]} band, which has no other heading"))
+    return replace(table, headings=dict(headings), notes=(note,))
+
+
 def _read(table: BandTable, year: int) -> Timetable:
     windows: dict[str, list[Window]] = {name: [] for name in table.headings}
     otherwise = None
@@ -118,11 +149,7 @@ def _read(table: BandTable, year: int) -> Timetable:
                     raise cell.error(f"is already taken by {otherwise}")
                 otherwise = name
                 continue
-            times = _parsed(cell, parse_times)
-            windows[name] += [
-                Window(times=times, days=when.days, seasons=when.seasons, gmt=gmt)
-                for when in _parsed(label, parse_days)
-            ]
+            windows[name] += _windows(label, cell, gmt=gmt)
     timetable = Timetable(
         windows={name: tuple(each) for name, each in windows.items() if each}, otherwise=otherwise
     )
@@ -133,6 +160,19 @@ def _read(table: BandTable, year: int) -> Timetable:
     except InputError as error:
         raise table.corner.error(f"heads bands in which {error}") from None
     return timetable
+
+
+def _windows(label: Cell, cell: Cell, *, gmt: bool) -> Iterator[Window]:
+    """The days are in the row's label, or else in the band's own cell, before their hours."""
+    pairs = [(label, cell)]
+    if not label.text and (parts := days_and_times(cell.text)):
+        pairs = [(cell._replace(value=days), cell._replace(value=hours)) for days, hours in parts]
+    elif days_and_times(label.text):
+        raise label.error("has hours under no band's heading; head them, as with 'Red Time Band'")
+    for days, hours in pairs:
+        times = _parsed(hours, parse_times)
+        for when in _parsed(days, parse_days):
+            yield Window(times=times, days=when.days, seasons=when.seasons, gmt=gmt)
 
 
 def _rows(table: BandTable) -> tuple[list[_Times], bool]:

@@ -1,4 +1,4 @@
-"""Rebuilds the bundled schedules: python -m tariffs.importer.bundle WORKBOOKS [--into DIR]"""
+"""Rebuilds the bundled schedules: python -m tariffs.importer.bundle WORKBOOKS... --codes DIR"""
 
 import argparse
 import sys
@@ -6,29 +6,55 @@ from collections import defaultdict
 from pathlib import Path
 
 from models.errors import DuosError
+from tariffs.importer.elexon import packed_names
 from tariffs.importer.files import install, read_files
+from tariffs.importer.host_codes import read_extract
 from tariffs.importer.identity import Stated
 from tariffs.importer.mirror import Evidence, evidence, is_host, mirrors
 from tariffs.importer.workbook import Imported, Refused
+from tariffs.schedules.llfc_list import FILE_NAME
 from tariffs.schedules.storage import BUNDLED
 
+_KNOWN_FAULTY = ("LMEL_D_April2025.xlsx", "LMEL_N_April2025.xlsx")
+"""Published with red and amber bands that overlap."""
 
-def rebuild(folder: Path, into: Path) -> list[str]:
-    """Write nothing unless every workbook imports. Returns the evidence for mirroring."""
+
+def rebuild(folder: Path, into: Path, *more: Path, codes: Path | None = None) -> list[str]:
+    """Write nothing unless every sound workbook imports. Returns the evidence for mirroring."""
+    extract = read_extract(_only_file(codes, "llfc-to-tariff.csv")) if codes else []
+    names = packed_names(_only_file(codes, "elexon*.csv.gz")) if codes else None
+    paths = [path for each in (folder, *more) for path in _workbooks(each)]
+    results, _ = read_files(paths, Stated())
+    refused = {each: f"{each.file_name}: {each.why}" for each in results if type(each) is Refused}
+    if faults := [why for each, why in refused.items() if each.file_name not in _KNOWN_FAULTY]:
+        raise DuosError("\n".join(faults))
+    # One year's zip may hold a copy of the next year's workbook.
+    unique = {each.schedule.label: each.schedule for each in results if isinstance(each, Imported)}
+    published = list(unique.values())
+    mirrored = mirrors(published, extract)
+    for schedule in published + mirrored:
+        install(into, schedule)
+    if names:
+        (into / FILE_NAME).write_bytes(names)
+    return [
+        *_summary(evidence(published)),
+        *(f"left out {why}" for why in refused.values()),
+        *(f"{each.label} has no LLFCs; give --codes" for each in mirrored if not each.has_llfcs),
+        f"{len(published)} published and {len(mirrored)} mirrored schedules are in {into}",
+    ]
+
+
+def _workbooks(folder: Path) -> list[Path]:
     paths = sorted(path for path in folder.rglob("*") if path.suffix.lower() in (".xlsx", ".zip"))
     if not paths:
         raise DuosError(f"{folder} holds no .xlsx or .zip; give the folder of published workbooks")
-    results, _ = read_files(paths, Stated())
-    if refused := [each for each in results if isinstance(each, Refused)]:
-        raise DuosError("\n".join(f"{each.file_name}: {each.why}" for each in refused))
-    published = [each.schedule for each in results if isinstance(each, Imported)]
-    mirrored = mirrors(published)
-    for schedule in published + mirrored:
-        install(into, schedule)
-    return [
-        *_summary(evidence(published)),
-        f"{len(published)} published and {len(mirrored)} mirrored schedules are in {into}",
-    ]
+    return paths
+
+
+def _only_file(folder: Path, pattern: str) -> Path:
+    if len(paths := list(folder.glob(pattern))) != 1:
+        raise DuosError(f"{folder} has {len(paths)} files named {pattern}; --codes needs one")
+    return paths[0]
 
 
 def _summary(found: list[Evidence]) -> list[str]:
@@ -45,11 +71,15 @@ def _summary(found: list[Evidence]) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Rebuild the bundled schedules.")
-    parser.add_argument("workbooks", type=Path, help="a folder, searched for .xlsx and .zip files")
+    parser.add_argument("workbooks", type=Path, nargs="+", help="folders of .xlsx and .zip files")
+    parser.add_argument(
+        "--codes", type=Path, help="a folder with llfc-to-tariff.csv and elexon*.csv.gz"
+    )
     parser.add_argument("--into", type=Path, default=BUNDLED, help="default: tariffs/data")
     arguments = parser.parse_args()
+    first, *more = arguments.workbooks
     try:
-        print(*rebuild(arguments.workbooks, arguments.into), sep="\n")
+        print(*rebuild(first, arguments.into, *more, codes=arguments.codes), sep="\n")
     except DuosError as error:
         sys.exit(f"error: {error}")
 

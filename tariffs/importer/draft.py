@@ -105,6 +105,7 @@ class Draft:
             except InputError as error:
                 self.timetable_faults[variant + key] = str(error)
                 continue
+            self.notes += [note for table in own for note in table.notes]
             usual = self.timetables.get(key)
             if not usual or not same_times(usual, timetable, self.year):
                 self.timetables[variant + key] = timetable

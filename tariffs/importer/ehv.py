@@ -8,7 +8,10 @@ from tariffs.importer.draft import Draft, Entry
 from tariffs.importer.tables import FLOWS, Flow, Row, Table
 from tariffs.schedules.schedule import Tariff
 
-_UNDATED = "Annex 6 gives no date for this amendment, so it is applied to the whole schedule"
+_UNDATED = (
+    "Annex 6 gives no date for this amendment, so it is applied to the whole year; if a bill shows "
+    "a later start, add the date to the workbook and import it"
+)
 
 
 def read_ehv(draft: Draft, annex: str, tables: list[Table]) -> None:
@@ -29,7 +32,10 @@ def warn_of_lost_amendment(entries: list[Entry], why: str) -> None:
     """Their sites are still priced from Annex 2, which may be out of date."""
     for entry in entries:
         if entry.tariff.annex == "2":
-            warning = f"Annex 6 may amend this tariff, but could not be read ({why})"
+            warning = (
+                f"Annex 6 may amend this tariff, but could not be read ({why}); correct the "
+                "workbook and import it again"
+            )
             entry.change(warnings=(*entry.tariff.warnings, warning))
 
 

@@ -15,6 +15,7 @@ from tariffs.schedules.distributors import HOME_GROUPS
 
 _GROUP = re.compile(
     r"(?:(?i:GSP(?:[ _]?Group)?)[ _:-]*|_)([A-HJ-NP])(?![A-Za-z0-9])|\(([A-HJ-NP])\)$"
+    r"|(?<= in )([A-HJ-NP])$"
 )
 _TITLE = re.compile(r"(.*?)[ -]*\beffective (?:from|between) (.*)", re.IGNORECASE)
 _LABELS = {
@@ -88,6 +89,7 @@ def identify(
     last_day = min([date(year + 1, 3, 31), *(day for day in ends if day and day > first_day)])
 
     name = _GROUP.sub("", names[0]).strip(" -_()") if names else f"Distributor {distributor}"
+    name = name.removesuffix(" in")
     name += ")" * (name.count("(") - name.count(")"))
     final = not _NOT_FINAL.search(f"{overview.get('status', '')} {rest}".lower())
     return Identity(distributor, name, gsp_group, first_day, last_day, final)
@@ -109,7 +111,7 @@ def _agreed(what: str, found: set[T], stated: T | None, names: list[str]) -> T:
 
 
 def _groups(*texts: str) -> set[str]:
-    return {f"_{match[1] or match[2]}" for text in texts for match in _GROUP.finditer(text)}
+    return {f"_{match[match.lastindex or 0]}" for text in texts for match in _GROUP.finditer(text)}
 
 
 def _title(sheet: Sheet) -> tuple[str, str]:

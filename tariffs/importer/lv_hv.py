@@ -5,14 +5,12 @@ from decimal import Decimal
 
 from models.accrual import Band
 from models.errors import InputError
+from tariffs.importer.bands import BANDS
 from tariffs.importer.draft import DISPENSABLE, Draft, Entry
 from tariffs.importer.tables import Row, Table
+from tariffs.schedules.index import plain_name
 from tariffs.schedules.schedule import Tariff
 
-_BANDS: dict[str, tuple[Band, ...]] = {
-    "metered": ("red", "amber", "green"),
-    "unmetered": ("black", "yellow", "green"),
-}
 _UNMETERED = re.compile(r"unmetered|\bums\b")
 _GENERATION = re.compile(r"generat|\bexport\b")
 _ONE_RATE = re.compile(r"unrestricted|off.?peak|category|\bnhh\b|(?<!non[ -])\bintermittent")
@@ -29,11 +27,6 @@ def read_lv_hv(draft: Draft, annex: str, tables: list[Table]) -> None:
     ):
         if annex != "3" or not _repeats_annex_1(draft, entry.tariff):
             draft.entries.append(entry)
-
-
-def plain_name(name: str) -> str:
-    """The same for each annex's spelling of a tariff's name."""
-    return re.sub(r"\W|with residual|or ct\b", "", name.lower())
 
 
 def charges_of(tariff: Tariff) -> tuple[object, ...]:
@@ -107,7 +100,7 @@ def _unit_rates(row: Row, rates: list[Decimal | None]) -> tuple[dict[Band, Decim
         if re.search(r"(?:charge|rate) 2", row.table.headings[None, "unit_2"].text.lower()):
             return {"day": first, "night": second}, None
     key = "unmetered" if _UNMETERED.search(name) else "metered"
-    return {band: rate or _ZERO for band, rate in zip(_BANDS[key], rates, strict=True)}, key
+    return {band: rate or _ZERO for band, rate in zip(BANDS[key], rates, strict=True)}, key
 
 
 def _repeats_annex_1(draft: Draft, preserved: Tariff) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 from models.errors import InputError
@@ -67,6 +67,15 @@ class Table:
     def corner(self) -> Cell:
         return next(iter(self.headings.values()))
 
+    @cached_property
+    def figure_columns(self) -> dict[Flow | None, dict[str, int]]:
+        """Where the rates or factors are, by direction and role."""
+        columns: dict[Flow | None, dict[str, int]] = {flow: {} for flow in (None, *FLOWS)}
+        for (flow, role), heading in self.headings.items():
+            if role.startswith(_FIGURES):
+                columns[flow][role] = heading.column
+        return columns
+
     def has(self, role: str) -> bool:
         return any(each == role for _, each in self.headings)
 
@@ -85,11 +94,8 @@ class Row:
 
     def figures(self, flow: Flow | None) -> dict[str, Cell]:
         """Its rates or factors for one direction, by role."""
-        return {
-            role: self.cell(role, flow)
-            for side, role in self.table.headings
-            if side == flow and role.startswith(_FIGURES)
-        }
+        sheet, columns = self.table.sheet, self.table.figure_columns[flow]
+        return {role: sheet.cell(self.number, column) for role, column in columns.items()}
 
     def check(self) -> None:
         """Raise if the row may hold a charge that would be lost or misread."""

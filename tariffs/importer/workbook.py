@@ -17,7 +17,10 @@ from tariffs.importer.lv_hv import read_lv_hv
 from tariffs.importer.tables import Kind, Table
 from tariffs.schedules.schedule import Schedule
 
-_NOT_FINAL = "the distributor published these charges as a draft or as indicative, not as final"
+_NOT_FINAL = (
+    "the distributor marked these charges as draft or indicative; check them against a bill, or "
+    "import its final workbook with `duos tariffs import`"
+)
 
 
 @dataclass(frozen=True)

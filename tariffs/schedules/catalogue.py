@@ -12,12 +12,12 @@ from models.settlement import charging_year
 from models.site import Term
 from tariffs.schedules.distributors import HOME_GROUPS, HOSTS
 from tariffs.schedules.index import ScheduleIndex
-from tariffs.schedules.lookup import Match, look_up
+from tariffs.schedules.llfc_list import what_elexon_calls
+from tariffs.schedules.lookup import Match, at_hosts_rates, look_up
+from tariffs.schedules.refusals import IMPORT, check_group
 from tariffs.schedules.schedule import Schedule
 from tariffs.schedules.shelf import Shelf, Slot
 from tariffs.schedules.storage import BUNDLED
-
-_IMPORT = "import the distributor's workbook with `duos tariffs import`"
 
 
 class Entry(NamedTuple):
@@ -37,8 +37,23 @@ class Catalogue:
 
     def find(self, mpan: str, term: Term, day: date) -> Match:
         """Raises InputError, with the reason "no_schedule" or "no_tariff"."""
-        index = self.index(mpan, term.gsp_group, day)
-        return look_up(index, mpan, term, day, default_tariff=self._default_tariff)
+        slot = self._slot(mpan, term.gsp_group, day)
+        if indexes := self._in_force(slot, day):
+            index = indexes[0]
+            if not term.tariff and index.schedule.status == "mirrored":
+                # A mirror that the first release wrote has no LLFCs, and must not hide those here.
+                index = next((each for each in indexes if each.schedule.has_llfcs), index)
+            return look_up(index, mpan, term, day, default_tariff=self._default_tariff)
+        hosts = self._in_force(slot._replace(distributor=HOSTS[slot.gsp_group]), day)
+        if hosts and term.tariff:
+            return at_hosts_rates(hosts[0], slot.distributor, term.tariff)
+        if not hosts:
+            raise self._missing(slot)
+        raise self._missing(
+            slot,
+            what_elexon_calls(slot.distributor, term.llfc, slot.year)
+            + "name the site's LV or HV tariff to price it at the host's rates, or ",
+        )
 
     def listed(self, distributor: str, gsp_group: str | None, day: date) -> frozenset[str]:
         """The meters that the charging year's schedule names.
@@ -93,21 +108,21 @@ class Catalogue:
 
     def index(self, meter: str, gsp_group: str | None, day: date) -> ScheduleIndex:
         """The schedule in force for an MPAN, an MSID, or just a distributor's two digits."""
+        slot = self._slot(meter, gsp_group, day)
+        if indexes := self._in_force(slot, day):
+            return indexes[0]
+        raise self._missing(slot)
+
+    def _slot(self, meter: str, gsp_group: str | None, day: date) -> Slot:
         if is_msid(meter):
-            slot = self._slot_of_msid(meter, gsp_group, charging_year(day))
-        else:
-            slot = _slot_of(meter[:2], gsp_group, charging_year(day))
-        versions = self._versions(slot)
-        for index, _ in versions:
-            if index.schedule.first_day <= day <= index.schedule.last_day:
-                return index
-        if not versions:
-            raise self._missing(slot)
-        schedule = versions[0][0].schedule
-        raise _no_schedule(
-            f"schedule {schedule.label} applies only from {schedule.first_day} to "
-            f"{schedule.last_day}; for other days, {_IMPORT}"
-        )
+            return self._slot_of_msid(meter, gsp_group, charging_year(day))
+        return _slot_of(meter[:2], gsp_group, charging_year(day))
+
+    def _in_force(self, slot: Slot, day: date) -> list[ScheduleIndex]:
+        indexes = (index for index, _ in self._versions(slot))
+        return [
+            each for each in indexes if each.schedule.first_day <= day <= each.schedule.last_day
+        ]
 
     def _slot_of_msid(self, msid: str, group: str | None, year: int) -> Slot:
         slots = [
@@ -129,7 +144,7 @@ class Catalogue:
             f"MSID {msid} is in schedules {labels}; give the site's gsp_group"
             if slots
             else f"no schedule for {year_label(year)} lists MSID {msid}; give the site's gsp_group "
-            f"and its llfc or tariff, or {_IMPORT}"
+            f"and its llfc or tariff, or {IMPORT}"
         )
 
     def _versions(self, slot: Slot) -> list[tuple[ScheduleIndex, bool]]:
@@ -140,14 +155,19 @@ class Catalogue:
     def _slots(self) -> set[Slot]:
         return {slot for shelf in self._shelves for slot in shelf.files}
 
-    def _missing(self, slot: Slot) -> InputError:
+    def _missing(self, slot: Slot, way_out: str = "") -> InputError:
+        if versions := self._versions(slot):
+            schedule = versions[0][0].schedule
+            return _no_schedule(
+                f"schedule {schedule.label} applies only from {schedule.first_day} to "
+                f"{schedule.last_day}; for other days, {way_out}{IMPORT}"
+            )
         years = sorted(each.year for each in self._slots() if each[:2] == slot[:2])
         others = f" (only for {', '.join(map(year_label, years))})" if years else ""
-        home = HOME_GROUPS.get(slot.distributor, slot.gsp_group)
-        check = "" if home == slot.gsp_group else f"check the gsp_group (its own is {home}), or "
+        check = "" if HOSTS[slot.gsp_group] == slot.distributor else check_group(slot.distributor)
         return _no_schedule(
             f"distributor {slot.distributor} has no schedule in GSP group {slot.gsp_group} for "
-            f"{year_label(slot.year)}{others}; {check}{_IMPORT}"
+            f"{year_label(slot.year)}{others}; {way_out}{check}{IMPORT}"
         )
 
 

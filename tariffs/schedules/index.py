@@ -1,5 +1,6 @@
 """A schedule's rows, by MPAN, LLFC and name."""
 
+import re
 from collections.abc import Callable, Iterable
 from datetime import date
 from functools import cached_property
@@ -14,6 +15,11 @@ Row = TypeVar("Row")
 def name_key(name: str) -> str:
     """A name without its case and spacing, which vary between publishers and years."""
     return "".join(name.casefold().split())
+
+
+def plain_name(name: str) -> str:
+    """The same for each annex's, and each year's, spelling of an LV or HV tariff's name."""
+    return re.sub(r"\W|with residual|or ct\b", "", name.lower())
 
 
 def codes_of(tariff: Tariff) -> tuple[str, ...]:
@@ -40,6 +46,15 @@ class ScheduleIndex:
         return _index(
             self.schedule.tariffs, lambda row: (name_key(row.name), name_key(full_name(row)))
         )
+
+    def named(self, name: str) -> list[Tariff]:
+        """The rows with this name, or with another year's spelling of it."""
+        return self.names.get(name_key(name)) or self._plain_names.get(plain_name(name), [])
+
+    @cached_property
+    def _plain_names(self) -> dict[str, list[Tariff]]:
+        rows = (row for row in self.schedule.tariffs if row.annex in ("1", "4"))
+        return _index(rows, lambda row: (plain_name(row.name),))
 
     @cached_property
     def losses(self) -> dict[str, list[LossFactors]]:

@@ -6,16 +6,25 @@ every MPAN that the schedule does not list.
 
 from dataclasses import dataclass, replace
 from datetime import date
-from difflib import get_close_matches
 
-from models.errors import InputError, shown
+from models.errors import shown
 from models.mpan import is_msid
 from models.site import Term
 from tariffs.schedules.index import ScheduleIndex, codes_of, full_name, name_key
+from tariffs.schedules.refusals import (
+    IMPORT,
+    ambiguous,
+    check_group,
+    left_out,
+    no_tariff,
+    not_the_hosts,
+    out_of_force,
+    unknown_llfc,
+    unknown_name,
+)
 from tariffs.schedules.schedule import LossFactors, Omission, Schedule, Tariff
 
 _EHV_ANNEXES = ("2", "6")
-_MOST_CANDIDATES = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,12 +48,6 @@ def look_up(
         return both
     if term.tariff:
         tariff, notes = _by_name(index, term.tariff, mpan, term, day)
-    elif schedule.status == "mirrored":
-        raise _no_tariff(
-            f"schedule {schedule.label} mirrors the distributor's rates but not its LLFCs; either "
-            "name the site's tariff, such as 'LV Site Specific Band 2', or import the "
-            "distributor's own workbook with `duos tariffs import`"
-        )
     elif rows := index.of_meter(mpan, day):
         tariff, notes = _only(_narrowed(rows, term), "this meter", schedule), []
         notes += _disagreements(index, tariff, mpan, term, day)
@@ -52,6 +55,22 @@ def look_up(
         tariff, notes = _by_llfc(index, mpan, term, day, default_tariff)
     warnings = (*schedule.warnings, *tariff.warnings, *notes)
     return Match(schedule, tariff, _losses(index, tariff, mpan, term), warnings)
+
+
+def at_hosts_rates(host: ScheduleIndex, distributor: str, name: str) -> Match:
+    """For a network with no schedule. Only the host's LV and HV rates hold there, by name."""
+    schedule, subject = host.schedule, f"tariff {shown(name, 100)}"
+    if not (rows := [row for row in host.named(name) if row.annex == "1"]):
+        raise not_the_hosts(schedule, distributor, name)
+    tariff = _only(rows, subject, schedule)
+    warning = (
+        f"distributor {distributor} has no schedule here, so this is priced at the "
+        f"{'mirrored ' * (schedule.status == 'mirrored')}rates of its host, "
+        f"{schedule.distributor_name}; to be certain, {check_group(distributor)}{IMPORT}"
+    )
+    # A mirror's own warning is about a workbook and codes that this site has no use for.
+    inherited = () if schedule.status == "mirrored" else schedule.warnings
+    return Match(schedule, tariff, None, (warning, *inherited, *tariff.warnings))
 
 
 def _import_and_export(index: ScheduleIndex, mpan: str, term: Term, day: date) -> Match | None:
@@ -76,12 +95,12 @@ def _by_name(
     index: ScheduleIndex, name: str, mpan: str, term: Term, day: date
 ) -> tuple[Tariff, list[str]]:
     schedule, subject = index.schedule, f"tariff {shown(name, 100)}"
-    named = index.names.get(name_key(name))
+    named = index.named(name)
     if not named:
-        raise _unknown_name(schedule, name, subject)
+        raise unknown_name(schedule, name, subject)
     rows = index.in_force(named, day)
     if not rows:
-        raise _out_of_force(named, subject, schedule)
+        raise out_of_force(named, subject, schedule)
     rows = [row for row in rows if mpan in row.mpans] or rows
     tariff = _only(_narrowed(rows, term), subject, schedule)
     return tariff, _disagreements(index, tariff, mpan, term, day)
@@ -92,7 +111,7 @@ def _by_llfc(
 ) -> tuple[Tariff, list[str]]:
     schedule, llfc, subject = index.schedule, term.llfc or "", f"LLFC {term.llfc}"
     if omitted := _omitted(index, mpan):
-        raise _left_out(omitted[0], schedule)
+        raise left_out(omitted[0], schedule)
     coded = index.tariffs.get(llfc, [])
     rows = index.in_force(coded, day)
     if own := index.tariffs.get(mpan):
@@ -102,30 +121,30 @@ def _by_llfc(
             r for r in rows if r.annex not in _EHV_ANNEXES or own[0] in index.in_force([r], start)
         ]
         if not rows:
-            raise _out_of_force(own, "this meter's tariff", schedule)
+            raise out_of_force(own, "this meter's tariff", schedule)
     # An EHV row that was left out may be the one meant, even though another has the code.
     if (omitted := _omitted(index, llfc)) and all(row.annex in _EHV_ANNEXES for row in rows):
-        raise _left_out(omitted[0], schedule)
+        raise left_out(omitted[0], schedule, llfc)
     if rows:
-        tariff = _only(rows, subject, schedule)
-        note = f"{subject} is the site-specific tariff {tariff.name!r}, which lists other meters"
+        tariff = _only(rows, subject, schedule, llfc)
+        note = (
+            f"{subject} is the site-specific tariff {tariff.name!r}, which lists other meters; "
+            "check the LLFC and the MPAN against a bill"
+        )
         return tariff, [note] if tariff.mpans else []
     if coded:
-        raise _out_of_force(coded, subject, schedule)
+        raise out_of_force(coded, subject, schedule)
     if not llfc:
-        raise _no_tariff(
+        raise no_tariff(
             f"schedule {schedule.label} does not list this meter; give its llfc or name its tariff"
         )
     defaults = index.names.get(name_key(schedule.rules.default_tariff or ""))
     if default_tariff and defaults and not is_msid(mpan):
         return defaults[0], [
             f"{subject} is not in schedule {schedule.label}, so the default tariff "
-            f"{defaults[0].name!r} is used"
+            f"{defaults[0].name!r} is used; correct the LLFC, or name the site's tariff"
         ]
-    raise _no_tariff(
-        f"{subject} is not in schedule {schedule.label}; check it against the bill and "
-        f"{_listing(schedule)}, or name the site's tariff"
-    )
+    raise unknown_llfc(schedule, llfc)
 
 
 def _narrowed(rows: list[Tariff], term: Term) -> list[Tariff]:
@@ -137,47 +156,36 @@ def _narrowed(rows: list[Tariff], term: Term) -> list[Tariff]:
     return [row for row in rows if row.flow == flow] or rows
 
 
-def _only(rows: list[Tariff], subject: str, schedule: Schedule) -> Tariff:
+def _only(rows: list[Tariff], subject: str, schedule: Schedule, llfc: str | None = None) -> Tariff:
     if all(row == rows[0] for row in rows):
         return rows[0]
-    if len({(row.name, row.flow, codes_of(row)) for row in rows}) == 1:
-        raise _no_tariff(
-            f"schedule {schedule.label} gives {full_name(rows[0])!r} {len(rows)} different rows "
-            "for the same days; ask the distributor which applies, and import a corrected workbook"
-        )
-    candidates = ", ".join(_described(row) for row in rows[:_MOST_CANDIDATES])
-    if len(rows) > _MOST_CANDIDATES:
-        candidates += f" and {len(rows) - _MOST_CANDIDATES} more"
-    raise _no_tariff(
-        f"{subject} matches {len(rows)} tariffs in schedule {schedule.label}: {candidates}; "
-        "give the site a tariff name or an llfc that only one of them has"
-    )
-
-
-def _described(row: Tariff) -> str:
-    codes = codes_of(row)
-    return repr(full_name(row)) + (f" with LLFC {codes[0]}" if codes else "")
+    raise ambiguous(rows, subject, schedule, llfc)
 
 
 def _disagreements(
     index: ScheduleIndex, tariff: Tariff, mpan: str, term: Term, day: date
 ) -> list[str]:
     """Where the rest of the registration points somewhere other than the row that was chosen."""
-    if index.schedule.status == "mirrored":
-        return []
     notes = []
     coded = index.in_force(index.tariffs.get(term.llfc or "", ()), day)
     if coded and term.llfc not in codes_of(tariff):
         notes.append(
-            f"priced on {tariff.name!r}, although LLFC {term.llfc} is {full_name(coded[0])!r}"
+            f"priced on {tariff.name!r}, although LLFC {term.llfc} is {full_name(coded[0])!r}; "
+            "check which is on the bill, and correct the site"
         )
     notes += [
-        f"this meter is also listed under {full_name(row)!r}, which is not priced here"
+        f"this meter is also listed under {full_name(row)!r}, which is not priced here; "
+        + (
+            "if it pays both, give the site both mic_kva and mec_kva"
+            if is_msid(mpan) and row.flow != tariff.flow
+            else "if the bill is for that one, name it as the site's tariff"
+        )
         for row in index.of_meter(mpan, day)
-        if row is not tariff
+        if row != tariff
     ]
     return notes + [
-        f"the schedule leaves out {each.what}, which lists this meter: {each.why}"
+        f"the schedule leaves out {each.what}, which lists this meter: {each.why}; "
+        "check the rates against a bill"
         for each in _omitted(index, mpan)
     ]
 
@@ -192,50 +200,8 @@ def _losses(index: ScheduleIndex, tariff: Tariff, mpan: str, term: Term) -> Loss
     """The first of these to have published factors decides, provided that they agree."""
     codes = codes_of(tariff)
     own = (term.llfc,) if term.llfc and (term.llfc in codes or not codes) else codes
-    if index.schedule.status == "mirrored":
-        own = ()
     for keys in ((mpan,), tariff.mpans, own):
         rows = [row for key in keys for row in index.losses.get(key, ())]
         if rows := [row for row in rows if row.flow in (None, tariff.flow)]:
             return rows[0] if all(row.factors == rows[0].factors for row in rows) else None
     return None
-
-
-def _unknown_name(schedule: Schedule, name: str, subject: str) -> InputError:
-    key = name_key(name)
-    for omission in schedule.omissions:
-        # "Site (Annex 2)" is one tariff, and "LDNO 0000: every tariff" is a family of them.
-        what = name_key(omission.what)
-        if what.startswith((f"{key}(", f"{key.partition(':')[0]}:everytariff")):
-            return _left_out(omission, schedule)
-    names = {name_key(row.name): row.name for row in schedule.tariffs}
-    near = " or ".join(repr(names[each]) for each in get_close_matches(key, names))
-    advice = f"did you mean {near}? " if near else ""
-    return _no_tariff(
-        f"{subject} is not in schedule {schedule.label}; {advice}"
-        f"{_listing(schedule)} lists the names"
-    )
-
-
-def _out_of_force(rows: list[Tariff], subject: str, schedule: Schedule) -> InputError:
-    first, last = rows[0].first_day or schedule.first_day, rows[0].last_day or schedule.last_day
-    return _no_tariff(
-        f"{subject} applies only from {first} to {last} in schedule {schedule.label}; "
-        "give the site's term those dates"
-    )
-
-
-def _left_out(omission: Omission, schedule: Schedule) -> InputError:
-    return _no_tariff(
-        f"schedule {schedule.label} leaves out {omission.what}: {omission.why}; "
-        "import a workbook that has it with `duos tariffs import`"
-    )
-
-
-def _listing(schedule: Schedule) -> str:
-    where, year = schedule.label.split()
-    return f"`duos tariffs show {where} --year {year[:4]}`"
-
-
-def _no_tariff(message: str) -> InputError:
-    return InputError(message, "no_tariff")

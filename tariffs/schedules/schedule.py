@@ -103,6 +103,13 @@ class Omission(_Data):
     mpans: tuple[str, ...] = ()
 
 
+class CodeSource(_Data):
+    """Where some of a mirrored schedule's LLFCs came from."""
+
+    source: str
+    llfcs: tuple[str, ...]
+
+
 class Schedule(_Data):
     format: Literal[1] = 1
     distributor: str
@@ -120,6 +127,12 @@ class Schedule(_Data):
     tariffs: tuple[Tariff, ...]
     losses: tuple[LossFactors, ...] = ()
     omissions: tuple[Omission, ...] = ()
+    code_sources: tuple[CodeSource, ...] = ()
+
+    @property
+    def has_llfcs(self) -> bool:
+        """False for a mirror that the first release wrote, whose sites must name their tariffs."""
+        return any(row.llfcs or row.closed_llfcs for row in self.tariffs)
 
     @property
     def label(self) -> str:

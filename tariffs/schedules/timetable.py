@@ -1,6 +1,7 @@
 """Which band or period each half hour falls in."""
 
 from datetime import date, timedelta
+from functools import lru_cache
 
 from models.errors import InputError
 from models.settlement import UK, half_hours_of, start_of
@@ -9,7 +10,7 @@ from tariffs.schedules.schedule import WEEK, Timetable, Window
 
 def names_on(timetable: Timetable, day: date) -> tuple[str | None, ...]:
     """The name of each of the day's 46, 48 or 50 half hours."""
-    clock = [_slot(start_of(n).astimezone(UK).strftime("%H:%M")) for n in half_hours_of(day)]
+    clock = _clock_slots(day)
     gmt = [n % 48 for n in half_hours_of(day)]
     names: list[str | None] = [None] * len(clock)
     for name, windows in timetable.windows.items():
@@ -47,8 +48,10 @@ def check_covers(timetable: Timetable, first: date, last: date, *, gaps: bool = 
 def applies_on(window: Window, day: date) -> bool:
     if WEEK[day.weekday()] not in window.days:
         return False
+    if not window.seasons:
+        return True
     today = f"{day.month:02d}-{day.day:02d}"
-    return not window.seasons or any(
+    return any(
         first <= today <= last if first <= last else not last < today < first
         for first, last in (season.split("/") for season in window.seasons)
     )
@@ -61,6 +64,12 @@ def slots_of(window: Window) -> set[int]:
         start, end = map(_slot, times.split("-"))
         slots.update(n % 48 for n in range(start, end if end > start else end + 48))
     return slots
+
+
+@lru_cache(maxsize=2048)
+def _clock_slots(day: date) -> tuple[int, ...]:
+    starts = (start_of(n).astimezone(UK) for n in half_hours_of(day))
+    return tuple(start.hour * 2 + start.minute // 30 for start in starts)
 
 
 def _slot(clock: str) -> int:

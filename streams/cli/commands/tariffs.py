@@ -16,7 +16,6 @@ from streams.cli.views.schedule import print_coverage, print_schedule, print_tar
 from streams.output.console import warn
 from streams.settings import load_settings
 from tariffs.schedules.catalogue import Catalogue, year_label
-from tariffs.schedules.lookup import look_up
 
 command = typer.Typer(no_args_is_help=True)
 
@@ -76,14 +75,16 @@ def show_command(
     except ValidationError as error:
         raise explain(error) from None
     settings, when = load_settings(), _day_wanted(day, year)
-    index = Catalogue(settings.tariff_dir).index(supply.mpan, term.gsp_group, when)
-    if term.llfc or term.tariff or is_msid(supply.mpan) or index.lists(supply.mpan):
-        match = look_up(index, supply.mpan, term, when, default_tariff=settings.default_tariff)
+    catalogue = Catalogue(settings.tariff_dir, default_tariff=settings.default_tariff)
+    listed = catalogue.listed(supply.mpan[:2], term.gsp_group, when)
+    if term.llfc or term.tariff or is_msid(supply.mpan) or supply.mpan in listed:
+        match = catalogue.find(supply.mpan, term, when)
         print_tariff(match)
         warnings = match.warnings
     else:
-        print_schedule(index.schedule)
-        warnings = index.schedule.warnings
+        schedule = catalogue.index(supply.mpan, term.gsp_group, when).schedule
+        print_schedule(schedule)
+        warnings = schedule.warnings
     for warning in warnings:
         warn(warning)
 

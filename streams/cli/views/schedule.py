@@ -15,7 +15,7 @@ from tariffs.schedules.lookup import Match
 from tariffs.schedules.schedule import Rules, Schedule, Tariff
 
 _MEANINGS = {
-    "mirrored": "the host's rates as an independent publishes them; name the site's tariff",
+    "mirrored": "the host's LV and HV rates as independents publish them; no EHV sites",
     "indicative": "published ahead of the final charges, which may differ",
     "imported": "from DUOS_TARIFF_DIR, in place of any bundled schedule",
 }
@@ -93,6 +93,11 @@ def _provenance(schedule: Schedule, tariff: Tariff | None) -> list[tuple[str, st
     first = (tariff and tariff.first_day) or schedule.first_day
     last = (tariff and tariff.last_day) or schedule.last_day
     facts = [("In force", f"{first} to {last} ({schedule.status})"), ("Source", schedule.source)]
+    for each in schedule.code_sources:
+        codes = [code for code in each.llfcs if not tariff or code in codes_of(tariff)]
+        if codes:
+            which = " ".join(codes) if tariff else f"{len(codes)} of them"
+            facts.append(("Source of LLFCs", f"{which} from {each.source}"))
     return facts + [("Rule", rule) for rule in _own_rules(schedule.rules)]
 
 

@@ -13,7 +13,8 @@ _CODE = r"[0-9A-Z]{1,3}"
 _RANGE = re.compile(rf"({_CODE}) ?(?:-|to) ?({_CODE})")
 # A site that is not yet registered, or that is billed through an embedded network.
 _PLACEHOLDER = re.compile(
-    r"-*|n/a|none|enet|tb[acd].*|(?:new |edcm |\w+ )?(?:im|ex)port ?\d*", re.IGNORECASE
+    r"-*|n/a|none|enet|tb[acd].*|see annex.*|idno ?\d.*|(?:new |edcm |\w+ )?(?:im|ex)port ?\d*",
+    re.IGNORECASE,
 )
 _MSIDS = re.compile(r"(?:MSIDS?[:_ -]*)?(\d{4})((?: ?/ ?\d{1,4})*)", re.IGNORECASE | re.ASCII)
 

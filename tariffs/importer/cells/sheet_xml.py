@@ -27,9 +27,10 @@ _FAR_ROW = re.compile(_TAG + rb"""row\s[^<>]*?\br\s*=\s*["']\d{5}""")
 _FAR_CELL = re.compile(
     _TAG + rb"""c\s[^<>]*?\br\s*=\s*["'](?i:[A-Z]{3}|[C-Z][A-Z]|[A-Z]*\d{5})"""  # Past BZ9999.
 )
-_UNCALCULATED = re.compile(
-    rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*><f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
-)
+_UNUSUAL_CELL = re.compile(rb'<c(?! r="[AB]?[A-Z]\d{1,4}"(?: s="\d+")?(?: t="\w+")?/?>)[\s>/]')
+_PREFIXED = re.compile(rb":(?:c|row)[\s>/]")
+_BARE_FORMULA = re.compile(rb"<f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>")
+_UNCALCULATED = re.compile(rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*>' + _BARE_FORMULA.pattern)
 
 
 def tamed(content: bytes) -> bytes:
@@ -38,7 +39,7 @@ def tamed(content: bytes) -> bytes:
     kept_bytes = text_cells = longest_text = 0
     with ZipFile(packed, "w") as archive:
         for name, xml in xml_parts(content):
-            if b"sheetData" in xml and _SHEET.search(xml):
+            if b"sheetData" in xml and _SHEET.search(xml) and not _is_ordinary(xml):
                 xml = _trimmed(xml)
             kept_bytes += len(xml)
             if kept_bytes > MAX_KEPT_BYTES:
@@ -46,12 +47,22 @@ def tamed(content: bytes) -> bytes:
             if name.lower().endswith("sharedstrings.xml"):
                 longest_text = max(longest_text, *map(len, xml.split(b"si>")))
             text_cells = max(text_cells, xml.count(b't="s"'))
-            xml = _UNCALCULATED.sub(rb'<c \1 t="str"><v>%s</v></c>' % NO_RESULT.encode(), xml)
+            if _BARE_FORMULA.search(xml):
+                xml = _UNCALCULATED.sub(rb'<c \1 t="str"><v>%s</v></c>' % NO_RESULT.encode(), xml)
             archive.writestr(name, xml.replace(b' t="e"', b' t="str"'))
     # Calamine copies a shared string into each cell that uses it.
     if text_cells * longest_text > _MAX_TEXT_BYTES:
         raise too_large("it repeats a very long text in a great many cells")
     return packed.getvalue()
+
+
+def _is_ordinary(xml: bytes) -> bool:
+    """Small, and with every cell written as Excel writes one within A1:BZ9999."""
+    return (
+        len(xml) < MB
+        and xml.count(b"<row") <= LAST_ROW
+        and not (_UNUSUAL_CELL.search(xml) or _PREFIXED.search(xml))
+    )
 
 
 def _trimmed(xml: bytes) -> bytes:

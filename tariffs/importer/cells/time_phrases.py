@@ -28,6 +28,24 @@ def parse_times(phrase: str) -> tuple[str, ...]:
     return tuple(_span(start, end) for start, end in spans)
 
 
+def days_and_times(phrase: str) -> list[tuple[str, str]]:
+    """Splits "Weekdays 07:00-16:00, 19:00-23:00 Weekends 12:00-20:00" where its days begin.
+
+    Empty unless the phrase starts with something other than times, and ends with times.
+    """
+    text, end = phrase.lower(), 0
+    parts: list[tuple[str, str]] = []
+    for span in _SPAN.finditer(text):
+        if not _JOINERS.fullmatch(before := text[end : span.start()]):
+            parts.append((before.strip(" -:"), span[0]))
+        elif parts:
+            parts[-1] = (parts[-1][0], f"{parts[-1][1]} {span[0]}")
+        else:
+            return []
+        end = span.end()
+    return parts if _JOINERS.fullmatch(text[end:]) else []
+
+
 def _span(start: str, end: str) -> str:
     first, last = _minutes(start), _minutes(end)
     # Some publishers keep spans apart by a minute: 16:00-18:59, or 16:01-19:00.

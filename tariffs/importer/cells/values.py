@@ -3,6 +3,7 @@
 import re
 from datetime import date, datetime, timedelta
 from decimal import ROUND_HALF_UP, Decimal
+from functools import lru_cache
 
 from models.settlement import FIRST_YEAR, LAST_YEAR
 from tariffs.importer.cells.day_phrases import MONTH, month_number
@@ -39,6 +40,7 @@ def number_in(cell: Cell) -> Decimal | None:
     return number
 
 
+@lru_cache(maxsize=4096)
 def published(number: Decimal, places: int) -> Decimal:
     """The figure that the sheet prints, where the cell holds a formula's unrounded result.
 

@@ -81,8 +81,22 @@ def test_show_with_no_tariff_lists_rows_and_omissions(duos):
     printed = duos("show", "18", "--year", "2013")
     row_500 = "LV HH Metered import 9.218 0.772 0.159 22.04 2.25 2.25 0.273 500 504"
     assert row_500 in squeezed(printed.out)
-    assert "Burnfoot (Annex 2)" in printed.out.split("Left out")[1]
+    assert "Wetherhill (Annex 2)" in printed.out.split("Left out")[1]
     assert "indicative" in printed.err
+
+
+def test_show_says_where_a_mirrored_code_came_from(duos):
+    printed = duos("show", "10", "--llfc", "71", "--year", "2026")
+    assert "Source of LLFCs 071 from its 2025/26 workbook (eastern" in " ".join(
+        squeezed(printed.out)
+    )
+    assert "of them from a third party's extract" in duos("show", "19", "--year", "2026").out
+
+
+def test_show_prices_another_network_as_pricing_does(duos):
+    printed = duos("show", "31_C", "--tariff", "LV Site Specific Band 1", "--year", "2026")
+    assert "12_C 2026/27" in printed.out
+    assert "rates of its host" in printed.err
 
 
 def test_show_defaults_to_today(duos, tmp_path):

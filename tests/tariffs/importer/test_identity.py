@@ -31,6 +31,7 @@ def titled(*title):
         ("Western Power Distribution (South West) plc", "22_L"),
         ("Northern Powergrid (Yorkshire) plc", "23_M"),
         ("Last Mile Electricity Ltd - GSP Group C", "26_C"),
+        ("Last Mile Electricity in J", "26_J"),
         ("GTC - The Electricity Network Company _F", "27_F"),
         ("Harlaxton Energy Networks - London Power Networks area", "29_C"),
         ("UK Power Distribution Limited (GSP _J)", "31_J"),

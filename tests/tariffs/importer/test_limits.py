@@ -6,6 +6,7 @@ import struct
 import pytest
 
 from tariffs.importer.cells.archive import MB, WorkbookFile
+from tariffs.importer.cells.sheet_xml import tamed
 from tariffs.importer.files import read_files
 from tariffs.importer.identity import Stated
 from tariffs.importer.workbook import Imported, Refused, read_workbook
@@ -34,6 +35,18 @@ def test_padding_changes_nothing(address, value):
         book[ANNEX_1][address].number_format = "0.00"
 
     assert imported(xlsx(edit=pad)).schedule == imported(xlsx()).schedule
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        b'<c s="0" r="XFD900"><v>1.5</v></c>',
+        b"<c r='XFD900'><v>1.5</v></c>",
+        b'<x:c xmlns:x="x" r="XFD900"><x:v>1.5</x:v></x:c>',
+    ],
+)
+def test_a_far_cell_is_cut_however_it_is_written(cell):
+    assert b"XFD900" not in parts_of(tamed(with_rows(b'<row r="900">%b</row>' % cell)))[SHEET]
 
 
 def test_many_rows_of_empty_cells_change_nothing():

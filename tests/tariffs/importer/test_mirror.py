@@ -1,8 +1,12 @@
+import gzip
+import lzma
+
 import pytest
 
 from models.errors import DuosError
 from tariffs.importer.bundle import rebuild
 from tariffs.importer.mirror import mirrors
+from tariffs.schedules.storage import read_schedule
 from tests.support.workbooks import ANNEX_1, imported, sheets, tariff, xlsx
 
 CHECKED = ("SP Manweb", "ESP Electricity _D")
@@ -16,7 +20,7 @@ def published(*publishers, cells=None):
     return [imported(content).schedule for content in contents]
 
 
-def test_a_mirror_has_annex_1_s_rates_and_no_codes():
+def test_a_mirror_has_annex_1_s_rates_and_none_of_the_independents_codes():
     (mirror,) = mirrors(published(*CHECKED, *WITNESSES))
     assert (mirror.label, mirror.status) == ("16_G 2024/25", "mirrored")
     assert "Electricity North West" in mirror.warnings[0]
@@ -58,3 +62,30 @@ def test_a_rebuild_writes_everything_or_nothing(tmp_path):
     assert "against its host: 1 pairs, 4 tariffs, 0 differ" in rebuild(source, into)[1]
     names = sorted(path.stem for path in into.glob("2024/*"))
     assert names == ["13_D", "16_G", "24_G", "25_D", "25_G"]
+
+
+def test_a_rebuild_takes_codes_and_names_from_their_folder(tmp_path):
+    folders = tmp_path / "one", tmp_path / "two"
+    for folder, publishers in zip(folders, (CHECKED, WITNESSES), strict=True):
+        folder.mkdir()
+        for publisher in publishers:
+            (folder / f"{publisher}.xlsx").write_bytes(xlsx(sheets(publisher)))
+    into = tmp_path / "data"
+    with pytest.raises(DuosError, match=r"0 files named llfc-to-tariff\.csv"):
+        rebuild(folders[0], into, folders[1], codes=tmp_path)
+    (tmp_path / "llfc-to-tariff.csv").write_text(
+        "distributor,llfc,tariff,source_year,source\n16,7,Unmetered Supplies,2026,extract\n"
+    )
+    (tmp_path / "elexon-9.csv.gz").write_bytes(
+        gzip.compress(
+            b"Market Participant ID,Line Loss Factor Class ID,"
+            b"Effective From Settlement Date (LLFC),"
+            b"Line Loss Factor Class Description,Effective To Settlement Date (LLFC)\n"
+            b"NORW,7,01/04/2020,Lamps,\nNORW,007,02/04/1996,Once a mill,31/03/2020\n"
+            b"INDI,A1,01/04/2020,Homes,31/03/2023\nNEWW,1,01/04/2020,Unknown network,\n"
+        )
+    )
+    rebuild(folders[0], into, folders[1], codes=tmp_path)
+    assert tariff(read_schedule(into / "2024/16_G.json"), "Unmetered Supplies").llfcs == ("007",)
+    lines = lzma.decompress((into / "llfc-names.tsv.xz").read_bytes()).decode().splitlines()
+    assert lines[1:] == ["16007\tLamps", "380A1\tHomes\t2023-03-31"]

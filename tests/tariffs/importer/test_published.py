@@ -1,55 +1,82 @@
 """Every published workbook, against the bundled schedules and against its own sheets."""
 
 import io
-from collections import Counter
+import lzma
 from zipfile import ZipFile
 
 import pytest
 from python_calamine import CalamineWorkbook
 
+from tariffs.importer.elexon import packed_names
 from tariffs.importer.files import read_files
+from tariffs.importer.host_codes import read_extract
 from tariffs.importer.identity import Stated
 from tariffs.importer.mirror import evidence, is_host, mirrors
 from tariffs.importer.workbook import Imported
-from tariffs.schedules.distributors import HOME_GROUPS
-from tariffs.schedules.storage import BUNDLED, path_for, path_of, read_schedule, schedule_text
+from tariffs.schedules.llfc_list import FILE_NAME
+from tariffs.schedules.storage import BUNDLED, path_for, schedule_text
 from tests.support.shared import shared
 
-YEARS = (2025, 2026, 2027)
-
-
-@pytest.fixture(scope="module", params=YEARS)
-def year(request):
-    return request.param
+YEARS = (2024, 2025, 2026, 2027)
+NO_LOSS_PERIODS = ("25_F 2024/25", "25_G 2024/25", "25_M 2024/25", "26_G 2025/26")
+OVERLAPPING = ("LMEL_D_April2025.xlsx", "LMEL_N_April2025.xlsx")
 
 
 @pytest.fixture(scope="module")
-def results(year):
-    paths = sorted(shared(f"workbooks/{year}").glob("*/*"))
+def read():
+    folders = shared("workbooks"), shared("more-workbooks")
+    paths = [path for folder in folders for path in sorted(folder.glob("*/*/*"))]
     return {path: read_files([path], Stated())[0] for path in paths}
 
 
 @pytest.fixture(scope="module")
+def results(read):
+    return {path: [e for e in found if isinstance(e, Imported)] for path, found in read.items()}
+
+
+@pytest.fixture(scope="module")
 def schedules(results):
-    return [each.schedule for found in results.values() for each in found]
+    return list(
+        {e.schedule.label: e.schedule for found in results.values() for e in found}.values()
+    )
 
 
 def annexes(path, name):
     content = path.read_bytes()
     if path.suffix == ".zip":
         with ZipFile(path) as archive:
-            (member,) = (each for each in archive.namelist() if " ".join(each.split()) == name)
+            (member,) = (
+                each for each in archive.namelist() if " ".join(each.split("/")[-1].split()) == name
+            )
             content = archive.read(member)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names = [each for each in book.sheet_names if each.startswith("Annex") and each[7] == " "]
     return {each[6]: book.get_sheet_by_name(each).to_python() for each in names}
 
 
-def test_each_is_filed_under_its_own_distributor_and_year(year, results):
+def test_only_those_with_overlapping_bands_are_refused(read):
+    refused = [each for found in read.values() for each in found if not isinstance(each, Imported)]
+    assert tuple(each.file_name for each in refused) == OVERLAPPING
+    assert all("in both red and amber" in each.why for each in refused)
+
+
+def test_each_is_filed_under_its_own_distributor_and_year(results):
     for path, found in results.items():
-        assert all(isinstance(each, Imported) for each in found), found
-        labels = {(each.schedule.distributor, each.schedule.first_day.year) for each in found}
-        assert labels == {(path.parent.name, year)}
+        for each in found:
+            # Last Mile's zip for 2025/26 also holds this one.
+            year = 2026 if each.file_name == "LMEL_F_April2026.xlsx" else int(path.parts[-3])
+            assert (each.schedule.distributor, each.schedule.first_day.year) == (
+                path.parts[-2],
+                year,
+            )
+
+
+def test_a_heading_that_a_search_and_replace_spoiled():
+    (found,), _ = read_files([shared("faults/esp-2022-times-in-the-day-cell.xlsx")], Stated())
+    assert found.schedule.label == "25_E 2022/23"
+    (red,) = found.schedule.timetables["metered"].windows["red"]
+    assert (red.times, red.days) == (("16:00-19:00",), ("Mon", "Tue", "Wed", "Thu", "Fri"))
+    assert found.counts["1"].read == 32
 
 
 def test_rows_and_rates_reconcile_with_a_plain_reading_of_the_sheets(results):
@@ -68,7 +95,7 @@ def test_rows_and_rates_reconcile_with_a_plain_reading_of_the_sheets(results):
                     assert [round(float(rate or 0), 3) for rate in rates] == [
                         round(value or 0, 3) for value in row[3:10]
                     ], where
-            for annex, first, last in (("2", 7, 15), ("3", 3, 7), ("6", 9, 17), ("7", 3, 5)):
+            for annex, first, last in (("2", 7, 15), ("3", 3, 7), ("6", 9, 17), ("7", 3, 6)):
                 # An EHV site may have a dash for every rate.
                 count = sum(
                     any(isinstance(value, float) or value == "-" for value in row[first:last])
@@ -77,7 +104,8 @@ def test_rows_and_rates_reconcile_with_a_plain_reading_of_the_sheets(results):
                 )
                 assert each.counts[annex].in_sheet == count, (where, annex)
             factors = sum(isinstance(row[1], float) for row in sheets["5"] if row[1] != 0)
-            assert each.counts["5"].read == factors, where
+            assert each.counts["5"].in_sheet == factors, where
+            assert each.counts["5"].read == factors * (where not in NO_LOSS_PERIODS), where
             lost = sum(count.in_sheet - count.read for count in each.counts.values())
             assert lost == sum("(Annex" in omission.what for omission in each.schedule.omissions)
 
@@ -88,17 +116,14 @@ def test_independents_match_their_hosts_and_each_other(schedules):
     assert [each.differing for each in found if each.differing] == []
 
 
-def test_the_bundled_schedules_equal_a_fresh_import(year, schedules):
-    fresh = {path_for(BUNDLED, each): each for each in schedules + mirrors(schedules)}
-    assert set(BUNDLED.glob(f"{year}/*")) == set(fresh)
+def test_the_bundled_schedules_equal_a_fresh_import(schedules):
+    mirrored = mirrors(schedules, read_extract(shared("codes/llfc-to-tariff.csv")))
+    fresh = {path_for(BUNDLED, each): each for each in schedules + mirrored}
+    assert {path for year in YEARS for path in BUNDLED.glob(f"{year}/*")} == set(fresh)
     for path, schedule in fresh.items():
         assert path.read_text(encoding="utf-8") == schedule_text(schedule), path
 
 
-def test_every_host_is_bundled_and_no_llfc_has_two_lv_or_hv_tariffs(year):
-    for distributor, group in HOME_GROUPS.items():
-        assert path_of(BUNDLED, distributor, group, year).exists()
-    for path in BUNDLED.glob(f"{year}/*"):
-        tariffs = [each for each in read_schedule(path).tariffs if each.annex in "134"]
-        codes = Counter(code for each in tariffs for code in each.llfcs + each.closed_llfcs)
-        assert max(codes.values(), default=1) == 1, path
+def test_the_bundled_names_equal_a_fresh_cut_of_elexon_s_list():
+    fresh = packed_names(shared("codes/elexon-mdd-377-llfcs.csv.gz"))
+    assert lzma.decompress((BUNDLED / FILE_NAME).read_bytes()) == lzma.decompress(fresh)

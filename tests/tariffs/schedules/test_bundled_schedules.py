@@ -1,5 +1,6 @@
 """What must hold for every schedule that ships, however it was made."""
 
+import re
 from collections import Counter
 
 import pytest
@@ -29,6 +30,15 @@ def test_schedule(path):
     check_bands(schedule)
     check_identifiers(schedule)
     check_codes_find_their_rows(schedule)
+    check_warnings_say_what_to_do(schedule)
+    if schedule.status == "mirrored":
+        sourced = [code for each in schedule.code_sources for code in each.llfcs]
+        assert sorted(sourced) == sorted(c for row in schedule.tariffs for c in codes_of(row))
+
+
+def check_warnings_say_what_to_do(schedule):
+    for warning in {w for row in (schedule, *schedule.tariffs) for w in row.warnings}:
+        assert re.search(r"; .*\b(check|import) ", warning), warning
 
 
 def check_dates(schedule):
@@ -67,8 +77,8 @@ def check_codes_find_their_rows(schedule):
     uses = Counter(code for row in general for code in set(codes_of(row)))
     assert [code for code, count in uses.items() if count > 1] == []
     for row in general:
-        mirrored = schedule.status == "mirrored"
-        for term in [Term(tariff=row.name)] if mirrored else [Term(llfc=c) for c in codes_of(row)]:
+        named = [Term(tariff=row.name)] if schedule.status == "mirrored" else []
+        for term in named + [Term(llfc=code) for code in codes_of(row)]:
             assert look_up(index, anyone, term, schedule.last_day).tariff is row
     for row in schedule.tariffs:
         for mpan in row.mpans:

@@ -60,7 +60,10 @@ def test_a_listed_mpan_beats_its_llfc():
     assert find(FARM, llfc="799").warnings == ()
     match = find(FARM, llfc="100")
     assert match.tariff.name == "Farm"
-    assert match.warnings == ("priced on 'Farm', although LLFC 100 is 'Domestic (import)'",)
+    assert match.warnings == (
+        "priced on 'Farm', although LLFC 100 is 'Domestic (import)'; "
+        "check which is on the bill, and correct the site",
+    )
 
 
 def test_an_unlisted_mpan_takes_the_only_ehv_row_with_its_code():
@@ -128,6 +131,7 @@ def test_an_msid_in_both_directions_follows_its_capacity():
     match = find("8707", mec_kva=10)
     assert match.tariff.flow == "export"
     assert "'Dam (import)', which is not priced here" in match.warnings[0]
+    assert "give the site both mic_kva and mec_kva" in match.warnings[0]
     both = find("8707", mic_kva=10, mec_kva=10)
     assert (both.tariff.flow, both.export.tariff.flow, both.warnings) == ("import", "export", ())
     assert find("8707", tariff="Dam (export)", mic_kva=1, mec_kva=1).tariff.flow == "export"
@@ -148,12 +152,20 @@ def test_a_name_beats_a_code_and_says_so():
     assert find(tariff="Domestic", llfc="100").warnings == ()
 
 
-def test_a_mirrored_schedule_takes_a_name_and_never_a_code():
+def test_a_mirrored_schedule_takes_a_name_or_a_code_that_it_has():
     mirrored = {"status": "mirrored", "warnings": ("mirrored",)}
-    assert find(tariff="Domestic", llfc="5", fields=mirrored).warnings == ("mirrored",)
-    message = refusal(llfc="100", fields=mirrored, default_tariff=True)
+    assert find(tariff="Domestic", llfc="999", fields=mirrored).warnings == ("mirrored",)
+    assert find(llfc="100", fields=mirrored).tariff.name == "Domestic"
+    message = refusal(llfc="999", fields=mirrored)
     assert "name the site's tariff" in message
-    assert "duos tariffs import" in message
+    assert "import its own workbook" in message
+
+
+def test_a_name_holds_in_a_year_that_spells_it_another_way():
+    old, new = "Domestic Aggregated with Residual", "Domestic Aggregated or CT with Residual"
+    assert find(tariff=old, rows=(row(new),)).tariff.name == new
+    assert find(tariff=new, rows=(row(old),)).tariff.name == old
+    assert "is not in schedule" in refusal(tariff=old, rows=(row(f"Non-{old}"),))
 
 
 @pytest.mark.parametrize(

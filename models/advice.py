@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 class Suggestion(BaseModel):
     """One change, priced alone. Savings overlap, so they do not add up."""
 
-    kind: Literal["mic", "power_factor", "peak_shift"]
+    kind: Literal["mic", "power_factor", "peak_shift", "residual_band"]
     message: str
     saving_gbp: Decimal = Field(description="Over the months used, excluding VAT.")
     limits: list[str] = Field(description="What to know before acting on it.")
@@ -22,6 +22,11 @@ class Suggestion(BaseModel):
         default=None, description="What that one would have saved; negative if it costs more."
     )
     moved_kwh: Decimal | None = None
+    current_band: int | None = Field(default=None, description="The tariff's residual band.")
+    lower_band: int | None = Field(default=None, description="The band that the site's size is in.")
+    yearly_saving_gbp: Decimal | None = Field(
+        default=None, description="On that band, for a whole year at the latest month's rates."
+    )
 
 
 class Advice(BaseModel):

@@ -6,6 +6,7 @@ from decimal import Decimal
 from models.accrual import Accrual
 from models.advice import Advice, Suggestion
 from models.reads import thousandths
+from tariffs.analysis.residual_band import lower_band
 from tariffs.analysis.what_if import WhatIf, has_mic
 from tariffs.pricing.account import Account
 from tariffs.pricing.rate_card import ZERO_GBP
@@ -22,12 +23,13 @@ def advise(mpan: str, accounts: Sequence[Account], mic_kva: Decimal | None = Non
     months = [WhatIf.of(account) for account in accounts if account.days]
     months = [month for month in months if month.grid.usage[:, Column.RECEIVED].any()][-MONTHS:]
     actual = [month.as_it_was() for month in months]
-    found = _mic(months, mic_kva), _power_factor(months, actual), _peak_shift(months, actual)
+    band, unchecked = lower_band(months, actual, mic_kva)
+    found = _mic(months, mic_kva), _power_factor(months, actual), _peak_shift(months, actual), band
     return Advice(
         mpan=mpan,
         months=[accrual.month for accrual in actual],
         items=[suggestion for suggestion in found if suggestion],
-        limits=_limits(actual),
+        limits=_limits(actual) + unchecked,
     )
 
 

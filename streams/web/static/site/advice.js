@@ -8,14 +8,20 @@ const TITLES = {
   mic: "Agreed capacity",
   power_factor: "Power factor",
   peak_shift: "Peak-band use",
+  residual_band: "Residual band",
 };
 
-function suggestion({ kind, message, saving_gbp: saving, limits }) {
+function headline({ saving_gbp: saving, yearly_saving_gbp: yearly }) {
+  if (yearly != null) return yearly > 0 ? `Save ${pounds(yearly)} a year` : "No saving";
+  return saving > 0 ? `Save ${pounds(saving)}` : "No saving";
+}
+
+function suggestion({ kind, message, limits, ...savings }) {
   return h(
     "li",
     { key: kind },
     h("h3", null, TITLES[kind] ?? words(kind)),
-    h("p.value", null, saving > 0 ? `Save ${pounds(saving)}` : "No saving"),
+    h("p.value", null, headline(savings)),
     h("p", null, message),
     h(
       "ul.limits",

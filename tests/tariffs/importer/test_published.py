@@ -101,6 +101,7 @@ def test_rows_and_rates_reconcile_with_a_plain_reading_of_the_sheets(results):
                     any(isinstance(value, float) or value == "-" for value in row[first:last])
                     for row in sheets[annex]
                     if any(row)  # Spare rows hold nothing but zeros.
+                    and (annex != "7" or str(row[0])[:1].isalpha())  # Nor are footnotes rows.
                 )
                 assert each.counts[annex].in_sheet == count, (where, annex)
             factors = sum(isinstance(row[1], float) for row in sheets["5"] if row[1] != 0)

@@ -47,8 +47,7 @@ def test_every_code_of_the_extract_finds_its_tariff_in_every_year():
     with shared("codes/llfc-to-tariff.csv").open() as file:
         rows = [each for each in csv.DictReader(file) if each["ambiguous"] == "0"]
     for year in YEARS:
-        # Electricity North West's own workbook is bundled for 2025/26, and it alone decides.
-        for each in (r for r in rows if (r["distributor"], year) != ("16", 2025)):
+        for each in rows:
             found = find(each["distributor"], year, llfc=each["llfc"]).tariff
             assert plain_name(found.name) == plain_name(each["tariff"]), each
 

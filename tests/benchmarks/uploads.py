@@ -44,12 +44,10 @@ def run(kafka, directory, options):
     hooks = {"webhook_secret": SECRET, "api_token": "operator"}
     with (
         Receiver() as receiver,
-        Bench(
-            kafka, directory / "uploads", METERS, DAYS, webhook_url=receiver.url, **hooks
-        ) as bench,
+        Bench(kafka, directory / "uploads", METERS, webhook_url=receiver.url, **hooks) as bench,
     ):
         scene = _Scene(bench, receiver, rate)
-        for name, bodies in _uploads(bench.load.first_day):
+        for name, bodies in _uploads(bench.load.first_day - timedelta(DAYS)):
             if getattr(options, "only", "") in name:
                 scene.play(name, bodies())
 

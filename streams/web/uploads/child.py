@@ -9,7 +9,6 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO
@@ -19,6 +18,7 @@ import numpy as np
 from models.messages import read_messages
 from models.mpan import mpan_text
 from models.reads import Reads
+from models.settlement import locate
 from streams.feeds import Report, read_feed
 from streams.offline.spool import Spool
 from streams.web.uploads.protocol import (
@@ -31,7 +31,9 @@ from streams.web.uploads.protocol import (
     read_frame,
 )
 
-CHUNK_MESSAGES = 100
+_CHUNK_DAYS = 100
+"""Pricing costs by the meter-day, however many messages it came in."""
+_CHUNK_MESSAGES = 500
 _MIB = 1024 * 1024
 _PR_SET_PDEATHSIG = 1
 _SPARE_S = 5
@@ -86,8 +88,11 @@ def _parse(body: IO[bytes], options: bytes, worker: socket.socket) -> Outcome:
 def _chunks(reads: Reads) -> Iterator[Chunk]:
     numbers, counts = np.unique(reads["mpan"], return_counts=True)
     values = dict(zip(map(mpan_text, numbers.tolist()), counts.tolist(), strict=True))
-    messages = read_messages(reads)
-    while some := list(islice(messages, CHUNK_MESSAGES)):
+    messages = list(read_messages(reads))
+    days = len(np.unique(reads["mpan"] * 10**5 + locate(reads["half_hour"])[0] % 10**5))
+    size = min(_CHUNK_DAYS * len(messages) // days, _CHUNK_MESSAGES)
+    for start in range(0, len(messages), size):
+        some = messages[start : start + size]
         mpans = dict.fromkeys(message.key.decode() for message in some)
         yield Chunk(some, {mpan: values.pop(mpan, 0) for mpan in mpans})
 

@@ -64,7 +64,7 @@ async def test_one_process_serves_many_bodies_and_has_no_secrets(parsers_with, m
     lines = [json.dumps(read(n, 1, start)) for n in (1, 2) for start in days]
     report, chunks = await parse(parsers, "\n".join([*lines, "{}"]).encode())
     assert [problem.line for problem in report.problems] == [301]
-    # Each MPAN has 150 days of two channels, and a chunk has 100 messages.
+    # Each MPAN has 150 days of two channels, and a chunk has 100 days.
     assert [(len(each.messages), each.values) for each in chunks] == [
         (100, {mpan(1): 300}),
         (100, {mpan(1): 0, mpan(2): 300}),
@@ -74,6 +74,12 @@ async def test_one_process_serves_many_bodies_and_has_no_secrets(parsers_with, m
     assert "DUOS_API_TOKEN" not in process.environ()
     report, (chunk,) = await parse(parsers, ONE)
     assert (report.problems, chunk.values, running()) == ([], {mpan(1): 2}, [process])
+
+    stamped = [
+        read(1, 1, start, recorded_at=f"2021-07-0{n}T00:00:00Z") for start in days for n in (1, 2)
+    ]
+    _, chunks = await parse(parsers, json.dumps(stamped).encode())
+    assert [len(each.messages) for each in chunks] == [200, 100]
 
 
 async def test_a_process_that_is_killed_or_stuck_costs_at_most_its_own_request(

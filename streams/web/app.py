@@ -34,6 +34,7 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    app.state.uploads = UploadQueue(app.state.cluster.worker.settings)
     yield
     await app.state.cluster.close()
     await app.state.uploads.close()
@@ -51,7 +52,6 @@ def build_app(worker: Worker) -> FastAPI:
         lifespan=_lifespan,
     )
     app.state.cluster = Cluster(worker)
-    app.state.uploads = UploadQueue(worker.settings)
     app.add_middleware(AccessMiddleware, worker=worker)
     handle_errors(app)
     for subject in (mpans, sites, reads, portfolio, exports, customers, deliveries):

@@ -60,6 +60,8 @@ def main(memory_mb: int, timeout_s: float) -> None:
 def _confine(memory_mb: int) -> None:
     """When processor time or memory is short, it is this process that goes without."""
     os.nice(5)
+    # A library that runs out of memory prints a backtrace, which would spoil a log of JSON lines.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(ValueError):  # a lower limit is already in force
         resource.setrlimit(resource.RLIMIT_DATA, (memory_mb * _MIB, memory_mb * _MIB))

@@ -1,5 +1,6 @@
 """Which values cannot be real, and so are held back instead of priced."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,10 @@ ERROR_CODES_WH = (8_590_017, 16_777_215, 186_227_087, 2_147_483_647, 4_294_967_2
 MAX_WH = 1_000_000_000
 """2 GW for a half hour. Twice its square still fits a 64-bit integer."""
 
+HOME_WH = 100_000
+"""The lowest of the limits. A three-phase 100 A supply gives 35 kWh in a half hour."""
+
+_DOMESTIC = re.compile(r"(?<!non)(?<!non\W)(?<!non\W{3})domestic", re.IGNORECASE)
 _SMALL_SITE_WH = 2_500_000
 _LARGE_SITE_WH = 100_000_000
 _TIMES_CAPACITY = 20
@@ -32,7 +37,11 @@ def limits_for(tariff: Tariff, capacity_va: int | None) -> Limits:
     at_capacity_wh = (capacity_va or 0) // 2
     # A generator or an unmetered inventory states no capacity, and may be very large.
     unsized = capacity_va is None and (tariff.flow == "export" or "black" in tariff.unit_p)
-    floor_wh = _LARGE_SITE_WH if unsized or tariff.annex in ("2", "6") else _SMALL_SITE_WH
+    if unsized or tariff.annex in ("2", "6"):
+        floor_wh = _LARGE_SITE_WH
+    else:
+        # "Domestic Aggregated or CT" takes in the rare larger home, which can state its capacity.
+        floor_wh = HOME_WH if _DOMESTIC.search(tariff.name) else _SMALL_SITE_WH
     return Limits(
         min(max(_TIMES_CAPACITY * at_capacity_wh, floor_wh), MAX_WH), min(at_capacity_wh, MAX_WH)
     )

@@ -20,15 +20,15 @@ from streams.feeds.options import (
     parse_columns,
     parse_recorded_at,
 )
+from streams.offline.sources import devices_in
 
 READS_HELP = "Meter data in any supported format; - is standard input."
 SITES_HELP = "Sites as CSV or .xlsx with a row for each term, or as JSON."
+_PANEL = "How to read the files"
 
 
 def _option(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(
-        help=text, metavar=metavar, case_sensitive=False, rich_help_panel="How to read the files"
-    )
+    return typer.Option(help=text, metavar=metavar, case_sensitive=False, rich_help_panel=_PANEL)
 
 
 def _feed_options(
@@ -52,6 +52,17 @@ def _feed_options(
     recorded_at: Annotated[
         str | None, _option("For values with no timestamp of their own. Default: now.", "TIME")
     ] = None,
+    later_rows_win: Annotated[
+        bool,
+        typer.Option(
+            "--later-rows-win",
+            help="Rows that repeat many half hours are corrections.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = False,
+    devices: Annotated[
+        str | None, _option("A table of device_id,mpan, for the DCC's responses.", "FILE")
+    ] = None,
 ) -> FeedOptions:
     return FeedOptions(
         recorded_at=datetime.now(UTC) if recorded_at is None else parse_recorded_at(recorded_at),
@@ -65,6 +76,8 @@ def _feed_options(
         encoding=encoding,
         columns=parse_columns(column or ()),
         flow_records=flow_records,
+        later_rows_win=later_rows_win,
+        devices=devices_in(devices, encoding) if devices else {},
     )
 
 

@@ -7,7 +7,7 @@ from typing import IO
 from models.errors import InputError
 from models.reads import Reads
 from streams.feeds.cells.text import Text
-from streams.feeds.formats import flows, json_text, stark
+from streams.feeds.formats import dcc, flows, json_text, stark
 from streams.feeds.formats.containers import read_parts
 from streams.feeds.formats.json_reader import read_json
 from streams.feeds.options import FeedOptions
@@ -46,4 +46,6 @@ def _by_format(part: Text | Table, options: FeedOptions, report: FileReport) -> 
         return stark.read_df2(part, options, report)
     if json_text.START.match(part.head):
         return read_json(part, options, report)
+    if dcc.START.match(part.head):
+        return dcc.read_dcc(part, options, report)
     return read_table(DelimitedTable(part), options, report)

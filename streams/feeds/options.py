@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -45,10 +46,16 @@ class FeedOptions:
     """Values for later half hours, or recorded later, are bad rows."""
     max_bytes: int | None = None
     """The most that one source may hold once decompressed."""
+    later_rows_win: bool = False
+    """Whether rows that repeat many of a meter's half hours are corrections."""
+    devices: Mapping[str, str] = field(default_factory=dict)
+    """The MPAN of each smart meter, by its EUI-64."""
 
     def __post_init__(self) -> None:
         if self.mpan is not None:
             object.__setattr__(self, "mpan", parse_mpan(self.mpan))
+        devices = {parse_device(each): parse_mpan(str(mpan)) for each, mpan in self.devices.items()}
+        object.__setattr__(self, "devices", devices)
         parse_recorded_at(self.recorded_at.isoformat())
         if self.encoding is not None:
             try:
@@ -77,6 +84,16 @@ def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
             raise InputError(f"--column {shown(pair)} is not ROLE=HEADING, such as import=Usage")
         columns[role.strip().lower()] = heading.strip()
     return columns
+
+
+def parse_device(text: str) -> str:
+    """An EUI-64, written like 00-DB-12-34-56-78-90-A0."""
+    digits = re.sub(r"[-:\s]", "", text[:80]).upper()
+    if not re.fullmatch(r"[0-9A-F]{16}", digits):
+        raise InputError(
+            f"device id {shown(text)} is not an EUI-64; write it like 00-DB-12-34-56-78-90-A0"
+        )
+    return bytes.fromhex(digits).hex("-").upper()
 
 
 def parse_recorded_at(text: str) -> datetime:

@@ -10,6 +10,7 @@ from typing import IO, Any
 
 from models.errors import InputError, shown
 from models.site import Site
+from streams.feeds.formats.devices import read_devices
 from streams.feeds.report import printable
 
 Source = Any
@@ -36,6 +37,11 @@ def opened(source: Source, name: str) -> Iterator[tuple[IO[bytes], str]]:
         ) from None
     with file:
         yield file, os.fspath(source)
+
+
+def devices_in(source: Source, encoding: str | None = None) -> dict[str, str]:
+    with opened(source, "devices") as (file, name):
+        return read_devices(file, name, encoding)
 
 
 def _bytes_of(source: Source, name: str) -> bytes:

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import random
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
@@ -137,3 +138,13 @@ def flow(name, *days, created="20261102030405", mpan=MPAN):
         *body,
         f"ZPT|0000000042|{len(body)}||{len(days)}|{created}|",
     )
+
+
+def load(count, seed=1):
+    """Wh that rise and fall as a real load's do, in steps of 100."""
+    chance = random.Random(seed)
+    return [chance.randrange(50, 160) * 100 for _ in range(count)]
+
+
+def kwh(energies):
+    return [wh / 1000 for wh in energies]

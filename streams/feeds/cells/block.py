@@ -43,11 +43,15 @@ class Block:
     def cells(self, row: int) -> list[str]:
         return list(map(self.text, self.starts[row].tolist(), self.lengths[row].tolist()))
 
-    def refuse(self, bad: Flags, error_at: Callable[[int], InputError]) -> None:
+    def complain(self, bad: Flags, error_at: Callable[[int], InputError]) -> None:
         """Report each bad row that is still good. `error_at` takes the row's index."""
         rows = np.flatnonzero(bad & self.good)
         self.report.refuse_lines(self.lines[rows], lambda index: error_at(int(rows[index])))
-        self.good[rows] = False
+
+    def refuse(self, bad: Flags, error_at: Callable[[int], InputError]) -> None:
+        """Complain of the bad rows, and leave them out."""
+        self.complain(bad, error_at)
+        self.good &= ~bad
 
     def skip(self, unwanted: Flags, what: str) -> None:
         self.report.tally(f"left out {what}", (unwanted & self.good).sum())
@@ -86,13 +90,14 @@ class Block:
     ) -> "Parsed":
         """Call `parser` once for each different text in a column."""
         texts, which = self.column(index)
-        results, errors = [], {}
-        for number, text in enumerate(texts):
+        results: list[Sequence[int]] = []
+        errors, remaining = {}, map(parser, texts)
+        while len(results) < len(texts):
             try:
-                results.append(parser(text))
+                results.extend(remaining)
             except InputError as error:
+                errors[len(results)] = error.with_traceback(None)
                 results.append(fallback)
-                errors[number] = error.with_traceback(None)
         fields = np.fromiter(chain.from_iterable(results), np.int64).reshape(len(results), -1)
         return Parsed(self, fields.T.take(which, axis=1), which, errors)
 

@@ -19,12 +19,13 @@ EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 PERIOD = re.compile(r"(?:hh|sp|p|period)? ?(\d{1,2})(?:[.,]0+)?", re.ASCII | re.IGNORECASE)
 _EXCEL_EPOCH_DAY = -25_569
-_NUMERIC = r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)"
+_NUMERIC = r"(\d{1,2})[-/. _](\d{1,2})[-/. _](\d{4}|\d\d)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DATES = [
     (re.compile(_WEEKDAY + pattern + r"(?:$|(?:t|,? |:|_)(.+))", re.ASCII), order)
     for pattern, order in (
-        (r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})", "ymd"),
+        (r"(\d{4})[-/. _](\d{1,2})[-/. _](\d{1,2})", "ymd"),
+        (r"(\d\d)(\d\d)((?:19|20)\d\d)", "dmy"),
         (r"(\d{4})(\d\d)(\d\d)", "ymd"),
         (_NUMERIC, None),
         (r"(\d{1,2})(?:st|nd|rd|th)?[-/ ]?([a-z]{3,9})\.?[-/, ]*(\d{4}|\d\d)", "dmy"),
@@ -143,7 +144,15 @@ def _time(plain: str, text: str) -> Moment:
 
 def is_numeric_date(text: str) -> bool:
     """Whether the text depends on the order of day and month."""
-    return re.match(_WEEKDAY + _NUMERIC + r"(?!\d)", _plain(text)) is not None
+    return numeric_date(text) is not None
+
+
+def numeric_date(text: str) -> str | None:
+    """The date at the start of the text, if it depends on the order of day and month."""
+    if text[:3].isdigit():
+        return None  # The usual ISO date, quickly.
+    match = re.match(_WEEKDAY + _NUMERIC + r"(?!\d)", _plain(text))
+    return match[0] if match else None
 
 
 def date_order(texts: Iterable[str], report: FileReport) -> DateOrder:

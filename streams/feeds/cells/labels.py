@@ -22,6 +22,11 @@ _FILLER = re.compile(
     r"(re)?active|(im|ex)port(ed)?|consumption|energy|power|usage|demand|elec(tricity|tric)?|data"
     r"|lag(ging)?|lead(ing)?|average|avg|half|hour(ly)?|hh|units?|total|in|\b[ar][ie]\b| "
 )
+_SUMMER_TIME = r"(local|\bclock|\b[bd]st\b|daylight sav|summer time)"
+_NO_SUMMER_TIME = re.compile(
+    rf"\b(no|not|never|without|ignor\w+|unadjusted)( (?!utc|gmt)\w+){{0,3}} ?{_SUMMER_TIME}"
+    r"|([bd]st|savings?( time)?|summer time) (is )?(not|off|ignored|no$)|(gmt|utc) all year"
+)
 
 
 class Label(NamedTuple):
@@ -88,21 +93,56 @@ def is_only_a_label(text: str) -> bool:
 
 def zone_of(text: str) -> TimeZone | None:
     plain = words(text)
-    if re.search(r"local|\bclock|\bbst\b|london|\buk time|\btime uk", plain):
+    if _NO_SUMMER_TIME.search(plain):
+        return "utc"
+    # Windows calls London's clock "GMT Standard Time".
+    if re.search(rf"{_SUMMER_TIME}|london|\buk time|\btime uk|gmt standard time", plain):
         return "clock"
-    return "utc" if re.search(r"utc\b|gmt\b", plain) else None
+    return "utc" if re.search(r"utc\b|gmt\b|greenwich|universal time", plain) else None
 
 
 ACTUAL, ESTIMATED, MISSING, UNCLEAR = range(4)
 
 
-def quality_of(flag: str) -> int:
+_ACTUAL = r"act(uals?)?|ok|valid|good|measured|metered|real"
+_ESTIMATED = (
+    r"(re)?est(d|im|imat(es?|ed|ion))?|sub(st|stitut(ed?|ion))?|interp(olat(ed|ion))?|extrapolated"
+    r"|imputed|(in|gap)?filled|infill|deemed|derived|profiled|synthetic|synthesi[sz]ed"
+)
+_ABOUT_A_FLAG = re.compile(
+    r"\b(is|was|has|read(ing)?s?|data|values?|flag(ged)?|ind(icator)?|marker|status|hh|period"
+    r"|interval|kwh|system|manual(ly)?|auto|part(ly|ial|ially)?|y|n|yn|[ap]m|hr?|s?p|t)\b"
+)
+_YES, _NO = r"true|t|yes|y|x|10?", r"false|f|no|n|00?"
+"""Squashed, 1.0 is 10."""
+
+
+def quality_named(text: str) -> int:
+    """ACTUAL or ESTIMATED for such as "Is Actual?" or "E - estimated read"; otherwise UNCLEAR."""
+    plain = re.sub(
+        r"^[ae] | [ae]$", "", _ABOUT_A_FLAG.sub("", re.sub(r"\d", "", words(text))).strip()
+    )
+    core = re.sub(r" |(read(ing)?|flag)$|^is", "", plain)
+    for pattern, quality, opposite in (_ACTUAL, ACTUAL, ESTIMATED), (_ESTIMATED, ESTIMATED, ACTUAL):
+        if match := re.fullmatch(rf"(not|non)?({pattern})", core):
+            return opposite if match[1] else quality
+    return UNCLEAR
+
+
+@lru_cache(maxsize=4096)
+def quality_of(flag: str, asked: int = UNCLEAR) -> int:
+    """`asked` is the quality that the flag's heading names, and so what "yes" means."""
     plain = squashed(flag)
-    if re.fullmatch(r"|a\d?|act(ual)?(read(ing)?)?|ok|valid|good|measured|real", plain):
+    if asked != UNCLEAR:
+        if re.fullmatch(_YES, plain) or flag in ("*", "✓", "✔"):
+            return asked
+        if re.fullmatch(_NO, plain):
+            return ESTIMATED if asked == ACTUAL else ACTUAL
+    if re.fullmatch(r"|a\d?", plain):
         return ACTUAL
     # With more digits, such as E1004417, it is a meter's serial number.
-    if re.fullmatch(
-        r"z?ea?\d{0,2}|est(imated?)?(read(ing)?)?|s|sub(stituted?)?|interpolated", plain
-    ):
+    if re.fullmatch(r"z?ea?\d{0,2}|s", plain):
         return ESTIMATED
-    return MISSING if plain in ("m", "missing", "nodata") else UNCLEAR
+    if plain in ("m", "missing", "nodata"):
+        return MISSING
+    return UNCLEAR if re.search(r"\d{3}", plain) else quality_named(flag)

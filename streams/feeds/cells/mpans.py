@@ -8,12 +8,14 @@ from models.mpan import parse_mpan
 
 
 def unmangled(text: str) -> str:
-    """Undo what loses no digit: text guards, separators, `.0` and dropped leading zeros."""
+    """Undo what loses no digit: text guards, separators, `.0`, a full exponent, lost zeros."""
     if len(text) == 13 and text.isascii() and text.isdigit():
         return text
     plain = unicodedata.normalize("NFKC", text[:80]).strip().lstrip("'=").strip('"')
     if re.fullmatch(r"\d{1,3}([,. ])\d{3}(\1\d{3}){3}", plain):
         return re.sub(r"\D", "", plain)
+    if re.fullmatch(r"\d[.,]\d{12}[eE]\+?12", plain):
+        return plain[0] + plain[2:14]
     plain = re.sub(r"(?<=\d)[.,]0+$", "", plain)
     bare = re.sub(r"[\s-]", "", plain)
     return bare.zfill(21) if re.fullmatch(r"\d{19,20}", bare) else plain

@@ -76,8 +76,13 @@ def parse_scaled(text: str, mark: DecimalMark) -> int:
     return int(number.quantize(Decimal(1).scaleb(-PLACES), ROUND_DOWN).scaleb(PLACES))
 
 
-def scaled_cells(block: Block, columns: list[int], mark: DecimalMark) -> Ints:
-    """parse_scaled for whole columns. Rows with a cell that is not a reading are refused."""
+def scaled_cells(
+    block: Block, columns: list[int], mark: DecimalMark, *, whole_rows: bool = True
+) -> Ints:
+    """parse_scaled for whole columns. A cell that is not a reading is BAD, and is reported.
+
+    With `whole_rows`, its row is refused too.
+    """
     starts = block.starts.take(columns, axis=1).ravel()
     lengths = block.lengths.take(columns, axis=1).ravel()
     values = _plain(np.frombuffer(block.data, np.uint8), starts, lengths, mark)
@@ -88,9 +93,8 @@ def scaled_cells(block: Block, columns: list[int], mark: DecimalMark) -> Ints:
         block.report.tally("took cells such as n/a as no value", (values[others] == ABSENT).sum())
     shaped = values.reshape(-1, len(columns))
     if len(others):
-        block.refuse(
-            (shaped == BAD).any(axis=1), lambda row: _first_error(block, row, columns, mark)
-        )
+        refuse = block.refuse if whole_rows else block.complain
+        refuse((shaped == BAD).any(axis=1), lambda row: _first_error(block, row, columns, mark))
     return shaped
 
 
@@ -108,7 +112,9 @@ def _first_error(block: Block, row: int, columns: list[int], mark: DecimalMark) 
             parse_scaled(cells[column], mark)
         except InputError as error:
             place = f"column {column + 1}: " if len(columns) > 1 else ""
-            return InputError(f"{place}{error}", error.reason)
+            others = sum(_or_bad(cells[each], mark) == BAD for each in columns) - 1
+            more = f" (and {others} more in the row)" if others else ""
+            return InputError(f"{place}{error}{more}", error.reason)
     raise AssertionError("the row has no bad cell")
 
 

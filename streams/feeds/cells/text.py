@@ -12,6 +12,7 @@ from streams.feeds.report import FileReport
 
 PIECE_BYTES = 1024 * 1024
 MAX_LINE_CHARS = 1024 * 1024
+_TAIL_BYTES = 16 * 1024
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -92,6 +93,20 @@ class Text:
     def lines(self) -> Iterator[tuple[int, str]]:
         for first, piece in self.pieces():
             yield from enumerate(piece[:-1].split("\n"), first)
+
+    def tail(self) -> str:
+        """The last few whole lines."""
+        start = max(self._file.seek(0, io.SEEK_END) - _TAIL_BYTES, 0) // 4 * 4
+        self._file.seek(0)
+        # The first bytes may give the byte order. They join the line that is cut, and go with it.
+        data = self._file.read(min(start, 4))
+        self._file.seek(start)
+        try:
+            text = (data + self._file.read()).decode(self._encoding, self._errors)
+        except UnicodeError:
+            return ""
+        text = io.StringIO(text.replace("\ufeff", ""), newline=None).read()
+        return text.partition("\n")[2] if start else text
 
     def whole(self, max_chars: int) -> str:
         parts, size = [], 0

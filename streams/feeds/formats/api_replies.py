@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from models.errors import InputError, shown
@@ -20,11 +21,22 @@ Reply = dict[str, Any]
 def _source(reply: object) -> str | None:
     if not isinstance(reply, dict) or ("mpan" in reply and "start" in reply):
         return None
-    if "results" in reply or "interval_start" in reply:
+    if "interval_start" in reply or _holds(reply, "results", {"consumption", "interval_start"}):
         return "Octopus"
-    if "values" in reply or "devices" in reply:
+    if _holds(reply, "values", {"timestamp", "primaryValue"}) or _holds(
+        reply, "devices", {"values"}
+    ):
         return "n3rgy"
-    return "Glow" if "data" in reply else None
+    return "Glow" if _holds(reply, "data", None) else None
+
+
+def _holds(reply: Reply, name: str, keys: set[str] | None) -> bool:
+    """Other APIs use these names too, so the first items must be objects with a key, or pairs."""
+    if not isinstance(items := reply.get(name), list) or not items:
+        return name in reply and not isinstance(items, dict)
+    if keys is None:
+        return any(isinstance(item, list) and len(item) == 2 for item in items[:20])
+    return any(isinstance(item, dict) and keys & item.keys() for item in items[:20])
 
 
 def is_reply(document: object) -> bool:
@@ -40,8 +52,8 @@ def read_replies(replies: list[Any], options: FeedOptions, report: FileReport) -
     if source == "Octopus":
         if replies[-1].get("next"):
             report.note("the reply has a next page, which is not in the file")
-        rows = list(_octopus(replies))
-        return read_fixed_rows(rows.__iter__, options, report, has_mpan=False, has_end=True)
+        pages = partial(_octopus, replies)
+        return read_fixed_rows(pages, options, report, has_mpan=False, has_end=True)
     if source == "n3rgy":
         rows = list(_n3rgy(replies, options, report))
         report.note("recognised an n3rgy reply, whose times are the ends of half hours in UTC")

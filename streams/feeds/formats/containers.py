@@ -12,6 +12,7 @@ from typing import IO, TypeVar
 
 from models.errors import InputError
 from streams.feeds.cells.text import PIECE_BYTES, Text
+from streams.feeds.formats import unreadable
 from streams.feeds.formats.workbook import sheets
 from streams.feeds.options import FeedOptions
 from streams.feeds.report import FileReport, Report
@@ -50,7 +51,7 @@ class _Unpacker:
         self, file: IO[bytes], report: FileReport, read: Reader[T], depth: int
     ) -> Iterator[T]:
         file.seek(0)
-        magic = file.read(4)
+        magic = file.read(unreadable.HEAD_BYTES)
         file.seek(0)
         try:
             if depth > MAX_DEPTH:
@@ -59,13 +60,13 @@ class _Unpacker:
                 yield from self._inside(
                     lambda: gzip.GzipFile(mode="rb", fileobj=file), report, read, depth
                 )
-            elif magic in (b"PK\3\4", b"PK\5\6"):
+            elif magic.startswith((b"PK\3\4", b"PK\5\6")):
                 yield from self._zip(file, report, read, depth)
-            elif magic in (b"\xd0\xcf\x11\xe0", b"%PDF"):
-                kind = "a PDF" if magic == b"%PDF" else "an old or password-protected workbook"
-                raise InputError(f"the file is {kind}; get it as .xlsx or CSV", "unknown_format")
             else:
-                yield from read(Text(file, self._encoding, report), report)
+                unreadable.refuse_binary(magic)
+                text = Text(file, self._encoding, report)
+                unreadable.refuse_text(text.head)
+                yield from read(text, report)
         except InputError as error:
             report.refuse(None, error)
 
@@ -104,8 +105,7 @@ class _Unpacker:
             self._spend(sum(member.file_size for member in members))
             yield from _workbook(file, archive, report, read)
             return
-        if "[Content_Types].xml" in names or "mimetype" in names:
-            raise InputError("the document is not .xlsx; save it as .xlsx or CSV", "unknown_format")
+        unreadable.refuse_zipped(names)
         for member in members:
             inner = report.whole.about(f"{report.file}/{member.filename}")
             try:

@@ -126,8 +126,10 @@ def _rows(text: Text, options: FeedOptions) -> Iterator[Row]:
         meter_id, day_id, value_id = header.records
         if fields[0] == value_id and day:
             day.count += 1
+            # In a D0036, C marks a day when the clocks change, and is no estimate.
+            flag = "A" if (header.flow, fields[1]) == ("D0036", "C") else fields[1]
             if day.count <= 50:
-                day.values.append((line, fields[1], fields[2]))
+                day.values.append((line, flag, fields[2]))
             continue
         if fields[0] not in ("ZHV", "ZPT", meter_id, day_id):
             cause = "has no day above it" if fields[0] == value_id else "is unknown"

@@ -2,29 +2,59 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain, islice
 from typing import Any
 
-from models.errors import InputError
+from models.errors import InputError, shown
 from models.read_decoder import ReadDecoder
-from models.reads import Reads, rank_of
+from models.reads import CHANNEL_FIELDS, Reads, rank_of
 from streams.feeds.cells.text import Text
 from streams.feeds.formats.api_replies import is_reply, read_replies
 from streams.feeds.formats.json_text import MAX_DOCUMENT_CHARS, documents, encoded, first_lines
 from streams.feeds.options import FeedOptions
 from streams.feeds.report import FileReport
 
+MAX_STRANGERS = 1000
+"""Items that have no start or no value, and so are not read messages at all."""
+MAX_BAD_MESSAGES = 100_000
+_FIRST_FEW = 100
 _CHUNK_BYTES = 1024 * 1024
 
 
 def read_json(text: Text, options: FeedOptions, report: FileReport) -> Iterator[Reads]:
     if (first := first_lines(text)) and not is_reply(first[0]):
+        if len(text.head.strip().split("\n", 1)) == 1:
+            _check_layout(first[:_FIRST_FEW])
         lines = ((line, content.encode(errors="replace")) for line, content in text.lines())
         return _messages((each for each in lines if each[1].strip()), options, report)
-    found: list[Any] = list(documents(text.whole(MAX_DOCUMENT_CHARS)))
+    items = documents(text.whole(MAX_DOCUMENT_CHARS))
+    found: list[Any] = list(islice(items, _FIRST_FEW))
     report = replace(report, counted_in="item")
     if found and is_reply(found[0]):
-        return read_replies(found, options, report)
-    return _messages(enumerate(map(encoded, found), 1), options, report)
+        return read_replies([*found, *items], options, report)
+    _check_layout(found)
+    # The whole document is parsed first, so that nothing is taken from one that is cut short.
+    payloads, strangers = [], 0
+    for item in chain(found, items):
+        payloads.append(encoded(item))
+        if (strangers := strangers + _is_stranger(payloads[-1])) > MAX_STRANGERS:
+            break
+    return _messages(enumerate(payloads, 1), options, report)
+
+
+def _is_stranger(payload: bytes) -> bool:
+    return b'"start"' not in payload or b"active_" not in payload
+
+
+def _check_layout(items: list[Any]) -> None:
+    known = {"start", *CHANNEL_FIELDS}
+    if items and not any(isinstance(item, dict) and known & item.keys() for item in items):
+        keys = ", ".join(islice(items[0], 8)) if isinstance(items[0], dict) else ""
+        raise InputError(
+            f"the JSON's layout is not recognised (its fields are {shown(keys, 120)}); send read "
+            "messages, an Octopus, n3rgy or Glow reply as it came, or CSV",
+            "unknown_format",
+        )
 
 
 def _messages(
@@ -34,6 +64,7 @@ def _messages(
         report.note("read messages state their own channel, unit and time, which no option changes")
     decoder, rank, size = ReadDecoder(options.horizon), rank_of(options.recorded_at), 0
     replaced: set[str] = set()
+    bad = strangers = 0
     for line, payload in payloads:
         try:
             decoder.add(
@@ -41,6 +72,13 @@ def _messages(
             )
         except InputError as error:
             report.refuse(line, error)
+            bad, strangers = bad + 1, strangers + _is_stranger(payload)
+            if strangers > MAX_STRANGERS or bad > max(MAX_BAD_MESSAGES, line / 2):
+                cause = (
+                    f"{bad:,} messages are bad, so reading stopped at {report.counted_in} {line}"
+                )
+                report.refuse(None, InputError(f"{cause}; correct those that are listed"))
+                break
         if (size := size + len(payload)) > _CHUNK_BYTES:
             size = 0
             yield decoder.take()[0]

@@ -2,15 +2,16 @@
 
 import io
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime, time, timedelta
 from functools import partial
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile
 
 from models.errors import InputError, shown
 from streams.feeds.report import FileReport
-from streams.feeds.tables.table import Row, Table
+from streams.feeds.tables.table import LAST_ROWS, Row, Table
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 Contents = Mapping[str, Callable[[], Iterable[bytes]]]
 
 MAX_CELLS = 20_000_000
+MAX_EMPTY_CELLS = 2_000_000
+"""In sheets that have under one cell in twenty filled."""
 MAX_XML_BYTES = 1024**3
 _ERROR_TYPE = b' t="e"'
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["'][^<>]*(?<!/)>""")
@@ -27,7 +30,14 @@ def sheets(file: IO[bytes], contents: Contents, report: FileReport) -> Iterator[
     """Each visible sheet that has cells. `contents` gives the bytes of each part of the zip."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    shared, longest, errors = zip(*(_check_size(part()) for part in contents.values()), strict=True)
+    sizes = (_check_size(part()) for part in contents.values())
+    shared, longest, errors, empty, corners = zip(*sizes, strict=True)
+    if sum(empty) > MAX_EMPTY_CELLS:
+        raise InputError(
+            f"a sheet is almost empty but reaches to cell {corners[empty.index(max(empty))]}; "
+            "delete the stray rows and columns outside the table, or save it as CSV",
+            "oversized",
+        )
     # A shared string is copied into each cell that uses it.
     if max(shared) * max(longest) > 2 * MAX_XML_BYTES:
         raise _too_large()
@@ -45,7 +55,7 @@ def sheets(file: IO[bytes], contents: Contents, report: FileReport) -> Iterator[
             if sheet is None:
                 report.note(f"left out the hidden sheet {shown(about.name)}")
             elif sheet.start is not None:
-                yield Table(partial(_rows, sheet), about.name)
+                yield Table(partial(_rows, sheet), about.name, partial(_rows, sheet, LAST_ROWS))
     except (GeneratorExit, KeyboardInterrupt):
         raise
     except BaseException:  # A panic in the library is not an Exception.
@@ -56,13 +66,21 @@ def _unreadable() -> InputError:
     return InputError("the workbook is damaged; open it and save it again", "damaged")
 
 
-def _check_size(part: Iterable[bytes]) -> tuple[int, int, bool]:
-    """The count of shared strings used, the longest text, and whether a cell holds an error.
+class _Size(NamedTuple):
+    shared_strings_used: int
+    longest_text: int
+    has_errors: bool
+    empty_cells: int
+    corner: str
+
+
+def _check_size(part: Iterable[bytes]) -> _Size:
+    """Measure one part of the workbook.
 
     The library sets aside the whole rectangle, so one far-off cell could exhaust memory.
     """
-    rows = columns = size = shared = longest = run = 0
-    tail, has_errors = b"", False
+    rows = columns = size = shared = longest = run = filled = 0
+    tail, has_errors, widest = b"", False, b""
     for data in part:
         cells = _CELL.findall(tail + data)
         has_errors |= _ERROR_TYPE in tail + data
@@ -73,12 +91,18 @@ def _check_size(part: Iterable[bytes]) -> tuple[int, int, bool]:
             lengths = [len(each) for each in data.split(b"si>")]
             lengths[0] += run
             longest, run = max(longest, *lengths), lengths[-1]
-        for letters in {letters.upper() for letters, _ in cells}:
-            columns = max(columns, sum((c - 64) * 26**n for n, c in enumerate(letters[:9][::-1])))
+        filled += len(cells)
+        widest = max({widest} | {letters[:9].upper() for letters, _ in cells}, key=_column_number)
+        columns = _column_number(widest)
         rows = max([rows, *(int(row[:12]) for row in {row for _, row in cells})])
         if rows * columns > MAX_CELLS or size > MAX_XML_BYTES:
             raise _too_large()
-    return shared, longest, has_errors
+    empty = rows * columns if rows * columns > filled * 20 else 0
+    return _Size(shared, longest, has_errors, empty, f"{widest.decode()}{rows}")
+
+
+def _column_number(letters: bytes) -> int:
+    return int(sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1])))
 
 
 def _too_large() -> InputError:
@@ -96,9 +120,10 @@ def _with_errors_as_text(contents: Contents) -> IO[bytes]:
     return copy
 
 
-def _rows(sheet: "CalamineSheet") -> Iterator[Row]:
+def _rows(sheet: "CalamineSheet", last: int | None = None) -> Iterator[Row]:
     try:
-        for line, cells in enumerate(sheet.iter_rows(), 1):
+        rows = (row for row in enumerate(sheet.iter_rows(), 1) if row[1].count("") < len(row[1]))
+        for line, cells in deque(rows, last) if last else rows:
             yield Row(line, [_text(cell) for cell in cells])
     except (GeneratorExit, KeyboardInterrupt):
         raise

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from streams.feeds.cells.labels import Label
-from streams.feeds.options import Stamps, TimeZone
+from streams.feeds.options import DateOrder, Stamps, TimeZone
 
-Describes = Literal["channel", "direction", "unit", "fuel", "place", "anything"]
+Describes = Literal["channel", "direction", "unit", "fuel", "place", "quality", "anything"]
 
 
 @dataclass
@@ -43,6 +43,15 @@ class Layout:
     title_mpan: str | None = None
     title_label: Label = field(default_factory=Label)
     surely_half_hourly: bool = False
+    foreign_zone: str = ""
+    """A remark that names some other time zone."""
+    date_order: DateOrder | None = None
+    repeat_at: int | None = None
+    """Where a day's last two columns belong, if they are October's repeated hour."""
+    totals: dict[int, Label] = field(default_factory=dict)
+    """Columns that hold a day's total."""
+    footer: list[list[str]] = field(default_factory=list)
+    """The filled cells of each line of text under the last row."""
 
     @property
     def by_day(self) -> bool:
@@ -51,3 +60,15 @@ class Layout:
     @property
     def value_columns(self) -> list[int]:
         return [column for series in self.series for column in series.columns]
+
+    @property
+    def unused_columns(self) -> list[int]:
+        times = self.date, self.time, self.period, self.end_date, self.end_time, self.utc_offset
+        flags = (flag for series in self.series for flag in series.flags)
+        used = {self.mpan, self.recorded_at, *times, *flags, *self.value_columns}
+        used |= self.descriptors.keys() | self.totals.keys()
+        return [column for column in range(self.width) if column not in used]
+
+    def name_of(self, column: int) -> str:
+        """Its heading, which may be empty."""
+        return "".join(self.names[column : column + 1])

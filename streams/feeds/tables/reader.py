@@ -1,21 +1,25 @@
 """Reads from a table, a block of rows at a time."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from models.errors import InputError
 from models.reads import MAX_KWH, ROW, Reads
 from models.settlement import Ints
-from streams.feeds.cells.block import Block
+from streams.feeds.cells.block import Block, Parsed
 from streams.feeds.cells.dates import date_order, is_numeric_date, parse_moment
+from streams.feeds.cells.day_order import order_of_days
 from streams.feeds.cells.labels import ACTUAL
-from streams.feeds.cells.numbers import ABSENT, decimal_mark, scaled_cells
+from streams.feeds.cells.numbers import BAD, decimal_mark, scaled_cells
 from streams.feeds.options import DateOrder, FeedOptions
 from streams.feeds.report import FileReport, Report
 from streams.feeds.tables.columns.header import find_layout
+from streams.feeds.tables.columns.heading import passes
 from streams.feeds.tables.layout import Layout
 from streams.feeds.tables.rows.channels import is_placeholder, meaning, value_qualities
+from streams.feeds.tables.rows.leftovers import Leftovers, add_long_day
 from streams.feeds.tables.rows.meters import Meters
 from streams.feeds.tables.rows.placement import Written, place
 from streams.feeds.tables.rows.sections import Sections
@@ -55,31 +59,46 @@ class TableReader:
     ) -> None:
         self._table, self._layout, self._options, self._report = table, layout, options, report
         self.sections = Sections(layout)
+        self._leftovers = Leftovers(layout, report)
         self._order = options.date_order
         self._mark = options.decimal
         self._meters = Meters(layout, options.mpan, report)
         self._first = True
 
     def reads(self) -> Iterator[Reads]:
-        return place(self._written(), self._layout, self._options, self._report)
+        varying = self._leftovers.varying
+        return place(self._written(), self._layout, self._options, self._report, varying)
 
-    def _blocks(self, report: FileReport) -> Iterator[Block]:
-        return self._table.blocks(self._layout.header_line, self._layout.width, report)
+    def _blocks(self, report: FileReport, after_line: int = 0) -> Iterator[Block]:
+        return self._table.blocks(
+            after_line or self._layout.header_line, self._layout.width, report
+        )
 
     def _written(self) -> Iterator[Written]:
-        for block in self._blocks(self._report):
-            written = self._read(block)
-            if len(written.rows):
+        layout, blocks = self._layout, self._blocks(self._report)
+        while not self.sections.ended and (block := next(blocks, None)):
+            order = self._date_order(block)
+            dates = block.parse(layout.date, partial(parse_moment, order=order), NO_MOMENT)
+            if layout.by_day and add_long_day(layout, block, dates.fields[0], ~dates.failed):
+                blocks = self._blocks(self._report, int(block.lines[0]) - 1)
+            elif len((written := self._read(block, dates, order)).rows):
                 yield written
-            if self.sections.ended:
-                return
+        self._leftovers.name_unused()
 
     def _date_order(self, block: Block) -> DateOrder:
         column = self._layout.date
         if self._order is None and self._has_numeric_dates(block):
+            # A spreadsheet may have rewritten the dates since their heading was made.
+            if stated := self._layout.date_order:
+                dates = filter(is_numeric_date, block.column(column)[0])
+                if all(passes(partial(parse_moment, order=stated), each) for each in dates):
+                    self._order = stated
+                    return stated
             ahead = self._blocks(Report().about(""))
             texts = (text for each in ahead for text in each.column(column)[0])
-            self._order = date_order(texts, self._report)
+            # A few single reads need not be from days that follow one another.
+            whole_days = self._layout.by_day or len(block.lines) >= 24
+            self._order = (order_of_days if whole_days else date_order)(texts, self._report)
         return self._order or "dmy"
 
     def _has_numeric_dates(self, block: Block) -> bool:
@@ -87,9 +106,8 @@ class TableReader:
         cells = block.starts[::step, column].tolist(), block.lengths[::step, column].tolist()
         return any(map(is_numeric_date, map(block.text, *cells)))
 
-    def _read(self, block: Block) -> Written:
-        layout, options, order = self._layout, self._options, self._date_order(block)
-        dates = block.parse(layout.date, lambda text: parse_moment(text, order), NO_MOMENT)
+    def _read(self, block: Block, dates: Parsed, order: DateOrder) -> Written:
+        layout, options = self._layout, self._options
         titles, title_mpans = self.sections.follow(block, dates.failed)
         self._check_shape(block)
         channel, divisor, quality = meaning(block, layout, titles, options)
@@ -101,9 +119,13 @@ class TableReader:
             at, exact = stamped_times(block, layout, dates.checked(), order)
             if self._first and not (layout.surely_half_hourly or options.stamps):
                 check_half_hourly(at[block.good])
+        timed = at[block.good]
+        edges = (int(timed.min()), int(timed.max())) if len(timed) else ()
         rank = ranks(block, layout, options)
         sizes = [len(series.columns) for series in layout.series]
         energy = self._energies(block, divisor.repeat(sizes, axis=1))
+        self._leftovers.look_at(block)
+        self._leftovers.check_totals(block, energy, divisor, self._mark or "point")
         quality = value_qualities(block, layout, quality)
 
         rows = np.empty(energy.shape, ROW)
@@ -112,16 +134,17 @@ class TableReader:
         rows["channel"] = channel.repeat(sizes, axis=1)
         rows["energy"] = energy
         rows["rank"] = rank[:, None] - (quality != ACTUAL)
-        present = (energy != ABSENT) & block.good[:, None]
+        present = (energy >= 0) & block.good[:, None]
         if quality.any():
             present &= ~is_placeholder(quality, energy)
         self._first = False
         if present.all():
             width = energy.shape[1]
-            return Written(rows.ravel(), block.lines.repeat(width), exact.repeat(width))
+            return Written(rows.ravel(), block.lines.repeat(width), exact.repeat(width), edges)
         self._note_gaps(block, present)
         kept = present.sum(axis=1)
-        return Written(rows.compress(present.ravel()), block.lines.repeat(kept), exact.repeat(kept))
+        rows = rows.compress(present.ravel())
+        return Written(rows, block.lines.repeat(kept), exact.repeat(kept), edges)
 
     def _check_shape(self, block: Block) -> None:
         layout = self._layout
@@ -150,19 +173,22 @@ class TableReader:
             self._mark = decimal_mark(texts[:: len(texts) // 2000 + 1])
             if self._mark == "comma":
                 self._report.note("inferred a decimal comma; --decimal changes that")
-        scaled = scaled_cells(block, columns, self._mark or "point")
+        # A bad cell costs one meter one half hour, whatever else is on its row.
+        whole_rows = not (self._layout.by_day or self._layout.series[0].mpan)
+        scaled = scaled_cells(block, columns, self._mark or "point", whole_rows=whole_rows)
         # numpy divides by one number far faster than by an array of them.
         by = int(divisor.flat[0]) if (divisor == divisor.flat[0]).all() else divisor
         energy: Ints = (scaled + by // 2) // by
-        energy[scaled < 0] = ABSENT
+        np.copyto(energy, scaled, where=scaled < 0)
         if energy.max() > MAX_KWH * 1000:
-            block.refuse(
+            (block.refuse if whole_rows else block.complain)(
                 energy.max(axis=1) > MAX_KWH * 1000,
                 lambda _: InputError(
                     f"a value is over the limit of {MAX_KWH:,} kWh in a half hour; check the unit",
                     "bad_value",
                 ),
             )
+            energy[energy > MAX_KWH * 1000] = BAD
         return energy
 
     def _note_gaps(self, block: Block, present: np.ndarray) -> None:

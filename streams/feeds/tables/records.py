@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
 from models.errors import InputError, shown
@@ -23,6 +23,8 @@ class Record:
     line: int
     cells: dict[str, str]
     error: InputError | None = None
+    text: str = ""
+    """The whole row, if it has so few cells that it may be a title."""
 
 
 @dataclass
@@ -30,6 +32,8 @@ class Records:
     headings: dict[str, str]
     """Each field's heading, as the file wrote it."""
     rows: list[Record]
+    titles: list[str] = field(default_factory=list)
+    """The rows above the header, after the sheet's name."""
 
     def texts(self, *fields: str) -> Iterator[str]:
         return (row.cells[name] for row in self.rows for name in fields if name in row.cells)
@@ -48,11 +52,13 @@ def read_records(
     """
     rows = (part if isinstance(part, Table) else DelimitedTable(part)).rows()
     nearest: tuple[int, str] = (0, "the header is missing or lacks a column")
+    titles = [part.title] if isinstance(part, Table) else []
     for header in islice(rows, MAX_TITLE_ROWS + 1):
         fields = [_field(cell, patterns) for cell in header.cells[:MAX_COLUMNS]]
         found = {name for name in fields if name}
         if not (missing := lacking(found)):
             break
+        titles.append(" ".join(filter(None, header.cells[:MAX_COLUMNS])))
         if len(found) > nearest[0]:
             cause = f"the header on line {header.line} lacks a column for {' and '.join(missing)}"
             nearest = (len(found), cause)
@@ -73,7 +79,7 @@ def read_records(
             records.append(_record(row, columns, header))
     if not records:
         raise InputError("the file has a header but no rows; export it again", "empty")
-    return Records({name: headings[at] for name, at in columns.items()}, records)
+    return Records({name: headings[at] for name, at in columns.items()}, records, titles)
 
 
 def _field(heading: str, patterns: Mapping[str, str]) -> str | None:
@@ -114,4 +120,5 @@ def _record(row: Row, columns: dict[str, int], header: Row) -> Record:
             f"the row has {len(row.cells)} cells, but the header has {width}; "
             "put quotation marks round any cell that holds the separator"
         )
-    return Record(row.line, cells, error)
+    few = len(row.cells) - row.cells.count("") <= 4
+    return Record(row.line, cells, error, " ".join(filter(None, row.cells)) if few else "")

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from streams.feeds.cells.block import MAX_BLOCK_CELLS, Block, split
 from streams.feeds.cells.text import Text
 from streams.feeds.report import FileReport
 
+LAST_ROWS = 30
 _UNIT_SEPARATOR = "\x1f"
 
 
@@ -26,16 +27,22 @@ class Row(NamedTuple):
 class Table:
     """Can be read any number of times: by row, or in blocks that numpy can work on."""
 
-    def __init__(self, rows: Callable[[], Iterator[Row]], title: str = "") -> None:
-        self._rows = rows
+    def __init__(
+        self,
+        rows: Callable[[], Iterator[Row]],
+        title: str = "",
+        last_rows: Callable[[], Iterable[Row]] = list,
+    ) -> None:
+        self._rows, self._last_rows = rows, last_rows
         self.title = title
 
     def rows(self) -> Iterator[Row]:
         """With cells trimmed, and without empty rows."""
-        for line, cells, error in self._rows():
-            trimmed = [cell.strip() for cell in cells]
-            if error or any(trimmed):
-                yield Row(line, trimmed, error)
+        return _trimmed(self._rows())
+
+    def last_rows(self) -> list[list[str]]:
+        """The cells of the last few rows, found without reading the others."""
+        return [row.cells for row in _trimmed(self._last_rows())][-LAST_ROWS:]
 
     def blocks(self, after_line: int, width: int, report: FileReport) -> Iterator[Block]:
         return _packed(self._rows(), after_line, width, report)
@@ -45,15 +52,32 @@ class DelimitedTable(Table):
     def __init__(self, text: Text) -> None:
         self._text = text
         self._separator = _separator(text.head)
-        super().__init__(lambda: self._parsed(text.pieces(), 1))
+        super().__init__(
+            lambda: self._parsed(text.pieces(), 1),
+            last_rows=lambda: self._parsed([(1, text.tail() + "\n")], 1),
+        )
 
     def _parsed(self, pieces: Iterable[tuple[int, str]], first_line: int) -> Iterator[Row]:
-        lines = (line + "\n" for _, piece in pieces for line in piece[:-1].split("\n"))
-        reader = csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=True)
+        # Millions of empty rows would take many seconds, one at a time.
+        empty_rows = re.compile(rf"(\n[ \n{self._separator}]{{100,}}\n)")
+        line = first_line
+
+        def lines() -> Iterator[str]:
+            nonlocal first_line, line
+            for _, piece in pieces:
+                texts = empty_rows.split(piece[:-1])
+                for text, gap in zip_longest(texts[::2], texts[1::2], fillvalue="\n"):
+                    yield from (each + "\n" for each in text.split("\n"))
+                    if line == first_line + reader.line_num:  # Not inside a quoted cell.
+                        line += gap.count("\n") - 1
+                    first_line += gap.count("\n") - 1
+
+        reader = csv.reader(lines(), delimiter=self._separator, skipinitialspace=True, strict=True)
         while True:
             line = first_line + reader.line_num
             try:
-                yield Row(line, next(reader))
+                cells = next(reader)  # This may move `line` past empty rows.
+                yield Row(line, cells)
             except StopIteration:
                 return
             except csv.Error:
@@ -74,6 +98,13 @@ class DelimitedTable(Table):
             *head, body = piece.split("\n", skipped)
             if body:
                 yield from split(body, self._separator, width, first + len(head), report)
+
+
+def _trimmed(rows: Iterable[Row]) -> Iterator[Row]:
+    for line, cells, error in rows:
+        trimmed = [cell.strip() for cell in cells]
+        if error or any(trimmed):
+            yield Row(line, trimmed, error)
 
 
 def _packed(rows: Iterable[Row], after: int, width: int, report: FileReport) -> Iterator[Block]:

@@ -4,16 +4,21 @@ import re
 from dataclasses import dataclass
 
 from models.errors import InputError, shown
-from streams.feeds.cells.labels import UNKNOWN, Label, label_of, words
+from streams.feeds.cells.labels import UNCLEAR, UNKNOWN, Label, label_of, quality_named, words
+from streams.feeds.cells.numbers import NO_VALUE
 from streams.feeds.options import CHANNEL_NAMES, Stamps
 from streams.feeds.tables.columns.heading import Heading, passes
 from streams.feeds.tables.layout import Series
 
-FLAG_WORDS = re.compile(r"flag|type|marker|indicator|status|quality|\bdq\b|estimat|\ba ?e\b$")
-_CLOCK = r"(?<!\d)(\d{1,2})[:._h]?([03]0|29|59)(?::[05][09])?(?!\d) ?([ap]m)?"
+FLAG_WORDS = re.compile(
+    r"flag|type|marker|indicator|status|quality|\bdq\b|\best\b|estimat|\ba ?e\b$"
+)
+_CLOCK = r"(?<!\d)0?(\d{1,2})[:._h]?([03]0|29|59)(?::[05][09])?(?!\d) ?([ap]m)?"
 _TIMES = re.compile(rf"{_CLOCK}(?: ?(?:-|–|to) ?{_CLOCK})?", re.ASCII | re.IGNORECASE)
 _NUMBER = re.compile(r"(?<![\d.])(\d{1,3})(?:\.0)?(?!\d)\D*$", re.ASCII)
 _LONG_ENOUGH = 20
+_WORDS_OR_TIME = re.compile(r"[A-Za-z]{2}|\d[/:]\d")
+_CLOCK_CHANGE = re.compile(r"\b[bd]st\d*\b|clock|daylight|long day|repeated|(?<!\d)(49|50)$")
 
 
 @dataclass
@@ -24,6 +29,8 @@ class Run:
     timed: bool
     columns: list[int]
     marks: list[int]
+    repeat_at: int | None = None
+    """As in Layout."""
 
     @property
     def stamps(self) -> Stamps:
@@ -33,13 +40,13 @@ class Run:
 def find_runs(names: list[str]) -> list[Run]:
     runs: list[Run] = []
     growing: dict[tuple[str, bool], Run] = {}
-    if "2330" in names:  # A spreadsheet drops the zeros from 0000 and 0030.
-        names = [name.zfill(4) if name.isdigit() else name for name in names]
-    for column, name in enumerate(names):
+    for column, name in enumerate(_with_plain_times(names)):
         if not (found := _mark(name)):
             continue
         family, timed, mark = found
         run = growing.get((family, timed))
+        if run and timed and _is_the_repeated_hour(mark, run.marks):
+            continue  # _add_clock_change finds it again.
         closes_day = run and timed and run.marks[-1] == 47 and run.marks[0] == 1 and mark == 0
         if not run or (len(run.marks) >= 46 and mark == run.marks[0] and not closes_day):
             run = growing[family, timed] = Run(family, timed, [], [])
@@ -47,6 +54,24 @@ def find_runs(names: list[str]) -> list[Run]:
         run.columns.append(column)
         run.marks.append(mark)
     return [run for run in runs if len(run.columns) >= _LONG_ENOUGH]
+
+
+def _with_plain_times(names: list[str]) -> list[str]:
+    """Beside H2330, H30 is H0030, as a spreadsheet drops zeros. Beside 233000, 003000 is 0030."""
+    late = next(filter(None, (re.fullmatch(r"(\D*)2330(00|)", name) for name in names)), None)
+    if not late or f"{late[1]}49" in names:
+        return names
+    pattern, width = re.compile(rf"{re.escape(late[1])}(\d+)"), 4 + len(late[2])
+    return [
+        late[1] + match[1].lstrip("0").zfill(width)[:4]
+        if (match := pattern.fullmatch(name))
+        else name
+        for name in names
+    ]
+
+
+def _is_the_repeated_hour(mark: int, before: list[int]) -> bool:
+    return 2 <= mark <= 4 and (len(before) == 48 or (len(before) < 6 and mark in before[-2:]))
 
 
 def _mark(name: str) -> tuple[str, bool, int] | None:
@@ -80,6 +105,7 @@ def day_series(heading: Heading, runs: list[Run]) -> tuple[list[Series], Run]:
     """Each channel's columns, and the first run, whose headings stand for all."""
     for run in runs:
         _put_in_order(run, heading.names)
+    in_runs = {column for run in runs for column in run.columns}
     flag_runs = [run for run in runs if _holds_flags(heading, run)]
     runs = [run for run in runs if run not in flag_runs] or runs[:1]
     filled = [run for run in runs if any(map(heading.cells, run.columns))] or runs[:1]
@@ -92,13 +118,53 @@ def day_series(heading: Heading, runs: list[Run]) -> tuple[list[Series], Run]:
         twin = min(twins, key=lambda each: abs(each.columns[0] - run.columns[0]), default=None)
         flags = twin.columns if twin else _interleaved_flags(heading.names, run, runs)
         series.append(Series(run.columns, label, list(flags)))
+        _add_clock_change(heading, run, series[-1], in_runs | set(flags))
     return series, labelled[0][0]
+
+
+def _add_clock_change(heading: Heading, run: Run, series: Series, taken: set[int | None]) -> None:
+    """Two columns such as "DST 1" or a second 01:30, among a day's 48 or just after them."""
+    names = heading.names
+    first, last, step = run.columns[0], run.columns[-1], run.columns[1] - run.columns[0]
+    if len(run.columns) != 48 or step < 1:
+        return
+    marks = {
+        column: found[2] if (found := _mark(names[column])) and found[1] else None
+        for column in range(first, min(last + 4 * step + 1, len(names)), step)
+        if column not in taken
+    }
+    extra = [
+        column
+        for column, mark in marks.items()
+        if (
+            mark in (0, 1, 2, 3, 4, 48, 49, 50)
+            or column < last
+            or _CLOCK_CHANGE.search(words(names[column]))
+        )
+        and not re.search("total|sum|date|zone|offset", words(names[column]))
+        and heading.share(
+            column, lambda cell: cell.lower() not in NO_VALUE and _WORDS_OR_TIME.search(cell)
+        )
+        < 0.5
+    ]
+    if len(extra) != 2:
+        return
+    if extra[0] < last:
+        run.repeat_at = sum(column < extra[0] for column in run.columns)
+    elif marks[extra[0]] in (2, 3) or "repeat" in words(names[extra[0]]):
+        run.repeat_at = 4
+    if series.flags:
+        beside = (series.flags[0] or 0) - first
+        flags = [column + beside for column in extra]
+        series.flags += [at if abs(beside) == 1 and at < len(names) else None for at in flags]
+    series.columns = run.columns + extra
 
 
 def _holds_flags(heading: Heading, run: Run) -> bool:
     cells = [cell for column in run.columns[::8] for cell in heading.cells(column)]
     lettered = sum(passes(lambda cell: re.fullmatch(r"[A-Za-z]+\d?", cell), each) for each in cells)
-    return bool(FLAG_WORDS.search(run.family)) or lettered > len(cells) * 0.9
+    asks = quality_named(run.family) != UNCLEAR and set(cells) == {"0", "1"}
+    return asks or bool(FLAG_WORDS.search(run.family)) or lettered > len(cells) * 0.9
 
 
 def _chosen(heading: Heading, runs: list[Run]) -> list[tuple[Run, Label]]:

@@ -1,14 +1,11 @@
 """Works out a table's layout from its header, the titles above it and the rows below."""
 
 import re
-from dataclasses import replace
 from itertools import islice, takewhile
 
 from models.errors import InputError, shown
 from streams.feeds.cells.dates import parse_moment, parse_offset
 from streams.feeds.cells.labels import (
-    DIVISORS,
-    UNKNOWN,
     Label,
     is_only_a_label,
     label_of,
@@ -20,10 +17,14 @@ from streams.feeds.cells.mpans import mpans_in
 from streams.feeds.options import FeedOptions
 from streams.feeds.report import FileReport
 from streams.feeds.tables.columns.days import Run, day_series, find_runs
+from streams.feeds.tables.columns.flags import find_flags
+from streams.feeds.tables.columns.footer import filled, find_footer
+from streams.feeds.tables.columns.headerless import likely_options, made_up_names
 from streams.feeds.tables.columns.heading import Heading, find_column, passes
 from streams.feeds.tables.columns.meters import find_descriptors, find_mpan, separate_twin_rows
-from streams.feeds.tables.columns.times import TEMPORAL, counts_from_zero, find_times
+from streams.feeds.tables.columns.times import TEMPORAL, counts_from_zero, find_times, is_date
 from streams.feeds.tables.columns.titles import read_titles
+from streams.feeds.tables.columns.totals import find_totals, unit_from_totals
 from streams.feeds.tables.columns.values import OUR_FIELDS, energy_merit, read_series
 from streams.feeds.tables.layout import Layout
 from streams.feeds.tables.table import Row, Table
@@ -36,7 +37,7 @@ _SAMPLE_ROWS = 200
 def is_header(cells: list[str]) -> bool:
     if len(cells) > MAX_COLUMNS:
         return False
-    if any(passes(parse_moment, cell) for cell in cells if not cell.isdigit()):
+    if any(is_date(cell) for cell in cells if not cell.isdigit() or len(cell) == 8):
         return False
     when = {at for at, cell in enumerate(cells) if TEMPORAL.search(words(cell))}
     what = {at for at, cell in enumerate(cells) if energy_merit(cell) or mpans_in(cell)}
@@ -44,21 +45,27 @@ def is_header(cells: list[str]) -> bool:
 
 
 def _has_date(row: Row) -> bool:
-    return any(passes(parse_moment, cell) for cell in row.cells[:MAX_COLUMNS])
+    return any(map(is_date, row.cells[:MAX_COLUMNS]))
 
 
 def find_layout(table: Table, after_line: int, options: FeedOptions, report: FileReport) -> Layout:
     wanted = (row for row in table.rows() if row.line > after_line)
     rows = list(islice(wanted, MAX_TITLE_ROWS + _SAMPLE_ROWS))
+    footer = find_footer(table.last_rows())
+    while len(rows) > 1 and filled(rows[-1].cells) in footer:
+        rows.pop()
     at = _header_index(rows[: MAX_TITLE_ROWS + 1], options)
+    if at is None:
+        at = _add_header(rows, options, report)
     names, last = _joined_names(rows, at)
     below = (row for row in rows[last + 1 :] if row.cells != rows[at].cells)
     sample = list(takewhile(lambda row: not is_header(row.cells), below))
     if not sample:
         raise InputError("the file has a header but no rows; export it again", "empty")
     heading = Heading(names, sample, options.columns)
-    layout = _columns(heading, report)
+    layout = _columns(heading, options, report)
     layout.header_line, layout.names = rows[last].line, rows[at].cells
+    layout.footer = footer
     for row in rows[:at]:
         cells = row.cells + [""] * layout.width
         if (
@@ -67,15 +74,14 @@ def find_layout(table: Table, after_line: int, options: FeedOptions, report: Fil
         ):
             report.refuse(row.line, InputError("the row is above the header; move it below"))
     read_titles(layout, [[table.title], *(row.cells for row in rows[:at])], options, report)
-    if layout.by_day and not options.unit:
-        _unit_from_totals(heading, layout, report)
+    if layout.by_day:
+        find_totals(heading, layout)
+        if not options.unit:
+            unit_from_totals(heading, layout, report)
     return layout
 
 
-def _header_index(rows: list[Row], options: FeedOptions) -> int:
-    def filled(at: int) -> int:
-        return sum(map(bool, rows[at].cells))
-
+def _header_index(rows: list[Row], options: FeedOptions) -> int | None:
     found = [at for at, row in enumerate(rows) if is_header(row.cells)]
     if not found and options.columns:
         found = [
@@ -84,18 +90,35 @@ def _header_index(rows: list[Row], options: FeedOptions) -> int:
             if len(row.cells) <= MAX_COLUMNS
             and all(find_column(row.cells, each) is not None for each in options.columns.values())
             and not _has_date(row)
+            and len(filled(row.cells)) > 1
         ]
     if found:
         # A title can pass for a header, but a header that comes after data starts another table.
         data = next((at for at in range(found[0] + 1, len(rows)) if _has_date(rows[at])), len(rows))
-        return max((at for at in found if at < data), key=filled)
-    widest = ",".join(rows[max(range(len(rows)), key=filled)].cells) if rows else ""
+        return max((at for at in found if at < data), key=lambda at: len(filled(rows[at].cells)))
+    return None
+
+
+def _add_header(rows: list[Row], options: FeedOptions, report: FileReport) -> int:
+    """Put a made-up header above the first row of data, and give its index."""
     if any(len(row.cells) > MAX_COLUMNS for row in rows):
         raise InputError(f"a row is over the limit of {MAX_COLUMNS:,} columns", "oversized")
+    top = rows[: MAX_TITLE_ROWS + 1]
+    most = max((len(filled(row.cells)) for row in top), default=0)
+    wide = [at for at, row in enumerate(top) if len(filled(row.cells)) > most * 0.7]
+    at = wide[0] if wide else 0
+    if (
+        wide
+        and _has_date(rows[at])
+        and (names := made_up_names(rows[at:], options.columns, report))
+    ):
+        rows.insert(at, Row(rows[at].line - 1, names))
+        return at
+    widest = ",".join(rows[at].cells) if rows else ""
     raise InputError(
         f"no header names a date and an energy, or a day's half hours (the widest row is "
-        f"{shown(widest)}); add a header such as mpan,start,kwh, or name the columns with "
-        "--column date=HEADING --column import=HEADING",
+        f"{shown(widest)}); add a header such as mpan,start,kwh, or name the columns, as "
+        f"in {likely_options([row for row in rows if _has_date(row)])}",
         "no_header",
     )
 
@@ -112,9 +135,9 @@ def _joined_names(rows: list[Row], at: int) -> tuple[list[str], int]:
             group = (above[column] if column < len(above) else "") or group
             names[column] = f"{group} {name}" if is_only_a_label(group) else name
     below = rows[at + 1].cells if at + 1 < len(rows) else []
-    filled = [column for column, cell in enumerate(below) if cell]
+    used = [column for column, cell in enumerate(below) if cell]
     # One cell at the start of the row is a title for the rows under it.
-    if filled in ([], [list(map(bool, names)).index(True)]) or re.search(r"\d", "".join(below)):
+    if used in ([], [list(map(bool, names)).index(True)]) or re.search(r"\d", "".join(below)):
         return names, at
     for column, cell in enumerate(below[: len(names)]):
         if is_only_a_label(cell) or zone_of(cell):
@@ -122,17 +145,22 @@ def _joined_names(rows: list[Row], at: int) -> tuple[list[str], int]:
     return names, at + 1
 
 
-def _columns(heading: Heading, report: FileReport) -> Layout:
+def _columns(heading: Heading, options: FeedOptions, report: FileReport) -> Layout:
     names = heading.names
     runs = find_runs(names)
     series, run = day_series(heading, runs) if runs else ([], None)
     taken = {column for each in runs for column in each.columns}
-    taken |= {column for each in series for column in each.flags if column is not None}
+    taken |= {at for each in series for at in each.columns + each.flags if at is not None}
     mpan = find_mpan(heading, taken)
     times = find_times(heading, taken | {mpan} if mpan is not None else taken, by_day=bool(run))
     taken |= {column for column in (mpan, *times[:5]) if isinstance(column, int)}
-    series = series or read_series(heading, taken)
+    flags = find_flags(heading, taken)
+    series = series or read_series(heading, taken | set(flags))
     taken |= {each.columns[0] for each in series}
+    descriptors = find_descriptors(heading, taken)
+    for column in set(flags) - taken:
+        if descriptors.get(column, "anything") == "anything":
+            descriptors[column] = "quality"
     keys = [squashed(name) for name in names]
     clocks = [names[at] for at in (times.time, times.period, times.date) if at is not None]
     layout = Layout(
@@ -140,14 +168,15 @@ def _columns(heading: Heading, report: FileReport) -> Layout:
         series=series,
         mpan=mpan,
         recorded_at=keys.index("recordedat") if "recordedat" in keys else None,
-        descriptors=find_descriptors(heading, taken),
+        descriptors=descriptors,
+        repeat_at=run.repeat_at if run else None,
         time_zone=next(filter(None, map(zone_of, [*clocks, run.family if run else ""])), None),
         headed_by_times=bool(run and run.timed),
         surely_half_hourly=not OUR_FIELDS.isdisjoint(keys),
         **times._asdict(),
     )
     _find_zone_column(heading, layout)
-    separate_twin_rows(heading, layout, taken)
+    separate_twin_rows(heading, layout, taken, later_rows_win=options.later_rows_win)
     _finish(heading, layout, run, report)
     return layout
 
@@ -178,6 +207,10 @@ def _finish(heading: Heading, layout: Layout, run: Run | None, report: FileRepor
     elif keys[layout.date] == "timestamputc" and re.search("energy(consum|produc)", "".join(keys)):
         report.note("recognised an n3rgy download, whose times are the ends of half hours")
         layout.stamps = "end"
+    if run and len(series[0].columns) > len(run.columns):
+        extra = " and ".join(shown(names[at]) for at in series[0].columns[48:])
+        taken_as = "the repeated hour" if run.repeat_at else "the last two half hours"
+        report.note(f"took {extra} as {taken_as} of the day when the clocks go back")
     if mpan is not None and keys[mpan] != "mpan":
         report.note(f"took the MPAN from {shown(names[mpan])}; --column mpan= changes that")
     if layout.period is not None and counts_from_zero(heading, layout.period):
@@ -186,25 +219,3 @@ def _finish(heading: Heading, layout: Layout, run: Run | None, report: FileRepor
     if not (run or layout.surely_half_hourly or series[0].mpan):
         chosen = ", ".join(shown(names[each.columns[0]]) for each in series)
         report.note(f"took the values from {chosen}; --column import= changes that")
-
-
-def _unit_from_totals(heading: Heading, layout: Layout, report: FileReport) -> None:
-    """Values that add up to twice the day's kWh are average kW; to a thousand times, Wh."""
-    series = layout.series[0]
-    totals = [at for at, name in enumerate(heading.names) if re.search("total|sum ", words(name))]
-    if series.label.divisor != UNKNOWN or len(totals) != 1:
-        return
-    if label_of(heading.names[totals[0]]).divisor != DIVISORS["kwh"]:
-        return
-    ratios = set()
-    for row in heading.sample:
-        try:
-            day = sum(float(row.cells[column] or 0) for column in series.columns)
-            ratios.add(float(f"{day / float(row.cells[totals[0]]):.2g}"))
-        except (ValueError, IndexError, ZeroDivisionError):
-            continue
-    for ratio, unit in ((1, "kWh"), (2, "kW"), (1000, "Wh")):
-        if ratios == {ratio}:
-            report.note(f"inferred {unit} from the daily totals; --unit changes that")
-            label = series.label._replace(divisor=DIVISORS[unit.lower()])
-            layout.series[0] = replace(series, label=label)

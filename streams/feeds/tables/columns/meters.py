@@ -12,6 +12,7 @@ from streams.feeds.cells.labels import (
     words,
 )
 from streams.feeds.cells.mpans import mpan_or_none, unmangled
+from streams.feeds.tables.columns.flags import holds_other_letters
 from streams.feeds.tables.columns.heading import Heading
 from streams.feeds.tables.layout import Describes, Layout
 
@@ -72,6 +73,8 @@ def find_descriptors(heading: Heading, taken: set[int]) -> dict[int, Describes]:
         unnamed_flags = heading.share(column, _is_a_plain_flag) == 1
         if kind is None and (heading.share(column, is_only_a_label) == 1 or unnamed_flags):
             kind = "anything"
+        if kind == "anything" and holds_other_letters(name) and max(map(len, ["", *cells])) == 1:
+            continue
         if kind:
             found[column] = kind
     if (chosen := heading.chosen_for("channel")) is not None:
@@ -83,13 +86,15 @@ def _is_a_plain_flag(cell: str) -> bool:
     return len(words(cell)) > 4 and quality_of(cell) != UNCLEAR
 
 
-def separate_twin_rows(heading: Heading, layout: Layout, taken: set[int]) -> None:
+def separate_twin_rows(
+    heading: Heading, layout: Layout, taken: set[int], *, later_rows_win: bool = False
+) -> None:
     """Rows for one time that some column tells apart are channels or meters, not revisions."""
     rows = [row.cells + [""] * layout.width for row in heading.sample]
     if not all(re.search(r"\d", row[layout.date]) for row in rows):
         return  # Titles between the rows may be what tells them apart.
     when = [at for at in (layout.mpan, layout.date, layout.time, layout.period) if at is not None]
-    known = [at for at, kind in layout.descriptors.items() if kind != "anything"]
+    known = [at for at, kind in layout.descriptors.items() if kind not in ("anything", "quality")]
     keys = [
         (*(row[at] for at in when + known), *(_sense(row[at]) for at in layout.descriptors))
         for row in rows
@@ -98,7 +103,12 @@ def separate_twin_rows(heading: Heading, layout: Layout, taken: set[int]) -> Non
         return
     for column, name in enumerate(heading.names):
         texts = {row[column] for row in rows}
-        if column in taken or len(texts) > 8 or _INCIDENTAL.search(squashed(name)):
+        if (
+            column in taken
+            or layout.descriptors.get(column) == "quality"
+            or len(texts) > 8
+            or _INCIDENTAL.search(squashed(name))
+        ):
             continue
         told_apart = len({(key, row[column]) for key, row in zip(keys, rows, strict=True)})
         if told_apart < len(set(keys)) * 1.3 or UNCLEAR not in map(quality_of, texts):
@@ -106,6 +116,8 @@ def separate_twin_rows(heading: Heading, layout: Layout, taken: set[int]) -> Non
         if len(set(map(_sense, texts))) == len(texts):
             layout.descriptors[column] = "anything"
             return
+        if later_rows_win:
+            continue
         first, second = map(shown, sorted(texts)[:2])
         raise InputError(
             f"rows for the same time differ in {shown(name)}, as {first} and {second}, so one "

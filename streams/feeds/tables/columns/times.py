@@ -1,13 +1,14 @@
 """Finds the columns that say which day or half hour a row is for."""
 
 import re
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, get_args
 
 from models.errors import InputError, shown
 from models.settlement import MAX_PERIODS
-from streams.feeds.cells.dates import NONE, PERIOD, parse_moment, parse_time
+from streams.feeds.cells.dates import DAY_S, NONE, PERIOD, Moment, parse_moment, parse_time
 from streams.feeds.cells.labels import words, zone_of
-from streams.feeds.options import Stamps
+from streams.feeds.options import DateOrder, Stamps
 from streams.feeds.tables.columns.heading import Heading, passes
 
 TEMPORAL = re.compile(
@@ -61,7 +62,41 @@ def _best(heading: Heading, role: str, columns: list[int]) -> int | None:
         )
 
     best = max(map(merit, columns), default=None)
-    return heading.only(role, [each for each in columns if merit(each) == best]) if best else None
+    if not best:
+        return None
+    rivals = [each for each in columns if merit(each) == best]
+    return heading.only(role, _one_if_they_agree(heading, rivals) if role == "date" else rivals)
+
+
+def _one_if_they_agree(heading: Heading, columns: list[int]) -> list[int]:
+    """Of columns that write the same times in different ways, one with offsets is the surest."""
+    if len(columns) < 2 or any(heading.share(each, parse_moment) < 0.9 for each in columns):
+        return columns
+    surest = max(columns, key=lambda at: heading.share(at, lambda c: parse_moment(c)[2] != NONE))
+    for row in heading.sample:
+        try:
+            ours, *others = (parse_moment(row.cells[each]) for each in (surest, *columns))
+        except (InputError, IndexError):
+            continue
+        for other in others:
+            on_the_clock = ours.offset_s != NONE and other.offset_s == NONE
+            if _instant(other) - _instant(ours) not in (0, 3600 * on_the_clock):
+                return columns
+    return [surest]
+
+
+def _instant(moment: Moment) -> int:
+    offset_s = 0 if moment.offset_s == NONE else moment.offset_s
+    return moment.day * DAY_S + max(moment.second, 0) - offset_s
+
+
+def _is_a_clock_time(cell: str) -> bool:
+    return ":" in cell and bool(parse_time(cell))
+
+
+def is_date(cell: str) -> bool:
+    """In any order."""
+    return passes(lambda text: [_as_date(text)], cell)
 
 
 def _has_time(cell: str) -> bool:
@@ -70,7 +105,10 @@ def _has_time(cell: str) -> bool:
 
 def _as_date(cell: str) -> int:
     """The time of day in a date that may be either way round."""
-    return parse_moment(cell, "dmy" if passes(parse_moment, cell) else "mdy").second
+    orders = (
+        each for each in get_args(DateOrder) if passes(partial(parse_moment, order=each), cell)
+    )
+    return parse_moment(cell, next(orders, "dmy")).second
 
 
 def find_times(heading: Heading, taken: set[int], *, by_day: bool) -> Times:
@@ -113,6 +151,8 @@ def find_times(heading: Heading, taken: set[int], *, by_day: bool) -> Times:
     if periods:
         return Times(date, period=heading.only("period", periods))
     if heading.share(date, lambda cell: _as_date(cell) == NONE) == 1:
+        if clocks := [each for each in free if heading.share(each, _is_a_clock_time) > 0.9]:
+            return Times(date, heading.only("time", clocks))
         raise InputError(
             f"{shown(heading.names[date])} has dates but no times; export half-hourly data, or "
             "name the column with --column time=HEADING or --column period=HEADING"

@@ -1,9 +1,11 @@
-"""What the rows above a header, and a sheet's name, say about the table."""
+"""What the rows above a header or under a table, and a sheet's name, say about the table."""
 
 import re
+from typing import cast
 
 from models.errors import shown
 from streams.feeds.cells.labels import (
+    DIVISORS,
     UNKNOWN,
     Label,
     is_only_a_label,
@@ -12,9 +14,30 @@ from streams.feeds.cells.labels import (
     zone_of,
 )
 from streams.feeds.cells.mpans import mpans_in
-from streams.feeds.options import FeedOptions
+from streams.feeds.options import DateOrder, FeedOptions, Stamps, TimeZone
 from streams.feeds.report import FileReport
 from streams.feeds.tables.layout import Layout
+
+_PERIOD = r"(period|interval|half hour|hh|slot)s?"
+_EDGE = (
+    # With a date after it, "Period ending" is the report's.
+    rf"{_PERIOD} WORD\b(?! (on |date|\d|\w+ \d))|(times|stamps?) (are )?WORD\b"
+    rf"|\bWORD of (the |each |every )?(\d+ min\w* |settlement )?{_PERIOD}(?! \d)"
+)
+_EDGES: dict[Stamps, str] = {
+    "start": _EDGE.replace("WORD", "(start|beginn?)(s|ing)?"),
+    "end": _EDGE.replace("WORD", "end(s|ing)?"),
+}
+_UNIT = re.compile(
+    r"(\bunits?( of measure\w*)?|\b(values|figures|read(ing)?s|data|consumption|usage|energy)"
+    r"( \w+){0,2} (in|are)) (average )?(?P<unit>[km]?wh|[km]w)\b"
+)
+_ORDER = re.compile(
+    r"\b(?:(?P<dmy>dd?\Wmm?\Wyy)|(?P<mdy>mm?\Wdd?\Wyy)|(?P<ymd>yy\Wmm\Wdd))", re.IGNORECASE
+)
+_OF_THE_DATA = re.compile(r"time ?zone|\btimes\b|stamps")
+_FOREIGN_ZONE = re.compile(r"(utc|gmt) ?[-+] ?0?[1-9]|\bces?t\b", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"(?<![-+\d])\d\d?:\d\d")
 
 
 def title_label(cells: list[str]) -> Label:
@@ -31,6 +54,7 @@ def read_titles(
     layout: Layout, titles: list[list[str]], options: FeedOptions, report: FileReport
 ) -> None:
     mpans = {mpan for cells in titles for cell in cells for mpan in mpans_in(cell)}
+    mpans = mpans or {mpan for cells in layout.footer for mpan in mpans_in(" ".join(cells))}
     if len(mpans) == 1:
         layout.title_mpan = mpans.pop()
     for cells in reversed(titles):
@@ -43,8 +67,40 @@ def read_titles(
         if label.export == 1 and layout.title_label.export == UNKNOWN:
             report.note(f"took the title {shown(text.strip())} to mean that the values are export")
         layout.title_label = layout.title_label.otherwise(label._replace(foreign=UNKNOWN))
-        # "Run at 09:00 GMT" and "Local Authority" say nothing of the data's clock.
-        zone = None if layout.time_zone or re.search(r"\d:\d\d", text) else zone_of(text)
-        if zone == "utc" or (zone and re.search("time|zone", words(text))):
-            layout.time_zone = zone
-            report.note(f"took the time zone from {shown(text.strip())}; --time-zone changes that")
+    for cells in [*reversed(titles), *layout.footer]:
+        _read_remark(layout, " ".join(filter(None, cells))[:500], options, report)
+    if order := _ORDER.search(layout.name_of(layout.date)):
+        layout.date_order = _order(order)
+
+
+def _read_remark(layout: Layout, text: str, options: FeedOptions, report: FileReport) -> None:
+    """What a line above or below the table says of all of it, where no heading has said."""
+    plain = words(text)
+    if not (layout.time_zone or options.time_zone) and (zone := _zone(text)):
+        layout.time_zone = zone
+        report.note(f"took the time zone from {shown(text)}; --time-zone changes that")
+    if _OF_THE_DATA.search(plain) and _FOREIGN_ZONE.search(text):
+        layout.foreign_zone = text
+    edges = [edge for edge, pattern in _EDGES.items() if re.search(pattern, plain)]
+    if len(edges) == 1 and not (layout.stamps or options.stamps or layout.by_day):
+        layout.stamps = edges[0]
+        report.note(f"took the times as {edges[0]}s from {shown(text)}; --stamps changes that")
+    if layout.title_label.divisor == UNKNOWN and (unit := _UNIT.search(plain)):
+        layout.title_label = layout.title_label._replace(divisor=DIVISORS[unit["unit"]])
+    if order := _ORDER.search(text):
+        layout.date_order = layout.date_order or _order(order)
+
+
+def _order(match: re.Match[str]) -> DateOrder:
+    return cast(DateOrder, match.lastgroup)
+
+
+def _zone(text: str) -> TimeZone | None:
+    zone, plain = zone_of(text), words(text)
+    # "Run at 09:00 GMT" and "Local Authority" say nothing of the data's clock.
+    if not _OF_THE_DATA.search(plain) and re.search(_TIME_OF_DAY, text):
+        return None
+    if zone != "clock" and _FOREIGN_ZONE.search(text):
+        return None
+    about_time = re.search(r"time|zone|daylight|clock change|\b[bd]st\b", plain)
+    return zone if zone == "utc" or about_time else None

@@ -1,11 +1,18 @@
 """Finds the columns that hold the energy, in a table that has a read on each row."""
 
 import re
-from itertools import pairwise
 
-from models.errors import InputError, shown
+from models.errors import InputError
 from models.reads import CHANNEL_FIELDS
-from streams.feeds.cells.labels import DIVISORS, UNKNOWN, Label, label_of, squashed, words
+from streams.feeds.cells.labels import (
+    DIVISORS,
+    UNKNOWN,
+    Label,
+    is_only_a_label,
+    label_of,
+    squashed,
+    words,
+)
 from streams.feeds.cells.mpans import mpans_in
 from streams.feeds.options import CHANNEL_NAMES
 from streams.feeds.tables.columns.heading import Heading
@@ -17,6 +24,7 @@ _NOT_ENERGY = re.compile(
 )
 _ENERGY = re.compile(r"consum|usage|energy|demand|active|\bused\b")
 _MAYBE_ENERGY = re.compile(r"value|\bread|quantity|\bqty|volume|generat|amount|units|advance|power")
+_COUNT = re.compile(r"count\b|\b(num|no of|cnt|devices|meters|samples|customers|households)\b")
 OUR_FIELDS = {field.replace("_", "") for field in CHANNEL_FIELDS}
 
 
@@ -25,10 +33,15 @@ def energy_merit(name: str) -> int:
     plain, label = words(name), label_of(name)
     if _NOT_ENERGY.search(plain) or label.foreign == 1 or squashed(name) == "importexport":
         return 0
+    if label.divisor == UNKNOWN and _COUNT.search(plain):
+        return 0
     if re.search("total|generat|solar|forecast|loss", plain):
         return int(label != Label() or bool(_ENERGY.search(plain)) or "generat" in plain)
     if label.divisor != UNKNOWN:
         return 3 if label.divisor in (DIVISORS["w"], DIVISORS["kw"], DIVISORS["mw"]) else 4
+    rest = plain.replace("active", "")
+    if label == Label(reactive=0) and not (is_only_a_label(name) or _ENERGY.search(rest)):
+        return 1 + bool(_MAYBE_ENERGY.search(rest))  # "Active sessions" shows little.
     return (
         2 if label != Label() or _ENERGY.search(plain) else int(bool(_MAYBE_ENERGY.search(plain)))
     )
@@ -83,7 +96,6 @@ def _by_channel(heading: Heading, taken: set[int]) -> list[Series]:
     for (reactive, export), found in sorted(rivals.items()):
         best = [column for merit, column in found if merit == max(found)[0]]
         column = heading.only(CHANNEL_NAMES[2 * reactive + export], best)
-        _refuse_register(heading, column, CHANNEL_NAMES[2 * reactive + export])
         series.append(Series([column], label_of(heading.names[column])))
     if not series:
         raise InputError(
@@ -91,18 +103,3 @@ def _by_channel(heading: Heading, taken: set[int]) -> list[Series]:
             "or --column export=HEADING"
         )
     return series
-
-
-def _refuse_register(heading: Heading, column: int, role: str) -> None:
-    """A meter's running total would be priced as if all of it were used in every half hour."""
-    values = [float(each) for each in heading.cells(column) if re.fullmatch(r"\d+(\.\d+)?", each)]
-    if len(values) < 12 or min(values) < 1000 or squashed(heading.names[column]) in OUR_FIELDS:
-        return
-    steps = [(after - before) / before for before, after in pairwise(values)]
-    for sign in (1, -1):
-        small = [sign * step for step in steps if 0 <= sign * step < 0.01]
-        if len(small) >= len(steps) * 0.95 and sum(map(bool, small)) > len(steps) / 2:
-            raise InputError(
-                f"{shown(heading.names[column])} only ever rises, like a meter's register; export "
-                f"each half hour's energy or, if this is that, add --column {role}={column + 1}"
-            )

@@ -19,6 +19,7 @@ from streams.feeds.cells.labels import (
     Label,
     is_only_a_label,
     label_of,
+    quality_named,
     quality_of,
     squashed,
     words,
@@ -76,6 +77,11 @@ def meaning(block: Block, layout: Layout, titles: Ints, options: FeedOptions) ->
     """`titles` holds the Label that titles give to each row, or to all, a field to a row."""
     by_row, quality = np.full((4, 1), UNKNOWN), np.full(1, ACTUAL)
     for column, kind in layout.descriptors.items():
+        if kind == "quality":
+            quality = np.maximum(quality, _flagged(block, layout, [column])[:, 0])
+            continue
+        if kind == "anything":
+            _note_unknown_flags(block, layout, column)
         parser = partial(_described, kind=kind, options=options)
         fields = block.parse(column, parser, [*Label(), ACTUAL]).checked()
         by_row, quality = _first_known(by_row, fields[:4]), np.maximum(quality, fields[4])
@@ -129,16 +135,32 @@ def value_qualities(block: Block, layout: Layout, by_row: Ints) -> Ints:
     if not flagged:
         return by_row
     columns = [column for column in flags if column is not None]
-    texts, which = block.distinct(
-        block.starts[:, columns].ravel(), block.lengths[:, columns].ravel()
-    )
-    own = np.array([quality_of(text) if text else UNKNOWN for text in texts])
-    found = own[which].reshape(-1, len(columns))
+    qualities = np.broadcast_to(by_row, (len(block.lines), len(flags))).copy()
+    qualities[:, flagged] = _first_known(_flagged(block, layout, columns), by_row)
+    return qualities
+
+
+def _flagged(block: Block, layout: Layout, columns: list[int]) -> Ints:
+    """The quality that each cell gives; UNKNOWN if it is empty."""
+    lengths = block.lengths[:, columns] * block.good[:, None]
+    texts, which = block.distinct(block.starts[:, columns].ravel(), lengths.ravel())
+    asked = quality_named(layout.name_of(columns[0]))
+    own = np.array([quality_of(text, asked) if text else UNKNOWN for text in texts])
     for text in [text for text, each in zip(texts, own, strict=True) if each == UNCLEAR][:3]:
         block.report.note(f"took values with the unknown flag {shown(text)} as estimates")
-    qualities = np.broadcast_to(by_row, (len(block.lines), len(flags))).copy()
-    qualities[:, flagged] = _first_known(np.where(found == UNCLEAR, ESTIMATED, found), by_row)
-    return qualities
+    return np.where(own == UNCLEAR, ESTIMATED, own)[which].reshape(-1, len(columns))
+
+
+def _note_unknown_flags(block: Block, layout: Layout, column: int) -> None:
+    name = layout.name_of(column)
+    if re.search(r"flag|status|quality|estimat|marker|indicator|read(ing)? type", words(name)):
+        texts = block.distinct(block.starts[block.good, column], block.lengths[block.good, column])
+        unknown = [t for t in texts[0] if quality_of(t) == UNCLEAR and not is_only_a_label(t)]
+        if unknown:
+            block.report.note(
+                f"{shown(name)} has flags that are not known, such as {shown(min(unknown))}, and "
+                "those rows were taken as actual; write E for an estimate"
+            )
 
 
 def is_placeholder(quality: Ints, energy: Ints) -> Flags:

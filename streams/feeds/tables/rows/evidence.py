@@ -17,6 +17,7 @@ from streams.feeds.report import FileReport
 SLOTS = 64
 """A numbered half hour is held as its day times SLOTS, plus its number from zero."""
 _ENOUGH_DAYS = 2000
+_ENOUGH_VALUES = 6
 
 
 class Evidence:
@@ -29,15 +30,20 @@ class Evidence:
         self._steps: Counter[str] = Counter()
         self._edges: list[int] = []
         self._exact = False
-        self.clock_matters = False
+        self._count = 0
+        self.clock_matters = self.needs_a_zone = False
 
-    def add(self, rows: Reads, exact: Flags) -> None:
+    def add(self, rows: Reads, exact: Flags, edges: tuple[int, ...] = ()) -> None:
+        """`edges` are the first and last times of rows that may have given no value."""
         at, series = rows["half_hour"], series_of(rows)
         day, slot = np.divmod(at, self._per_day)
         first, length = clock_days(day)
         self.clock_matters |= bool((~exact & ((first != day * 48) | (length != 48))).any())
+        self._count += len(rows)
+        self.needs_a_zone |= not exact.all()
         self._exact |= bool(exact.any())
-        self._edges = [min([*self._edges, int(at.min())]), max([*self._edges, int(at.max())])]
+        times = [*self._edges, *edges, int(at.min()), int(at.max())]
+        self._edges = [min(times), max(times)]
         if len(self._counts) < _ENOUGH_DAYS:
             chosen = ~exact & (length != 48)
             columns = (each[chosen].tolist() for each in (series, day, slot, rows["energy"]))
@@ -83,11 +89,20 @@ class Evidence:
             return "end"
         shown = {tuple(edge % 48 for edge in self._edges)}
         local = [start_of(edge).astimezone(UK) for edge in self._edges]
-        shown.add(tuple(each.hour * 2 + each.minute // 30 for each in local))
+        on_the_clock = tuple(each.hour * 2 + each.minute // 30 for each in local)
+        # A time with no offset is taken as written, unless both ends say otherwise.
+        if self._exact or on_the_clock in ((1, 0), (0, 47)):
+            shown.add(on_the_clock)
         if (1, 0) in shown:
             report.note(
                 "inferred end times, as days run from 00:30 to 00:00; --stamps changes that"
             )
+            return "end"
+        firsts, lasts = zip(*shown, strict=True)
+        like_starts = 0 in firsts or 47 in lasts or self._count < _ENOUGH_VALUES
+        if (1 in firsts or 0 in lasts) and not like_starts:
+            edge = "first is 00:30" if 1 in firsts else "last is 00:00"
+            report.note(f"inferred end times, as the {edge}; --stamps start changes that")
             return "end"
         if (0, 47) in shown:
             report.note("inferred start times, as days run from 00:00 to 23:30")

@@ -35,8 +35,8 @@ class Meters:
         if self._column is None and not (given or self._headings):
             if not layout.title_mpan:
                 raise InputError(
-                    "the file has no MPAN; add --mpan, or name its column with --column "
-                    "mpan=HEADING",
+                    "the file has no MPAN; add --mpan"
+                    + ", or name its column with --column mpan=HEADING" * bool(layout.names),
                     "bad_mpan",
                 )
             report.note("took the MPAN from the title above the table; --mpan changes that")

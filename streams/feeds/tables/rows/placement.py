@@ -1,14 +1,14 @@
 """Puts values in their half hours, once the whole file has shown how it keeps time."""
 
 import pickle
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from tempfile import SpooledTemporaryFile
 from typing import NamedTuple
 
 import numpy as np
 
-from models.errors import InputError
-from models.reads import Reads, run_ends
+from models.errors import InputError, shown
+from models.reads import Reads
 from models.settlement import Ints, half_hour_of, start_of
 from streams.feeds.cells.block import Flags
 from streams.feeds.cells.clock import LONG_DAY, SHORT_DAY, WallClock, clock_days, series_of
@@ -17,6 +17,7 @@ from streams.feeds.options import FeedOptions, Stamps, TimeZone
 from streams.feeds.report import FileReport
 from streams.feeds.tables.layout import Layout
 from streams.feeds.tables.rows.evidence import SLOTS, Evidence
+from streams.feeds.tables.rows.series import Judge, Lined
 
 
 class Written(NamedTuple):
@@ -25,19 +26,31 @@ class Written(NamedTuple):
     rows: Reads
     lines: Ints
     exact: Flags
+    edges: tuple[int, ...] = ()
+    """The first and last times, counting rows that gave no value."""
 
 
 def place(
-    parts: Iterable[Written], layout: Layout, options: FeedOptions, report: FileReport
+    parts: Iterable[Written],
+    layout: Layout,
+    options: FeedOptions,
+    report: FileReport,
+    varying: Collection[int] = (),
 ) -> Iterator[Reads]:
+    """`varying` is the unused columns whose cells differ, as far as `parts` has been read."""
     placer = _Placer(layout, options, report)
+    judge = Judge(layout, options, report, varying, lambda: placer.stamps or "start")
+    return judge.passed(_placed(parts, placer))
+
+
+def _placed(parts: Iterable[Written], placer: "_Placer") -> Iterator[Lined]:
     waiting = 0
     with SpooledTemporaryFile(8 * 1024 * 1024) as held:
         for part in parts:
             if placer.stamps and not waiting and part.exact.all():
                 yield placer.exact(part)
                 continue
-            placer.evidence.add(part.rows, part.exact)
+            placer.evidence.add(part.rows, part.exact, part.edges)
             pickle.dump(part, held)
             waiting += 1
         if waiting:
@@ -59,26 +72,26 @@ class _Placer:
         layout = self._layout
         if not self._numbered:
             self.stamps = self.stamps or self.evidence.stamps(self._report)
+        if layout.foreign_zone and not self._zone and self.evidence.needs_a_zone:
+            raise InputError(
+                f"{shown(layout.foreign_zone)} names a time zone that is neither UTC nor UK clock "
+                "time; export the times in one of those or, if they are, add --time-zone utc or "
+                "--time-zone clock",
+                "bad_time",
+            )
         clock_days_usual = layout.period is not None or len(layout.series[0].columns) in (46, 50)
         usual: TimeZone = "clock" if clock_days_usual else "utc"
         self._zone = self._zone or self.evidence.time_zone(usual, self._report)
         self._clock = WallClock(newest_first=self.evidence.newest_first)
 
-    def exact(self, part: Written) -> Reads:
+    def exact(self, part: Written) -> Lined:
         if self.stamps == "end":
             part.rows["half_hour"] -= 1
         return self._before_horizon(part.rows, part.lines)
 
-    def placed(self, part: Written) -> Reads:
+    def placed(self, part: Written) -> Lined:
         kept = self._by_number(part) if self._numbered else self._by_stamp(part)
-        rows = self._before_horizon(part.rows.compress(kept), part.lines[kept])
-        order = np.lexsort((rows["half_hour"], series := series_of(rows)))
-        repeated = ~run_ends(series[order], rows["half_hour"][order])[:-1]
-        self._report.tally(
-            "values that a later row replaces with another for the same MPAN and half hour",
-            (repeated & (np.diff(rows["energy"][order]) != 0)).sum(),
-        )
-        return rows
+        return self._before_horizon(part.rows.compress(kept), part.lines[kept])
 
     def _by_stamp(self, part: Written) -> Flags:
         at, written = part.rows["half_hour"], ~part.exact
@@ -116,10 +129,14 @@ class _Placer:
             used, skipped = (length == SHORT_DAY) & (energy > 0), (slot == 2) | (slot == 3)
             by_time = np.setdiff1d(part.lines[used & (slot >= 46)], part.lines[used & skipped])
             by_time = np.isin(part.lines, by_time)
-            if layout.headed_by_times and len(layout.series[0].columns) == 48:
+            if layout.repeat_at or (layout.headed_by_times and len(layout.series[0].columns) == 48):
                 by_time |= length == LONG_DAY
             padding = by_time & skipped & (length == SHORT_DAY)
-            slot = slot + by_time * (slot >= 4) * (length - 48)
+            gap = np.where(length == LONG_DAY, layout.repeat_at or 4, 4)
+            repeated = by_time & (length == LONG_DAY) & (slot >= 48)
+            slot = np.where(
+                repeated, slot - 48 + gap, slot + by_time * (slot >= gap) * (length - 48)
+            )
             padding |= (slot >= length) & (energy == 0)
         part.rows["half_hour"] = first + slot
         if layout.headed_by_times and self.stamps != layout.stamps:
@@ -135,9 +152,9 @@ class _Placer:
             ),
         )
 
-    def _before_horizon(self, rows: Reads, lines: Ints) -> Reads:
+    def _before_horizon(self, rows: Reads, lines: Ints) -> Lined:
         if not self._options.horizon:
-            return rows
+            return rows, lines
         kept = self._refuse(
             lines,
             rows["half_hour"] > half_hour_of(self._options.horizon),
@@ -147,7 +164,7 @@ class _Placer:
                 "future",
             ),
         )
-        return rows if kept.all() else rows.compress(kept)
+        return (rows, lines) if kept.all() else (rows.compress(kept), lines[kept])
 
     def _refuse(self, lines: Ints, bad: Flags, error_at: Callable[[int], InputError]) -> Flags:
         """Report each line that has a bad value, and mark the values of the others."""

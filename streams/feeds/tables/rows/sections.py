@@ -4,17 +4,19 @@ import re
 
 import numpy as np
 
-from models.errors import InputError
+from models.errors import InputError, shown
 from models.settlement import Ints
 from streams.feeds.cells.block import Block, Flags
 from streams.feeds.cells.labels import Label
 from streams.feeds.cells.mpans import mpans_in
+from streams.feeds.tables.columns.footer import TOTAL
 from streams.feeds.tables.columns.header import is_header
 from streams.feeds.tables.columns.titles import title_label
 from streams.feeds.tables.layout import Layout
+from streams.feeds.tables.table import LAST_ROWS
 
 MAX_UNDATED_ROWS = 10_000
-TOTAL = re.compile(r"(grand |sub ?-?|site |overall )?(totals?|sum)\b", re.IGNORECASE)
+__all__ = ["MAX_UNDATED_ROWS", "TOTAL", "Sections"]
 
 
 class Sections:
@@ -32,7 +34,8 @@ class Sections:
         """Set such rows aside. Gives the Label's fields and the MPAN, for each row or for all."""
         starts, states = [0], [self._current]
         end = len(undated)
-        for row in self._wordy(block, undated):
+        self._skip_footer(block)
+        for row in self._wordy(block, undated & block.good):
             cells = block.cells(row)
             filled = [cell for cell in cells if cell]
             if filled == [name for name in self._layout.names if name]:
@@ -54,6 +57,15 @@ class Sections:
         rows = np.arange(len(undated) if len(states) > 1 else 1)
         fields = np.array(states).T[:, np.searchsorted(starts, rows, side="right") - 1]
         return fields[:4], fields[4]
+
+    def _skip_footer(self, block: Block) -> None:
+        footer = self._layout.footer
+        for row in range(len(block.lines))[-LAST_ROWS:] if footer else ():
+            # The block has only as many cells as the header.
+            cells = [cell for cell in block.cells(row) if cell]
+            if cells and any(cells == each[: len(cells)] for each in footer):
+                block.good[row] = False
+                block.report.note(f"took {shown(' '.join(cells))}, under the table, as a remark")
 
     def _count_undated(self, line: int) -> None:
         self._undated += 1

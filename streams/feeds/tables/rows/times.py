@@ -79,6 +79,16 @@ def stamped_times(
             "the half-hour grid; export half-hourly data",
             "off_grid",
         )
+    if off_grid.sum() > 3:
+        # A stretch of quarter hours: those on the grid are only half of their half hours.
+        beside = np.append(abs(np.diff(seconds)) == _HALF_HOUR_S // 2, False)
+        beside |= np.roll(beside, 1)
+        block.refuse(
+            beside & ~off_grid,
+            lambda _: InputError(
+                "the rows here are a quarter of an hour apart; export half-hourly data", "off_grid"
+            ),
+        )
     block.refuse(
         off_grid,
         lambda row: InputError(

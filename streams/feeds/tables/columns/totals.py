@@ -1,0 +1,55 @@
+"""Finds the columns that hold a day's total, and what they show about the unit."""
+
+import re
+from dataclasses import replace
+
+from streams.feeds.cells.labels import DIVISORS, UNKNOWN, is_only_a_label, label_of, words
+from streams.feeds.report import FileReport
+from streams.feeds.tables.columns.heading import Heading
+from streams.feeds.tables.columns.values import energy_merit
+from streams.feeds.tables.layout import Layout
+
+_TOTAL = re.compile(r"total|\bsum\b|daily|\bday\b|date consum")
+_OF_SOMETHING_ELSE = re.compile(
+    r"cost|price|charge|co2|carbon|count|periods|reads|month|year|[my]td|cumul|running|night|peak"
+    r"|\b(max|min|av|est|red|amber|green|rate|demand)"
+)
+
+
+def find_totals(heading: Heading, layout: Layout) -> None:
+    channels = {(each.label.export == 1, each.label.reactive == 1) for each in layout.series}
+    has_night = any("night" in words(name) for name in heading.names)
+    for column in layout.unused_columns:
+        name = "".join(heading.names[column : column + 1])
+        plain, label = words(name), label_of(name)
+        if label.foreign == 1 or _OF_SOMETHING_ELSE.search(plain):
+            continue
+        if "day" in plain.split() and (has_night or plain == "day" or "week" in plain):
+            continue
+        if not (_TOTAL.search(plain) or (is_only_a_label(name) and energy_merit(name))):
+            continue
+        of_a_series = (label.export == 1, label.reactive == 1) in channels
+        if of_a_series or (label.export != 1 and label.reactive != 1):
+            layout.totals[column] = label
+
+
+def unit_from_totals(heading: Heading, layout: Layout, report: FileReport) -> None:
+    """Values that add up to twice the day's kWh are average kW; to a thousand times, Wh."""
+    series = layout.series[0]
+    totals = list(layout.totals)
+    if series.label.divisor != UNKNOWN or len(totals) != 1:
+        return
+    if layout.totals[totals[0]].divisor != DIVISORS["kwh"]:
+        return
+    ratios = set()
+    for row in heading.sample:
+        try:
+            day = sum(float(row.cells[column] or 0) for column in series.columns)
+            ratios.add(float(f"{day / float(row.cells[totals[0]]):.2g}"))
+        except (ValueError, IndexError, ZeroDivisionError):
+            continue
+    for ratio, unit in ((1, "kWh"), (2, "kW"), (1000, "Wh")):
+        if ratios == {ratio}:
+            report.note(f"inferred {unit} from the daily totals; --unit changes that")
+            label = series.label._replace(divisor=DIVISORS[unit.lower()])
+            layout.series[0] = replace(series, label=label)

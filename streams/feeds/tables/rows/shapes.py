@@ -1,0 +1,124 @@
+"""Shapes that half-hourly energy never has, found in many meters' values at once."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from models.settlement import Ints
+from streams.feeds.cells.block import Flags
+
+_STEPS_IN_A_STRETCH = 7
+_INDEX_BITS = 19
+"""What is left of 63 bits beside an MPAN."""
+_MANY_RISES = 20
+_LARGE_WH = 1_000_000
+
+
+class Sorted(NamedTuple):
+    """One channel's values by meter and time."""
+
+    at: Ints
+    energy: Ints
+    firsts: Ints
+    """Where each meter's values begin."""
+
+    def by_meter(self, marked: Flags) -> Ints:
+        """How many each meter has. A step counts with the value that it leads from."""
+        bounds = np.append(self.firsts, len(self.at))
+        counts: Ints = np.diff(np.searchsorted(np.flatnonzero(marked), bounds))
+        return counts
+
+    def steps(self) -> Ints:
+        """The half hours from each value to the meter's next, or -1."""
+        steps = np.empty_like(self.at)
+        np.subtract(self.at[1:], self.at[:-1], out=steps[:-1])
+        steps[self.firsts - 1] = -1
+        return steps
+
+    def span(self, meter: int) -> slice:
+        last = meter + 1 == len(self.firsts)
+        return slice(int(self.firsts[meter]), len(self.at) if last else int(self.firsts[meter + 1]))
+
+
+def in_order(mpan: Ints, at: Ints, energy: Ints) -> tuple[Ints | slice, Sorted, Ints]:
+    """The order that sorts some values, the result, and its steps. Equals keep their order."""
+    for order in _orders(mpan, at):
+        meters = mpan[order]
+        firsts = np.append(0, np.flatnonzero(meters[1:] != meters[:-1]) + 1)
+        values = Sorted(at[order], energy[order], firsts)
+        steps = values.steps()
+        if np.count_nonzero(steps < 0) == len(firsts) == len(set(meters[firsts].tolist())):
+            break
+    return order, values, steps
+
+
+def _orders(mpan: Ints, at: Ints) -> Iterator[Ints | slice]:
+    """The cheapest first: most files are by meter and then time, or by time and then meter."""
+    if np.count_nonzero(mpan[1:] != mpan[:-1]) * 4 < len(mpan):
+        yield slice(None)
+    if len(mpan) < 1 << _INDEX_BITS:
+        yield np.sort(mpan << _INDEX_BITS | np.arange(len(mpan))) & (1 << _INDEX_BITS) - 1
+    yield np.lexsort((at, mpan))
+
+
+def hourly_stretches(values: Sorted, steps: Ints) -> list[slice]:
+    """Each is from the first to the last of some values that are an hour apart, or daily.
+
+    The half hours between them are missing or, in a whole day that varies, all zero.
+    """
+    # Rows that repeat a half hour do not break a stretch.
+    found = _runs(steps == 2, steps == 0, _STEPS_IN_A_STRETCH)
+    if (daily := steps == 48).any():
+        found += _runs(daily & ((values.at + 3) % 48 <= 3), steps == 0, _STEPS_IN_A_STRETCH)
+    zero = values.energy == 0
+    if np.count_nonzero(zero) >= 24:
+        alternating = _runs((zero != np.roll(zero, -1)) & (steps == 1), False, 47)
+        # A meter that counts whole kWh gives 1, 0, 1, 0 for a small, steady load.
+        found += [each for each in alternating if len(np.unique(values.energy[each])) > 4]
+    return found
+
+
+def _runs(marked: Flags, ignored: Flags | bool, shortest: int) -> list[slice]:
+    """The values that runs of marked steps join."""
+    marks = np.flatnonzero(marked)
+    if len(marks) < shortest:
+        return []
+    breaks = np.cumsum(~(marked | ignored))[marks]
+    _, firsts, counts = np.unique(breaks, return_index=True, return_counts=True)
+    long = counts >= shortest
+    lasts = marks[(firsts + counts - 1)[long]].tolist()
+    return [slice(a, b + 2) for a, b in zip(marks[firsts[long]].tolist(), lasts, strict=True)]
+
+
+def seldom_falling(values: Sorted, fewest_values: int) -> Ints:
+    """The meters that are worth a look by `rising`. A load falls about as often as it rises."""
+    rises = values.by_meter(values.energy[1:] > values.energy[:-1])
+    falls = values.by_meter(values.energy[1:] < values.energy[:-1])
+    enough = np.diff(values.firsts, append=len(values.at)) >= fewest_values
+    return np.flatnonzero(enough & (rises >= 6) & (falls * 3 <= rises * 2))
+
+
+class Rising(NamedTuple):
+    doubtful: bool
+    """For only a few hours, or by one amount each time, as made-up data does too."""
+    far_above_its_steps: bool
+
+
+def rising(at: Ints, energy: Ints) -> Rising | None:
+    """How one meter's values rise, if they do so like a register's.
+
+    A register may drop out to zero, and may start again at midnight by either clock.
+    """
+    at, energy = at[energy > 0], energy[energy > 0]
+    in_a_day = (at[:-1] - 1) // 48 == (at[1:] + 3) // 48
+    changes = np.diff(energy)[in_a_day | (np.diff(energy) > 0) & (np.diff(at) == 1)]
+    rises, falls = changes[changes > 0], int((changes < 0).sum())
+    if len(rises) < max(6, len(changes) / 5, falls * 12) or len(energy) < 12:
+        return None
+    level, step = np.median(energy), np.median(rises)
+    large = bool(energy.min() >= _LARGE_WH or level >= _LARGE_WH * 2) and step * 100 < level
+    briefly = len(rises) < _MANY_RISES or len(energy) < 16 * len(set((at // 48).tolist()))
+    if briefly and not large and (falls or energy.min() < step * 5):
+        return None
+    return Rising(briefly or bool((abs(rises - step) <= 1).mean() > 0.8), bool(large))

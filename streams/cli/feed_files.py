@@ -15,7 +15,9 @@ from streams.cli.progress import Progress
 from streams.feeds import FeedOptions, Report, read_feed
 from streams.feeds.report import printable
 from streams.feeds.sites import read_sites
+from streams.offline.peaks import Peaks
 from streams.output.console import err, fail, warn
+from streams.output.repeats import Repeats
 
 T = TypeVar("T")
 
@@ -27,13 +29,22 @@ class Files:
         self._options = options
         self._report = Report()
         self._used_stdin = False
+        self._notes = Repeats(any_figures=False)
+        self._problems: list[str] = []
+        self._peaks: Peaks | None = None
+        self.warnings, self.errors = Repeats(), Repeats()
+        """About sites and months. They are given on leaving, each kind once, errors last."""
         self.failed = False
 
     def __enter__(self) -> "Files":
         return self
 
     def __exit__(self, kind: object, error: object, _: object) -> None:
+        for message in self.warnings.take():
+            warn(message)
         self.tell()
+        for message in self.errors.take():
+            self.fail(message)
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
             raise DuosError(
                 f"{error.strerror or error}; large files need room in the directory TMPDIR names"
@@ -43,16 +54,25 @@ class Files:
 
     def tell(self) -> None:
         """Print what has been noted and refused since the last time."""
+        self._gather()
+        for text in self._notes.take():
+            err.print(f"note: {text}", style="dim")
+        problems, self._problems = self._problems, []
+        for problem in problems:
+            self.fail(problem)
+
+    def _gather(self) -> None:
         report, self._report = self._report, Report()
         for text in report.notes:
-            err.print(f"note: {text}", style="dim")
+            file, colon, rest = text.partition(": ")
+            self._notes.add(*((file, colon + rest) if colon else ("", text)))
         files = {problem.file: None for problem in report.problems}
         for file in files:
             own = (problem for problem in report.problems if problem.file == file)
             for problem in sorted(own, key=lambda problem: problem.line or sys.maxsize):
-                self.fail(str(problem))
+                self._problems.append(str(problem))
         if unlisted := report.problem_count - len(report.problems):
-            self.fail(f"{unlisted:,} more rows were left out")
+            self._problems.append(f"{unlisted:,} more rows were left out")
 
     def fail(self, message: str) -> None:
         self.failed = True
@@ -70,6 +90,7 @@ class Files:
         self.tell()
         if not sites:
             raise typer.Exit(1)
+        self._peaks = Peaks(sites) if self._options.unit != "wh" else None
         return sites
 
     def reads(self, names: Iterable[str]) -> Iterator[Reads]:
@@ -79,12 +100,17 @@ class Files:
                 try:
                     for reads in self.read(name, read_feed):
                         progress.add(len(reads))
+                        if self._peaks:
+                            self._peaks.add(reads)
                         yield reads
                 except InputError as error:
-                    progress.clear()
-                    self.fail(str(error))
-                progress.clear()
-                self.tell()
+                    self._problems.append(str(error))
+                self._gather()
+            progress.clear()
+        self.tell()
+
+    def may_be_in_wh(self, accrual: Accrual) -> bool:
+        return self._peaks is not None and self._peaks.would_fit_as_wh(accrual)
 
     @contextmanager
     def _open(self, name: str) -> Iterator[IO[bytes]]:
@@ -110,7 +136,10 @@ def tell_warnings(accrual: Accrual, files: Files) -> None:
     """A month that could not be priced is an error."""
     about = f"{accrual.mpan} {accrual.month}"
     if accrual.status == "unpriced":
-        files.fail(f"{about} is unpriced: {'; '.join(accrual.warnings)}")
+        files.errors.add(about, f" is unpriced: {'; '.join(accrual.warnings)}")
         return
     for warning in accrual.warnings:
-        warn(f"{about}: {warning}")
+        files.warnings.add(about, f": {warning}")
+    if files.may_be_in_wh(accrual):
+        hint = "a thousandth of the values held back would fit; if they are in Wh, add --unit wh"
+        files.warnings.add(about, f": {hint}")

@@ -1,7 +1,7 @@
 """Pricing from Python: sources in, plain rows out."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -15,7 +15,8 @@ from streams import clock
 from streams.feeds import FeedOptions, Report, read_feed
 from streams.feeds.sites import read_sites
 from streams.offline.accruals import listed, price_files, up_to
-from streams.offline.sources import Source, each_source, opened
+from streams.offline.peaks import Peaks
+from streams.offline.sources import Source, devices_in, each_source, opened
 
 log = logging.getLogger(__name__)
 Row = dict[str, Any]
@@ -72,6 +73,8 @@ def price(
 
     Raises InputError if anything is left out or not priced, unless `strict` is false.
     """
+    if not isinstance(options.get("devices", {}), Mapping):
+        options["devices"] = devices_in(options["devices"], options.get("encoding"))
     stated, report = FeedOptions(**options), Report()
     wanted = {Month.parse(str(each)) for each in ([months] if isinstance(months, str) else months)}
     registered: dict[str, Site] = {}
@@ -79,10 +82,14 @@ def price(
         with opened(source, "sites") as (file, name):
             registered |= {site.mpan: site for site in read_sites(file, name, stated, report)}
 
+    peaks = Peaks(registered.values())
+
     def all_reads() -> Iterator[Reads]:
         for source in each_source(reads):
             with opened(source, "reads") as (file, name):
-                yield from read_feed(file, name, stated, report)
+                for chunk in read_feed(file, name, stated, report):
+                    peaks.add(chunk)
+                    yield chunk
 
     # A datetime, or a pandas Timestamp, is a date too, but cannot be compared with one.
     last_day = date.fromordinal(as_of.toordinal()) if as_of else uk_date(clock.now())
@@ -91,6 +98,12 @@ def price(
     accruals = list(price_files([*registered.values()], chunks, last_day, wanted, unregistered))
     if not wanted and (unread := sorted(registered.keys() - {each.mpan for each in accruals})):
         report.add_note(f"no reads for {listed(unread)}; `months` prices their daily charges")
+    in_wh = list(dict.fromkeys(each.mpan for each in accruals if peaks.would_fit_as_wh(each)))
+    if in_wh and stated.unit != "wh":
+        report.add_note(
+            f'values are held back for {listed(in_wh)}; if they are in Wh, pass unit="wh" '
+            "(--unit wh)"
+        )
 
     prices = Prices(accruals, report.notes, _problems(report, accruals, unregistered))
     for note in prices.notes:

@@ -34,3 +34,13 @@ def test_an_error_code_and_a_read_both_stay_in_order(values):
         "mpan,start,active_import_kwh", *(f"{MPAN},2026-07-01T00:30:00Z,{v}" for v in values)
     )
     assert run_duos("convert", "-", stdin=content).out == content
+
+
+def test_a_note_for_many_files_is_given_once(tmp_path):
+    for day in range(10, 30):
+        (tmp_path / f"{day}.csv").write_text(
+            f"mpan,start,value\n1790000000011,2026-01-{day}T00:00Z,1"
+        )
+    ran = run_duos("convert", *sorted(tmp_path.iterdir()))
+    (note,) = (line for line in ran.err.splitlines() if "assumed kWh" in line)
+    assert "(20 like this" in note

@@ -131,3 +131,26 @@ def test_one_of_those_codes_is_a_fair_read_at_a_large_site(price):
 def test_an_mpan_that_a_spreadsheet_rounded(price):
     _, err = price("2026-07-01T02:00Z,1", terms=[HOME, "2.20001E+12,001,,,"], status=1)
     assert "sites.csv line 3: MPAN 2.20001E+12 was rounded by a spreadsheet" in err
+
+
+@pytest.mark.parametrize(
+    ("term", "kwh", "held", "suggested"),
+    [
+        (HOME, "100", 0, False),
+        (HOME, "100.001", 1, True),
+        (HOME, "100001", 1, False),
+        (HOME, "16777.215", 1, False),
+        (f"{MPAN},001,300,,", "140", 0, False),
+        (f"{MPAN},N12,,,", "140", 0, False),
+        (f"{MPAN},N12,,,", "140000", 1, True),
+    ],
+)
+def test_values_are_judged_by_the_kind_of_site(price, term, kwh, held, suggested):
+    (accrual,), err = price(f"2026-07-01T02:30Z,{kwh}", terms=[term])
+    assert (accrual["half_hours"]["held"], "--unit wh" in err) == (held, suggested)
+
+
+def test_a_warning_for_many_months_is_given_once(price):
+    _, err = price(*(f"2026-{month:02d}-01T02:30Z,500" for month in range(1, 13)))
+    (warning,) = (line for line in err.splitlines() if "impossible" in line)
+    assert warning.startswith(f"warning: {MPAN} 2026-01: ") and "(12 like this" in warning

@@ -87,3 +87,10 @@ def test_what_is_assumed_is_logged(caplog):
 def test_nothing_is_left_out_in_silence(sites, reads, message):
     with pytest.raises(InputError, match=message):
         price(sites, reads)
+
+
+def test_values_in_wh_at_a_home():
+    home = [{"mpan": "1490000000018", "llfc": "001"}]
+    rows = [{"mpan": "1490000000018", "start": "2026-07-01T02:00Z", "value": 250}]
+    assert 'unit="wh"' in price(home, rows).notes[-1]
+    assert price(home, rows, unit="wh").totals()[0]["import_kwh"] == Decimal("0.250")

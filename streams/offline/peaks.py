@@ -1,0 +1,43 @@
+"""Tells when the values that pricing holds back would be ordinary ones in Wh."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from models.accrual import Accrual
+from models.reads import Reads, run_ends
+from models.site import Site
+from tariffs.pricing.plausibility import ERROR_CODES_WH, HOME_WH, limits_for
+from tariffs.schedules.schedule import Tariff
+
+
+class Peaks:
+    """Each MPAN's largest value, where that is more than a home can take."""
+
+    def __init__(self, sites: Iterable[Site]) -> None:
+        self._sites = {site.mpan: site for site in sites}
+        self._wh: dict[int, int] = {}
+
+    def add(self, reads: Reads) -> None:
+        large = np.flatnonzero(reads["energy"] > HOME_WH)
+        if not len(large):
+            return
+        mpan, energy = reads["mpan"][large], reads["energy"][large]
+        if energy.max() >= ERROR_CODES_WH[0]:
+            energy[np.isin(energy, ERROR_CODES_WH)] = 0
+        firsts = np.flatnonzero(np.roll(run_ends(mpan), 1))
+        mpans, which = np.unique(mpan[firsts], return_inverse=True)
+        peaks = np.zeros(len(mpans), np.int64)
+        np.maximum.at(peaks, which, np.maximum.reduceat(energy, firsts))
+        for each, wh in zip(mpans.tolist(), peaks.tolist(), strict=True):
+            self._wh[each] = max(self._wh.get(each, 0), wh)
+
+    def would_fit_as_wh(self, accrual: Accrual) -> bool:
+        if not accrual.half_hours.held:
+            return False
+        # An accrual has only its tariff's name, so this may be below the limit of an EHV site.
+        tariff = Tariff(name=accrual.lines[0].tariff if accrual.lines else "", annex="1")
+        terms = self._sites[accrual.mpan].terms if accrual.mpan in self._sites else ()
+        capacity_kva = max((term.mic_kva or term.mec_kva or 0 for term in terms), default=0)
+        limit_wh = limits_for(tariff, int(capacity_kva * 1000)).value_wh
+        return limit_wh < self._wh.get(int(accrual.mpan), 0) <= limit_wh * 1000

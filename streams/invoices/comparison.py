@@ -70,6 +70,12 @@ def compare(invoice: Sequence[InvoiceLine], accrual: Accrual) -> Iterator[Compar
             yield summed
 
 
+def left_out(mpan: str, month: str, total_gbp: Decimal) -> Comparison:
+    """A site's month that the invoice does not have at all."""
+    theirs, ours = Side(None, None, Decimal("0.00")), Side(None, None, total_gbp)
+    return Comparison(mpan, month, "total", theirs, ours, -total_gbp, None, None, "not invoiced")
+
+
 def _pennies(gbp: Decimal) -> Decimal:
     return gbp.quantize(PENNY, ROUND_HALF_UP) + 0
 
@@ -114,10 +120,22 @@ def _compared(
     else:
         by_quantity, by_rate = _effects(invoiced, accrued, theirs, ours)
         cause = _cause(difference, by_quantity, by_rate, len(invoiced) + len(accrued))
+    if charge == "exceeded_capacity" and cause in ("quantity", "not invoiced"):
+        cause = "rounding" if _in_whole_kva(theirs, ours, accrual) else cause
     if not difference and cause != "quantity and rate":
         cause = None
     return Comparison(
         accrual.mpan, accrual.month, charge, theirs, ours, difference, by_quantity, by_rate, cause
+    )
+
+
+def _in_whole_kva(theirs: Side, ours: Side, accrual: Accrual) -> bool:
+    """Whether the excess was only rounded to a whole kVA, as suppliers bill it."""
+    billed = theirs.quantity or Decimal(0)
+    fixed_days = sum(line.quantity for line in accrual.lines if line.charge == "fixed")
+    return ours.quantity is not None and any(
+        billed % days == 0 and abs(billed - ours.quantity) < days
+        for days in {len(Month.parse(accrual.month).days), fixed_days} - {0}
     )
 
 

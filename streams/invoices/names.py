@@ -1,6 +1,7 @@
 """Charges and months as invoices write them."""
 
 import re
+from contextlib import suppress
 from datetime import timedelta
 from typing import Literal, get_args
 
@@ -26,7 +27,20 @@ _CHARGES: tuple[tuple[Billed, str], ...] = (
 _BANDS: tuple[Billed, ...] = ("red", "amber", "green", "black", "yellow", "night", "day")
 _OTHER_CHARGES = re.compile(
     r"\b(tnuos|bsuos|transmission|triad|ccl|levy|market|mkt|cm|supplier|premium|commodity"
-    r"|metering|meter (operat|rent)\w*|mop|data (collect|aggregat)\w*|dc|da|price cap)\b"
+    r"|metering|meter (operat|rent)\w*|mop|data (collect|aggregat)\w*|dc|da|price cap"
+    r"|green (deal|tariff|power|gas|supply|electricity|certificates?)|renewables?|obligation|rego"
+    r"|feed in|fit|cfd|aahedc|elexon|rab|eii|loss(es)?"
+    r"|(management|admin\w*|account) (fee|charge)s?)\b"
+)
+_NUMBERED = re.compile(r"\b(units?( rate| charges?)?|rate|band) ?0?(?P<number>[123])\b")
+_BY_NUMBER: dict[str, list[Billed]] = {
+    "1": ["red", "black", "super_red", "day", "unit"],
+    "2": ["amber", "yellow", "night"],
+    "3": ["green"],
+}
+_SUPPLY_TOO = re.compile(
+    r"energy|electricity|standing|\b(day|night|unrestricted|single)\b"
+    r"|^(units?( rate| charges?)?|rate) ?\d?$"
 )
 _PER_DAY = re.compile(r"\b(p|per|a|kva|mpan|gbp) day\b")
 _TOTAL = re.compile(
@@ -38,15 +52,38 @@ def is_vat(text: str) -> bool:
     return re.match(r"(total )?vat\b|.*\binc(l|luding)? vat", words(text)) is not None
 
 
+def _plain(text: str) -> str:
+    plain = words(text.replace("UoS", "UOS"))
+    return re.sub(r"\bdistribution( use of system)?\b|^use of system", "duos", plain)
+
+
+def says_duos(text: str) -> bool:
+    plain = _plain(text)
+    return "duos" in plain and not _OTHER_CHARGES.search(plain)
+
+
+def may_be_supply(text: str) -> bool:
+    """Whether a supplier could as well use these words for a charge of its own."""
+    return not says_duos(text) and _SUPPLY_TOO.search(_PER_DAY.sub("", _plain(text))) is not None
+
+
+def kva_in(text: str) -> str | None:
+    """The figure in such as "Capacity charge based on 2,000 kVA"."""
+    match = re.search(r"(?<![\d.,/])(\d[\d,.]*) ?kva\b", text[:200], re.IGNORECASE)
+    return match[1] if match else None
+
+
 def charges_in(text: str) -> list[Billed]:
     """More than one for a name such as "Red/black", which only the site's tariff can settle."""
-    plain = words(text.replace("UoS", "UOS"))
+    plain = _plain(text)
     if not _OTHER_CHARGES.search(plain):
         for charge, pattern in _CHARGES:
             if re.search(pattern, plain):
                 return [charge]
         if bands := [band for band in _BANDS if band in _PER_DAY.sub("", plain).split()]:
             return bands
+        if numbered := _NUMBERED.search(plain):
+            return list(_BY_NUMBER[numbered["number"]])
         if re.fullmatch(r"(duos )?(units?|unrestricted|single)( units?| rate)?( charges?)?", plain):
             return ["unit"]
         if _TOTAL.fullmatch(plain):
@@ -78,6 +115,14 @@ def parse_month(text: str, order: DateOrder) -> Month:
     except InputError:
         pass
     raise InputError(f"{shown(text)} is not one month; write it like 2026-10", "bad_time")
+
+
+def month_in_title(text: str, order: DateOrder) -> Month | None:
+    """From such as "Billing period: 01/12/2021 to 31/12/2021"."""
+    if match := re.search(r"\b(?:period|month)\b(?: from)?\W*(.+)", text[:200], re.IGNORECASE):
+        with suppress(InputError):
+            return parse_month(match[1], order)
+    return None
 
 
 def ends_in(month: Month, last: str, order: DateOrder) -> bool:

@@ -5,16 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
-from itertools import product
 from typing import IO
 
 from models.errors import InputError, shown
 from models.mpan import parse_mpan
 from models.settlement import Month
 from streams.feeds.cells.dates import date_order
-from streams.feeds.cells.labels import words
-from streams.feeds.cells.mpans import unmangled
-from streams.feeds.cells.numbers import NO_VALUE, decimal_mark, parse_number
+from streams.feeds.cells.mpans import mpans_in, unmangled
+from streams.feeds.cells.numbers import decimal_mark
 from streams.feeds.cells.text import Text
 from streams.feeds.formats.containers import read_parts
 from streams.feeds.options import DateOrder, DecimalMark, FeedOptions
@@ -22,7 +20,9 @@ from streams.feeds.report import FileReport, Report
 from streams.feeds.tables.records import MPAN_PATTERN, Record, Records, read_records
 from streams.feeds.tables.rows.sections import TOTAL
 from streams.feeds.tables.table import Table
-from streams.invoices.names import DAILY, Billed, charges_in, ends_in, is_vat, parse_month
+from streams.invoices.figures import figures
+from streams.invoices.names import Billed, charges_in, ends_in, is_vat, month_in_title, parse_month
+from streams.invoices.supply_bill import Worded, charge_of, not_duos
 
 _MONEY = r"(gbp|pounds|p|pence)?"
 _AMOUNT = r"(amount|cost|value|total)"
@@ -30,8 +30,8 @@ _EX_VAT = r"ex(cl?|cluding)?vat"
 _HEADINGS = {
     "mpan": MPAN_PATTERN,
     "month": r"(bill(ing)?|charge|invoice|supply)?(month|period)(start|from)?(date)?"
-    r"|(date)?from(date)?|startdate",
-    "to": r"(bill(ing)?|charge|invoice|supply)?period(end|to)(date)?|(date)?to(date)?|enddate",
+    r"|(date)?from(date)?|start(date)?",
+    "to": r"(bill(ing)?|charge|invoice|supply)?period(end|to)(date)?|(date)?to(date)?|end(date)?",
     "charge": r"(charge|line|item)?description|charge(type|name)?|item|component|band|element",
     "quantity": r"(quantity|qty|volume|units|consumption|usage)([km]wh)?",
     "rate": rf"(unit)?(rate|price){_MONEY}(per)?(unit|[km]wh|kva(day)?|day)?",
@@ -39,10 +39,7 @@ _HEADINGS = {
     "amount": rf"(line|total)?{_AMOUNT}{_MONEY}|charge(gbp|pounds)",
     "days": r"(number|no)?(of)?days",
 }
-_UNITS = re.compile(
-    r"£|gbp|[km]wh|kvarh|kva(?:.?days?)?|days?|p(?:ence|pu)?\b|(?:/|\bper\b).*|dr$", re.IGNORECASE
-)
-_LARGEST = 10**12
+_MOST_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -77,22 +74,75 @@ def _read(part: Text | Table, report: FileReport, options: FeedOptions) -> Itera
     order = options.date_order or date_order(records.texts("month", "to"), report)
     numbers = records.texts("quantity", "rate", "amount")
     mark = options.decimal or decimal_mark(numbers, commas_group=True) or "point"
-    for row in records.rows:
-        labels = [row.cells.get(name, "") for name in ("mpan", "month", "charge")]
-        if any(map(is_vat, labels)):
-            report.tally("left out lines for VAT, which accruals exclude", 1)
-        elif not labels[0][:1].isdigit() and any(map(TOTAL.match, labels)):
-            report.tally("left out rows of totals", 1)
-        else:
-            try:
-                yield _line(row, records, order, mark, report)
-            except InputError as error:
-                report.refuse(row.line, error)
+    _fill_from_titles(records, options, order, report)
+    rows = list(_charge_rows(records, report))
+    worded = [Worded(row.cells.get("mpan", ""), row.cells.get("charge", "")) for row in rows]
+    others = not_duos({each for each in worded if each.text})
+    names = list(dict.fromkeys(shown(each.text, 40) for each in worded if each in others))
+    listed = ", ".join(names[:_MOST_NAMED]) + " and others" * (len(names) > _MOST_NAMED)
+    for row, each in zip(rows, worded, strict=True):
+        if each in others and not row.error:
+            report.tally(f"left out lines that are not DUoS charges: {listed}", 1)
+            continue
+        try:
+            yield _line(row, records, order, mark, report)
+        except InputError as error:
+            report.refuse(row.line, error)
 
 
 def _lacking(fields: set[str]) -> list[str]:
+    """A title may give the MPAN and the month."""
     given = fields | {"amount"} if "net" in fields else fields
-    return [name for name in ("mpan", "month", "charge", "amount") if name not in given]
+    return [name for name in ("charge", "amount") if name not in given]
+
+
+def _fill_from_titles(
+    records: Records, options: FeedOptions, order: DateOrder, report: FileReport
+) -> None:
+    """Give every row the MPAN and month that the table has no column for."""
+    if "month" not in records.headings:
+        months = {month for text in records.titles if (month := month_in_title(text, order))}
+        if len(months) != 1:
+            raise InputError(
+                "the header lacks a column for month; add one, with cells like 2026-10", "no_header"
+            )
+        report.note(f"took the month, {min(months)}, from the title above the table")
+        for row in records.rows:
+            row.cells["month"] = str(min(months))
+    if "mpan" in records.headings:
+        return
+    mpans = {mpan for text in records.titles for mpan in mpans_in(text)}
+    if len(mpans) == 1:
+        report.note("took the MPAN from the title above the lines")
+    current = mpans.pop() if len(mpans) == 1 else options.mpan
+    for row in records.rows:
+        if "amount" not in row.cells and re.search(r"\d\d ?\d{4} ?\d{4} ?\d{3}", row.text):
+            # The next site's title. If its MPAN is wrong, its lines are refused.
+            current = min(mpans_in(row.text), default=row.text)
+            row.cells.clear()
+        elif current:
+            row.cells["mpan"] = current
+    if not current:
+        raise InputError(
+            "the header lacks a column for mpan, and no title gives one MPAN; add the column, or "
+            "--mpan",
+            "no_header",
+        )
+
+
+def _charge_rows(records: Records, report: FileReport) -> Iterator[Record]:
+    for row in records.rows:
+        labels = [row.cells.get(name, "") for name in ("mpan", "month", "charge")]
+        has_figures = any(row.cells.get(name) for name in ("quantity", "rate", "amount"))
+        dated = all(re.search(r"\d", label) for label in labels[:2])
+        if any(map(is_vat, labels)):
+            report.tally("left out lines for VAT, which accruals exclude", 1)
+        elif not dated and any(map(TOTAL.match, labels)):
+            report.tally("left out rows of totals", 1)
+        elif has_figures or row.error or (dated and charge_of(labels[2]) not in (None, "total")):
+            yield row
+        else:
+            report.tally("left out headings and remarks", 1)
 
 
 def _take_net(records: Records, report: FileReport) -> None:
@@ -102,7 +152,9 @@ def _take_net(records: Records, report: FileReport) -> None:
         report.note(f"took the amounts from {net}, not {gross}")
     records.headings["amount"] = records.headings["net"]
     for row in records.rows:
-        row.cells["amount"] = row.cells.get("net", "")
+        row.cells.pop("amount", None)
+        if "net" in row.cells:
+            row.cells["amount"] = row.cells["net"]
 
 
 def _line(
@@ -121,81 +173,6 @@ def _line(
             "bad_time",
         )
     charges = charges_in(row.cells["charge"])
-    quantity, rate, amount, days = (
-        _number(name, row.cells.get(name, ""), mark)
-        for name in ("quantity", "rate", "amount", "days")
+    return InvoiceLine(
+        mpan, month, charges, *figures(row, records, charges[0], month, mark, report)
     )
-    if amount is None:
-        raise InputError("the amount is empty; give it on every line")
-    if _currency(records.headings["amount"], row.cells["amount"]) == "p":
-        amount /= 100
-    if quantity is not None and _in_mwh("quantity", row, records):
-        quantity *= 1000
-    if rate is not None and _in_mwh("rate", row, records):
-        rate /= 1000
-    if quantity is not None and rate is not None:
-        currency = _currency(records.headings["rate"], row.cells["rate"])
-        counts = [Decimal(1)]
-        if charges[0] in DAILY:
-            counts += [days] if days else map(Decimal, (len(month.days), *range(2, 32)))
-        quantity, rate = _in_our_units(quantity, rate, amount, currency, counts, report)
-    return InvoiceLine(mpan, month, charges, quantity, rate, amount)
-
-
-def _in_mwh(name: str, row: Record, records: Records) -> bool:
-    return "mwh" in f"{records.headings[name]} {row.cells[name]}".lower()
-
-
-def _number(name: str, text: str, mark: DecimalMark) -> Decimal | None:
-    if text.lower() in NO_VALUE:
-        return None
-    plain = _UNITS.sub("", text[:101]).strip()
-    if plain == "-":
-        return Decimal(0)  # "£ -" is zero in a spreadsheet's accounting format.
-    credit = re.fullmatch(r"\((.+)\)|(.+?) ?(?:cr|-)", plain, re.IGNORECASE)
-    try:
-        number = (
-            -parse_number(credit[1] or credit[2], mark) if credit else parse_number(plain, mark)
-        )
-    except InputError as error:
-        raise InputError(f"{name}: {error}", error.reason) from None
-    if abs(number) >= _LARGEST or (number and number.adjusted() < -20):
-        raise InputError(f"{name}: {shown(text)} is out of range; correct it", "bad_value")
-    return number
-
-
-def _currency(heading: str, cell: str) -> str | None:
-    for text in (re.sub(r"[\d.,]", " ", cell), heading):
-        if re.search(r"gbp|pounds", words(text)):
-            return "£"
-        if re.search(r"\bp\b|pence", words(text)):
-            return "p"
-    return None
-
-
-def _in_our_units(
-    quantity: Decimal,
-    rate: Decimal,
-    amount_gbp: Decimal,
-    currency: str | None,
-    day_counts: list[Decimal],
-    report: FileReport,
-) -> tuple[Decimal, Decimal]:
-    """The line's own arithmetic shows a rate in pounds, or a quantity still to be times days."""
-    scales = {"£": [100], "p": [1], None: [1, 100]}[currency]
-
-    def fits(counts: list[Decimal], within_gbp: Decimal) -> Iterator[tuple[int, Decimal]]:
-        for scale, days in product(scales, counts):
-            if abs(abs(quantity * days * rate * scale / 100) - abs(amount_gbp)) <= within_gbp:
-                yield scale, days
-
-    # A rounded rate or a wrong sum fits nothing exactly, but the units are too far apart to mix up.
-    roughly = next(fits(day_counts[:2], abs(amount_gbp) / 3), (scales[0], Decimal(1)))
-    scale, days = next(fits(day_counts, Decimal("0.01")), roughly)
-    report.tally("inferred from the amounts that rates are in pounds", scale != scales[0])
-    report.tally("inferred from the amounts that quantities are for each day", days != 1)
-    quantity, rate_p = quantity * days, rate * scale
-    if quantity * rate_p * amount_gbp < 0:
-        # A credit that shows its sign only in the amount.
-        return (-quantity, rate_p) if amount_gbp < 0 else (abs(quantity), abs(rate_p))
-    return quantity, rate_p

@@ -31,7 +31,13 @@ def _table(comparisons: list[Comparison]) -> None:
 
 def _details(each: Comparison) -> Iterator[str]:
     theirs, ours = each.invoiced, each.accrued
-    if each.quantity_effect_gbp:
+    if (
+        each.cause == "rounding"
+        and each.charge == "exceeded_capacity"
+        and theirs.quantity != ours.quantity
+    ):
+        yield "rounding: the excess is billed in whole kVA"
+    elif each.quantity_effect_gbp:
         yield (
             f"quantity {figure(theirs.quantity)} against {figure(ours.quantity)} "
             f"({each.quantity_effect_gbp:+,})"

@@ -12,7 +12,10 @@ from datetime import date
 
 import pytest
 
+from tests.support import pricing
+from tests.support.api import served
 from tests.support.feeds import MPAN, OTHER_MPAN, lines, run_duos, workbook
+from tests.support.ledger import Rig
 
 HEADER = "mpan,month,charge,quantity,rate,amount"
 RIGHT = {
@@ -147,10 +150,7 @@ def test_an_invoice_of_totals_alone(check):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        (
-            f"{MPAN},2021-06,Climate Change Levy,1,1,1",
-            "line 6: 'Climate Change Levy' is not a DUoS",
-        ),
+        (f"{MPAN},2021-06,DUoS sundries,1,1,1", "line 6: 'DUoS sundries' is not a DUoS"),
         (f"{MPAN},Q2,red,1,1,1", "line 6: 'Q2' is not one month"),
         (f"{MPAN},2021-06,red,1,1,", "line 6: the amount is empty"),
         (f"{OTHER_MPAN},2021-06,red,1,1,1", f"{OTHER_MPAN} 2021-06 has no accrual"),
@@ -161,3 +161,105 @@ def test_a_line_that_cannot_be_checked_fails_but_the_rest_are_checked(check, row
     ran = check(invoice(row))
     assert (ran.status, ran.out) == (1, "4 of 4 charges agree\n")
     assert message in ran.err
+
+
+SUPPLY_BILL = [
+    "Day units,01/06/2021,30/06/2021,100 kWh,20.0 p/kWh,£20.00",
+    "Standing charge,01/06/2021,30/06/2021,30 days,50 p/day,£15.00",
+    "Green Deal charge,01/06/2021,30/06/2021,30 days,10 p/day,£3.00",
+    "Distribution charges,,,,,",
+    "DUoS Unit Rate 1,01/06/2021,30/06/2021,100 kWh,9.075 p/kWh,£9.08",
+    "DUoS Fixed Charge,01/06/2021,30/06/2021,30 days,30.03 p/day,£9.01",
+    "Capacity charge based on 80 kVA,01/06/2021,30/06/2021,30 days,5.14 p/kVa,£123.36",
+    "Excess capacity (120 kVA),01/06/2021,30/06/2021,30,9.18 p/kVa,£330.48",
+    "Total DUoS charge,01/06/2021,30/06/2021,,,£471.93",
+    "TNUoS,01/04/2021,30/06/2021,,,£7.00",
+    "Total,01/06/2021,30/06/2021,,,£516.93",
+]
+BILL_HEADER = "Charge description,Start,End,Quantity,Price,Net total"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        lines(f"MPAN,{BILL_HEADER}", *(f"{MPAN},{row}" for row in SUPPLY_BILL)),
+        lines("Invoice 7", "Supply number:,17 9000 0000 011", BILL_HEADER, *SUPPLY_BILL),
+        lines(BILL_HEADER, f"Mill Road - MPAN {MPAN}", *SUPPLY_BILL),
+        lines(
+            f"MPAN {MPAN}",
+            "Billing period: 1 June 2021 to 30 June 2021",
+            "Description,,,Quantity,Price,Amount",
+            *SUPPLY_BILL,
+        ),
+    ],
+    ids=range(4),
+)
+def test_a_whole_supply_bill(check, content):
+    ran = check(content)
+    assert (ran.status, ran.out) == (0, "4 of 4 charges agree\n"), ran.err
+    (note,) = (each for each in ran.err.splitlines() if "not DUoS" in each)
+    assert note.endswith(
+        "'Day units', 'Standing charge', 'Green Deal charge', 'TNUoS', 'Total' (5)"
+    )
+
+
+def test_a_wrong_mpan_in_a_title_does_not_give_its_lines_to_the_site_above(check):
+    ran = check(
+        lines(f"MPAN {MPAN}", BILL_HEADER, *SUPPLY_BILL, "MPAN 1790000000012", SUPPLY_BILL[4])
+    )
+    assert (ran.status, ran.out) == (1, "4 of 4 charges agree\n")
+
+
+@pytest.mark.parametrize(("kva", "cause"), [(3, "rounding"), (4, "rounding"), (5, "quantity")])
+def test_excess_in_whole_kva(check, tmp_path, kva, cause):
+    # 41.65 kWh in a half hour is 83.3 kVA, which is 3.3 over.
+    reads = lines("mpan,start,kwh,reactive import", f"{MPAN},2021-06-01T16:00Z,41.65,0")
+    (tmp_path / "reads.csv").write_text(reads)
+    billed = invoice(exceeded_capacity=f"{kva},9.18,{kva * 30 * 0.0918:.2f}")
+    assert f"  {cause}" in next(row for row in check(billed).out.splitlines() if "exceeded" in row)
+
+
+THIRD, ENDED = "1790000000030", "1790000000049"
+# With no reads, a month is its fixed and capacity charges: 9.01 + 123.36.
+LEFT_OUT = {"charge": "total", "cause": "not invoiced", "difference_gbp": "-132.37"}
+
+
+def left_out(ran):
+    found = [each for each in json.loads(ran.out) if each["charge"] == "total"]
+    assert all(each.items() >= LEFT_OUT.items() for each in found)
+    return [each["mpan"] for each in found]
+
+
+def test_sites_that_the_invoice_leaves_out(check, tmp_path):
+    rows = f"{MPAN},A,", f"{OTHER_MPAN},A,", f"{THIRD},B,", f"{ENDED},A,2021-05-31"
+    sites = lines("mpan,customer,to,llfc,mic_kva", *(f"{row},500,80" for row in rows))
+    (tmp_path / "sites.csv").write_text(sites)
+    assert check(invoice()).status == 0
+    ran = check(invoice(), "--missing-sites", "--format", "json")
+    assert (ran.status, left_out(ran)) == (1, [OTHER_MPAN, THIRD])
+    assert left_out(check(invoice(), "--customer", "A", "--format", "json")) == [OTHER_MPAN]
+    assert "no site has the customer 'C'" in check(invoice(), "--customer", "C").err
+
+
+def test_repeated_warnings_are_grouped_and_errors_come_last(check, tmp_path):
+    msids = range(1000, 1040)
+    ran = check(invoice(*(f"{each},2021-06,red,1,1,1" for each in msids)))
+    (error,) = (each for each in ran.err.splitlines() if "no accrual" in each)
+    assert error == ran.err.splitlines()[-1]
+    assert "(40 like this: also 1001 2021-06, " in error and error.endswith("and 30 more)")
+
+
+def test_a_service_lists_the_sites_left_out_over_several_pages(tmp_path, monkeypatch):
+    monkeypatch.setattr("streams.cli.commands.check._PAGE", 2)
+    rig = Rig(pricing.write_schedule(tmp_path), pricing.at("06-01 12:00"))
+    rig.register(*(pricing.site(n, customer="AB"[n % 2]) for n in range(1, 8)))
+    rig.read(*(pricing.read(n, "06-01 00:30", 4) for n in (*range(1, 8), 40)))
+    billed = lines("mpan,month,charge,amount", f"{pricing.mpan(1)},2040-06,DUoS,1")
+    with served(rig) as http:
+        monkeypatch.setenv("DUOS_URL", str(http.base_url))
+        for options, wanted in ([], range(2, 8)), (["--customer", "B"], (3, 5, 7)):
+            ran = run_duos("check", "-", "--missing-sites", *options, "--format=json", stdin=billed)
+            found = {
+                each["mpan"]: each["accrued"]["amount_gbp"] for each in json.loads(ran.out)[1:]
+            }
+            assert found == {pricing.mpan(n): rig.accrual(n)["total_gbp"] for n in wanted}

@@ -57,3 +57,9 @@ def test_months(text):
 def test_what_is_not_one_month(text):
     with pytest.raises(InputError, match="not one month"):
         parse_month(text, "dmy")
+
+
+@pytest.mark.parametrize("form", ["DUoS Unit Rate {}", "Unit Charge {}", "Distribution rate {}"])
+def test_numbered_bands(form):
+    one, two, three = (charges_in(form.format(number)) for number in (1, 2, 3))
+    assert (one[:2], two[:2], three) == (["red", "black"], ["amber", "yellow"], ["green"])

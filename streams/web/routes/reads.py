@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from models.errors import InputError
+from models.errors import InputError, shown
 from models.replies import LeftOut, ReadsReceipt
 from streams import clock
 from streams.feeds import FeedOptions, Report
@@ -20,6 +20,7 @@ from streams.feeds.options import (
     TimeZone,
     Unit,
     parse_columns,
+    parse_device,
     parse_recorded_at,
 )
 from streams.intake.batcher import FUTURE
@@ -58,11 +59,14 @@ class FileOptions(BaseModel):
     column: list[str] = Field(default=[], description=f"ROLE=HEADING, for {', '.join(ROLES)}.")
     flow_records: str | None = Field(default=None, description="Such as 25B,26B,27B.")
     recorded_at: str | None = Field(default=None, description="For values with none. Default: now.")
+    later_rows_win: bool = Field(default=False, description="Repeated rows are corrections.")
+    devices: list[str] = Field(default=[], description="DEVICE_ID=MPAN, for each smart meter.")
 
     def feed_options(self) -> FeedOptions:
         now = clock.now()
         options = FeedOptions(
-            **self.model_dump(exclude={"column", "recorded_at"}),
+            **self.model_dump(exclude={"column", "devices", "recorded_at"}),
+            devices=_devices(self.devices),
             columns=parse_columns(self.column),
             recorded_at=now,
             horizon=now + FUTURE,
@@ -75,6 +79,15 @@ class FileOptions(BaseModel):
                 "recorded_at is in the future, so no correction could replace the reads"
             )
         return replace(options, recorded_at=recorded_at)
+
+
+def _devices(pairs: list[str]) -> dict[str, str]:
+    devices: dict[str, str] = {}
+    for pair in pairs:
+        device, _, mpan = pair.partition("=")
+        if not mpan or devices.setdefault(parse_device(device), mpan) != mpan:
+            raise InputError(f"devices {shown(pair)} must be DEVICE_ID=MPAN, once for each device")
+    return devices
 
 
 @router.post("/reads", openapi_extra={"requestBody": _BODY})

@@ -10,7 +10,7 @@ import pytest
 from models.errors import DuosError
 from streams.settings import Settings
 from streams.web.access import MAX_UPLOAD_BYTES
-from streams.web.routes.reads import MAX_UNPACKED_BYTES
+from streams.web.routes.reads import MAX_UNPACKED_BYTES, FileOptions
 from streams.web.server import listening
 from tests.support import cases
 from tests.support.api import bearer, mpan, read, service, site
@@ -98,6 +98,13 @@ def test_options_say_how_to_read_a_file(worker):
     assert (sent["start"], sent["active_import_kwh"]) == ("2021-10-01T11:00:00Z", [1.5])
 
 
+def test_devices_and_corrections_can_be_stated():
+    given = FileOptions(devices=[f"00db1234567890a0={mpan(1)}"], later_rows_win=True).feed_options()
+    assert (given.devices, given.later_rows_win) == ({"00-DB-12-34-56-78-90-A0": mpan(1)}, True)
+    with pytest.raises(DuosError, match="once for each device"):
+        FileOptions(devices=[f"00db1234567890a0={mpan(n)}" for n in (1, 2)]).feed_options()
+
+
 @pytest.mark.parametrize(
     ("request_with", "status"),
     [
@@ -105,6 +112,7 @@ def test_options_say_how_to_read_a_file(worker):
         ({"content": bytes(range(256))}, 422),
         ({"json": read(106, 1), "params": {"timezone": "utc"}}, 422),
         ({"json": read(106, 1), "params": {"recorded_at": "2099-01-01T00:00:00Z"}}, 422),
+        ({"json": read(106, 1), "params": {"devices": "00-DB-12-34-56-78-90-A0"}}, 422),
         ({"files": {"file": json.dumps(read(106, 1))}}, 415),
     ],
 )

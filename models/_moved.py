@@ -126,6 +126,7 @@ NAMES: dict[str, dict[str, str]] = {
     "streams.ledger.commit": {"Step": "Commit", "Job": "MonthUpdate", "Policy": "LedgerSettings"},
     "streams.ledger.reader": {"Books": "LedgerReader"},
     "streams.ledger.reads": {"Version": "DayRows"},
+    "streams.alerts.spending": {"check_budget": "streams.alerts.budget:check_budget"},
     "streams.offline.accruals": {"tell_warnings": "streams.cli.feed_files:tell_warnings"},
     "streams.rejects.index": {"Register": "RejectIndex"},
     "streams.runtime.internals": {"Group": "ConsumerGroup"},

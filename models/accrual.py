@@ -15,6 +15,15 @@ from pydantic import TypeAdapter
 Band = Literal["red", "amber", "green", "black", "yellow", "super_red", "day", "night", "unit"]
 Charge = Literal[Band, "fixed", "capacity", "exceeded_capacity", "reactive"]
 PEAK_BANDS: tuple[Band, ...] = ("red", "black", "super_red")
+_PENNY = Decimal("0.01")
+
+
+def gbp(pence: int) -> Decimal:
+    return _PENNY * pence
+
+
+def pence(amount_gbp: Decimal) -> int:
+    return int(amount_gbp * 100)
 
 
 @dataclass
@@ -61,7 +70,7 @@ class Reactive:
 
 @dataclass
 class HalfHours:
-    """`expected` runs to the end of `as_of`; `missing` counts only those that are already due."""
+    """`expected` runs to the end of `as_of`, or a later read; `missing` counts only those due."""
 
     expected: int
     received: int
@@ -76,7 +85,9 @@ class Accrual:
 
     A month is `complete` once every registered half hour has an actual read. An `unpriced` month
     has no total, and its warnings say why. `tightest_demand` is the half hour that came nearest
-    to, or went furthest over, the capacity in force.
+    to, or went furthest over, the capacity in force. `estimated_gbp` is the total plus an estimate
+    for the missing half hours, and `estimate_basis` says what that rests on, if any are missing.
+    Most months end between the low and high forecasts.
     """
 
     mpan: str
@@ -94,6 +105,10 @@ class Accrual:
     half_hours: HalfHours
     billed_with: str | None
     warnings: list[str]
+    estimated_gbp: Decimal | None = None
+    estimate_basis: str | None = None
+    forecast_low_gbp: Decimal | None = None
+    forecast_high_gbp: Decimal | None = None
 
     def amount_gbp(self, charge: Charge) -> Decimal:
         return sum(

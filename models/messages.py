@@ -18,7 +18,10 @@ class Message(NamedTuple):
 
 
 def site_message(site: Site) -> Message:
-    return Message(site.mpan.encode(), site.model_dump_json(exclude_defaults=True).encode())
+    fields = site.model_dump(mode="json", exclude_defaults=True, exclude={"thresholds"})
+    if thresholds := site.thresholds.given():
+        fields["thresholds"] = thresholds
+    return Message(site.mpan.encode(), msgspec.json.encode(fields))
 
 
 def read_messages(reads: Reads) -> Iterator[Message]:

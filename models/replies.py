@@ -71,7 +71,7 @@ class Portfolio(Page[PortfolioRow]):
 
 
 class WaitingMonth(BaseModel):
-    """A month whose reads are kept, but cannot be priced yet."""
+    """A month that cannot be priced yet. Any reads that it has are kept."""
 
     mpan: str
     month: str

@@ -11,6 +11,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from models.errors import InputError, shown
 from models.mpan import Llfc, Mpan, is_msid, parse_supply
 
+MAX_TERMS = 200
+_USUAL_SHARES = (80, 100)
 GSP_GROUPS = tuple(f"_{letter}" for letter in "ABCDEFGHJKLMNP")
 
 
@@ -80,6 +82,7 @@ class Term(_Registration):
     )
     first_day: date | None = Field(default=None, alias="from")
     last_day: date | None = Field(default=None, alias="to")
+    energised: bool = Field(default=True, description="A de-energised MPAN pays nothing.")
 
     def covers(self, day: date) -> bool:
         return (self.first_day or date.min) <= day <= (self.last_day or date.max)
@@ -93,12 +96,21 @@ class Term(_Registration):
         return self
 
 
+def term_on(terms: tuple[Term, ...], day: date) -> Term | None:
+    return next((term for term in terms if term.covers(day)), None)
+
+
+def named_in(terms: tuple[Term, ...]) -> set[str]:
+    """The MPANs that the terms link to."""
+    return {other for term in terms for other in (term.billed_with, term.import_mpan) if other}
+
+
 class Thresholds(_Registration):
     """When the site's alerts fire."""
 
     capacity_near_percent: Percent = Field(default=90, description="Of the MIC or MEC.")
     higher_peak_percent: Percent = Field(default=5, description="Rise that repeats a peak's alert.")
-    budget_percents: tuple[Percent, ...] = Field(default=(80, 100), max_length=10)
+    budget_percents: tuple[Percent, ...] = Field(default=_USUAL_SHARES, max_length=10)
     budget_forecast_percent: Percent = 100
     reactive_gbp: Pounds = Decimal(10)
     peak_band_percent: Percent = Field(default=150, description="Of the site's own norm.")
@@ -106,6 +118,30 @@ class Thresholds(_Registration):
     data_gap_half_hours: int = Field(default=96, ge=1, le=1500)
     restated_gbp: Pounds = Decimal(10)
     muted: tuple[AlertKind, ...] = Field(default=(), max_length=20)
+    budget_always: bool = Field(
+        default=False,
+        description="Tell of 80% even in a month that is heading within budget. Giving "
+        "budget_percents does the same.",
+    )
+
+    @property
+    def tells_every_share(self) -> bool:
+        return self.budget_always or self.budget_percents != _USUAL_SHARES
+
+    def given(self) -> dict[str, Any]:
+        """As JSON, without the defaults, and in the fields that every release knows."""
+        fields = self.model_dump(mode="json", exclude_defaults=True, exclude={"budget_always"})
+        if self.tells_every_share:
+            fields["budget_percents"] = list(self.budget_percents)
+        return fields
+
+    @model_validator(mode="after")
+    def _own_shares(self) -> Self:
+        """A site that asks for the usual shares is not the same as one that has not asked."""
+        given = self.model_fields_set & {"budget_percents", "budget_always"}
+        if given == {"budget_percents"} and self.budget_percents == _USUAL_SHARES:
+            vars(self)["budget_always"] = True
+        return self
 
 
 class Site(_Registration):
@@ -115,11 +151,11 @@ class Site(_Registration):
     name: Label | None = None
     customer: Label | None = None
     budget_gbp: Pounds | None = Field(default=None, description="For each month.")
-    terms: tuple[Term, ...] = Field(min_length=1, max_length=200)
+    terms: tuple[Term, ...] = Field(min_length=1, max_length=MAX_TERMS)
     thresholds: Thresholds = Thresholds()
 
     def term_on(self, day: date) -> Term | None:
-        return next((term for term in self.terms if term.covers(day)), None)
+        return term_on(self.terms, day)
 
     @model_validator(mode="before")
     @classmethod
@@ -132,6 +168,11 @@ class Site(_Registration):
         shared["llfc"] = parse_supply(data["mpan"]).llfc
         shared = {name: value for name, value in shared.items() if value}
         terms = data.get("terms") or [{}]
+        if isinstance(terms, list | tuple) and len(terms) > MAX_TERMS:
+            raise InputError(
+                f"there are {len(terms):,} terms, over the limit of {MAX_TERMS}; "
+                "leave out those that ended long ago"
+            )
         if shared and isinstance(terms, list | tuple):
             data["terms"] = [
                 term | {name: value for name, value in shared.items() if term.get(name) is None}
@@ -144,7 +185,8 @@ class Site(_Registration):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for term in self.terms:
-            if not (term.llfc or term.tariff or term.billed_with or is_msid(self.mpan)):
+            coded = term.llfc or term.tariff or term.billed_with or is_msid(self.mpan)
+            if term.energised and not coded:
                 raise InputError(
                     f"MPAN {self.mpan} has a term with no llfc; give it, or the full MPAN, "
                     "or the tariff's name"

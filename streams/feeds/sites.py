@@ -29,7 +29,8 @@ _OF_SITE = ("name", "customer", "budget_gbp")
 _OF_TERM = tuple(field.alias or name for name, field in Term.model_fields.items())
 _OF_THRESHOLDS = tuple(Thresholds.model_fields)
 _LISTS = ("budget_percents", "muted")
-_NUMBERS = ("mic_kva", "mec_kva", "budget_gbp", *(n for n in _OF_THRESHOLDS if n not in _LISTS))
+_FLAGS = ("energised", "budget_always")
+_NUMBERS = ("mic_kva", "mec_kva", "budget_gbp", *(set(_OF_THRESHOLDS) - {*_LISTS, *_FLAGS}))
 _HEADINGS = {name: squashed(name) for name in (*_OF_SITE, *_OF_TERM, *_OF_THRESHOLDS)} | {
     "mpan": MPAN_PATTERN,
     "name": r"(site)?name|site",
@@ -41,6 +42,7 @@ _HEADINGS = {name: squashed(name) for name in (*_OF_SITE, *_OF_TERM, *_OF_THRESH
     "mic_kva": r"(mic|asc|availability|(max(imum)?import|(agreed|authorised)(supply)?|available"
     r"|import)capacity)(kva)?",
     "mec_kva": r"(mec|(max(imum)?)?exportcapacity)(kva)?",
+    "energised": r"(is)?energi[sz](ed|ation)(status|state)?",
     "from": r"(valid|effective|date)?from(date)?|start(date)?|firstday",
     "to": r"(valid|effective|date)?to(date)?|end(date)?|lastday",
 }
@@ -171,6 +173,8 @@ def _value(name: str, text: str, order: DateOrder, mark: DecimalMark) -> object:
         return None if re.search(r"\b(9999|2999)\b", text) else parse_date(text, order)
     if name in ("billed_with", "import_mpan"):
         return parse_mpan(unmangled(text))
+    if name in _FLAGS:
+        return _yes_or_no(text)
     if name in _LISTS:
         return [each for each in re.split(r"[\s,;|%]+", text.lower()) if each]
     if name in _NUMBERS:
@@ -180,3 +184,12 @@ def _value(name: str, text: str, order: DateOrder, mark: DecimalMark) -> object:
     if name == "llfc":
         return unmangled(text)
     return " ".join(unicodedata.normalize("NFC", text).replace("\0", "").split())
+
+
+def _yes_or_no(text: str) -> bool:
+    """E and D are the industry's codes for energised and de-energised."""
+    if re.fullmatch(r"y(es)?|t(rue)?|10*|e(nergi[sz]ed)?", word := squashed(text)):
+        return True
+    if re.fullmatch(r"no?|f(alse)?|0+|d(eenergi[sz]ed)?", word):
+        return False
+    raise InputError(f"{shown(text)} is neither yes nor no; write one of those")

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import date
 
-import numpy as np
-
 from models.accrual import Accrual
 from models.reads import Reads
 from models.settlement import Month, half_hours_of
 from models.site import Site
 from streams.offline.batches import price_in_batches
 from streams.settings import load_settings
+from tariffs.analysis.rates_of import RatesOf
+from tariffs.pricing.portfolio import Priced
 from tariffs.schedules.catalogue import Catalogue
 
 _MAX_NAMED = 20
@@ -29,20 +29,37 @@ def price_files(
     unregistered: list[str],
 ) -> Iterator[Accrual]:
     """Only `months`, if there are any. MPANs with reads but no site are added to `unregistered`."""
-    settings = load_settings()
-    catalogue = Catalogue(settings.tariff_dir, default_tariff=settings.default_tariff)
-    wanted = (_in_months(reads, months) for reads in chunks) if months else chunks
-    for priced in price_in_batches(sites, wanted, catalogue, as_of, months):
-        unregistered += priced.unregistered
+    for priced in priced_batches(sites, chunks, as_of, months, unregistered):
         yield from priced.accruals
 
 
-def _in_months(reads: Reads, months: Collection[Month]) -> Reads:
-    wanted = np.zeros(len(reads), dtype=bool)
-    for month in months:
-        start, stop = half_hours_of(month.days[0]).start, half_hours_of(month.days[-1]).stop
-        wanted |= (reads["half_hour"] >= start) & (reads["half_hour"] < stop)
-    return reads.compress(wanted)
+def priced_batches(
+    sites: list[Site],
+    chunks: Iterable[Reads],
+    as_of: date,
+    months: Collection[Month],
+    unregistered: list[str],
+    rates_of: int | None = None,
+) -> Iterator[Priced]:
+    chunks = needed_for(months, chunks)
+    catalogue = open_catalogue(rates_of)
+    for priced in price_in_batches(
+        sites, chunks, catalogue, as_of, months, only_those=bool(months)
+    ):
+        unregistered += priced.unregistered
+        yield priced
+
+
+def needed_for(months: Collection[Month], chunks: Iterable[Reads]) -> Iterable[Reads]:
+    """Earlier months are kept, as forecasts and estimates draw on them."""
+    return up_to(max(months).days[-1], chunks, lambda _: None) if months else chunks
+
+
+def open_catalogue(rates_of: int | None = None) -> Catalogue:
+    settings = load_settings()
+    if rates_of is None:
+        return Catalogue(settings.tariff_dir, default_tariff=settings.default_tariff)
+    return RatesOf(rates_of, settings.tariff_dir, default_tariff=settings.default_tariff)
 
 
 def up_to(day: date, chunks: Iterable[Reads], note: Callable[[str], None]) -> Iterator[Reads]:

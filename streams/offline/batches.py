@@ -9,7 +9,7 @@ import numpy as np
 
 from models.reads import ROW, Reads
 from models.settlement import Month
-from models.site import Site
+from models.site import Site, named_in
 from streams.offline.spool import Spool
 from tariffs.pricing.planner import Planner
 from tariffs.pricing.portfolio import Priced, price_portfolio
@@ -26,9 +26,21 @@ def price_in_batches(
     as_of: date,
     months: Collection[Month] = (),
     batch_rows: int = BATCH_ROWS,
+    *,
+    only_those: bool = False,
 ) -> Iterator[Priced]:
     """The same accruals as one call of price_portfolio would give."""
-    groups, planner = _linked_groups(sites), Planner(catalogue)
+    planner = Planner(catalogue)
+    for some, reads in site_batches(sites, chunks, batch_rows):
+        yield price_portfolio(some, reads, planner, as_of, months=months, only_those=only_those)
+        del reads  # before the next batch is loaded
+
+
+def site_batches(
+    sites: Sequence[Site], chunks: Iterable[Reads], batch_rows: int
+) -> Iterator[tuple[list[Site], Reads]]:
+    """Some sites at a time, with all their reads and those of the MPANs that they are linked to."""
+    groups = _linked_groups(sites)
 
     def key(site: Site) -> int:
         return groups.get(int(site.mpan), int(site.mpan))
@@ -39,8 +51,8 @@ def price_in_batches(
             spool.add(reads)
         for last_key, reads in chain(spool.batches(), [(_AFTER_EVERY_MPAN, np.empty(0, ROW))]):
             start, done = done, bisect_right(ordered, last_key, key=key)
-            yield price_portfolio(ordered[start:done], reads, planner, as_of, months=months)
-            del reads  # before the next batch is loaded
+            yield ordered[start:done], reads
+            del reads
 
 
 def _linked_groups(sites: Iterable[Site]) -> dict[int, int]:
@@ -53,8 +65,7 @@ def _linked_groups(sites: Iterable[Site]) -> dict[int, int]:
         return mpan
 
     for site in sites:
-        for term in site.terms:
-            for other in filter(None, (term.billed_with, term.import_mpan)):
-                low, high = sorted((root(int(site.mpan)), root(int(other))))
-                parents[high] = low
+        for other in named_in(site.terms):
+            low, high = sorted((root(int(site.mpan)), root(int(other))))
+            parents[high] = low
     return {mpan: root(mpan) for mpan in list(parents)}

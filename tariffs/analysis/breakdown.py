@@ -62,7 +62,7 @@ def days_so_far(account: Account, as_of: date) -> list[date]:
 
 
 def segment_on(plan: Plan, day: date) -> Segment:
-    return plan.segments[plan.segment_of_day[day.day - 1]]
+    return plan.segment_on(day)
 
 
 def by_day(account: Account, as_of: date) -> list[Day]:
@@ -75,6 +75,8 @@ def by_day(account: Account, as_of: date) -> list[Day]:
     for day in days_so_far(account, as_of):
         usage, segment = month.by_day.get(day) or no_usage(), segment_on(plan, day)
         add_day(so_far[plan.segment_of_day[day.day - 1]], usage)
+        if export := month.second_row_by_day.get(day):
+            add_day(so_far[plan.second_rows[day][0]], export)
         total = (
             None if plan.problem else bill(account.mpan, plan, so_far, min(day, as_of)).total_gbp
         )
@@ -90,7 +92,7 @@ def by_day(account: Account, as_of: date) -> list[Day]:
                 cost_gbp=None if total is None else total - before,
                 cumulative_gbp=total,
                 max_demand=peak,
-                half_hours_expected=len(half_hours_of(day)) if segment.term else 0,
+                half_hours_expected=len(half_hours_of(day)) if segment.expects_reads else 0,
                 half_hours_received=usage[Column.RECEIVED],
             )
         )

@@ -7,13 +7,15 @@ from datetime import date
 import numpy as np
 
 from models.mpan import mpan_text
-from models.reads import ROW, Reads
-from tariffs.pricing.days import Days
+from models.reads import ROW, Channel, Reads
+from tariffs.pricing.days import Days, flow_alone
 from tariffs.pricing.measure import PAIRED_EXPORT
 from tariffs.pricing.plan import Plan
-from tariffs.pricing.usage import Usage, add_day, no_usage
+from tariffs.pricing.usage import ByMeter, Usage, add_day, no_usage
 
 DayReads = tuple[date, Reads]
+_Numbered = dict[date, tuple[int, int]]
+"""Each day's place in a batch, and its segment."""
 
 
 @dataclass(slots=True)
@@ -24,14 +26,24 @@ class Account:
     plan: Plan
     days: list[DayReads] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        if self.plan.has_links:
+            seen = ((day, self._as_seen(day, reads)) for day, reads in self.days if len(reads))
+            self.days = [(day, reads) for day, reads in seen if len(reads)]
+
+    def _as_seen(self, day: date, reads: Reads) -> Reads:
+        ties, source = self.plan.segment_on(day).ties, mpan_text(reads[0]["mpan"])
+        if source in ties.exporters:
+            return flow_alone(reads, Channel.AE)
+        return reads[:0] if source in ties.de_energised else reads
+
     def members(self) -> list[str]:
         """The other MPANs whose reads are summed with this one's."""
         return self._others(self.days)
 
     def stranded(self) -> list[str]:
         """Members on days when this MPAN is itself billed with another, so that no one pays."""
-        segments = (each for each in self.plan.segments if each.term and each.term.billed_with)
-        passed_on = {day for segment in segments for day in segment.days}
+        passed_on = {day for segment in self.plan.segments if segment.lead for day in segment.days}
         return self._others([each for each in self.days if each[0] in passed_on])
 
     def _others(self, days: list[DayReads]) -> list[str]:
@@ -44,6 +56,8 @@ class MonthUsage:
     by_segment: list[Usage]
     by_day: dict[date, Usage]
     held: Reads
+    second_row_by_day: dict[date, Usage] = field(default_factory=dict)
+    by_meter: ByMeter = field(default_factory=dict)
 
 
 def joined(parts: Sequence[Reads]) -> Reads:
@@ -51,33 +65,67 @@ def joined(parts: Sequence[Reads]) -> Reads:
     return np.frombuffer(b"".join([part.tobytes() for part in parts]), ROW)
 
 
+class _Batch:
+    """Days to measure together. Rows that are added under one key are summed."""
+
+    def __init__(self) -> None:
+        self.days = Days()
+        self.parts: list[Reads] = []
+        self.part_days: list[int] = []
+
+    def add(
+        self, numbered: _Numbered, plan: Plan, day: date, reads: Reads, second_row: bool = False
+    ) -> None:
+        if day not in numbered:
+            numbered[day] = len(self.days), self.days.add(plan, day, second_row=second_row)
+        self.parts.append(reads)
+        self.part_days.append(numbered[day][0])
+
+    def add_account(self, account: Account) -> tuple[_Numbered, _Numbered, dict[str, _Numbered]]:
+        """Its days as a whole, on a second row, and for each meter of a group."""
+        plan, whole, second = account.plan, _Numbered(), _Numbered()
+        meters: dict[str, _Numbered] = {}
+        for day, reads in account.days:
+            self.add(whole, plan, day, reads)
+            if day in plan.second_rows:
+                self.add(second, plan, day, reads, second_row=True)
+            if plan.has_links and len(reads) and plan.segment_on(day).ties.members:
+                meter = meters.setdefault(mpan_text(reads[0]["mpan"]), _Numbered())
+                self.add(meter, plan, day, reads)
+        return whole, second, meters
+
+
 def measure_accounts(accounts: Sequence[Account]) -> list[MonthUsage]:
     """Memory grows with the number of days, so pass a few thousand at a time."""
-    days, numbers = Days(), list[dict[date, tuple[int, int]]]()
-    parts: list[Reads] = []
-    part_days: list[int] = []
-    for account in accounts:
-        numbers.append(numbered := {})
-        for day, reads in account.days:
-            if day not in numbered:
-                numbered[day] = len(days), days.add(account.plan, day)
-            parts.append(reads)
-            part_days.append(numbered[day][0])
-    rows = joined(parts)
+    batch = _Batch()
+    numbers = [batch.add_account(account) for account in accounts]
+    rows = joined(batch.parts)
     held, held_days, usage = rows, np.empty(0, np.int64), list[Usage]()
-    if parts:
-        day_of_row = np.repeat(part_days, [len(part) for part in parts])
-        measured = days.measure(rows, day_of_row)
+    if batch.parts:
+        day_of_row = np.repeat(batch.part_days, [len(part) for part in batch.parts])
+        measured = batch.days.measure(rows, day_of_row)
         held, held_days = rows.compress(measured.held), day_of_row[measured.held]
         usage = measured.usage.tolist()
 
-    months = []
-    for account, numbered in zip(accounts, numbers, strict=True):
-        month = MonthUsage([no_usage() for _ in account.plan.segments], {}, held)
-        for day, (number, segment) in numbered.items():
-            month.by_day[day] = usage[number]
-            add_day(month.by_segment[segment], usage[number])
-        if len(held):
-            month.held = held.compress(np.isin(held_days, [n for n, _ in numbered.values()]))
-        months.append(month)
-    return months
+    def by_segment(plan: Plan, *days: _Numbered) -> list[Usage]:
+        totals = [no_usage() for _ in plan.segments]
+        for numbered in days:
+            for number, segment in numbered.values():
+                add_day(totals[segment], usage[number])
+        return totals
+
+    def by_day(numbered: _Numbered) -> dict[date, Usage]:
+        return {day: usage[number] for day, (number, _) in numbered.items()}
+
+    return [
+        MonthUsage(
+            by_segment(account.plan, whole, second),
+            by_day(whole),
+            held.compress(np.isin(held_days, [n for n, _ in whole.values()]))
+            if len(held)
+            else held,
+            by_day(second),
+            {mpan: by_segment(account.plan, days) for mpan, days in sorted(meters.items())},
+        )
+        for account, (whole, second, meters) in zip(accounts, numbers, strict=True)
+    ]

@@ -23,10 +23,12 @@ class Days:
     def __len__(self) -> int:
         return len(self._tables)
 
-    def add(self, plan: Plan, day: date) -> int:
+    def add(self, plan: Plan, day: date, *, second_row: bool = False) -> int:
         """Returns the index of the plan's segment that the day belongs to."""
-        segment = plan.segment_of_day[day.day - 1]
-        self._tables.append(plan.tables[day.day - 1])
+        segment, table = plan.segment_of_day[day.day - 1], plan.tables[day.day - 1]
+        if second_row:
+            segment, table = plan.second_rows[day]
+        self._tables.append(table)
         self._limits.append(plan.segments[segment].limits)
         self._midnights.append(half_hours_of(day).start)
         return segment
@@ -48,7 +50,12 @@ def shared_with(term: Term | None, reads: Reads) -> list[tuple[str, Reads]]:
     if term and term.billed_with:
         shares.append((term.billed_with, reads))
     if term and term.import_mpan and term.import_mpan != term.billed_with:
-        export = reads.compress(reads["channel"] == Channel.AE)
-        export["channel"] = PAIRED_EXPORT
-        shares.append((term.import_mpan, export))
+        shares.append((term.import_mpan, flow_alone(reads, Channel.AE)))
     return shares
+
+
+def flow_alone(reads: Reads, channel: Channel) -> Reads:
+    """One active channel, as the both-ways rule of a paired MPAN sees it."""
+    flow = reads.compress((reads["channel"] == channel) | (reads["channel"] == PAIRED_EXPORT))
+    flow["channel"] = PAIRED_EXPORT
+    return flow

@@ -18,7 +18,7 @@ from tariffs.pricing.usage import WIDTH, Column
 from tariffs.schedules.schedule import Rules
 
 PAIRED_EXPORT = len(Channel)
-"""A fifth channel: the paired export MPAN's AE, which only the both-ways rule looks at."""
+"""A fifth channel: a paired MPAN's flow the other way, which only the both-ways rule looks at."""
 Mask = NDArray[np.bool_]
 
 
@@ -82,11 +82,25 @@ def measure(
     demand_squared = np.zeros_like(active)
     rule_sets = list(dict.fromkeys(table.rules for table in distinct))
     rules_of_day = by_day([rule_sets.index(table.rules) for table in distinct])[:, 0]
+    opposite = np.where(exports, energy[Channel.AI], energy[Channel.AE]) + energy[PAIRED_EXPORT]
+    # Where meters are summed, one may lack the reactive read that another has.
+    by_meter = _lacking_reactive(reads, day, slot, usable & own, exports)
+    lacking = (active > 0) & ~(present[Channel.RI] | present[Channel.RE])
+    estimate = np.zeros_like(active)
     for n, rules in enumerate(rule_sets):
         days = slice(None) if len(rule_sets) == 1 else rules_of_day == n
-        demand_squared[days], usage[days, Column.CHARGEABLE], usage[days, Column.RI_ESTIMATED] = (
-            _apply(rules, active[days], energy[:, days], present[:, days])
+        factor = rules.missing_reactive_power_factor
+        if by_meter is not None:
+            rows = by_meter[rules_of_day[day[by_meter]] == n]
+            np.add.at(estimate.reshape(-1), slot[rows], lagging_varh(reads["energy"][rows], factor))
+            lacking.reshape(-1)[slot[rows]] = True
+        elif lacking.any():
+            estimate[days] = lagging_varh(active[days] * lacking[days], factor)
+        ri, re = energy[Channel.RI, days] + estimate[days], energy[Channel.RE, days]
+        demand_squared[days], usage[days, Column.CHARGEABLE], counted = _apply(
+            rules, active[days], opposite[days], ri, re
         )
+        usage[days, Column.RI_ESTIMATED] = (lacking[days] & counted).sum(axis=1)
     usage[:, Column.PEAK_AT] = demand_squared.argmax(axis=1)
     usage[:, Column.PEAK_SQUARED] = demand_squared.max(axis=1)
     return Measured(usage, held & own, received, active, demand_squared)
@@ -110,30 +124,39 @@ def _screen(reads: Reads, day: Ints, limits: Sequence[Limits]) -> tuple[Mask, Ma
     return held & ~superseded, ~held & ~superseded
 
 
-def _apply(rules: Rules, active: Ints, energy: Ints, present: Mask) -> tuple[Ints, Ints, Ints]:
-    """A² + R² by period; and by day, chargeable hundredths of a varh, and estimates made."""
-    ai, ae, ri, re, paired = energy
+def _lacking_reactive(reads: Reads, day: Ints, slot: Ints, own: Mask, exports: Mask) -> Ints | None:
+    """The rows of active energy whose meter has no reactive read, if any day has two meters."""
+    meter_of_day = np.zeros(len(exports), np.int64)
+    meter_of_day[day] = reads["mpan"]
+    if (meter_of_day[day] == reads["mpan"]).all():
+        return None
+    ends = run_ends(reads["mpan"], slot)
+    half_hour = ends.cumsum() - ends
+    has_reactive = np.bincount(half_hour, own & (reads["channel"] >= Channel.RI)) > 0
+    active = own & (reads["channel"] == np.where(exports.reshape(-1)[slot], Channel.AE, Channel.AI))
+    return np.flatnonzero(active & (reads["energy"] > 0) & ~has_reactive[half_hour])
+
+
+def _apply(
+    rules: Rules, active: Ints, opposite: Ints, ri: Ints, re: Ints
+) -> tuple[Ints, Ints, Mask]:
+    """A² + R² by period, chargeable hundredths of a varh by day, and where R counted."""
     if max(active.max(initial=0), ri.max(initial=0), re.max(initial=0)) > 2 * MAX_WH:
         raise OverflowError("MPANs billed together add up to more than 4 GW")
-    counts = active > 0
-    estimated = counts & ~(present[Channel.RI] | present[Channel.RE])
-    reactive = (
-        ri - re if rules.reactive == "net" else np.maximum(ri, re * (rules.reactive == "greater"))
-    )
-    if estimated.any():
-        estimate = lagging_varh(active, rules.missing_reactive_power_factor)
-        reactive = np.where(estimated, estimate, reactive)
+    counts = has_reactive = active > 0
+    reactive = ri if rules.reactive == "import" else ri - re
+    if rules.reactive == "greater":
+        reactive = np.maximum(ri, re)
     if rules.both_ways != "charge":
-        one_way = (ai == 0) | (ae + paired == 0)
-        reactive *= one_way
-        estimated &= one_way
+        has_reactive = counts & (opposite == 0)
+        reactive = reactive * has_reactive
         if rules.both_ways == "skip":
-            counts &= one_way
+            counts = has_reactive
     excess = 100 * reactive - 33 * active
     if rules.reactive_floor == "half_hour":
         np.maximum(excess, 0, out=excess)
     squared = (active * active + reactive * reactive) * counts
-    return squared, _dot(excess, counts), estimated.sum(axis=1)
+    return squared, _dot(excess, counts), has_reactive
 
 
 def lagging_varh(active_wh: Ints, power_factor: Decimal) -> Ints:

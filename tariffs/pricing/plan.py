@@ -7,8 +7,11 @@ from models.errors import InputError
 from models.settlement import Month
 from models.site import Term
 from tariffs.pricing.day_table import DayTable
+from tariffs.pricing.links import NO_TIES, Ties
 from tariffs.pricing.plausibility import UNKNOWN_SITE, Limits
 from tariffs.schedules.lookup import Match
+
+DIGEST_BYTES = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +23,18 @@ class Segment:
     match: Match | None = None
     capacity_va: int | None = None
     limits: Limits = UNKNOWN_SITE
+    ties: Ties = NO_TIES
+    second_row: bool = False
+    """The export row of an MSID, whose days are also in a segment for its import row."""
+
+    @property
+    def expects_reads(self) -> bool:
+        return bool(self.term and self.term.energised)
+
+    @property
+    def lead(self) -> str | None:
+        """The MPAN whose accrual carries these days' charges."""
+        return self.term.billed_with if self.term and not self.ties.keeps_tariff else None
 
 
 @dataclass(eq=False, slots=True)
@@ -32,6 +47,11 @@ class Plan:
     tables: list[DayTable] = field(default_factory=list)
     problem: InputError | None = None
     fingerprint: bytes = b""
+    """A digest of the terms and rates, and then the version of the method."""
+    second_rows: dict[date, tuple[int, DayTable]] = field(default_factory=dict)
+    """The segment and the table of each day that has one."""
+    warnings: list[str] = field(default_factory=list)
+    has_links: bool = False
 
     @property
     def registered(self) -> bool:
@@ -41,3 +61,18 @@ class Plan:
         self.segment_of_day += [len(self.segments)] * len(segment.days)
         self.segments.append(segment)
         self.tables += tables
+
+    def add_second_row(self, segment: Segment, tables: list[DayTable]) -> None:
+        for day, table in zip(segment.days, tables, strict=True):
+            self.second_rows[day] = len(self.segments), table
+        self.segments.append(segment)
+
+    def segment_on(self, day: date) -> Segment:
+        return self.segments[self.segment_of_day[day.day - 1]]
+
+    def table_of(self, segment: Segment, day: date) -> DayTable:
+        return self.second_rows[day][1] if segment.second_row else self.tables[day.day - 1]
+
+    def has_terms_of(self, fingerprint: bytes) -> bool:
+        """Whether usage measured under that fingerprint had these segments and rates."""
+        return fingerprint[:DIGEST_BYTES] == self.fingerprint[:DIGEST_BYTES]

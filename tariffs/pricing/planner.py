@@ -1,23 +1,26 @@
 """Works out each plan once, for all the sites that are on the same terms in a month."""
 
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 from hashlib import blake2b
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import NamedTuple, cast
 
 from models.errors import InputError
 from models.mpan import is_msid
 from models.settlement import Month
-from models.site import Term
+from models.site import Term, term_on
 from tariffs.pricing.day_table import UNRATED, DayTable, DayTables
-from tariffs.pricing.plan import Plan, Segment
+from tariffs.pricing.links import NO_TIES, Linked, Ties, ties_on
+from tariffs.pricing.plan import DIGEST_BYTES, Plan, Segment
 from tariffs.pricing.plausibility import limits_for
+from tariffs.pricing.warnings import capacity_cuts, shared_row
 from tariffs.schedules.catalogue import Catalogue
 from tariffs.schedules.lookup import Match
 
-METHOD = 1
+METHOD = 2
 """Raise this when a change to the code changes any figure: stored months are then repriced."""
 
 
@@ -33,6 +36,7 @@ class _Stretch(NamedTuple):
     billed_with: str | None
     mic_kva: Decimal | None
     mec_kva: Decimal | None
+    energised: bool
 
     def term(self) -> Term:
         return Term.model_construct(**self._asdict())
@@ -45,6 +49,7 @@ class _Run(NamedTuple):
     match: Match | InputError
     tables: list[DayTable]
     digest: bytes
+    export_tables: list[DayTable] | None = None
 
 
 class Planner:
@@ -56,52 +61,86 @@ class Planner:
         self._plan = lru_cache(maxsize=16384)(self._build)
         self._runs = lru_cache(maxsize=8192)(self._find_runs)
         self._listed = lru_cache(maxsize=4096)(catalogue.listed)
+        self._ties = lru_cache(maxsize=4096)(self._find_ties)
 
-    def plan(self, mpan: str, terms: tuple[Term, ...], month: Month) -> Plan:
+    def plan(self, mpan: str, terms: tuple[Term, ...], month: Month, linked: Linked = ()) -> Plan:
         days, distributor = month.days, mpan[:2]
         first, last = days[0], days[-1]
-        stretches, listed = [], is_msid(mpan)
+        stretches, listed, tied = [], is_msid(mpan), bool(linked)
         for t in terms:
             start, end = max(t.first_day or first, first), min(t.last_day or last, last)
             if start <= end:
                 codes = t.llfc, t.tariff, t.gsp_group, t.night_window, t.billed_with
-                stretches.append(_Stretch(start, end, *codes, t.mic_kva, t.mec_kva))
+                stretches.append(_Stretch(start, end, *codes, t.mic_kva, t.mec_kva, t.energised))
+                tied = tied or t.billed_with is not None
                 listed = listed or mpan in self._listed(distributor, t.gsp_group, first)
+        ties = self._ties(mpan, terms, month, linked) if tied else ()
+        cuts = capacity_cuts(terms, month) if len(terms) > 1 else ()
         # Unless a schedule names the MPAN, only the distributor's two digits matter.
-        return self._plan(mpan if listed else distributor + "0" * 11, tuple(stretches), month)
+        meter = mpan if listed else distributor + "0" * 11
+        return self._plan(meter, tuple(stretches), month, ties, cuts)
 
     def refresh(self) -> bool:
         """Pick up newly imported schedules. True if there were any."""
         changed = self.catalogue.refresh()
         if changed:
-            for cache in (self._plan, self._runs, self._listed):
+            for cache in (self._plan, self._runs, self._listed, self._ties):
                 cache.cache_clear()
         return changed
 
-    def _build(self, mpan: str, stretches: tuple[_Stretch, ...], month: Month) -> Plan:
-        plan, digest = Plan(month), blake2b(digest_size=8)
+    def _find_ties(
+        self, mpan: str, terms: tuple[Term, ...], month: Month, linked: Linked
+    ) -> tuple[Ties, ...]:
+        def find(meter: str, term: Term, day: date) -> Match | None:
+            with suppress(InputError):
+                return self.catalogue.find(meter, term, day)
+            return None
+
+        return tuple(ties_on(day, mpan, term_on(terms, day), linked, find) for day in month.days)
+
+    def _build(
+        self,
+        mpan: str,
+        stretches: tuple[_Stretch, ...],
+        month: Month,
+        ties_by_day: tuple[Ties, ...],
+        cuts: tuple[str, ...],
+    ) -> Plan:
+        plan, digest = Plan(month), blake2b(digest_size=DIGEST_BYTES)
         by_day: list[_Stretch | None] = [None] * len(month.days)
         for each in stretches:
             first, last = each.first_day.day, each.last_day.day
             by_day[first - 1 : last] = [each] * (last - first + 1)
-        for stretch, same in groupby(zip(by_day, month.days, strict=True), lambda pair: pair[0]):
-            days = tuple(day for _, day in same)
-            if not stretch or stretch.billed_with:
-                plan.add(Segment(days, stretch.term() if stretch else None), [UNRATED] * len(days))
-                digest.update(f"{len(days)} {stretch and stretch.billed_with}".encode())
+        alike = zip(by_day, ties_by_day or repeat(NO_TIES), month.days, strict=False)
+        for (stretch, ties), same in groupby(alike, lambda each: each[:2]):
+            days = tuple(day for _, _, day in same)
+            if ties != NO_TIES:
+                plan.has_links = True
+                digest.update(repr(ties._replace(warnings=())).encode())
+            uncharged = Segment(days, stretch.term() if stretch else None, ties=ties)
+            if not stretch or uncharged.lead or not stretch.energised:
+                plan.add(uncharged, [UNRATED] * len(days))
+                reason = stretch and (stretch.billed_with if stretch.energised else "de-energised")
+                digest.update(f"{len(days)} {reason}".encode())
                 continue
             # Which capacities are given can choose between rows, but their sizes cannot.
             mic, mec = (size and Decimal(1) for size in (stretch.mic_kva, stretch.mec_kva))
             for run in self._runs(mpan, stretch._replace(mic_kva=mic, mec_kva=mec), days):
-                _add(plan, run, stretch.term())
-                digest.update(b"%b %r" % (run.digest, plan.segments[-1].capacity_va))
+                added = len(plan.segments)
+                _add(plan, run, stretch.term(), ties)
+                for segment in plan.segments[added:]:
+                    digest.update(b"%b %r" % (run.digest, segment.capacity_va))
         if not stretches:
             plan.problem = InputError(
                 f"no term of the site covers {month}; register one with the right 'from' and 'to'",
                 "no_site",
             )
-        digest.update(f"{METHOD} {plan.problem}".encode())
-        plan.fingerprint = digest.digest()
+        for segment in plan.segments:
+            plan.warnings += [*segment.ties.warnings, *shared_row(mpan, segment)]
+        plan.warnings = list(dict.fromkeys([*plan.warnings, *cuts]))
+        # Stored digests begin this part with a 1, and a closed month is compared with its own.
+        digest.update(f"1 {plan.problem}".encode())
+        plan.fingerprint = digest.digest() + bytes([METHOD])
         return plan
 
     def _find_runs(self, mpan: str, stretch: _Stretch, days: tuple[date, ...]) -> list[_Run]:
@@ -122,11 +161,15 @@ class Planner:
             except InputError as error:
                 return self._run(term, error, days)
             self.in_use.add((match.schedule.distributor, match.schedule.gsp_group))
-            return _Run(days, match, tables, _digest(match, tables))
+            digest, export_tables = _digest(match, tables), None
+            if match.export:
+                export_tables = self._tables.over(match.export, term, days)
+                digest += _digest(match.export, export_tables)
+            return _Run(days, match, tables, digest, export_tables)
         return _Run(days, match, [UNRATED] * len(days), bytes(len(days)))
 
 
-def _add(plan: Plan, run: _Run, term: Term) -> None:
+def _add(plan: Plan, run: _Run, term: Term, ties: Ties) -> None:
     problem = run.match
     if isinstance(run.match, Match):
         tariff = run.match.tariff
@@ -134,8 +177,15 @@ def _add(plan: Plan, run: _Run, term: Term) -> None:
         capacity_kva = getattr(term, name)
         if capacity_kva is not None or not (tariff.capacity_p or tariff.exceeded_capacity_p):
             capacity_va = None if capacity_kva is None else int(capacity_kva * 1000)
-            limits = limits_for(tariff, capacity_va)
-            plan.add(Segment(run.days, term, run.match, capacity_va, limits), run.tables)
+            mec_va = int((term.mec_kva or 0) * 1000)
+            # Both rows see every channel, so they must agree on which values to hold back.
+            limits = limits_for(
+                tariff, max(capacity_va or 0, mec_va) if run.match.export else capacity_va
+            )
+            plan.add(Segment(run.days, term, run.match, capacity_va, limits, ties), run.tables)
+            if run.export_tables:
+                export = Segment(run.days, term, run.match.export, mec_va, limits, ties, True)
+                plan.add_second_row(export, run.export_tables)
             return
         problem = InputError(
             f"{tariff.name} has a capacity charge, but the site has no {name}; "
@@ -143,7 +193,7 @@ def _add(plan: Plan, run: _Run, term: Term) -> None:
             "incomplete_site",
         )
     plan.problem = plan.problem or cast(InputError, problem)
-    plan.add(Segment(run.days, term), [UNRATED] * len(run.days))
+    plan.add(Segment(run.days, term, ties=ties), [UNRATED] * len(run.days))
 
 
 def _digest(match: Match, tables: list[DayTable]) -> bytes:

@@ -1,22 +1,26 @@
 """Prices a set of sites from all of their reads."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 
 from models.accrual import Accrual
 from models.mpan import mpan_text
-from models.reads import Reads, run_ends
+from models.reads import Channel, Reads, run_ends
 from models.settlement import Month, locate
-from models.site import Site
+from models.site import Site, named_in
 from tariffs.pricing.account import Account, DayReads, measure_accounts
-from tariffs.pricing.bill import bill
-from tariffs.pricing.days import shared_with
+from tariffs.pricing.bill import itemise
+from tariffs.pricing.days import flow_alone, shared_with
+from tariffs.pricing.forecast import History, history_of
+from tariffs.pricing.links import Linked
+from tariffs.pricing.plan import Plan
 from tariffs.pricing.planner import Planner
 from tariffs.pricing.revisions import latest
+from tariffs.pricing.share import Share, share_of
 
 _DAYS_AT_ONCE = 2048
 
@@ -25,6 +29,8 @@ _DAYS_AT_ONCE = 2048
 class Priced:
     accruals: list[Accrual]
     unregistered: list[str]
+    shares: list[Share] = field(default_factory=list)
+    """What each of the accruals adds to its month's totals."""
 
 
 def split_days(reads: Reads) -> Iterator[tuple[str, date, Reads]]:
@@ -58,32 +64,60 @@ def price_portfolio(
     as_of: date,
     *,
     months: Collection[Month] = (),
+    only_those: bool = False,
 ) -> Priced:
-    """An accrual for each month that has reads, and for every site's `months`."""
+    """An accrual for every site's `months` and, unless `only_those`, each month that has reads."""
     registry = {site.mpan: site for site in sites}
+    linked = linked_terms(registry)
+
+    def plan_of(mpan: str, month: Month) -> Plan:
+        return planner.plan(mpan, registry[mpan].terms, month, linked.get(mpan, ()))
+
     gathered: defaultdict[tuple[str, Month], list[DayReads]] = defaultdict(list)
-    linked = set()
     for mpan, day, rows in split_days(latest(reads)):
         month = Month.of(day)
         gathered[mpan, month].append((day, rows))
         site = registry.get(mpan)
-        for other, share in shared_with(site.term_on(day), rows) if site else ():
+        shares = shared_with(site.term_on(day), rows) if site else []
+        if mpan in linked:
+            exporters = plan_of(mpan, month).segment_on(day).ties.shown_import
+            shares += [(other, flow_alone(rows, Channel.AI)) for other in exporters]
+        for other, share in shares:
             if len(share):
                 gathered[other, month].append((day, share))
-                linked.add(other)
-    for site in registry.values():
+    for mpan in registry:
         for month in months:
-            if planner.plan(site.mpan, site.terms, month).registered:
-                gathered.setdefault((site.mpan, month), [])
+            if plan_of(mpan, month).registered:
+                gathered.setdefault((mpan, month), [])
 
     accounts = [
-        Account(mpan, planner.plan(mpan, registry[mpan].terms, month), days)
+        Account(mpan, plan_of(mpan, month), days)
         for (mpan, month), days in sorted(gathered.items(), key=lambda item: item[0])
         if mpan in registry
     ]
-    accruals = []
+    wanted = {mpan for mpan, month in gathered if not only_those or month in months}
+    priced = Priced([], sorted(wanted - registry.keys()))
+    histories: dict[str, History | None] = {}
     for some in _in_slices(accounts):
         for account, usage in zip(some, measure_accounts(some), strict=True):
-            stranded = account.stranded() if account.mpan in linked else ()
-            accruals.append(bill(account.mpan, account.plan, usage.by_segment, as_of, stranded))
-    return Priced(accruals, sorted({mpan for mpan, _ in gathered} - registry.keys()))
+            mpan, plan, history = account.mpan, account.plan, histories.get(account.mpan)
+            histories[mpan] = history_of(plan, usage.by_segment) or history
+            if only_those and plan.month not in months:
+                continue
+            stranded = account.stranded() if mpan in linked else ()
+            made = itemise(mpan, plan, usage.by_segment, as_of, stranded, usage.by_meter, history)
+            priced.accruals.append(made.accrual)
+            priced.shares.append(share_of(made, plan, registry[mpan].customer))
+    return priced
+
+
+def linked_terms(registry: Mapping[str, Site]) -> dict[str, Linked]:
+    pairs: defaultdict[str, set[str]] = defaultdict(set)
+    for mpan, site in registry.items():
+        for other in named_in(site.terms) & registry.keys():
+            pairs[mpan].add(other)
+            pairs[other].add(mpan)
+    return {
+        mpan: tuple((other, registry[other].terms) for other in sorted(others))
+        for mpan, others in pairs.items()
+    }

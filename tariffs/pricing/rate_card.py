@@ -1,13 +1,13 @@
 """The lines that a plan's bill can have, with everything that does not depend on reads."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 from functools import lru_cache
 from typing import Literal
 
-from models.accrual import Charge, Line
+from models.accrual import Charge, Line, gbp, pence
 from models.reads import thousandths
 from models.settlement import half_hours_of
 from tariffs.pricing.plan import Plan, Segment
@@ -33,6 +33,16 @@ class Rate:
     parts: list[tuple[int, int]] = field(default_factory=list)
     """Each segment that has the rate, and the band's position there."""
     half_hours: int = 0
+    second_row: bool = False
+    flow: str = "import"
+    ratio: tuple[int, int] = (0, 1)
+    """Pence for a Wh, or for a hundredth of a varh."""
+
+    def pence(self, quantity: int) -> int:
+        """Rounded as `amount_gbp` rounds."""
+        top, bottom = self.ratio
+        whole = (2 * abs(top) * quantity + bottom) // (2 * bottom)
+        return whole if top > 0 else -whole
 
     def amount_gbp(self, quantity: Decimal) -> Decimal:
         # Adding zero turns a credit of less than half a penny from -0.00 into 0.00.
@@ -63,7 +73,7 @@ class RateCard:
     month_daily_gbp: Decimal
     """The day-based charges for the whole month."""
     registered: list[range]
-    """The half hours of each segment, or none if it has no term."""
+    """The half hours of each segment, or none if no read is expected or another has them."""
     expected: int
     month_half_hours: int
     month_end: int
@@ -74,24 +84,37 @@ class RateCard:
     has_losses: bool
     billed_with: str | None
     warnings: list[str]
+    daily_pence: list[tuple[str, Charge, int, int]] = field(default_factory=list)
+    """Each day-based charge's tariff and name, and its amount so far and for the month."""
+    days_to_come: int = 0
 
 
 @lru_cache(maxsize=16384)
 def rate_card(plan: Plan, today: date) -> RateCard:
     rates = _merged_rates(plan)
     as_of = min(today, plan.month.days[-1])
-    matches = [segment.match for segment in plan.segments if segment.match]
-    terms = [segment.term for segment in plan.segments if segment.term]
-    leads = list(dict.fromkeys(term.billed_with for term in terms if term.billed_with))
+    charged = [segment for segment in plan.segments if not segment.second_row]
+    matches = [segment.match for segment in charged if segment.match]
+    leads = list(dict.fromkeys(segment.lead for segment in charged if segment.lead))
     registered = [
-        range(half_hours_of(each.days[0]).start, half_hours_of(each.days[-1]).stop)
-        if each.term
-        else range(0)
+        span_of(each) if each.expects_reads and not each.second_row else range(0)
         for each in plan.segments
     ]
-    daily = _daily_lines(rates, lambda day: day <= as_of)
+    daily, daily_pence = [], []
+    for rate in (
+        rate for charge in ("fixed", "capacity") for rate in rates if rate.charge == charge
+    ):
+        so_far = _daily_line(rate, sum(day <= as_of for day in rate.days))
+        whole = _daily_line(rate, len(rate.days))
+        daily += [so_far] if so_far.quantity else []
+        daily_pence.append(
+            (rate.tariff, rate.charge, pence(so_far.amount_gbp), pence(whole.amount_gbp))
+        )
     warnings = [str(plan.problem)] if plan.problem else []
-    warnings += dict.fromkeys(warning for match in matches for warning in match.warnings)
+    warnings += dict.fromkeys(
+        warning for each in plan.segments if each.match for warning in each.match.warnings
+    )
+    warnings += plan.warnings
     warnings += [f"billed with MPAN {lead}, whose accrual carries the charges" for lead in leads]
     return RateCard(
         month=str(plan.month),
@@ -100,19 +123,27 @@ def rate_card(plan: Plan, today: date) -> RateCard:
         exceeded=[rate for rate in rates if rate.charge == "exceeded_capacity"],
         reactive=[rate for rate in rates if rate.charge == "reactive"],
         daily_lines=daily,
-        daily_gbp=_total(daily),
-        month_daily_gbp=_total(_daily_lines(rates, lambda _: True)),
+        daily_gbp=gbp(sum(each[2] for each in daily_pence)),
+        month_daily_gbp=gbp(sum(each[3] for each in daily_pence)),
         registered=registered,
         expected=count_before(registered, half_hours_of(as_of).stop),
         month_half_hours=sum(map(len, registered)),
         month_end=half_hours_of(plan.month.days[-1]).stop,
         due_before=half_hours_of(today).start,
         flow=matches[-1].tariff.flow if matches else None,
-        uses_reactive=any(rate.charge in ("exceeded_capacity", "reactive") for rate in rates),
+        uses_reactive=any(
+            r.rate_p and r.charge in ("exceeded_capacity", "reactive") for r in rates
+        ),
         has_losses=bool(matches) and all(match.losses for match in matches),
         billed_with=leads[-1] if leads else None,
         warnings=warnings,
+        daily_pence=daily_pence,
+        days_to_come=sum(day > as_of for each in charged if each.match for day in each.days),
     )
+
+
+def span_of(segment: Segment) -> range:
+    return range(half_hours_of(segment.days[0]).start, half_hours_of(segment.days[-1]).stop)
 
 
 def count_before(spans: list[range], half_hour: int) -> int:
@@ -124,20 +155,23 @@ def count_before(spans: list[range], half_hour: int) -> int:
 
 
 def _merged_rates(plan: Plan) -> list[Rate]:
-    merged: dict[tuple[Charge, Decimal, int], Rate] = {}
+    merged: dict[tuple[Charge, Decimal, int, bool], Rate] = {}
     names: dict[int, dict[str, None]] = {}
     for index, segment in enumerate(plan.segments):
         if not segment.match or plan.problem:
             continue
         for position, new in enumerate(_rates_of(segment, segment.match)):
-            rate = merged.setdefault((new.charge, new.rate_p, new.capacity_va), new)
+            key = new.charge, new.rate_p, new.capacity_va, segment.second_row
+            rate = merged.setdefault(key, new)
             names.setdefault(id(rate), {})[segment.match.tariff.name] = None
             rate.tariff = " / ".join(names[id(rate)])
             rate.days += segment.days
             rate.parts.append((index, position))
             if rate.unit == "kWh":
-                tables = (plan.tables[day.day - 1] for day in segment.days)
+                tables = (plan.table_of(segment, day) for day in segment.days)
                 rate.half_hours += sum(table.band_half_hours[position] for table in tables)
+            elif rate.unit == "kVArh":
+                rate.half_hours += len(span_of(segment))
     return list(merged.values())
 
 
@@ -156,21 +190,15 @@ def _rates_of(segment: Segment, match: Match) -> Iterator[Rate]:
             adders = tariff.adders_p if charge == "fixed" else None
             capacity_va = segment.capacity_va if charge == "capacity" else 0
             label = match.schedule.label
-            yield Rate(
+            rate = Rate(
                 charge, unit, rate_p, rate_p.scaleb(-2), label, adders or None, capacity_va or 0
             )
+            rate.second_row, rate.flow = segment.second_row, tariff.flow
+            rate.ratio = rate_p.scaleb(-3 if unit == "kWh" else -5).as_integer_ratio()
+            yield rate
 
 
-def _daily_lines(rates: list[Rate], counts: Callable[[date], bool]) -> list[Line]:
-    lines = []
-    for charge in ("fixed", "capacity"):
-        for rate in (rate for rate in rates if rate.charge == charge):
-            days = sum(map(counts, rate.days))
-            quantity = Decimal(days) if charge == "fixed" else thousandths(rate.capacity_va * days)
-            if quantity:
-                lines.append(rate.line(quantity))
-    return lines
-
-
-def _total(lines: list[Line]) -> Decimal:
-    return sum((line.amount_gbp for line in lines), ZERO_GBP)
+def _daily_line(rate: Rate, days: int) -> Line:
+    return rate.line(
+        Decimal(days) if rate.charge == "fixed" else thousandths(rate.capacity_va * days)
+    )

@@ -5,6 +5,8 @@ from operator import add, sub
 from typing import Final
 
 Usage = list[int]
+ByMeter = dict[str, list[Usage]]
+"""Each meter's own usage by segment, on the days when several are billed together."""
 
 
 class Column:

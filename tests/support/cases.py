@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections import defaultdict
 from decimal import Decimal
 
@@ -13,7 +14,13 @@ NAMES = sorted(path.name for path in CASES.iterdir() if path.is_dir())
 SCHOOL = "real-school-2026"
 
 
+EDGES = ROOT / "tests/faults/pricing"
+EDGE_NAMES = sorted(path.name for path in EDGES.iterdir() if path.is_dir())
+
+
 def case_dir(name):
+    if name in EDGE_NAMES:
+        return EDGES / name
     return shared(f"cases/{name}") if name == SCHOOL else CASES / name
 
 
@@ -53,6 +60,24 @@ def assert_matches(accrual, wanted):
     assert accrual["total_gbp"] == wanted["total_gbp"]
     if wanted["max_demand_kva"]:
         assert accrual["max_demand"]["kva"] == wanted["max_demand_kva"]
+    return True
+
+
+def edge_month(name):
+    return json.loads((EDGES / name / "expected.json").read_text())["month"]
+
+
+def assert_edge(name, accrual_of):
+    """`accrual_of` takes an MPAN and a month."""
+    for mpan, right in json.loads((EDGES / name / "expected.json").read_text())["right"].items():
+        accrual = accrual_of(mpan, edge_month(name))
+        assert accrual, f"no accrual for {mpan}"
+        warnings = "\n".join(accrual["warnings"])
+        for field, value in right.items():
+            if field.endswith("warns"):
+                assert bool(re.search(value, warnings)) == (field == "warns"), warnings
+            else:
+                assert accrual[field] == value, warnings
     return True
 
 

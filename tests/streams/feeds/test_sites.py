@@ -137,3 +137,20 @@ def test_a_stated_encoding():
         lines("mpan,llfc,name", f"{MPAN},5,Мельница").encode("cp1251"), encoding="cp1251"
     )
     assert site["name"] == "Мельница"
+
+
+@pytest.mark.parametrize(
+    ("text", "energised"),
+    [
+        ("", True),
+        ("Yes", True),
+        ("E", True),
+        ("no", False),
+        ("FALSE", False),
+        ("De-energised", False),
+    ],
+)
+def test_energised(text, energised):
+    content = as_file(f"MPAN,LLFC,Energisation status\n{MPAN},500,{text}\n")
+    (site,) = read_sites(content, "f", FeedOptions(), Report())
+    assert site.terms[0].energised is energised

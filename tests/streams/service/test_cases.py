@@ -3,7 +3,12 @@
 import random
 import shutil
 
+import pytest
+
+from streams.ledger.batches import partition_of
 from tests.support import cases
+from tests.support.api import all_pages
+from tests.support.settings import new_settings
 from tests.support.topics import last_values, produce
 from tests.support.workers import WorkerProcess, eventually
 
@@ -55,12 +60,32 @@ def test_every_case_shuffled_doubled_keyless_and_ahead_of_its_site(settings):
         for name in cases.NAMES:
             register(settings, name)
         assert_right(worker, cases.NAMES)
-        assert worker.metric("duos_waiting_mpans") == 0
+        # Some terms have no end, and no schedule for this year knows their codes.
+        assert all(each["month"] > "2023" for each in all_pages(worker.http, "/v1/waiting"))
 
 
-def test_eight_months_of_a_real_school(settings):
-    reads = cases.read_messages(cases.SCHOOL)
+@pytest.fixture(scope="module")
+def worker(broker, tmp_path_factory):
+    settings = new_settings(broker, tmp_path_factory.mktemp("cases"), partitions=4)
     with WorkerProcess(settings) as worker:
-        register(settings, cases.SCHOOL)
-        produce(settings, "reads", [(read["mpan"], read) for read in reads])
-        assert_right(worker, [cases.SCHOOL])
+        yield worker
+
+
+def test_eight_months_of_a_real_school(worker):
+    reads = cases.read_messages(cases.SCHOOL)
+    register(worker.settings, cases.SCHOOL)
+    produce(worker.settings, "reads", [(read["mpan"], read) for read in reads])
+    assert_right(worker, [cases.SCHOOL])
+
+
+@pytest.mark.parametrize("name", cases.EDGE_NAMES)
+def test_the_edges_of_the_rules_with_members_on_other_partitions(worker, name):
+    mpans = [site["mpan"] for site in cases.site_messages(name)]
+    assert len({partition_of(mpan, 4) for mpan in mpans}) == len(mpans)
+    register(worker.settings, name)
+    produce(worker.settings, "reads", [(None, read) for read in cases.read_messages(name)])
+    eventually(lambda: cases.assert_edge(name, worker.accrual))
+
+    # The cases share MPANs.
+    produce(worker.settings, "sites", [(mpan, None) for mpan in mpans])
+    eventually(lambda: all(worker.http.get(f"/v1/sites/{m}").status_code == 404 for m in mpans))

@@ -1,0 +1,68 @@
+"""What linked MPANs are to each other on a day."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import NamedTuple
+
+from models.site import Term, term_on
+from tariffs.schedules.lookup import Match
+
+Linked = tuple[tuple[str, tuple[Term, ...]], ...]
+"""In order, the MPANs that this one names or that name it, each with its terms."""
+Find = Callable[[str, Term, date], Match | None]
+
+
+class Ties(NamedTuple):
+    keeps_tariff: bool = False
+    """It is an export MPAN, so although it names a lead it has its own charges."""
+    members: tuple[str, ...] = ()
+    """Their reads are summed with this MPAN's."""
+    exporters: tuple[str, ...] = ()
+    """Only the both-ways rule sees their reads."""
+    de_energised: tuple[str, ...] = ()
+    shown_import: tuple[str, ...] = ()
+    """The exporters whose own both-ways rule needs this MPAN's import."""
+    warnings: tuple[str, ...] = ()
+
+
+NO_TIES = Ties()
+
+
+def ties_on(day: date, mpan: str, own: Term | None, linked: Linked, find: Find) -> Ties:
+    def exports(meter: str, term: Term | None) -> bool:
+        match = term and find(meter, term, day)
+        return bool(match and match.tariff.flow == "export")
+
+    terms = {other: term_on(its_terms, day) for other, its_terms in linked}
+    exporting, keeps_tariff, warnings = exports(mpan, own), False, []
+    if own and (lead := own.billed_with):
+        keeps_tariff = exporting and not exports(lead, terms.get(lead))
+        warnings += [] if keeps_tariff else _llfcs_differ(mpan, own, lead, terms.get(lead))
+
+    members, exporters, de_energised, shown_import = [], [], [], []
+    for other, term in terms.items():
+        if not term or mpan not in (term.billed_with, term.import_mpan):
+            continue
+        if not term.energised:
+            de_energised.append(other)
+        elif term.billed_with == mpan and (exporting or not exports(other, term)):
+            members.append(other)
+            warnings += _llfcs_differ(other, term, mpan, own)
+        else:
+            exporters.append(other)
+            match = find(other, term, day)
+            cares = match and match.schedule.rules.of(match.tariff).both_ways != "charge"
+            has_copy = own and other in (own.billed_with, own.import_mpan)
+            if cares and not has_copy and exports(other, term):
+                shown_import.append(other)
+    lists = members, exporters, de_energised, shown_import, warnings
+    return Ties(keeps_tariff, *map(tuple, lists))
+
+
+def _llfcs_differ(member: str, term: Term, lead: str, lead_term: Term | None) -> list[str]:
+    if not (lead_term and lead_term.llfc and term.llfc) or term.llfc == lead_term.llfc:
+        return []
+    return [
+        f"MPAN {member} has LLFC {term.llfc}, but is priced on LLFC {lead_term.llfc} with its lead "
+        f"{lead}; only MPANs with one LLFC are billed together, so check both, or unlink them"
+    ]

@@ -1,17 +1,21 @@
 """Demand near to, or over, the agreed capacity."""
 
 from datetime import date
+from decimal import Decimal
 from typing import NamedTuple
 
 from models.alert import Figures
 from models.reads import thousandths
 from models.settlement import UK, start_of, uk_date
 from models.site import AlertKind
-from streams.alerts.memory import Fired
+from streams.alerts.memory import Fired, Told
 from streams.alerts.review import Review, month_name, pounds
+from tariffs.pricing.plan import Segment
+from tariffs.pricing.rate_card import ZERO_GBP
 from tariffs.pricing.usage import Column, Usage, demand_va
 
 _KINDS: tuple[AlertKind, ...] = ("capacity_exceeded", "capacity_near")
+LATELY_DAYS = 120
 
 
 class _Peak(NamedTuple):
@@ -19,15 +23,13 @@ class _Peak(NamedTuple):
     half_hour: int
     va: int
     capacity_va: int
+    second_row: bool
 
 
 def check_capacity(review: Review) -> None:
     """Each run of days on one capacity is judged by itself."""
     segments = review.plan.segments
-    peaks = [
-        _peak(review, usage, segment.capacity_va)
-        for segment, usage in zip(segments, review.usage, strict=True)
-    ]
+    peaks = [_peak(review, *each) for each in zip(review.usage, segments, strict=True)]
     for kind in _KINDS if review.fired else ():
         for key, fired in review.open_alerts(kind).items():
             _reconsider(review, key, fired, peaks)
@@ -35,22 +37,23 @@ def check_capacity(review: Review) -> None:
         _raise(review, peak)
     # The month's peak may be backfill, which paged no one, and must not hide a lesser one today.
     for day, usage in review.days.items():
-        greatest = peaks[_segment_on(review, day)]
+        greatest = peaks[index := _segment_on(review, day)]
         if usage and greatest and greatest.half_hour < review.backfill_before:
-            today = _peak(review, usage, greatest.capacity_va)
+            today = _peak(review, usage, segments[index])
             if today and today.kind == greatest.kind and today.half_hour >= review.backfill_before:
                 _raise(review, today)
 
 
-def _peak(review: Review, usage: Usage, capacity_va: int | None) -> _Peak | None:
+def _peak(review: Review, usage: Usage, segment: Segment) -> _Peak | None:
     """The greatest demand, if it is at least near the capacity."""
+    capacity_va = segment.capacity_va
     if capacity_va is None or not usage[Column.PEAK_SQUARED]:
         return None
     va, half_hour = demand_va(usage[Column.PEAK_SQUARED]), usage[Column.PEAK_AT]
     if va > capacity_va:
-        return _Peak("capacity_exceeded", half_hour, va, capacity_va)
+        return _Peak("capacity_exceeded", half_hour, va, capacity_va, segment.second_row)
     if va * 100 >= capacity_va * review.thresholds.capacity_near_percent:
-        return _Peak("capacity_near", half_hour, va, capacity_va)
+        return _Peak("capacity_near", half_hour, va, capacity_va, segment.second_row)
     return None
 
 
@@ -58,15 +61,17 @@ def _day_of(fired: Fired) -> date:
     return uk_date(start_of(fired.subject))
 
 
-def _segment_on(review: Review, day: date) -> int:
+def _segment_on(review: Review, day: date, second_row: bool = False) -> int:
+    if second_row and day in review.plan.second_rows:
+        return review.plan.second_rows[day][0]
     return review.plan.segment_of_day[day.day - 1]
 
 
 def _reconsider(review: Review, key: str, fired: Fired, peaks: list[_Peak | None]) -> None:
     day = _day_of(fired)
-    peak = peaks[_segment_on(review, day)]
-    if peak and (usage := review.days.get(day)):
-        peak = _peak(review, usage, peak.capacity_va)
+    peak = peaks[index := _segment_on(review, day, fired.second_row)]
+    if peak and not fired.second_row and (usage := review.days.get(day)):
+        peak = _peak(review, usage, review.plan.segments[index])
     if not peak or (fired.kind, peak.kind) == _KINDS:
         review.resolve(key, "after a correction, demand is within its limit")
     elif fired.level > peak.va and fired.subject != peak.half_hour:
@@ -81,9 +86,9 @@ def _raise(review: Review, peak: _Peak) -> None:
     known = [
         fired
         for fired in review.fired.values()
-        if fired.kind == peak.kind
+        if (fired.kind, fired.second_row) == (peak.kind, peak.second_row)
         and peak.va * 100 < fired.level * material
-        and review.plan.segments[_segment_on(review, _day_of(fired))].capacity_va
+        and review.plan.segments[_segment_on(review, _day_of(fired), fired.second_row)].capacity_va
         == peak.capacity_va
     ]
     if any(f.open and (not f.late or peak.half_hour < review.backfill_before) for f in known):
@@ -92,6 +97,10 @@ def _raise(review: Review, peak: _Peak) -> None:
         if fired.subject == peak.half_hour:
             fired.open = True
             return
+    told = review.told_lately("capacity_near", peak.half_hour, LATELY_DAYS)
+    repeat = told and told.capacity_va == peak.capacity_va and peak.va * 100 < told.level * material
+    if repeat and peak.kind == "capacity_near":
+        return
     if review.is_new(peak.kind, peak.half_hour, peak.va):
         figures = Figures(
             start=start_of(peak.half_hour),
@@ -101,23 +110,31 @@ def _raise(review: Review, peak: _Peak) -> None:
             cost_gbp=review.accrual.amount_gbp("exceeded_capacity"),
         )
         message = _message(review, peak, figures)
-        review.fire(peak.kind, peak.half_hour, peak.va, peak.half_hour, message, figures)
+        key = review.fire(peak.kind, peak.half_hour, peak.va, peak.half_hour, message, figures)
+        review.fired[key].second_row = peak.second_row
+        # A site that has heard of a breach knows that it runs near its capacity.
+        review.remember("capacity_near", Told(key, peak.half_hour, peak.va, peak.capacity_va))
 
 
 def _message(review: Review, peak: _Peak, figures: Figures) -> str:
     local = start_of(peak.half_hour).astimezone(UK)
+    demand, capacity = thousandths(peak.va), thousandths(peak.capacity_va)
+    # Enough decimals to tell the two apart.
+    places = next((n for n in (1, 2) if abs(demand - capacity) >= Decimal(1).scaleb(-n)), 3)
     reached = (
-        f"Demand reached {figures.demand_kva:,.1f} kVA at {local:%H:%M} on {local.day} {local:%B}"
+        f"{'Export' if peak.second_row else 'Demand'} reached {demand:,.{places}f} kVA at "
+        f"{local:%H:%M} on {local.day} {local:%B}"
     )
-    agreed = f"the agreed {figures.capacity_kva:,.0f} kVA"
+    agreed = f"the agreed {capacity.normalize():,f} kVA"
     if peak.kind == "capacity_near":
         return (
             f"{reached}, {figures.percent}% of {agreed}. One half hour over it is charged for the "
             "whole month, so stagger large loads."
         )
-    if figures.cost_gbp:
+    if any(line.charge == "exceeded_capacity" and line.rate_p for line in review.accrual.lines):
+        cost = pounds(figures.cost_gbp or ZERO_GBP)
         return (
-            f"{reached}, over {agreed}. Exceeded capacity adds {pounds(figures.cost_gbp)} to "
+            f"{reached}, over {agreed}. Exceeded capacity adds {cost} to "
             f"{month_name(review.plan)}. Stay below this peak to stop the charge rising, and ask "
             "the distributor for more capacity if it will recur."
         )

@@ -1,7 +1,8 @@
-"""What a month remembers of the alerts that it has fired."""
+"""What a month, and a meter, remember of the alerts that they have fired."""
 
 import msgspec
 
+from models.settlement import Month
 from models.site import AlertKind
 
 
@@ -15,3 +16,27 @@ class Fired(msgspec.Struct, array_like=True, gc=False):
     open: bool = True
     resolved: bool = False
     """Its resolution has been published, which happens once even if it reopens."""
+    second_row: bool = False
+    """It is about the export of an MSID that also imports."""
+
+
+class Told(msgspec.Struct, array_like=True, gc=False):
+    """The last alert of a kind that was delivered, in whichever month."""
+
+    id: str
+    about: int
+    level: int
+    capacity_va: int | None = None
+
+
+class Gap(msgspec.Struct, array_like=True, gc=False):
+    """An open data_gap alert, the month that holds it, and the half hours that it covers."""
+
+    id: str
+    month: Month
+    first: int
+    stop: int
+    late: bool
+
+    def touches(self, span: range) -> bool:
+        return span.start < self.stop and self.first < span.stop

@@ -1,18 +1,21 @@
-"""Reads that are out of character: heavy use in the peak band, and gaps."""
+"""Reads that are out of character: heavy use in the peak band."""
 
 from datetime import date
 from decimal import Decimal
 
-from models.accrual import PEAK_BANDS, Band
+from models.accrual import PEAK_BANDS, Band, pence
 from models.alert import Figures
 from models.reads import thousandths
 from models.settlement import half_hours_of, start_of
-from streams.alerts.review import Review, month_name, pounds
+from streams.alerts.memory import Told
+from streams.alerts.review import Review, pounds
 from tariffs.pricing.plan import Plan, Segment
 from tariffs.pricing.usage import Column, Usage
 
 NORM_NEEDS_HALF_HOURS = 18
 """Three days of a typical red band."""
+LATELY_DAYS = 28
+WORSE_PERCENT = 200
 
 
 def check_peak_band(review: Review) -> None:
@@ -55,7 +58,12 @@ def _check_day(
         for key, fired in review.open_alerts("peak_band").items() if review.corrected else ():
             if fired.subject == day.day:
                 review.resolve(key, f"after a correction, use on {day.day} {day:%B} was ordinary")
-    elif review.is_new("peak_band", day.day):
+        return
+    key, about = review.id_of("peak_band", day.day, 0), usage[Column.LAST]
+    told = review.told_lately("peak_band", about, LATELY_DAYS)
+    if told and told.id != key and pence(cost) * 100 < told.level * WORSE_PERCENT:
+        return
+    if review.is_new("peak_band", day.day):
         energy, usual = thousandths(energy_wh), thousandths(usual_wh)
         message = (
             f"Use in the {band.replace('_', '-')} band on {day.day} {day:%B} has reached "
@@ -64,7 +72,9 @@ def _check_day(
         )
         start = start_of(half_hours_of(day).start)
         figures = Figures(start=start, energy_kwh=energy, usual_kwh=usual, cost_gbp=cost)
-        review.fire("peak_band", day.day, 0, usage[Column.LAST], message, figures)
+        review.fire("peak_band", day.day, 0, about, message, figures)
+    # The cost grows until the band ends, and the next day is measured against all of it.
+    review.remember("peak_band", Told(key, about, pence(cost)))
 
 
 def _usual_wh(review: Review, day_wh: int, count: int) -> int | None:
@@ -75,21 +85,3 @@ def _usual_wh(review: Review, day_wh: int, count: int) -> int | None:
         earlier_wh, earlier_half_hours = _peak_use(*last_month)
         energy_wh, half_hours = energy_wh + earlier_wh, half_hours + earlier_half_hours
     return energy_wh * count // half_hours if half_hours >= NORM_NEEDS_HALF_HOURS else None
-
-
-def check_gap(review: Review, missing: int, overdue: int, about: int) -> None:
-    """`missing` half hours are a gap for certain; `overdue` ones may still be on their way."""
-    threshold = review.thresholds.data_gap_half_hours
-    if missing >= threshold:
-        # Each outage is its own alert, but a gap that is merely refilled and reopened is not.
-        outage = review.accrual.half_hours.received
-        if not review.open_alerts("data_gap") and review.is_new("data_gap", outage):
-            message = (
-                f"{missing} half hours of {month_name(review.plan)} have no read, so the accrual "
-                "is too low and a breach could go unseen. Ask the data collector for them."
-            )
-            figures = Figures(missing_half_hours=missing)
-            review.fire("data_gap", outage, 0, about, message, figures)
-    elif review.fired and overdue < threshold:
-        for key in review.open_alerts("data_gap"):
-            review.resolve(key, "the reads have arrived")

@@ -8,7 +8,8 @@ from decimal import Decimal
 from models.accrual import Accrual
 from models.alert import Alert, Figures, alert_id
 from models.site import AlertKind, Thresholds
-from streams.alerts.memory import Fired
+from streams.alerts.memory import Fired, Told
+from tariffs.pricing.bill import Amount
 from tariffs.pricing.plan import Plan
 from tariffs.pricing.usage import Usage
 
@@ -34,6 +35,9 @@ class Review:
     """Past figures have changed, rather than merely been added to."""
     fired: dict[str, Fired]
     alerts: list[Alert] = field(default_factory=list)
+    told: dict[AlertKind, Told] = field(default_factory=dict)
+    amounts: list[Amount] = field(default_factory=list)
+    last_amounts: Callable[[], list[Amount]] = list
 
     def id_of(self, kind: AlertKind, subject: int, level: int) -> str:
         return alert_id(self.accrual.mpan, self.accrual.month, kind, subject, level)
@@ -48,17 +52,29 @@ class Review:
             return False
         return kind not in self.thresholds.muted
 
+    def told_lately(self, kind: AlertKind, about: int, days: int) -> Told | None:
+        told = self.told.get(kind)
+        return told if told and abs(about - told.about) < days * 48 else None
+
+    def remember(self, kind: AlertKind, told: Told) -> None:
+        """Unless the alert was never delivered, or has been withdrawn."""
+        if (fired := self.fired.get(told.id)) and not (fired.late or fired.resolved):
+            self.told[kind] = told
+
     def fire(
         self, kind: AlertKind, subject: int, level: int, about: int, message: str, figures: Figures
-    ) -> None:
-        """`about` is the half hour in which the cause arose."""
+    ) -> str:
+        """`about` is the half hour in which the cause arose. Returns the alert's id."""
         key, late = self.id_of(kind, subject, level), about < self.backfill_before
         self.fired[key] = Fired(kind, subject, level, late)
         self._publish(key, kind, message, figures, late)
+        return key
 
     def resolve(self, key: str, why: str) -> None:
         fired = self.fired[key]
         fired.open = False
+        for kind in [kind for kind, told in self.told.items() if told.id == key]:
+            del self.told[kind]
         if not fired.resolved:
             fired.resolved = True
             message = f"The {fired.kind.replace('_', ' ')} alert is withdrawn: {why}."

@@ -1,59 +1,14 @@
-"""Money passing a threshold: the budget, its forecast, the reactive charge, and restatements."""
+"""Money passing a threshold: the reactive charge, and restatements."""
 
 from decimal import Decimal
 
-from models.accrual import Restatement
+from models.accrual import Restatement, pence
 from models.alert import Figures
-from models.site import AlertKind
+from streams.alerts.memory import Told
 from streams.alerts.review import Review, month_name, pounds
 
-FORECAST_NEEDS_HALF_HOURS = 3 * 48
-"""A forecast from less than this says more about the day of the week than about the month."""
-
-
-def check_budget(review: Review) -> None:
-    total, forecast = review.accrual.total_gbp, review.accrual.forecast_gbp
-    budget, thresholds = review.budget_gbp, review.thresholds
-    if total is None or forecast is None:
-        return
-    pence = int(budget * 100) if budget else 0
-    if review.corrected:
-        _withdraw(review, "budget", total, pence)
-        _withdraw(review, "budget_forecast", forecast, pence)
-    if not budget:
-        return
-    for percent in thresholds.budget_percents:
-        if total * 100 >= budget * percent and review.is_new("budget", percent, pence):
-            dearest = max(review.accrual.lines, key=lambda line: line.amount_gbp)
-            heading = f", and is heading for {pounds(forecast)}" if forecast != total else ""
-            message = (
-                f"{month_name(review.plan)} has accrued {pounds(total)}, past {percent}% of its "
-                f"{pounds(budget)} budget{heading}. The largest "
-                f"charge is {dearest.charge.replace('_', ' ')}, at {pounds(dearest.amount_gbp)}."
-            )
-            figures = Figures(budget_gbp=budget, forecast_gbp=forecast, percent=percent)
-            review.fire("budget", percent, pence, review.newest, message, figures)
-    percent = thresholds.budget_forecast_percent
-    if (
-        total * 100 < budget * percent < forecast * 100
-        and review.accrual.half_hours.received >= FORECAST_NEEDS_HALF_HOURS
-        and review.is_new("budget_forecast", percent, pence)
-    ):
-        message = (
-            f"{month_name(review.plan)} is heading for {pounds(forecast)} against a budget of "
-            f"{pounds(budget)}, with {pounds(total)} accrued. Moving load out of the peak band "
-            "saves the most for each kWh."
-        )
-        figures = Figures(budget_gbp=budget, forecast_gbp=forecast, percent=percent)
-        review.fire("budget_forecast", percent, pence, review.newest, message, figures)
-
-
-def _withdraw(review: Review, kind: AlertKind, amount: Decimal, budget_pence: int) -> None:
-    for key, fired in review.open_alerts(kind).items():
-        if fired.level != budget_pence:
-            review.resolve(key, "the budget has changed")
-        elif amount * 100 * 100 < fired.level * fired.subject:
-            review.resolve(key, f"after a correction, the figure is {pounds(amount)}")
+LATELY_DAYS = 180
+WORSE_PERCENT = 150
 
 
 def check_reactive(review: Review) -> None:
@@ -64,7 +19,12 @@ def check_reactive(review: Review) -> None:
     if not cost or cost < review.thresholds.reactive_gbp:
         for key in review.open_alerts("reactive") if review.corrected else ():
             review.resolve(key, f"after a correction, the charge is {pounds(cost)}")
-    elif review.is_new("reactive", 0):
+        return
+    key = review.id_of("reactive", 0, 0)
+    told = review.told_lately("reactive", review.newest, LATELY_DAYS)
+    if told and told.id != key and pence(cost) * 100 < told.level * WORSE_PERCENT:
+        return
+    if review.is_new("reactive", 0):
         active = max(accrual.energy.import_kwh, accrual.energy.export_kwh)
         metered = accrual.reactive.import_kvarh + accrual.reactive.export_kvarh
         reactive = max(metered, accrual.reactive.chargeable_kvarh + active * Decimal("0.33"))
@@ -76,6 +36,12 @@ def check_reactive(review: Review) -> None:
         )
         figures = Figures(cost_gbp=cost, power_factor=factor)
         review.fire("reactive", 0, 0, review.newest, message, figures)
+    # A later month is measured against the whole of this one. Whole pounds seldom need saving.
+    month_pence = sum(amount[4] for amount in review.amounts if amount[1] == "reactive")
+    known = review.told.get("reactive")
+    about = known.about if known and known.id == key else review.newest
+    if not known or about >= known.about:
+        review.remember("reactive", Told(key, about, month_pence // 100 * 100 + 100))
 
 
 def check_restated(review: Review, latest: Restatement, previous_gbp: Decimal, about: int) -> bool:

@@ -1,14 +1,15 @@
 """What the intake hands to the ledger, and how each input is made to count once."""
 
-from datetime import date
+from datetime import date, datetime
 
 import msgspec
 import numpy as np
 
-from models.settlement import Ints
+from models.settlement import Ints, Month
 from streams.ledger.records import Profile
 from streams.runtime.state import body
 
+NO_DAY = date(1970, 1, 1)
 _GOLDEN = 0x9E3779B97F4A7C15
 
 
@@ -37,6 +38,18 @@ class Copy(msgspec.Struct, array_like=True):
     source: str
     day: date
     record: bytes | None
+    terms: bytes | None = None
+    """In place of a day, the source's terms. It is then dated NO_DAY, so format 1 ignores it."""
+
+
+class BookingOrder(msgspec.Struct, array_like=True):
+    """Of two for a month, the one with the higher number and token stands."""
+
+    month: Month
+    number: int
+    token: str
+    at: datetime
+    by: str
 
 
 class Part(msgspec.Struct, array_like=True):
@@ -50,6 +63,7 @@ class Part(msgspec.Struct, array_like=True):
     rows: bytes = b""
     registrations: list[Registration] = []
     copies: list[Copy] = []
+    booking: BookingOrder | None = None
 
 
 Marks = dict[str, tuple[int, int]]

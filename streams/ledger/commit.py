@@ -11,15 +11,18 @@ from models.reads import Reads
 from models.reject import Reject
 from models.settlement import Month, half_hour_of, uk_date
 from models.site import Term
+from models.totals import MovementCause
 from streams.ledger import records
 from streams.ledger.batches import Copy
 from streams.ledger.reader import LedgerReader
 from streams.ledger.records import Meter, MonthRecord, Waiting
+from streams.ledger.totals.writer import TotalsWriter
 from streams.runtime.state import Draft, pack
 from tariffs.pricing.days import shared_with
 from tariffs.pricing.measure import PAIRED_EXPORT
 from tariffs.pricing.plan import Plan
 from tariffs.pricing.planner import Planner
+from tariffs.pricing.share import Share
 from tariffs.pricing.usage import Usage, no_usage
 
 FAILED = b"failed"
@@ -51,6 +54,14 @@ class MonthUpdate:
     plan: Plan | None = None
     days: dict[date, Usage | None] = field(default_factory=dict)
     """The days that changed, and their usage once it has been measured."""
+    replanned: bool = False
+    """Its terms or rates have changed."""
+    new_history: bool = False
+    """An earlier month's reads have changed, and with them this one's estimate."""
+    moved_by: MovementCause | None = None
+    """What a movement is put down to, if not `cause`."""
+    waited_s: int = 0
+    """How long the month had gone without a newer read, or -1 if these are its first."""
 
 
 class Commit:
@@ -70,20 +81,33 @@ class Commit:
         self.backfill_before = half_hour_of(now - settings.late_after)
         self.today = uk_date(now)
         self.month = Month.of(self.today)
+        self.totals = TotalsWriter(draft)
+
+    def save_meter(self, mpan: str, meter: Meter) -> None:
+        kept = meter.profile or meter.months or meter.linked
+        self.writes[records.meter_key(mpan)] = pack(meter) if kept else None
+
+    def save_month(self, update: MonthUpdate) -> None:
+        self.writes[records.month_key(update.mpan, update.month)] = pack(update.record)
+
+    def count_in_totals(self, update: MonthUpdate, share: Share | None, attention: int) -> None:
+        cause = update.moved_by or update.cause
+        self.totals.replace(update.mpan, update.month, update.record, share, attention, cause)
 
     def open_month(self, mpan: str, meter: Meter, month: Month) -> MonthRecord:
         meter.months = sorted([*meter.months, month])
-        self.writes[records.meter_key(mpan)] = pack(meter)
+        self.save_meter(mpan, meter)
         return MonthRecord(self.seconds, self.seconds, revision=self.reader.count(records.ERASED))
 
     def plan(self, update: MonthUpdate) -> Plan:
         """The update's plan. If its usage was measured under another, the update becomes stale."""
         if update.plan:
             return update.plan
-        update.plan = plan = self.planner.plan(update.mpan, update.meter.terms, update.month)
-        record = update.record
+        meter, record = update.meter, update.record
+        update.plan = plan = self.planner.plan(update.mpan, meter.terms, update.month, meter.links)
         if record.fingerprint != plan.fingerprint:
             update.stale = update.stale or bool(record.fingerprint)
+            update.new_history, update.replanned = True, not plan.has_terms_of(record.fingerprint)
             if record.fingerprint and update.cause != "site_changed":
                 update.cause = "schedule_changed" if record.fingerprint != FAILED else "late_reads"
             record.fingerprint = plan.fingerprint
@@ -93,7 +117,7 @@ class Commit:
     def try_plan(self, mpan: str, meter: Meter, month: Month) -> Plan | None:
         """None if planning raises, which must not stop the partition's other MPANs."""
         try:
-            return self.planner.plan(mpan, meter.terms, month)
+            return self.planner.plan(mpan, meter.terms, month, meter.links)
         except Exception:
             return None
 
@@ -108,7 +132,7 @@ class Commit:
         if change := bool(reason) - bool(was):
             mpans = bool(meter.months_waiting + change) - bool(meter.months_waiting)
             meter.months_waiting += change
-            self.writes[records.meter_key(update.mpan)] = pack(meter)
+            self.save_meter(update.mpan, meter)
             self.writes[records.WAITING_MPANS] = pack(self.reader.waiting_mpans() + mpans)
 
     def reject(self, reads: Reads, error: InputError) -> None:
@@ -135,9 +159,11 @@ class Commit:
         """Send a day to the MPANs that `term` links to, and take it back from those it `was`."""
         shares = dict.fromkeys((other for other, _ in shared_with(was, reads)), reads[:0])
         for other, share in (shares | dict(shared_with(term, reads))).items():
-            copy = Copy(other, mpan, day, records.day_record(share) if len(share) else None)
-            self.work += 1
-            self.draft.outputs["links"].append((other.encode(), pack(copy)))
+            self.send(Copy(other, mpan, day, records.day_record(share) if len(share) else None))
+
+    def send(self, copy: Copy) -> None:
+        self.work += 1
+        self.draft.outputs["links"].append((copy.mpan.encode(), pack(copy)))
 
 
 def links_on(terms: tuple[Term, ...], day: date) -> Term | None:

@@ -9,10 +9,11 @@ from models.reads import ROW, Reads, run_ends
 from streams.ledger import records
 from streams.ledger.batches import Marks, Part, already_taken, mark_taken, parse_batch, parse_marks
 from streams.ledger.commit import Commit, LedgerSettings
+from streams.ledger.links import take_links
 from streams.ledger.reads import file_reads
 from streams.ledger.settle import settle
-from streams.ledger.sites import file_copies, register
-from streams.ledger.sweep import sweep_slice
+from streams.ledger.sites import register
+from streams.ledger.sweep import open_totals, sweep_slice
 from streams.monitoring import metrics
 from streams.runtime.state import Draft, pack
 from tariffs.pricing.planner import Planner
@@ -49,6 +50,9 @@ class Ledger:
                     fresh = self._take_reads(commit, part, marks, pending)
                     rows += len(fresh)
                     meters.update(fresh["mpan"][run_ends(fresh["mpan"])].tolist())
+                elif part.booking:
+                    self._file(commit, pending)
+                    commit.totals.book(part.booking)
                 elif not (finished := self._take_changes(commit, part, marks, pending)):
                     break
             taken += finished
@@ -60,13 +64,16 @@ class Ledger:
             ):
                 break
         self._file(commit, pending)
+        commit.totals.flush()
         draft.writes[records.MARKS] = pack(marks)
         return taken
 
     def tick(self, draft: Draft) -> bool:
         retry, self._just_opened = self._just_opened, False
-        self.sweeping = sweep_slice(self._commit(draft), retry_failed=retry)
-        return self.sweeping
+        commit = self._commit(draft)
+        self.sweeping = sweep_slice(commit, retry_failed=retry)
+        commit.totals.flush()
+        return commit.totals.clear_slice() or self.sweeping
 
     def committed(self, draft: Draft) -> None:
         now_s = self._clock().timestamp()
@@ -78,7 +85,9 @@ class Ledger:
         """A ledger holds nothing but what is in the store."""
 
     def _commit(self, draft: Draft) -> Commit:
-        return Commit(draft, self._planner, self._settings, self._clock())
+        commit = Commit(draft, self._planner, self._settings, self._clock())
+        open_totals(commit)
+        return commit
 
     def _file(self, commit: Commit, pending: list[bytes]) -> None:
         if pending:
@@ -104,7 +113,7 @@ class Ledger:
         self._file(commit, pending)
         done = already_taken(part, marks)
         if part.copies[done:]:
-            settle(commit, file_copies(commit, part.copies[done:]))
+            take_links(commit, part.copies[done:])
             mark_taken(part, len(part.copies), marks)
         for count, registration in enumerate(part.registrations[done:], done + 1):
             register(commit, registration, part.source)

@@ -70,6 +70,6 @@ def mpans(store: Store, customer: str | None = None, after: str = "") -> Iterato
 
 
 def waiting(store: Store, after: str = "") -> Iterator[Waiting]:
-    """Months that have reads which cannot be priced yet, in order of `MPAN/YYYY-MM`."""
+    """Months that cannot be priced yet, in order of `MPAN/YYYY-MM`."""
     for _, record in store.scan(records.WAITING, records.WAITING + after.encode()):
         yield records.parse_waiting(record)

@@ -67,7 +67,6 @@ def file_reads(commit: Commit, reads: Reads, *, repeated: bool = False) -> list[
     arrival = np.roll(np.arange(len(both)), len(reads))
     kept = arrival[standing(both.take(arrival))] if repeated else standing(both)
     new = DayRows.of(both.take(kept), np.concatenate([old.day, day_of_read])[kept], len(keys))
-    survivors = np.bincount(new.day[kept < len(old_rows)], minlength=len(keys))
     arrived = _half_hours_by_day(reads, day_of_read, len(keys))
 
     cells, size = records.cell_bytes(new.rows), records.CELL.itemsize
@@ -88,15 +87,15 @@ def file_reads(commit: Commit, reads: Reads, *, repeated: bool = False) -> list[
             record.days |= 1 << day.day
             record.last_read_at = commit.seconds
             if record.first_read is None or firsts[n] < record.first_read:
+                if record.first_read is None or firsts[n] * 1800 < update.meter.since_s:
+                    record.loading_at = commit.seconds
                 record.first_read = firsts[n]
             if term := links_on(update.meter.terms, day):
                 commit.share(update.mpan, day, new.rows[start:stop], term, None)
 
     touched = list({id(updates[n]): updates[n] for n in changed}.values())
     try:
-        _swap_days(
-            commit, updates, [day for day, _ in days], old, new, (survivors < counts).tolist()
-        )
+        _swap_days(commit, updates, [day for day, _ in days], old, new, _corrected(old, new, kept))
     except Exception:
         # The reads are stored, so settling can find the month at fault and spare the others.
         log.exception("measuring failed; trying each month alone")
@@ -149,6 +148,11 @@ def _swap_days(
             if days[n] not in update.days:
                 continue
             update.days[days[n]] = now
+            record, plan = update.record, commit.plan(update)
+            record.received = record.received or bytearray(len(plan.tables))
+            record.received[days[n].day - 1] = now[Column.RECEIVED]
+            if record.copies or plan.has_links or plan.second_rows:
+                update.stale = True
             # Only a full measurement says which values are held, to report them.
             update.stale = update.stale or bool(was[Column.HELD] or now[Column.HELD])
             if was == now:
@@ -156,12 +160,26 @@ def _swap_days(
             update.moved = True
             if replaced[n]:
                 update.cause = "corrected_reads"
-            if (
-                update.stale
-                or update.record.copies
-                or not replace_day(update.record.usage[segment], was, now)
-            ):
+            if update.stale or not replace_day(record.usage[segment], was, now):
                 update.stale = True
+
+
+def _corrected(old: DayRows, new: DayRows, kept: Ints) -> list[bool]:
+    """Whether each day has a value that differs from the one it replaces."""
+    days = len(old.edges) - 1
+    replaced = np.ones(len(old.rows), bool)
+    replaced[kept[kept < len(old.rows)]] = False
+    if not replaced.any():
+        return [False] * days
+
+    def cells(each: DayRows) -> Ints:
+        numbers: Ints = (each.day << 23 | each.rows["half_hour"]) << 3 | each.rows["channel"]
+        return numbers
+
+    successors = np.searchsorted(cells(new), cells(old)[replaced])
+    differs = new.rows["energy"][successors] != old.rows["energy"][replaced]
+    corrected: list[bool] = (np.bincount(old.day[replaced], differs, days) > 0).tolist()
+    return corrected
 
 
 def _half_hours_by_day(reads: Reads, day: Ints, days: int) -> list[int]:

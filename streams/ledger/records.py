@@ -15,10 +15,13 @@ from models.accrual import Restatement
 from models.alert import Alert
 from models.reads import ROW, Reads
 from models.settlement import Ints, Month
-from models.site import Site, Term, Thresholds
-from streams.alerts.memory import Fired
+from models.site import AlertKind, Site, Term, Thresholds
+from streams.alerts.memory import Fired, Gap, Told
 from streams.runtime.state import FORMAT, body
-from tariffs.pricing.usage import Usage
+from tariffs.pricing.forecast import History
+from tariffs.pricing.links import Linked
+from tariffs.pricing.share import Share
+from tariffs.pricing.usage import ByMeter, Usage
 
 METERS, CUSTOMERS, WAITING, ALERTS = b"s/", b"c/", b"w/", b"a/"
 SWEEP, MARKS, FAILED, WAITING_MPANS = b"#sweep", b"#marks", b"#failed", b"#waiting"
@@ -59,6 +62,10 @@ def customer_key(customer: str, mpan: str = "") -> bytes:
     return CUSTOMERS + f"{customer}\0{mpan}".encode()
 
 
+def parse_terms(text: bytes) -> tuple[Term, ...]:
+    return _terms(text) if len(text) < 1000 else _TERMS.validate_json(text)
+
+
 class Profile(msgspec.Struct, array_like=True, gc=False):
     """A site, kept so that the parts which many sites share are parsed once."""
 
@@ -71,13 +78,12 @@ class Profile(msgspec.Struct, array_like=True, gc=False):
     @classmethod
     def of(cls, site: Site) -> "Profile":
         terms = _TERMS.dump_json(site.terms, exclude_defaults=True)
-        thresholds = site.thresholds.model_dump_json(exclude_defaults=True).encode()
+        thresholds = msgspec.json.encode(site.thresholds.given())
         return cls(site.name, site.customer, site.budget_gbp, terms, thresholds)
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        text = self.terms_json
-        return _terms(text) if len(text) < 1000 else _TERMS.validate_json(text)
+        return parse_terms(self.terms_json)
 
     @property
     def thresholds(self) -> Thresholds:
@@ -104,6 +110,20 @@ class Meter(msgspec.Struct, array_like=True, gc=False):
     registered_ms: int = 0
     registered_from: str = ""
     months_waiting: int = 0
+    since_s: int = 0
+    """When it was first registered, if that is known to the second."""
+    linked: dict[str, bytes] = {}
+    """The terms of each MPAN that this one names, or that names it."""
+    told: dict[AlertKind, Told] = {}
+    gaps: list[Gap] = []
+    waits: list[tuple[int, int]] = []
+    """When each of the feed's last long silences ended, and its length in seconds."""
+
+    @property
+    def links(self) -> Linked:
+        if not self.linked:
+            return ()
+        return tuple((mpan, parse_terms(text)) for mpan, text in sorted(self.linked.items()))
 
     @property
     def terms(self) -> tuple[Term, ...]:
@@ -138,6 +158,26 @@ class MonthRecord(msgspec.Struct, array_like=True, gc=False):
     """MPANs billed with this one on days when it is itself billed with another."""
     announced_gbp: Decimal | None = None
     """The total that the next `restated` alert is measured from."""
+    history: History | None = None
+    by_meter: ByMeter = {}
+    shown: dict[str, int] = {}
+    """For each paired export MPAN, the days whose import it has been sent."""
+    received: bytearray = bytearray()
+    """The number of half hours read on each day."""
+    newest: int = -1
+    advanced_at: int = 0
+    """When `newest`, the last half hour read, last rose."""
+    holes: int = -1
+    """Unread half hours before it, when the gaps were last looked at."""
+    loading_at: int = 0
+    """When a load of history last began."""
+    judged_by: tuple[Decimal | None, bytes] | None = None
+    """The budget and thresholds that the month ended with, once the site has others."""
+    share: Share | None = None
+    attention: int = 0
+    """Bit n is set if the month is listed under `ATTENTION[n]`."""
+    epoch: int = 0
+    """Of the totals that hold `share` and `attention`."""
 
 
 class Waiting(msgspec.Struct, array_like=True):

@@ -6,11 +6,13 @@ from itertools import islice
 import msgspec
 
 from models.settlement import Month, uk_date
+from models.site import named_in
 from streams.ledger import records
 from streams.ledger.commit import Commit, MonthUpdate
+from streams.ledger.links import send_terms
+from streams.ledger.months import first_month, open_silent_months, revisit
 from streams.ledger.records import Meter
 from streams.ledger.settle import settle
-from streams.ledger.sites import open_silent_months, revisit
 from streams.runtime.state import body, pack
 from tariffs.pricing.planner import METHOD
 
@@ -25,6 +27,20 @@ class Sweep(msgspec.Struct, array_like=True):
     full: bool
     after: bytes | None
     """The last key visited, or None once the sweep has finished."""
+    epoch: int = 0
+    """Of the totals. Format 1 keeps none, and drops this field when it takes the partition."""
+
+
+def open_totals(commit: Commit) -> None:
+    """Begin the totals afresh if there are none, or a release that keeps none has written since."""
+    stored, totals = commit.draft.get(records.SWEEP), commit.totals
+    if not totals.epoch or (stored and not _parse(stored).epoch):
+        totals.begin_again(whole=not next(commit.draft.store.scan(records.METERS), None))
+        commit.writes[records.SWEEP] = None
+
+
+def _parse(stored: bytes) -> Sweep:
+    return msgspec.msgpack.decode(body(stored), type=Sweep)
 
 
 def sweep_slice(commit: Commit, *, retry_failed: bool) -> bool:
@@ -47,6 +63,8 @@ def sweep_slice(commit: Commit, *, retry_failed: bool) -> bool:
     for update in updates:
         if sweep.full and _expired(commit, update):
             _drop_detail(commit, update)
+    if sweep.full and sweep.after is None:
+        commit.totals.mark_whole()
     commit.writes[records.SWEEP] = pack(sweep)
     return sweep.after is not None
 
@@ -56,7 +74,7 @@ def _current(commit: Commit, retry_failed: bool) -> Sweep:
         f"{METHOD} {commit.planner.catalogue.fingerprint} {commit.settings.retention_months}"
     )
     stored = commit.draft.get(records.SWEEP)
-    last = msgspec.msgpack.decode(body(stored), type=Sweep) if stored else None
+    last = _parse(stored) if stored else None
     same = last is not None and last.schedules == schedules
     failed = (retry_failed or not last or last.day != commit.today) and commit.draft.get(
         records.FAILED
@@ -67,15 +85,21 @@ def _current(commit: Commit, retry_failed: bool) -> Sweep:
         commit.writes[records.FAILED] = None
     unfinished = last is not None and last.full and last.after is not None
     routine = last and same and Month.of(last.day) == commit.month and not unfinished and not failed
-    return Sweep(commit.today, schedules, not routine, b"")
+    return Sweep(commit.today, schedules, not routine, b"", commit.totals.epoch)
 
 
 def _updates_of(commit: Commit, mpan: str, meter: Meter, full: bool) -> list[MonthUpdate]:
-    if not meter.since:
+    if not (meter.since or full):
         return []
+    if meter.linked or named_in(meter.terms):
+        # Format 1 does not pass terms on, so one that met an old worker is sent again.
+        send_terms(commit, mpan, meter)
     months = [month for month in meter.months if full or month >= commit.month]
     updates = list(revisit(commit, mpan, meter, months, "time"))
-    return updates + open_silent_months(commit, mpan, meter, meter.since if full else commit.month)
+    if not meter.since:
+        return updates
+    first = first_month(commit, meter) if full else commit.month
+    return updates + open_silent_months(commit, mpan, meter, first)
 
 
 def _expired(commit: Commit, update: MonthUpdate) -> bool:
@@ -86,9 +110,9 @@ def _expired(commit: Commit, update: MonthUpdate) -> bool:
 
 
 def _drop_detail(commit: Commit, update: MonthUpdate) -> None:
-    record = update.record
+    record = update.record = commit.reader.month(update.mpan, update.month) or update.record
     for source, bits in {"": record.days, **record.copies}.items():
         for day in records.days_in(update.month, bits):
             commit.writes[records.day_key(update.mpan, day, source)] = None
     record.days, record.copies, record.held, record.closed = 0, {}, {}, True
-    commit.writes[records.month_key(update.mpan, update.month)] = pack(record)
+    commit.save_month(update)

@@ -12,11 +12,12 @@ from models.settlement import Month
 from streams.intake.batcher import Batcher
 from streams.kafka.creation import TOPICS
 from streams.kafka.topics import TopicLayout
-from streams.ledger.batches import partition_of
+from streams.ledger.batches import BookingOrder, Part, partition_of
 from streams.ledger.commit import LedgerSettings
 from streams.ledger.ledger import Ledger
 from streams.ledger.reader import LedgerReader, waiting
-from streams.runtime.state import Draft
+from streams.ledger.totals import records as totals
+from streams.runtime.state import Draft, pack
 from streams.settings import Settings
 from tariffs.pricing.planner import Planner
 from tariffs.schedules.catalogue import Catalogue
@@ -100,8 +101,20 @@ class Rig:
                 sizes.append(len(draft.outputs.get("accruals", ())))
         return sizes
 
+    def book(self, month="2040-06", by="Finance"):
+        number = len(totals.bookings_of(self.stores[0], Month.parse(month))) + 1
+        order = BookingOrder(Month.parse(month), number, f"token{number}", self.now, by)
+        for partition in range(len(self.stores)):
+            self.apply(partition, [pack([Part("bookings", 0, 0, b"", booking=order)])])
+
+    def delivered(self, **wanted):
+        return self.published("alerts", late=False, **wanted)
+
     def reader(self, number):
-        return LedgerReader(self.stores[partition_of(mpan(number), len(self.stores))])
+        return self.reader_of(mpan(number))
+
+    def reader_of(self, mpan):
+        return LedgerReader(self.stores[partition_of(mpan, len(self.stores))])
 
     def record(self, number, month="2040-06"):
         return self.reader(number).month(mpan(number), Month.parse(month))

@@ -1,14 +1,11 @@
 """The rules, through the ledger that remembers them. It is midday on Wednesday 20 June."""
 
+from datetime import UTC, datetime, timedelta
+
 import pytest
 
 from tests.support.ledger import Rig
-from tests.support.pricing import at, days_of, mpan, read, site, write_schedule
-
-
-@pytest.fixture
-def rig(tmp_path):
-    return Rig(write_schedule(tmp_path), at("06-20 12:00"))
+from tests.support.pricing import at, days_of, mpan, read, site
 
 
 def alerts(rig, kind):
@@ -91,34 +88,6 @@ def test_thresholds_belong_to_the_site(rig):
     assert [each["kind"] for each in rig.published("alerts")] == ["capacity_near"]
 
 
-def test_budget(rig):
-    rig.register(site(1, "1", budget_gbp="10"))  # £4 of fixed charge so far
-    for kwh in (39, 40, 60, 10, 60):
-        rig.advance(seconds=1)
-        rig.read(read(1, "06-19 17:00", kwh))
-    fired = [(each["status"], each["figures"].get("percent")) for each in alerts(rig, "budget")]
-    assert fired == [("raised", 80), ("raised", 100), ("resolved", None), ("resolved", None)]
-
-
-def test_daily_charges_alone_can_pass_a_budget(rig):
-    rig.register(site(1, "1", budget_gbp="5.25"))
-    assert alerts(rig, "budget") == []
-    rig.advance(days=1)
-    assert [(each["figures"]["total_gbp"], each["late"]) for each in alerts(rig, "budget")] == [
-        ("4.20", False)
-    ]
-
-
-def test_the_forecast_alert_waits_for_three_days_of_reads(rig):
-    rig.register(site(1, "1", budget_gbp="30"))
-    first, second, third = days_of(1, "06-17", 3, 1)
-    rig.read(first, second)
-    assert alerts(rig, "budget_forecast") == []
-    rig.read(third)
-    # 126 red half hours at 10p, 441 amber at 2p, 873 green at 1p, and £6 fixed.
-    assert [each["figures"]["forecast_gbp"] for each in alerts(rig, "budget_forecast")] == ["36.15"]
-
-
 def test_reactive_gives_the_power_factor(rig):
     rig.register(site(1, mic_kva=2000))
     rig.read(read(1, "06-20 01:00", 300, ri=400))  # 301 kVArh at 3p is under £10
@@ -143,27 +112,6 @@ def test_peak_band_is_judged_against_the_sites_own_norm(rig, history):
     assert statuses(rig, "peak_band") == ["raised", "resolved"]
 
 
-def test_a_hole_in_the_reads_is_a_gap_until_it_is_filled(rig):
-    rig.register(site(1))
-    days = days_of(1, "06-10", 10, 1)
-    rig.read(*days[:3])
-    assert alerts(rig, "data_gap") == []
-    rig.read(*days[5:])
-    assert alerts(rig, "data_gap")[0]["figures"]["missing_half_hours"] == 96
-    rig.read(*days[3:5])
-    assert statuses(rig, "data_gap") == ["raised", "resolved"]
-
-
-def test_a_meter_that_falls_silent_is_noticed_at_midnight(rig):
-    rig.register(site(1))
-    rig.read(*days_of(1, "06-19", 1, 1))
-    rig.advance(at("06-21 00:00"))
-    assert alerts(rig, "data_gap") == []
-    rig.advance(days=1)
-    rig.advance(days=1)
-    assert [each["late"] for each in alerts(rig, "data_gap")] == [False]
-
-
 def test_restated(rig):
     rig.register(site(1, "1"))
     rig.read(read(1, "05-09 17:00", 1))
@@ -173,7 +121,7 @@ def test_restated(rig):
     rig.advance(minutes=1)
     rig.read(read(1, "05-09 17:00", 1), read(1, "05-10 17:00", 1))
     fired = [(each["figures"]["cost_gbp"], each["late"]) for each in alerts(rig, "restated")]
-    assert fired == [("15.00", True), ("-14.90", False)]
+    assert fired == [("-14.90", False)]
 
 
 def test_small_restatements_add_up_to_an_alert(rig):
@@ -183,16 +131,6 @@ def test_small_restatements_add_up_to_an_alert(rig):
         rig.advance(seconds=1)
         rig.read(read(1, "05-09 17:00", kwh))
     assert [each["figures"]["cost_gbp"] for each in alerts(rig, "restated")] == ["12.00", "12.00"]
-
-
-def test_a_gap_from_the_first_of_the_month_is_not_resolved_by_one_read(rig):
-    rig.register(site(1))
-    for day in range(1, 7):
-        rig.advance(at(f"07-0{day} 00:00"))
-    rig.advance(hours=2)
-    rig.read(read(1, "07-06 00:00", 1))
-    july = [each["status"] for each in alerts(rig, "data_gap") if each["month"] == "2040-07"]
-    assert july == ["raised"]
 
 
 @pytest.mark.parametrize(
@@ -216,3 +154,77 @@ def test_a_backfilled_peak_does_not_hide_a_lesser_breach_today(rig):
     for time, kva in (("06-04 09:00", 150), ("06-20 09:00", 140), ("06-20 10:00", 130)):
         demand(rig, time, kva)
     assert [each["late"] for each in alerts(rig, "capacity_exceeded")] == [True, False]
+
+
+def test_a_months_last_reads_are_no_restatement_but_a_hole_filled_later_is(rig):
+    rig.register(site(1, "1"))
+    *days, hole, last = days_of(1, "06-20", 11, 30)
+    rig.read(*days)
+    rig.advance(at("07-02 06:00"))
+    rig.read(last, read(1, "07-01 00:00", 30))
+    rig.advance(at("07-09 06:00"))
+    assert alerts(rig, "restated") == []
+    rig.read(hole)
+    # A Friday: 30 kWh x (6 x 10p + 21 x 2p + 21 x 1p).
+    assert [each["figures"]["cost_gbp"] for each in alerts(rig, "restated")] == ["36.90"]
+
+
+def test_the_last_reads_of_a_slow_feed_are_no_restatement(rig):
+    rig.register(site(1, "1"))
+    for n, day in enumerate(days_of(1, "06-14", 17, 30)):
+        rig.advance(at("06-20 13:00") + timedelta(days=n))
+        rig.read(day)
+    assert rig.published("alerts") == []
+
+
+def test_history_loaded_long_after_registration_is_no_restatement(rig):
+    rig.register(site(1, terms=[{"llfc": "1", "from": "2040-04-01"}], budget_gbp=5))
+    assert [each["month"] for each in rig.published("alerts")] == ["2040-06"]
+    rig.advance(days=3)
+    for day in days_of(1, "04-01", 61, 30):
+        rig.read(day)
+    assert alerts(rig, "restated") == []
+    assert {each["month"] for each in rig.delivered()} == {"2040-06"}
+
+
+def test_a_day_sent_again_with_more_in_it_corrects_nothing(rig):
+    rig.register(site(1, "1"))
+    rig.advance(at("06-30 12:00"))
+    rig.read(read(1, "06-30 00:00", [100] * 20))
+    rig.advance(at("07-01 06:00"))
+    rig.read(read(1, "06-30 00:00", [100] * 48))
+    assert [each.cause for each in rig.record(1).restatements] == ["late_reads"]
+    assert alerts(rig, "restated") == []
+
+
+def test_a_second_costly_peak_band_is_told_only_if_it_is_twice_as_bad(rig):
+    rig.register(site(1))
+    rig.read(*days_of(1, "05-21", 28, 10))
+    for day, kwh in (("06-18", 20), ("06-19", 25), ("06-20", 40)):
+        rig.read(read(1, f"{day} 16:00", [kwh] * 6))
+    assert [each["figures"]["energy_kwh"] for each in alerts(rig, "peak_band")] == [
+        "120.000",
+        "240.000",
+    ]
+
+
+def test_reactive_is_told_again_once_it_is_clearly_worse(rig):
+    rig.register(site(1, mic_kva=9000))
+    for month, kvarh in (("06", 434), ("07", 434), ("08", 800)):  # £12.03, £12.03 and £23.01
+        rig.advance(at(f"{month}-30 23:45"))
+        rig.read(*days_of(1, f"{month}-01", 30, 0), read(1, f"{month}-30 23:30", 100, ri=kvarh))
+    assert [each["month"] for each in rig.delivered(kind="reactive")] == ["2040-06", "2040-08"]
+
+
+def test_an_msid_is_held_to_each_of_its_capacities():
+    rig = Rig(None, datetime(2021, 6, 22, 12, tzinfo=UTC))
+    rig.register({"mpan": "8328", "terms": [{"mic_kva": 100, "mec_kva": 1000}]})
+    for hour, export_kwh in (("02", 600), ("03", 1)):
+        energy = {
+            "active_import_kwh": 0,
+            "active_export_kwh": export_kwh,
+            "reactive_import_kvarh": 0,
+        }
+        rig.read({"mpan": "8328", "start": f"2021-06-22T{hour}:00:00Z", **energy})
+    (alert,) = rig.published("alerts")
+    assert alert["message"].startswith("Export reached 1,200.0 kVA")

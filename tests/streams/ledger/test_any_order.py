@@ -2,13 +2,16 @@
 
 import random
 from datetime import timedelta
+from decimal import Decimal
 
 import pytest
 
 from models.settlement import uk_date
 from streams.ledger.reader import LedgerReader
+from tests.support.api import all_pages, served
 from tests.support.ledger import Rig, figures
 from tests.support.pricing import at, mpan, price, read, site, write_schedule
+from tests.support.totals import assert_totals_right
 
 NOW = at("11-03 12:00")
 START = at("10-26 22:00")  # over the clock change and the month's end
@@ -18,11 +21,12 @@ def random_site(rng, number):
     def term():
         link = rng.choice(["", "", "billed_with", "import_mpan"]) if number > 1 else ""
         term = {"llfc": rng.choice("12234"), "mic_kva": rng.choice([20, 100, 20_000])}
+        term["energised"] = rng.random() < 0.9
         return term | ({link: mpan(rng.randrange(number))} if link else {})
 
-    change = rng.randrange(27, 31)
+    change, customer = rng.randrange(27, 31), rng.choice(["acme", "bolt", None])
     terms = [term() | {"to": f"2040-10-{change}"}, term() | {"from": f"2040-10-{change + 1}"}]
-    return site(number, terms=rng.choice([[term()], terms, terms, terms[1:]]))
+    return site(number, terms=rng.choice([[term()], terms, terms, terms[1:]]), customer=customer)
 
 
 def random_read(rng, version):
@@ -60,9 +64,9 @@ def test_any_order_duplication_and_batching(tmp_path, seed):
 
     wanted = price(tmp_path, sites.values(), reads, uk_date(NOW))
     assert wanted
-    assert {key: figures(rig.accruals().get(key)) for key in wanted} == {
-        key: figures(accrual) for key, accrual in wanted.items()
-    }
+    accruals = rig.accruals()
+    for key, accrual in wanted.items():
+        assert figures(accruals.get(key)) == figures(accrual)
     assert not rig.tally["pricing_errors",]
     assert sum(LedgerReader(store).waiting_mpans() for store in rig.stores) == len(
         {mpan for mpan, _ in rig.waiting()}
@@ -72,3 +76,44 @@ def test_any_order_duplication_and_batching(tmp_path, seed):
         key = each["mpan"], each["month"]
         assert each["revision"] == revisions.get(key, 0) + 1
         revisions[key] = each["revision"]
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    rig = Rig(write_schedule(tmp_path_factory.mktemp("tariffs"), both_ways="skip"), NOW, 3)
+    with served(rig) as http:
+        yield rig, http
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_totals_and_movements_add_up_whatever_happens(service, seed):
+    (rig, http), rng, booked = service, random.Random(seed), {}
+
+    def estimates():
+        october = (each for each in rig.accruals().values() if each["month"] == "2040-10")
+        return {each["mpan"]: Decimal(each["estimated_gbp"] or 0) for each in october}
+
+    for step in range(40):
+        if step in (0, 15):
+            rig.book("2040-10")
+            booked = estimates()
+        rig.advance(minutes=rng.choice([1, 1, 1, 300]))
+        if (chance := rng.random()) < 0.1:
+            rig.delete(rng.randrange(4))
+        elif chance < 0.4:
+            rig.register(random_site(rng, rng.randrange(4)))
+        else:
+            rig.read(*(random_read(rng, seed * 40 + step) for _ in range(3)))
+    assert not rig.tally["pricing_errors",]
+    assert_totals_right(rig, http)
+
+    now, path = estimates(), "/v1/bookings/2040-10/movements"
+    moved = {mpan: now.get(mpan, 0) - booked.get(mpan, 0) for mpan in now | booked}
+    items = all_pages(http, path, limit=2)
+    assert {x["mpan"]: Decimal(x["movement_gbp"]) for x in items} == {
+        mpan: gbp for mpan, gbp in moved.items() if gbp
+    }
+    assert all(sum(map(Decimal, x["causes"].values())) == moved[x["mpan"]] for x in items)
+    whole = http.get(path).json()
+    assert Decimal(whole["booked_gbp"]) == sum(booked.values())
+    assert Decimal(whole["movement_gbp"]) == sum(moved.values())

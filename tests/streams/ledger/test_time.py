@@ -102,3 +102,31 @@ def test_a_linked_read_for_a_closed_month_stops_nothing(tmp_path):
     rig.read(read(2, "06-02 03:00", ae=100, ri=0))
     assert rig.accrual(2)["total_gbp"] == "-1.00"
     assert "not repriced" in rig.accrual(1)["warnings"][-1]
+
+
+def test_a_dated_term_accrues_from_its_date_within_retention_and_alerts_no_one(tmp_path):
+    rig = Rig(write_schedule(tmp_path), at("09-10 12:00"), retention_months=3)
+    since = [{"llfc": "1", "from": day} for day in ("2040-07-22", "2030-01-01")]
+    rig.register(site(1, terms=since[:1], budget_gbp=6), site(2, terms=since[1:]))
+    totals = {key[-7:]: each["total_gbp"] for key, each in rig.accruals().items() if mpan(1) in key}
+    assert totals == {"2040-07": "2.00", "2040-08": "6.20", "2040-09": "2.00"}
+    assert min(key[-7:] for key in rig.accruals()) == "2040-06"
+    rig.advance(days=1)
+    assert rig.published("alerts") == []
+
+
+def test_a_month_that_cannot_be_priced_waits_with_no_reads(rig):
+    rig.register(site(1, "999"), site(2, terms=[{"llfc": "1", "from": "2040-03-31"}]))
+    assert rig.waiting() == {(mpan(1), "2040-06"): "no_tariff", (mpan(2), "2040-03"): "no_schedule"}
+
+
+def test_a_silent_months_estimate_follows_the_last_month_with_reads(rig):
+    rig.register(site(1, terms=[{"llfc": "1", "from": "2040-04-01"}]))
+    assert rig.accrual(1, "2040-05")["estimate_basis"] == "nothing to go by"
+    # May has 138 red, 483 amber and 867 green half hours: £32.13 at 1 kWh, and £6.20 fixed.
+    for kwh, estimated_gbp in ((1, "38.33"), (2, "70.46")):
+        rig.advance(seconds=1)
+        rig.read(*days_of(1, "04-01", 30, kwh))
+        assert rig.accrual(1, "2040-05")["estimated_gbp"] == estimated_gbp
+    assert rig.accrual(1)["estimate_basis"] == "the site's band averages in 2040-04"
+    assert rig.record(1, "2040-05").restatements == []

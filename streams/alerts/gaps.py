@@ -1,0 +1,129 @@
+"""Reads that have not come. A gap belongs to the meter, and may run across months."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from models.alert import Figures
+from models.settlement import UK, Month, half_hours_of, start_of, uk_date
+from streams.alerts.memory import Gap
+from streams.alerts.review import Review
+
+_DAY_S = 24 * 3600
+_WAITS_KEPT = 4
+_FORGOTTEN_AFTER = 5
+"""A wait is forgotten after this many times its own length."""
+Holes = dict[date, int]
+
+
+@dataclass(slots=True)
+class Feed:
+    """What a meter has sent."""
+
+    holes_before: Callable[[int], Holes]
+    """In order, each day's count of the unread half hours that come before one."""
+    next_due: int
+    """The half hour after the newest read."""
+    overdue: int
+    """How many half hours the feed has been silent for, if that is unusual."""
+    review_of: Callable[[Month], Review | None]
+    threshold: int
+    month: Month
+    backfill_before: int
+
+
+def after_wait(waits: list[tuple[int, int]], now_s: int, wait_s: int) -> list[tuple[int, int]]:
+    return [*waits, (now_s, wait_s)][-_WAITS_KEPT:]
+
+
+def is_overdue(silent_s: int, threshold: int, waits: list[tuple[int, int]], now_s: int) -> bool:
+    """Silence is timed from the last arrival, so a feed that is always days late has none.
+
+    One that comes in lumps, such as weekly, is allowed any wait that it has had twice lately.
+    """
+    least_s = threshold * 1800
+    lately = sorted(wait for at, wait in waits if now_s - at < _FORGOTTEN_AFTER * wait)
+    return silent_s >= (lately[-2] + min(least_s, _DAY_S) if len(lately) > 1 else least_s)
+
+
+def check_gaps(feed: Feed, gaps: list[Gap]) -> None:
+    """Changes `gaps` to the ones that are now open."""
+    for gap in list(gaps):
+        holes = feed.holes_before(max(feed.next_due, gap.stop))
+        review = feed.review_of(gap.month)
+        if not (review and gap.id in review.fired):
+            gaps.remove(gap)
+        elif not any(gap.touches(half_hours_of(day)) for day in holes):
+            gaps.remove(gap)
+            review.resolve(gap.id, f"no read is now missing {_when(gap.first, gap.stop)}")
+
+    horizon = feed.next_due + feed.overdue
+    scattered: defaultdict[Month, Holes] = defaultdict(dict)
+    for run in _runs(feed.holes_before(horizon)):
+        span = _span(run, horizon)
+        if known := _continued(feed, gaps, span):
+            known.first, known.stop = min(known.first, span.start), max(known.stop, span.stop)
+        elif sum(run.values()) >= feed.threshold:
+            _raise(feed, gaps, run, horizon)
+        else:
+            scattered[Month.of(max(run))] |= run
+    for holes in scattered.values():
+        if sum(holes.values()) >= feed.threshold:
+            _raise(feed, gaps, holes, horizon)
+
+
+def _runs(holes: Holes) -> Iterator[Holes]:
+    run: Holes = {}
+    for day, count in holes.items():
+        if run and day - timedelta(days=1) not in run:
+            yield run
+            run = {}
+        run[day] = count
+    if run:
+        yield run
+
+
+def _span(holes: Holes, horizon: int) -> range:
+    return range(half_hours_of(min(holes)).start, min(half_hours_of(max(holes)).stop, horizon))
+
+
+def _continued(feed: Feed, gaps: list[Gap], span: range) -> Gap | None:
+    """An alert that was never delivered does not cover what has gone missing since."""
+    recent = span.stop >= feed.backfill_before
+    return next(
+        (g for g in gaps if g.touches(span) and not (g.late and recent and span.stop > g.stop)),
+        None,
+    )
+
+
+def _raise(feed: Feed, gaps: list[Gap], holes: Holes, horizon: int) -> None:
+    span, missing = _span(holes, horizon), sum(holes.values())
+    ongoing = span.stop > feed.next_due
+    month = Month.of(max(holes))
+    if ongoing and span.stop == horizon and feed.review_of(feed.month):
+        month = feed.month
+    if not (review := feed.review_of(month)):
+        return
+    # The count of reads tells a second outage on one day from the first.
+    level = review.accrual.half_hours.received
+    if not review.is_new("data_gap", span.start, level):
+        return
+    what = f"{missing:,} half hours {_when(span.start, span.stop)} have no read"
+    if ongoing and span.start <= feed.next_due:
+        since = start_of(feed.next_due).astimezone(UK)
+        what = f"There are no reads from {since:%H:%M} on {since.day} {since:%B} onwards"
+    message = (
+        f"{what}, so the accrual is too low and a breach could go unseen. "
+        "Ask the data collector for them."
+    )
+    figures = Figures(start=start_of(span.start), missing_half_hours=missing)
+    key = review.fire("data_gap", span.start, level, span.stop, message, figures)
+    gaps.append(Gap(key, month, span.start, span.stop, review.fired[key].late))
+
+
+def _when(first: int, stop: int) -> str:
+    begins, ends = (uk_date(start_of(each)) for each in (first, stop - 1))
+    if begins == ends:
+        return f"on {begins.day} {begins:%B}"
+    return f"between {begins.day} {begins:%B} and {ends.day} {ends:%B}"

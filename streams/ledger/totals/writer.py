@@ -1,0 +1,155 @@
+"""Gathers one commit's changes to the totals, and notes each MPAN's movement since a booking."""
+
+from collections import defaultdict
+from itertools import islice
+from operator import add
+
+from models.settlement import Month
+from models.totals import ATTENTION, MovementCause
+from streams.ledger.batches import BookingOrder
+from streams.ledger.records import MonthRecord
+from streams.ledger.totals import records
+from streams.ledger.totals.records import EVERYONE, BookingRecord, MovementRecord, Summary
+from streams.runtime.state import FORMAT, Draft, pack
+from tariffs.analysis.totals import Row, Tally, add_row, once
+from tariffs.pricing.share import Share
+
+UNREGISTERED = Share("", "", "", "", "unregistered", [])
+_DELETED_AT_ONCE = 2000
+
+
+class TotalsWriter:
+    def __init__(self, draft: Draft) -> None:
+        self._draft = draft
+        self._state = records.state_of(draft)
+        self._tallies: defaultdict[Month, Tally] = defaultdict(Tally)
+        self._summaries: defaultdict[tuple[Month, str], Summary] = defaultdict(
+            lambda: [0] * records.SUMMARY_WIDTH
+        )
+        self._booked: dict[Month, str | None] = {}
+
+    @property
+    def epoch(self) -> int:
+        return self._state.epoch
+
+    def begin_again(self, *, whole: bool) -> None:
+        state = self._state
+        if state.epoch:
+            state.litter.append((records.epoch_prefix(state.epoch), b""))
+        state.epoch, state.whole = state.epoch + 1, whole
+        self._save_state()
+
+    def mark_whole(self) -> None:
+        if not self._state.whole:
+            self._state.whole = True
+            self._save_state()
+
+    def replace(
+        self,
+        mpan: str,
+        month: Month,
+        record: MonthRecord,
+        share: Share | None,
+        attention: int,
+        cause: MovementCause,
+    ) -> None:
+        """Take out what the record last added, and put this in its place."""
+        counted = record.epoch == self._state.epoch
+        old, was = (record.share, record.attention) if counted else (None, 0)
+        record.share, record.attention, record.epoch = share, attention, self._state.epoch
+        if old == share and was == attention:
+            return
+        if old and share and old.status == share.status != UNREGISTERED.status:
+            self._tallies[month].swap(old, share)
+        else:
+            self._count(month, old, -1)
+            self._count(month, share, 1)
+        if was != attention or (was and old and share and old.customer != share.customer):
+            self._list(mpan, month, old, was, -1)
+            self._list(mpan, month, share, attention, 1)
+        if token := self._latest_booking(month):
+            before, now = (each.estimated_pence if each else 0 for each in (old, share))
+            if now != before:
+                self._move(records.movement_key(month, token, mpan), before, now, cause)
+
+    def book(self, order: BookingOrder) -> None:
+        bookings = records.bookings_of(self._draft, order.month)
+        last = bookings[-1] if bookings else None
+        if not self._state.whole or (
+            last and (last.number, last.token) >= (order.number, order.token)
+        ):
+            return
+        self.flush()
+        key = records.summary_key(self.epoch, order.month, EVERYONE)
+        summary = records.parse_summary(self._draft.get(key))
+        bookings.append(
+            BookingRecord(order.number, order.token, order.at, order.by, self.epoch, summary)
+        )
+        self._draft.writes[records.bookings_key(order.month)] = pack(bookings)
+        self._booked[order.month] = order.token
+        if last:
+            self._state.litter.append((records.movement_key(order.month, last.token), b""))
+            self._save_state()
+
+    def flush(self) -> None:
+        """Each record is written once, however many sites have changed it."""
+        rows: defaultdict[bytes, Row] = defaultdict(dict)
+        for month, tally in self._tallies.items():
+            for (customer, *names), row in tally.rows():
+                for scope in (EVERYONE, records.scope_of(customer)):
+                    add_row(rows[records.row_key(self.epoch, month, scope, *names)], row)
+                    summary = self._summaries[month, scope]
+                    summary[: records.UNREGISTERED_AT] = map(add, summary, once(row))
+        writes, keys = self._draft.writes, [key for key, row in rows.items() if row]
+        for key, stored in zip(keys, self._draft.get_many(keys) if keys else (), strict=True):
+            add_row(row := records.parse_row(stored), rows[key])
+            writes[key] = pack(row) if row else None
+        for (month, scope), change in self._summaries.items():
+            if any(change):
+                key = records.summary_key(self.epoch, month, scope)
+                summary = list(map(add, records.parse_summary(self._draft.get(key)), change))
+                writes[key] = pack(summary) if any(summary) else None
+        self._tallies.clear()
+        self._summaries.clear()
+
+    def clear_slice(self) -> bool:
+        """Delete some of what has been left behind. Returns whether there is more."""
+        if litter := self._state.litter:
+            prefix, after = litter.pop(0)
+            scan = self._draft.store.scan(prefix, after)
+            keys = [key for key, _ in islice(scan, _DELETED_AT_ONCE)]
+            self._draft.writes.update(dict.fromkeys(keys))
+            if len(keys) == _DELETED_AT_ONCE:
+                litter.append((prefix, keys[-1]))
+            self._save_state()
+        return bool(litter)
+
+    def _count(self, month: Month, share: Share | None, sign: int) -> None:
+        if share == UNREGISTERED:
+            self._summaries[month, EVERYONE][records.UNREGISTERED_AT] += sign
+        elif share:
+            self._tallies[month].add(share, sign)
+
+    def _list(self, mpan: str, month: Month, share: Share | None, bits: int, sign: int) -> None:
+        for n, reason in enumerate(ATTENTION):
+            if share and bits >> n & 1:
+                for scope in (EVERYONE, records.scope_of(share.customer)):
+                    key = records.attention_key(self.epoch, month, reason, scope, mpan)
+                    self._draft.writes[key] = FORMAT if sign > 0 else None
+                    self._summaries[month, scope][records.ATTENTION_AT + n] += sign
+
+    def _latest_booking(self, month: Month) -> str | None:
+        if month not in self._booked:
+            bookings = records.bookings_of(self._draft, month)
+            live = bookings and bookings[-1].epoch == self.epoch
+            self._booked[month] = bookings[-1].token if live else None
+        return self._booked[month]
+
+    def _move(self, key: bytes, before: int, now: int, cause: MovementCause) -> None:
+        movement = records.parse_movement(self._draft.get(key)) or MovementRecord(before)
+        if pence := movement.causes.pop(cause, 0) + now - before:
+            movement.causes[cause] = pence
+        self._draft.writes[key] = pack(movement) if now != movement.booked_pence else None
+
+    def _save_state(self) -> None:
+        self._draft.writes[records.STATE] = pack(self._state)

@@ -1,0 +1,117 @@
+"""It is midday on 20 June."""
+
+from datetime import timedelta
+
+from tests.support.pricing import at, days_of, read, site
+
+
+def alerts(rig, kind="data_gap"):
+    return rig.published("alerts", kind=kind)
+
+
+def statuses(rig, kind="data_gap"):
+    return [alert["status"] for alert in alerts(rig, kind)]
+
+
+def test_a_hole_in_the_reads_is_a_gap_until_it_is_filled(rig):
+    rig.register(site(1))
+    days = days_of(1, "06-10", 10, 1)
+    rig.read(*days[:3])
+    assert alerts(rig) == []
+    rig.read(*days[5:])
+    assert alerts(rig)[0]["figures"]["missing_half_hours"] == 96
+    rig.read(*days[3:5])
+    assert statuses(rig) == ["raised", "resolved"]
+
+
+def test_a_meter_that_falls_silent_is_noticed_at_midnight(rig):
+    rig.register(site(1))
+    rig.read(*days_of(1, "06-19", 1, 1))
+    rig.advance(at("06-21 00:00"))
+    assert alerts(rig) == []
+    rig.advance(days=1)
+    rig.advance(days=1)
+    assert [each["late"] for each in alerts(rig)] == [False]
+
+
+def test_a_gap_from_the_first_of_the_month_is_not_resolved_by_one_read(rig):
+    rig.register(site(1))
+    for day in range(1, 7):
+        rig.advance(at(f"07-0{day} 00:00"))
+    rig.advance(hours=2)
+    rig.read(read(1, "07-06 00:00", 1))
+    july = [each["status"] for each in alerts(rig) if each["month"] == "2040-07"]
+    assert july == ["raised"]
+
+
+def test_a_gap_is_withdrawn_only_by_the_last_of_its_reads(rig):
+    rig.register(site(1))
+    days = days_of(1, "06-14", 6, 1)
+    rig.read(*days[:3], days[5])
+    rig.read(days[3], read(1, "06-18 00:00", [1] * 47))
+    assert statuses(rig) == ["raised"]
+    rig.read(read(1, "06-18 23:30", 1))
+    assert statuses(rig) == ["raised", "resolved"]
+
+
+def test_a_second_gap_is_told_while_the_first_is_open(rig):
+    rig.register(site(1))
+    days = days_of(1, "06-12", 8, 1)
+    rig.read(days[0], days[3])
+    rig.read(days[4], days[7])
+    assert [each["figures"]["start"][:13] for each in alerts(rig)] == [
+        "2040-06-12T23",
+        "2040-06-16T23",
+    ]
+
+
+def test_lost_days_add_up_within_a_month(rig):
+    rig.register(site(1))
+    days = days_of(1, "06-12", 8, 1)
+    rig.read(days[0], *days[2:6])
+    assert alerts(rig) == []
+    rig.read(days[7])
+    assert [each["figures"]["missing_half_hours"] for each in rig.delivered()] == [96]
+
+
+def test_a_hole_across_the_months_end_is_one_gap(rig):
+    rig.register(site(1))
+    days = days_of(1, "06-20", 13, 1)
+    rig.now = at("07-03 06:00")
+    rig.read(*days[:10], days[12])
+    assert [each["figures"]["missing_half_hours"] for each in rig.delivered()] == [96]
+
+
+def test_a_dead_meter_is_told_of_once_however_many_months_pass(rig):
+    rig.register(site(1))
+    rig.read(*days_of(1, "06-19", 1, 1))
+    for _ in range(100):
+        rig.advance(days=1)
+    assert statuses(rig) == ["raised"]
+
+
+def test_old_days_sent_again_do_not_hide_a_silence(rig):
+    rig.register(site(1))
+    for _ in range(4):
+        rig.read(*days_of(1, "06-19", 1, 1))
+        rig.advance(days=1)
+    assert statuses(rig) == ["raised"]
+
+
+def test_a_site_that_has_left_or_is_de_energised_is_not_missed(rig):
+    left = {"llfc": "1", "to": "2040-06-19"}
+    rig.register(
+        site(1, terms=[left]), site(2, terms=[left, {"from": "2040-06-20", "energised": False}])
+    )
+    rig.read(*days_of(1, "06-19", 1, 1), *days_of(2, "06-19", 1, 1))
+    for _ in range(20):
+        rig.advance(days=1)
+    assert alerts(rig) == []
+
+
+def test_a_live_feed_with_a_low_threshold(rig):
+    rig.register(site(1, thresholds={"data_gap_half_hours": 4}))
+    for n in (0, 1, 4, 5, 8, 9):
+        rig.now = at("06-20 12:30") + timedelta(minutes=30 * n)
+        rig.read(read(1, rig.now - timedelta(minutes=30), 1))
+    assert [each["figures"]["missing_half_hours"] for each in rig.delivered()] == [4]

@@ -19,12 +19,15 @@ COMMANDS = {
     "send": "Publish sites and reads to the topics.",
     "show": "Ask a running service for an MPAN's accrual.",
     "price": "Price files, with no broker.",
+    "totals": "Add up a month's accruals, for everything or by group.",
+    "book": "Record a month's figures as booked.",
+    "movements": "List what has moved since a month was booked.",
     "convert": "Print a meter data file as plain CSV, in UTC.",
     "check": "Compare an invoice with the accruals.",
     "tariffs": "Browse and import schedules of charges.",
     "rejects": "List and replay rejected messages.",
     "waiting": "List MPANs that are waiting for a site or a schedule.",
-    "alerts": "Send a test alert, and list or re-send deliveries.",
+    "alerts": "Preview alerts, send a test, and list or re-send deliveries.",
 }
 
 

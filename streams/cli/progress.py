@@ -6,13 +6,16 @@ from typing import Self
 from streams.output.console import err
 
 QUIET_S = 2
+_BAR = 30
 
 
 class Progress:
-    """Rewrites one line on a terminal. Elsewhere it adds a line every ten seconds."""
+    """Rewrites one line on a terminal, with a bar if the total is known.
 
-    def __init__(self, verb: str, total: int | None = None) -> None:
-        self._verb, self._total = verb, total
+    Elsewhere it adds a line every ten seconds."""
+
+    def __init__(self, verb: str, total: int | None = None, things: str = "values") -> None:
+        self._verb, self.total, self._things = verb, total, things
         self._count = 0
         self._next = time.monotonic() + QUIET_S
         self._showing = False
@@ -29,9 +32,11 @@ class Progress:
             return
         self._showing = err.is_terminal
         self._next = now + (0.2 if self._showing else 10)
-        of = f" of {self._total:,}" if self._total else ""
-        ending = "\r" if self._showing else "\n"
-        print(f"{self._verb} {self._count:,}{of} values", end=ending, file=err.file, flush=True)
+        of = f" of {self.total:,}" if self.total else ""
+        text = f"{self._verb} {self._count:,}{of} {self._things}"
+        if self._showing and self.total:
+            text = f"[{'#' * min(_BAR * self._count // self.total, _BAR):<{_BAR}}] {text}"
+        print(text, end="\r" if self._showing else "\n", file=err.file, flush=True)
 
     def clear(self) -> None:
         if self._showing:

@@ -17,6 +17,7 @@ from streams.web.routes import (
     customers,
     deliveries,
     exports,
+    month_end,
     mpans,
     operations,
     portfolio,
@@ -54,7 +55,7 @@ def build_app(worker: Worker) -> FastAPI:
     app.state.cluster = Cluster(worker)
     app.add_middleware(AccessMiddleware, worker=worker)
     handle_errors(app)
-    for subject in (mpans, sites, reads, portfolio, exports, customers, deliveries):
+    for subject in (mpans, sites, reads, portfolio, month_end, exports, customers, deliveries):
         app.include_router(
             subject.router, prefix="/v1", dependencies=[Depends(bearer)], responses=_FAILURES
         )

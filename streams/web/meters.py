@@ -69,8 +69,9 @@ class MeterQuestion(Question[A], Generic[A]):
     def account(
         self, worker: Worker, reader: LedgerReader, month: Month, record: MonthRecord
     ) -> Account:
-        plan = worker.planner.plan(self.mpan, reader.meter(self.mpan).terms, month)
-        if plan.fingerprint != record.fingerprint:
+        meter = reader.meter(self.mpan)
+        plan = worker.planner.plan(self.mpan, meter.terms, month, meter.links)
+        if not plan.has_terms_of(record.fingerprint):
             if record.waiting == "error":
                 raise HTTPException(409, f"pricing failed for {month}; see the worker's log")
             raise Unavailable(f"{month} is being repriced on a new schedule; try again soon")

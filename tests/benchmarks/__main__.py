@@ -4,14 +4,15 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import latency, offline, scale, split, throughput
+from tests.benchmarks import backtest, latency, offline, scale, split, throughput, uploads
 from tests.support.brokers import start_kafka
 
 SECTIONS = {
     "throughput": throughput.run,
     "price": offline.run_price,
-    "forecast": offline.run_forecast,
+    "backtest": backtest.run,
     "latency": latency.run,
+    "uploads": uploads.run,
     "split": split.run,
     "scale": scale.run,
 }

@@ -1,21 +1,18 @@
-"""`duos price`, whole process included, and the forecast's error on a real school."""
+"""`duos price`, whole process included."""
 
 import json
 import random
 import resource
 import statistics
 import time
-from collections import defaultdict
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from models.reads import CHANNEL_FIELDS
-from models.settlement import Month, uk_date
 from streams.settings import Settings
 from tests.benchmarks.bench import Cost, report
 from tests.support import cases
-from tests.support.pricing import mpan, price
-from tests.support.shared import SHARED
+from tests.support.pricing import mpan
 from tests.support.workers import duos
 
 START = datetime(2021, 11, 1, tzinfo=UTC)
@@ -63,23 +60,3 @@ def _timed(settings, *arguments):
     cpu, began = children_cpu_s(), time.monotonic()
     priced = duos(settings, "price", *arguments, "--format", "json", check=True)
     return (children_cpu_s() - cpu, time.monotonic() - began), json.loads(priced.stdout)
-
-
-def run_forecast(*_):
-    print("Forecast of a real school's months: mean and worst absolute error", flush=True)
-    if not (SHARED / "cases" / cases.SCHOOL).exists():
-        report("skipped", "the school's reads are not in the repository")
-        return
-    sites, reads = cases.site_messages(cases.SCHOOL), cases.read_messages(cases.SCHOOL)
-    errors = defaultdict(list)
-    for wanted in cases.expected(cases.SCHOOL):
-        month, actual = Month.parse(wanted["month"]), Decimal(wanted["total_gbp"])
-        for day in (7, 14, 21):
-            as_of = date(*month, day)
-            so_far = [r for r in reads if uk_date(datetime.fromisoformat(r["start"])) <= as_of]
-            accrual = price(None, sites, so_far, as_of)[f"{wanted['mpan']}/{month}"]
-            line = Decimal(accrual["total_gbp"]) * len(month.days) / day
-            for name, forecast in (("by band", accrual["forecast_gbp"]), ("straight line", line)):
-                errors[day, name].append(abs(Decimal(forecast) / actual - 1))
-    for (day, name), each in errors.items():
-        report(f"day {day}, {name}", f"{statistics.mean(each):.1%}, {max(each):.1%}")

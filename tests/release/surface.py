@@ -139,9 +139,10 @@ def _schema(path, schema, root, incoming, within=()):
 
 
 def routes():
+    from streams.settings import Settings
     from streams.web.app import build_app
 
-    document = build_app(SimpleNamespace()).openapi()
+    document = build_app(SimpleNamespace(settings=Settings())).openapi()
     for path, methods in document["paths"].items():
         for method, operation in methods.items():
             yield (route := f"{method.upper()} {path}"), False

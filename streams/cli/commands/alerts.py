@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from enum import StrEnum
 from itertools import islice, takewhile
-from typing import Annotated
+from typing import Annotated, Literal
 from urllib.parse import quote
 
 import typer
@@ -13,7 +13,9 @@ import typer
 from models.delivery import Delivery
 from models.errors import DuosError
 from models.settlement import UK
+from streams.cli.feed_options import READS_HELP, SITES_HELP, with_feed_options
 from streams.client import Service
+from streams.feeds import FeedOptions
 from streams.output.console import err, out, warn
 from streams.settings import load_settings
 
@@ -30,6 +32,23 @@ class State(StrEnum):
 class Format(StrEnum):
     text = "text"
     json = "json"
+
+
+@command.command("preview")
+@with_feed_options
+def preview_command(
+    options: FeedOptions,
+    sites: Annotated[str, typer.Option(metavar="FILE", help=SITES_HELP)],
+    reads: Annotated[list[str], typer.Argument(metavar="READS", help=READS_HELP)],
+    delay_days: Annotated[
+        int, typer.Option(min=1, max=60, help="Each day's reads come at 06:00, this many days on.")
+    ] = 1,
+    output: Annotated[Literal["table", "json"], typer.Option("--format")] = "table",
+) -> None:
+    """Show the alerts that these reads would have sent. It needs no broker, and sends nothing."""
+    from streams.cli.commands.alerts_preview import preview
+
+    preview(options, sites, reads, delay_days, output == "json")
 
 
 @command.command("test")

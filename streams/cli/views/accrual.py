@@ -27,7 +27,11 @@ def print_accrual(accrual: Accrual) -> None:
 
 def _facts(accrual: Accrual) -> Iterator[str]:
     if accrual.status == "provisional" and accrual.forecast_gbp is not None:
-        yield f"Forecast for the month: £{figure(accrual.forecast_gbp)}"
+        if accrual.estimate_basis:
+            yield f"With missing reads: £{figure(accrual.estimated_gbp)} ({accrual.estimate_basis})"
+        low, high = accrual.forecast_low_gbp, accrual.forecast_high_gbp
+        likely = f", likely £{figure(low)} to £{figure(high)}" if low != high else ""
+        yield f"Forecast for the month: £{figure(accrual.forecast_gbp)}{likely}"
     if accrual.billed_with:
         yield f"Billed with {accrual.billed_with}, whose accrual has the charges"
     if accrual.max_demand:

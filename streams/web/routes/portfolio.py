@@ -98,7 +98,7 @@ async def list_alerts(
 async def list_waiting(
     caller: Anyone, customer: CustomerQuery = None, after: After = None, limit: Limit = 100
 ) -> Page[WaitingMonth]:
-    """Months whose reads wait for a site or a schedule, in order of MPAN."""
+    """Months that wait for a site or a schedule, in order of MPAN."""
     listing = WaitingMonths(customer=caller.narrowed_to(customer), limit=limit)
     items, following = await page(caller.cluster, listing, after)
     return Page(items=items, next=following)

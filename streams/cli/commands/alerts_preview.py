@@ -1,0 +1,57 @@
+"""`duos alerts preview`. The ledger loads only when it runs, so that the others start quickly."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import timedelta
+
+from models.alert import Alert
+from models.reads import Reads
+from streams.cli.feed_files import Files
+from streams.cli.progress import Progress
+from streams.cli.views.alerts import print_alerts
+from streams.feeds import FeedOptions
+from streams.ledger.commit import LedgerSettings
+from streams.offline.accruals import listed, open_catalogue
+from streams.offline.preview import Preview
+from streams.output.console import warn
+from streams.settings import load_settings
+from tariffs.pricing.planner import Planner
+
+
+def preview(
+    options: FeedOptions, sites: str, reads: list[str], delay_days: int, json: bool
+) -> None:
+    settings = load_settings()
+    late_after = timedelta(hours=settings.late_after_hours)
+    ledger = LedgerSettings(retention_months=settings.retention_months, late_after=late_after)
+    replay = Preview(Planner(open_catalogue()), ledger, delay_days)
+    with Files(options) as files, Progress("Replayed") as progress:
+
+        def counted() -> Iterator[Reads]:
+            values = 0
+            for chunk in files.reads(reads):
+                values += len(chunk)
+                yield chunk
+            progress.total = values
+
+        raised = list(replay.alerts(files.sites(sites), counted(), progress.add))
+        progress.clear()
+        alerts = sorted((each for each in raised if not each.late), key=_in_time)
+        print_alerts(alerts, replay.site_months, json=json)
+        if late := len(raised) - len(alerts):
+            warn(
+                f"{late:,} more would not be delivered, as their half hours would be over "
+                f"{settings.late_after_hours} hours old; see DUOS_LATE_AFTER_HOURS"
+            )
+        if replay.unread:
+            warn(f"no reads for {listed(replay.unread)}")
+        if replay.unregistered:
+            files.fail(
+                f"no site for MPAN {listed(replay.unregistered)}; add each to the sites file"
+            )
+        for (mpan, why), months in Counter((w.mpan, w.message) for w in replay.waiting).items():
+            files.fail(f"{mpan} has {months} month(s) that cannot be priced or judged: {why}")
+
+
+def _in_time(alert: Alert) -> tuple[object, ...]:
+    return alert.at, alert.mpan

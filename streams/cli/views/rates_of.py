@@ -1,0 +1,35 @@
+"""What `--rates-of` comes to, by site and in total."""
+
+from models.site import Site
+from streams.feeds.report import printable
+from streams.offline.comparison import Comparison, Cost
+from streams.output.console import err
+from streams.output.text import aligned, figure, print_lines
+from tariffs.schedules.catalogue import year_label
+
+
+def print_comparison(
+    comparison: Comparison, year: int, sites: list[Site], *, in_full: bool
+) -> None:
+    """Beside JSON or CSV there is just the total, on standard error."""
+    whole, label = comparison.whole, year_label(year)
+    if not in_full:
+        own = "" if whole.own_gbp is None else f", against {figure(whole.own_gbp)} at their own"
+        err.print(
+            f"{whole.months:,} site-months: {figure(whole.other_gbp)} GBP at {label} rates{own}"
+        )
+        return
+    names = {site.mpan: printable(site.name or "") for site in sites}
+    rows = [(mpan, names[mpan], *_cells(cost)) for mpan, cost in comparison.by_site.items()]
+    heading = "MPAN", "Site", "Months", "Own rates (£)", f"{label} (£)", "Change (£)", "Change"
+    head, *body, total = aligned([heading, *rows, ("Total", "", *_cells(whole))], right=range(2, 7))
+    print_lines([head], "dim")
+    print_lines(body)
+    print_lines([total], "bold")
+
+
+def _cells(cost: Cost) -> tuple[str, ...]:
+    own, other, change = cost.own_gbp, cost.other_gbp, ["", ""]
+    if own is not None and other is not None:
+        change = [f"{other - own:+,f}", f"{(other - own) / abs(own):+.1%}" if own else ""]
+    return f"{cost.months:,}", figure(own) or "unpriced", figure(other) or "unpriced", *change

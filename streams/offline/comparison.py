@@ -1,0 +1,66 @@
+"""A load at another charging year's rates, beside what it came to at its own."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from models.accrual import Accrual
+from models.reads import Reads
+from models.settlement import Month
+from models.site import Site
+from streams.offline.accruals import needed_for, open_catalogue
+from streams.offline.batches import BATCH_ROWS, site_batches
+from tariffs.pricing.planner import Planner
+from tariffs.pricing.portfolio import price_portfolio
+
+
+@dataclass
+class Cost:
+    """A sum is None once any of its months is unpriced."""
+
+    months: int = 0
+    own_gbp: Decimal | None = Decimal("0.00")
+    other_gbp: Decimal | None = Decimal("0.00")
+
+    def add(self, own_gbp: Decimal | None, other_gbp: Decimal | None) -> None:
+        self.months += 1
+        self.own_gbp, self.other_gbp = _sum(self.own_gbp, own_gbp), _sum(self.other_gbp, other_gbp)
+
+
+def _sum(one: Decimal | None, other: Decimal | None) -> Decimal | None:
+    return None if one is None or other is None else one + other
+
+
+class Comparison:
+    """`whole` leaves out the months that the other year cannot price."""
+
+    def __init__(self) -> None:
+        self.by_site: defaultdict[str, Cost] = defaultdict(Cost)
+        self.whole = Cost()
+
+    def price(
+        self,
+        sites: list[Site],
+        chunks: Iterable[Reads],
+        as_of: date,
+        months: Collection[Month],
+        unregistered: list[str],
+        year: int,
+    ) -> Iterator[Accrual]:
+        """The accruals at that year's rates."""
+        planners = Planner(open_catalogue()), Planner(open_catalogue(year))
+        for some, reads in site_batches(sites, needed_for(months, chunks), BATCH_ROWS):
+            own, other = (
+                price_portfolio(some, reads, each, as_of, months=months, only_those=bool(months))
+                for each in planners
+            )
+            unregistered += other.unregistered
+            totals = {(each.mpan, each.month): each.total_gbp for each in own.accruals}
+            for accrual in other.accruals:
+                pair = totals.get((accrual.mpan, accrual.month)), accrual.total_gbp
+                self.by_site[accrual.mpan].add(*pair)
+                if accrual.total_gbp is not None:
+                    self.whole.add(*pair)
+                yield accrual

@@ -1,0 +1,1 @@
+"""Totals, bookings and movements, gathered from every partition."""

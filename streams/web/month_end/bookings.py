@@ -1,0 +1,186 @@
+"""Books a month on every partition, and lists what was booked and what has moved since."""
+
+import asyncio
+import heapq
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import groupby
+
+from fastapi import HTTPException
+from pydantic import BaseModel, TypeAdapter
+
+from models.accrual import gbp
+from models.settlement import Month
+from models.totals import Booking, Movement
+from streams import clock
+from streams.delivery.customers import kafka_in_time
+from streams.ledger import reader
+from streams.ledger.batches import BookingOrder, Part
+from streams.ledger.reader import LedgerReader
+from streams.ledger.totals import records
+from streams.runtime.shard import Unavailable
+from streams.runtime.state import Store, pack
+from streams.web.cluster import Cluster, Question
+from streams.web.paging import Listing, Position
+from streams.worker import Worker
+
+WAIT_S = 20
+
+
+class Books(BaseModel):
+    """One partition's bookings of a month, as number, token, time, name and summary."""
+
+    bookings: list[tuple[int, str, datetime, str, list[int]]]
+    followed: bool
+    """Every change since the last has been noted."""
+    whole: bool
+    now_pence: int
+
+
+class BooksOf(Question[list[Books]]):
+    answers = TypeAdapter(list[Books])
+    month: Month
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> list[Books]:
+        found = []
+        for partition in partitions:
+            with worker.ledger.reading(partition) as shard:
+                state, made = (
+                    records.state_of(shard.store),
+                    records.bookings_of(shard.store, self.month),
+                )
+                now = shard.store.get(
+                    records.summary_key(state.epoch, self.month, records.EVERYONE)
+                )
+            found.append(
+                Books(
+                    bookings=[(b.number, b.token, b.at, b.by, b.summary) for b in made],
+                    followed=bool(made) and made[-1].epoch == state.epoch,
+                    whole=state.whole,
+                    now_pence=records.parse_summary(now)[records.ESTIMATED],
+                )
+            )
+        return found
+
+
+class MonthBooks:
+    """Every partition's. A booking counts once all of them have made it."""
+
+    def __init__(self, month: Month, partitions: list[Books]) -> None:
+        self._month, self._partitions = month, partitions
+        self.whole = all(each.whole for each in partitions)
+        self.now_gbp = gbp(sum(each.now_pence for each in partitions))
+        summaries = defaultdict(list)
+        for books in partitions:
+            for number, token, at, by, summary in books.bookings:
+                summaries[number, token, at, by].append(summary)
+        self.last_number = max((number for number, *_ in summaries), default=0)
+        self.bookings: dict[str, Booking] = {}
+        for (number, token, at, by), each in sorted(summaries.items()):
+            if len(each) == len(partitions):
+                _, pence, _, complete, provisional, unpriced, *_ = map(sum, zip(*each, strict=True))
+                self.bookings[token] = Booking(
+                    month=str(month),
+                    number=number,
+                    booked_at=at,
+                    booked_by=by,
+                    booked_gbp=gbp(pence),
+                    sites=complete + provisional + unpriced,
+                    provisional_sites=provisional,
+                    unpriced_sites=unpriced,
+                )
+
+    @classmethod
+    async def of(cls, cluster: Cluster, month: Month) -> "MonthBooks":
+        answers = await cluster.ask(BooksOf(month=month))
+        return cls(month, [books for answer in answers for books in answer])
+
+    def latest(self) -> tuple[str, Booking]:
+        """Its token, and the booking."""
+        month, partitions = self._month, self._partitions
+        if not self.last_number:
+            raise HTTPException(404, f"{month} has not been booked; use `duos book {month}`")
+        tokens = {each.bookings[-1][1] if each.followed else "" for each in partitions}
+        if len(tokens) > 1 or (token := tokens.pop()) not in self.bookings:
+            raise HTTPException(
+                409,
+                f"the last booking of {month} is still under way, was cut short, or has since met "
+                f"a worker of an older release; if this goes on, use `duos book {month}` again",
+            )
+        return token, self.bookings[token]
+
+
+async def book(cluster: Cluster, month: Month, by: str) -> Booking:
+    worker, books = cluster.worker, await MonthBooks.of(cluster, month)
+    if not books.whole:
+        raise Unavailable("the totals are being built after an upgrade; book once they are whole")
+    order = BookingOrder(month, books.last_number + 1, uuid.uuid4().hex[:12], clock.now(), by)
+    record = pack([Part("bookings", 0, 0, b"", booking=order)])
+    async with kafka_in_time():
+        await asyncio.gather(
+            *(
+                worker.producer.send_and_wait(worker.settings.topic("batches"), record, partition=n)
+                for n in range(worker.ledger.partitions)
+            )
+        )
+    deadline = time.monotonic() + WAIT_S
+    while time.monotonic() < deadline:
+        books = await MonthBooks.of(cluster, month)
+        if order.token in books.bookings:
+            return books.bookings[order.token]
+        if any(each.number >= order.number for each in books.bookings.values()):
+            raise HTTPException(409, f"someone else booked {month} at the same moment; see theirs")
+        await asyncio.sleep(0.1)
+    raise Unavailable(
+        f"the booking is waiting behind a backlog of reads; `duos book {month} --show` lists it "
+        "once it is made"
+    )
+
+
+class Moved(Listing[Movement]):
+    answers = TypeAdapter(list[tuple[Position, Movement]])
+    month: Month
+    token: str
+
+    def mpans(self, store: Store, after: str) -> Iterator[str]:
+        return records.names_under(store, records.movement_key(self.month, self.token), after)
+
+    def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, Movement]]:
+        if moved := self._moved(store, mpan):
+            yield self._item(store, mpan, moved)
+
+    def _moved(self, store: Store, mpan: str) -> records.MovementRecord | None:
+        return records.parse_movement(store.get(records.movement_key(self.month, self.token, mpan)))
+
+    def _item(
+        self, store: Store, mpan: str, moved: records.MovementRecord
+    ) -> tuple[Position, Movement]:
+        profile, pence = LedgerReader(store).meter(mpan).profile, sum(moved.causes.values())
+        return Position(mpan=mpan), Movement(
+            mpan=mpan,
+            name=profile.name if profile else None,
+            customer=profile.customer if profile else None,
+            booked_gbp=gbp(moved.booked_pence),
+            now_gbp=gbp(moved.booked_pence + pence),
+            movement_gbp=gbp(pence),
+            causes={cause: gbp(each) for cause, each in moved.causes.items()},
+        )
+
+
+class Booked(Moved):
+    """Every MPAN that has an accrual for the month, or had one when it was booked."""
+
+    def mpans(self, store: Store, after: str) -> Iterator[str]:
+        both = heapq.merge(reader.mpans(store, None, after), super().mpans(store, after))
+        return (mpan for mpan, _ in groupby(both))
+
+    def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, Movement]]:
+        moved = self._moved(store, mpan)
+        record = None if moved else LedgerReader(store).month(mpan, self.month)
+        if record and record.accrual and record.share:
+            moved = records.MovementRecord(record.share.estimated_pence)
+        if moved:
+            yield self._item(store, mpan, moved)

@@ -1,0 +1,121 @@
+"""A month's totals, from the sums that each partition keeps. No site is visited."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from itertools import islice
+from operator import add
+
+from fastapi import HTTPException
+from pydantic import BaseModel, TypeAdapter
+
+from models.replies import PortfolioRow
+from models.settlement import Month
+from models.totals import ATTENTION, Attention, Dimension, Totals
+from streams.ledger.totals import records
+from streams.runtime.state import Store
+from streams.web.cluster import Cluster, Question
+from streams.web.listings import PortfolioRows
+from streams.web.paging import Position
+from streams.worker import Worker
+from tariffs.analysis.totals import Groups
+
+MAX_GROUPS = 100_000
+_SLICE = 5000
+
+
+class Part(BaseModel):
+    """One worker's."""
+
+    whole: list[int]
+    groups: list[tuple[tuple[str, ...], list[int]]]
+    summary: list[int]
+    partial: bool
+
+
+class TotalsOf(Question[Part]):
+    answers = TypeAdapter(Part)
+    patience_s = 60
+    month: Month
+    customer: str | None = None
+    by: list[Dimension] = []  # noqa: RUF012
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> Part:
+        groups, summary, partial = Groups(self.by), [0] * records.SUMMARY_WIDTH, False
+        scope = records.scope_of(self.customer)
+        for partition in partitions:
+            with worker.ledger.reading(partition) as shard:
+                state = records.state_of(shard.store)
+                stored = shard.store.get(records.summary_key(state.epoch, self.month, scope))
+            own, partial = records.parse_summary(stored), partial or not state.whole
+            summary = list(map(add, summary, own))
+            if not self.by:
+                groups.add_sums((), own[: records.UNREGISTERED_AT])
+                continue
+            prefix, take = self._source(state.epoch, groups)
+            after: bytes | None = b""
+            while after is not None:
+                with worker.ledger.reading(partition) as shard:
+                    some = list(islice(shard.store.scan(prefix, after), _SLICE))
+                for key, record in some:
+                    take(key, record)
+                after = some[-1][0] if len(some) == _SLICE else None
+                _refuse_too_many(groups)
+                await asyncio.sleep(0)
+        sums = list(groups.sums.items())
+        return Part.model_construct(
+            whole=groups.whole, groups=sums, summary=summary, partial=partial
+        )
+
+    def _source(self, epoch: int, groups: Groups) -> tuple[bytes, Callable[[bytes, bytes], None]]:
+        """The fewest records that can answer, and how to add one in."""
+        every_customer = self.customer is None and "customer" in self.by
+        if every_customer and len(self.by) == 1:
+            prefix = records.summary_key(epoch, self.month, records.scope_of(""))
+            return prefix, lambda key, record: groups.add_sums(
+                (key[len(prefix) :].decode(),),
+                records.parse_summary(record)[: records.UNREGISTERED_AT],
+            )
+        names = [records.scope_of("")] if every_customer else [records.scope_of(self.customer), ""]
+        return records.row_key(epoch, self.month, *names), lambda key, record: groups.add_row(
+            records.key_of(key), records.parse_row(record)
+        )
+
+
+def _refuse_too_many(groups: Groups) -> None:
+    if len(groups.sums) > MAX_GROUPS:
+        raise HTTPException(
+            422,
+            f"by={','.join(groups.by)} gives over {MAX_GROUPS:,} groups; choose a customer, "
+            "group by less, or use `duos export`",
+        )
+
+
+async def totals(cluster: Cluster, question: TotalsOf) -> Totals:
+    parts, groups = await cluster.ask(question), Groups(question.by)
+    for part in parts:
+        groups.whole[:] = map(add, groups.whole, part.whole)
+        for names, sums in part.groups:
+            groups.add(names, sums)
+    _refuse_too_many(groups)
+    summary = list(map(sum, zip(*(part.summary for part in parts), strict=True)))
+    partial = any(part.partial for part in parts)
+    found = groups.totals(str(question.month), summary[records.UNREGISTERED_AT], partial=partial)
+    found.attention = dict(zip(ATTENTION, summary[records.ATTENTION_AT :], strict=True))
+    return found
+
+
+class NeedingAttention(PortfolioRows):
+    """They have an index of their own, so the size of the portfolio does not matter."""
+
+    reason: Attention
+
+    def mpans(self, store: Store, after: str) -> Iterator[str]:
+        return records.names_under(store, self._prefix(store), after)
+
+    def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, PortfolioRow]]:
+        if store.get(self._prefix(store) + mpan.encode()):
+            yield from super().items(store, mpan)
+
+    def _prefix(self, store: Store) -> bytes:
+        epoch, scope = records.state_of(store).epoch, records.scope_of(self.customer)
+        return records.attention_key(epoch, self.month, self.reason, scope)

@@ -1,0 +1,132 @@
+"""Totals, bookings and movements."""
+
+from collections.abc import AsyncIterator
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query, Response
+
+from models.errors import InputError
+from models.replies import Items, Portfolio
+from models.settlement import Month, uk_date
+from models.site import Label
+from models.totals import DIMENSIONS, Attention, Booking, Movements, Totals, parse_dimensions
+from streams import clock
+from streams.output.month_end import BOOKED_COLUMNS, MOVEMENT_COLUMNS, booked_row, movement_row
+from streams.web.cluster import Cluster
+from streams.web.context import After, Anyone, CustomerQuery, Limit, MonthPath, MonthQuery, Operator
+from streams.web.downloads import Csv, Rows, pages_of, whole_csv
+from streams.web.month_end.bookings import Booked, MonthBooks, Moved, book
+from streams.web.month_end.totals import NeedingAttention, TotalsOf, totals
+from streams.web.paging import page
+
+router = APIRouter(tags=["Month end"])
+By = Annotated[
+    list[str] | None, Query(description=f"Any of {', '.join(DIMENSIONS)}, with commas between.")
+]
+
+
+@router.get("/totals", response_model=Totals)
+async def get_totals(
+    caller: Anyone, month: MonthQuery, by: By = None, customer: CustomerQuery = None
+) -> Response:
+    """The sum of a month's accruals, with a row for each group."""
+    dimensions = parse_dimensions(",".join(by or ()))
+    question = TotalsOf(month=month, customer=caller.narrowed_to(customer), by=dimensions)
+    found = await totals(caller.cluster, question)
+    return Response(found.model_dump_json(exclude_unset=True), media_type="application/json")
+
+
+@router.get("/attention")
+async def list_needing_attention(
+    caller: Anyone,
+    reason: Attention,
+    month: MonthQuery,
+    customer: CustomerQuery = None,
+    after: After = None,
+    limit: Limit = 100,
+) -> Portfolio:
+    """The sites that the totals count under a reason, in order of MPAN."""
+    listing = NeedingAttention(
+        customer=caller.narrowed_to(customer), month=month, reason=reason, limit=limit
+    )
+    items, following = await page(caller.cluster, listing, after)
+    return Portfolio(items=items, next=following, month=str(month))
+
+
+@router.post("/bookings/{month}")
+async def book_month(
+    caller: Operator,
+    month: MonthPath,
+    by: Annotated[Label, Query(description="Who is booking.")] = "operator",
+) -> Booking:
+    """Record every MPAN's estimated_gbp as booked. Operator only."""
+    if month > Month.of(uk_date(clock.now())):
+        raise InputError(f"{month} has not begun, so there is nothing to book; check the month")
+    return await book(caller.cluster, month, by)
+
+
+@router.get("/bookings/{month}")
+async def list_bookings(caller: Operator, month: MonthPath) -> Items[Booking]:
+    """Oldest first. Operator only."""
+    return Items(items=list((await MonthBooks.of(caller.cluster, month)).bookings.values()))
+
+
+@router.get("/bookings/{month}/movements")
+async def list_movements(
+    caller: Operator,
+    month: MonthPath,
+    unmoved: Annotated[bool, Query(description="List the MPANs that have not moved too.")] = False,
+    after: After = None,
+    limit: Limit = 100,
+) -> Movements:
+    """What has moved since the latest booking, in order of MPAN. Operator only."""
+    books = await MonthBooks.of(caller.cluster, month)
+    token, booking = books.latest()
+    began_with, _, cursor = (after or f"{token}.").partition(".")
+    listing = (Booked if unmoved else Moved)(month=month, token=token, limit=limit)
+    items, following = await page(caller.cluster, listing, cursor)
+    await _still_latest(caller.cluster, month, began_with)
+    return Movements(
+        month=str(month),
+        booking=booking,
+        booked_gbp=booking.booked_gbp,
+        now_gbp=books.now_gbp,
+        movement_gbp=books.now_gbp - booking.booked_gbp,
+        items=items,
+        next=following and f"{token}.{following}",
+    )
+
+
+@router.get("/bookings/{month}/movements.csv", response_class=Csv)
+async def export_movements(caller: Operator, month: MonthPath) -> Response:
+    """A row for each MPAN that has moved, with a column for each cause. Operator only."""
+    token, _ = (await MonthBooks.of(caller.cluster, month)).latest()
+    listing = Moved(month=month, token=token)
+    pages = pages_of(caller.cluster, listing, lambda each: [movement_row(str(month), each)])
+    checked = _of_one_booking(caller.cluster, listing, pages)
+    return await whole_csv(f"movements-{month}", MOVEMENT_COLUMNS, checked)
+
+
+@router.get("/bookings/{month}/booked.csv", response_class=Csv)
+async def export_booking(caller: Operator, month: MonthPath) -> Response:
+    """Each MPAN's figure in the latest booking. Operator only."""
+    token, booking = (await MonthBooks.of(caller.cluster, month)).latest()
+    listing = Booked(month=month, token=token)
+    pages = pages_of(caller.cluster, listing, lambda each: [booked_row(booking, each)])
+    checked = _of_one_booking(caller.cluster, listing, pages)
+    return await whole_csv(f"booked-{month}", BOOKED_COLUMNS, checked)
+
+
+async def _of_one_booking(
+    cluster: Cluster, listing: Moved, pages: AsyncIterator[Rows]
+) -> AsyncIterator[Rows]:
+    async for rows in pages:
+        yield rows
+    await _still_latest(cluster, listing.month, listing.token)
+
+
+async def _still_latest(cluster: Cluster, month: Month, token: str) -> None:
+    if (await MonthBooks.of(cluster, month)).latest()[0] != token:
+        raise HTTPException(
+            409, f"{month} has been booked again meanwhile; ask again from the start"
+        )

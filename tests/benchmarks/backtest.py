@@ -1,0 +1,114 @@
+"""Alerts, forecasts and estimates on real loads, which are not in the repository."""
+
+from collections import Counter, defaultdict
+from datetime import timedelta
+from statistics import mean
+
+from models.settlement import Month
+from streams.feeds import FeedOptions, Report, read_feed
+from streams.feeds.sites import read_sites
+from streams.ledger.commit import LedgerSettings
+from streams.offline.preview import Preview
+from tariffs.pricing.account import Account, joined, measure_accounts
+from tariffs.pricing.bill import itemise
+from tariffs.pricing.forecast import history_of
+from tariffs.pricing.planner import Planner
+from tariffs.pricing.portfolio import split_days
+from tariffs.pricing.revisions import latest
+from tariffs.pricing.usage import add_day, no_usage
+from tariffs.schedules.catalogue import Catalogue
+from tests.benchmarks.bench import report
+from tests.support.shared import SHARED
+
+DAYS = (1, 3, 7, 14, 21)
+
+
+def run(*_):
+    folders = sorted(path.parent for path in SHARED.glob("loads/*/sites.csv"))
+    print(f"Backtest on {len(folders)} real loads", flush=True)
+    if not folders:
+        report("skipped", "the loads are not in the repository")
+        return
+    planner, loads = Planner(Catalogue()), list(map(_load, folders))
+    months = [month for site, reads in loads for month in _months(planner, site, reads)]
+    for delay_days in (1, 2):
+        _alerts(planner, loads, months, delay_days)
+    _forecasts([month for month in months if month.final.status == "complete"])
+
+
+def _load(folder):
+    with (folder / "sites.csv").open("rb") as file:
+        (site,) = read_sites(file, "", FeedOptions(), Report())
+    with (folder / "reads.csv.gz").open("rb") as file:
+        return site, latest(joined(list(read_feed(file, "", FeedOptions(), Report()))))
+
+
+class _SiteMonth:
+    def __init__(self, site, plan, usage, history):
+        self.site, self.plan, self.history, self._by_day = site, plan, history, usage.by_day
+        self.final = self.on(len(plan.month.days))
+
+    def on(self, days_read, *, today=None, with_history=True):
+        usage, days = [no_usage() for _ in self.plan.segments], self.plan.month.days[:days_read]
+        for day in set(days) & self._by_day.keys():
+            add_day(usage[self.plan.segment_of_day[day.day - 1]], self._by_day[day])
+        history = self.history if with_history else None
+        return itemise(self.site.mpan, self.plan, usage, today or days[-1], (), {}, history).accrual
+
+
+def _months(planner, site, reads):
+    by_month, history = defaultdict(list), None
+    for _, day, rows in split_days(reads):
+        by_month[Month.of(day)].append((day, rows))
+    for month, days in by_month.items():
+        plan = planner.plan(site.mpan, site.terms, month)
+        (usage,) = measure_accounts([Account(site.mpan, plan, days)])
+        yield _SiteMonth(site, plan, usage, history)
+        history = history_of(plan, usage.by_segment)
+
+
+def _alerts(planner, loads, months, delay_days):
+    preview = Preview(planner, LedgerSettings(), delay_days)
+    sites, chunks = zip(*loads, strict=True)
+    sent = [alert for alert in preview.alerts(sites, chunks) if not alert.late]
+    raised = {(a.mpan, a.month, a.kind) for a in sent if a.status == "raised"}
+    untold, forecasts = 0, []
+    for month in months:
+        final, budget = month.final, month.site.budget_gbp
+        told = {kind for *key, kind in raised if key == [final.mpan, final.month]}
+        demand = final.tightest_demand
+        untold += bool(demand and demand.kva > demand.capacity_kva) - ("capacity_exceeded" in told)
+        untold += final.total_gbp * 100 > budget * 105 and "budget" not in told
+        forecasts += [final.total_gbp <= budget] * ("budget_forecast" in told)
+    worst = max(Counter((a.mpan, a.month) for a in sent).values())
+    print(f"Reads {delay_days} day(s) late, over {len(months)} site-months")
+    report("messages a site-month: mean, worst", f"{len(sent) / len(months):.2f}, {worst}")
+    report("breaches and overruns untold", str(untold))
+    report("false budget forecasts", f"{sum(forecasts)} of {len(forecasts)}")
+    for (kind, status), count in sorted(Counter((a.kind, a.status) for a in sent).items()):
+        report(f"  {kind}, {status}", str(count))
+
+
+def _error(pairs):
+    return f"{mean(abs(guess / final - 1) for guess, final in pairs):.1%}"
+
+
+def _forecasts(months):
+    print(f"Forecasts of {len(months)} complete months: error with and without last month; range")
+    finals = [month.final.total_gbp for month in months]
+    for day in DAYS:
+        made = [month.on(day) for month in months]
+        alone = [month.on(day, with_history=False).forecast_gbp for month in months]
+        inside = mean(
+            each.forecast_low_gbp <= final <= each.forecast_high_gbp
+            for each, final in zip(made, finals, strict=True)
+        )
+        width = mean(each.forecast_high_gbp / each.forecast_gbp - 1 for each in made)
+        errors = [
+            _error(zip(f, finals, strict=True)) for f in ([m.forecast_gbp for m in made], alone)
+        ]
+        report(f"day {day}", f"{errors[0]}, {errors[1]}; ±{width:.0%} held {inside:.0%}")
+    short = [m.on(-2, today=m.plan.month.days[-1] + timedelta(days=1)) for m in months]
+    for name in ("estimated_gbp", "total_gbp"):
+        guesses = (getattr(each, name) for each in short)
+        report(f"{name}, the last two days missing", _error(zip(guesses, finals, strict=True)))

@@ -1,6 +1,7 @@
 """Errors that are shown to users."""
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 
 class DuosError(Exception):
@@ -8,11 +9,15 @@ class DuosError(Exception):
 
 
 class InputError(DuosError, ValueError):
-    """Input that cannot be used. `reason` is a short, stable label for counting and filtering."""
+    """Input that cannot be used. `reason` is a short, stable label for counting and filtering.
 
-    def __init__(self, message: str, reason: str = "invalid") -> None:
+    `field` is the path to the value at fault, such as "terms.0.mic_kva", where that is known.
+    """
+
+    def __init__(self, message: str, reason: str = "invalid", field: str | None = None) -> None:
         super().__init__(message)
         self.reason = reason
+        self.field = field
 
 
 def shown(value: object, limit: int = 60) -> str:
@@ -24,6 +29,12 @@ def shown(value: object, limit: int = 60) -> str:
 def explain(error: ValidationError) -> InputError:
     """Restate pydantic's first complaint as one line."""
     first = error.errors(include_url=False)[0]
+    explained = _in_words(first)
+    explained.field = ".".join(map(str, first["loc"])) or explained.field
+    return explained
+
+
+def _in_words(first: ErrorDetails) -> InputError:
     cause = first.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
         return cause

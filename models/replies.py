@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 class Failure(BaseModel):
     detail: str = Field(description="The value, the cause and the fix.")
+    field: str | None = Field(default=None, description="Its path, such as terms.0.mic_kva.")
 
 
 class Items(BaseModel, Generic[T]):

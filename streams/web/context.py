@@ -8,6 +8,7 @@ from fastapi.security import HTTPBearer
 
 from models.errors import shown
 from models.mpan import parse_mpan
+from models.roles import ROLES, Role
 from models.settlement import Month, uk_date
 from streams import clock
 from streams.web.cluster import Cluster
@@ -26,6 +27,18 @@ class Caller:
     cluster: Cluster
     customer: str | None
     """None is the operator."""
+    role: Role = "editor"
+    """Of a customer's token."""
+
+    @property
+    def name(self) -> str:
+        """For the record of who changed what."""
+        return "operator" if self.customer is None else f"{self.customer} ({self.role})"
+
+    def require(self, role: Role) -> "Caller":
+        if ROLES.index(self.role) < ROLES.index(role):
+            raise HTTPException(403, f"a {self.role}'s token may not do this; ask the operator")
+        return self
 
     @property
     def worker(self) -> Worker:
@@ -58,10 +71,20 @@ def no_customer(name: str) -> HTTPException:
 
 
 async def _caller(request: Request) -> Caller:
-    return Caller(request.app.state.cluster, request.scope["customer"])
+    return Caller(
+        request.app.state.cluster, request.scope["customer"], request.scope.get("role", "editor")
+    )
 
 
 Anyone = Annotated[Caller, Depends(_caller)]
+
+
+async def _manager(caller: Anyone) -> Caller:
+    return caller.require("manager")
+
+
+async def _editor(caller: Anyone) -> Caller:
+    return caller.require("editor")
 
 
 async def _operator(caller: Anyone) -> Caller:
@@ -86,6 +109,8 @@ async def _chosen_month(
     return Month.parse(month) if month else Month.of(uk_date(clock.now()))
 
 
+Manager = Annotated[Caller, Depends(_manager)]
+Editor = Annotated[Caller, Depends(_editor)]
 Operator = Annotated[Caller, Depends(_operator)]
 MpanPath = Annotated[str, Depends(_mpan)]
 MonthPath = Annotated[Month, Depends(_month)]

@@ -15,21 +15,22 @@ RETRY_AFTER_S = 2
 
 
 def failure(error: Exception) -> JSONResponse:
-    headers = None
+    headers = field = None
     match error:
         case HTTPException():
             status, detail, headers = error.status_code, str(error.detail), error.headers
         case RequestValidationError():
             status, detail = 422, complaint(error.errors())
+            field = _field(error.errors()[0])
         case InputError():
-            status, detail = 422, str(error)
+            status, detail, field = 422, str(error), error.field
         case DuosError():
             status, detail, headers = 503, str(error), {"Retry-After": str(RETRY_AFTER_S)}
         case ClientDisconnect():
             status, detail = 400, "the request was cut short; send it again"
         case _:
             status, detail = 500, "an unexpected error; the worker's log has the cause"
-    return JSONResponse({"detail": detail}, status, headers)
+    return JSONResponse({"detail": detail} | ({"field": field} if field else {}), status, headers)
 
 
 def complaint(errors: Sequence[Mapping[str, Any]]) -> str:
@@ -37,9 +38,13 @@ def complaint(errors: Sequence[Mapping[str, Any]]) -> str:
     first = errors[0]
     if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
         return str(cause)
-    place = [str(part) for part in first["loc"]]
-    field = ".".join(place[1:] if place[:1] in (["query"], ["path"], ["body"]) else place)
+    field = _field(first)
     return f"{shown(field) if field else 'the body'} is not valid: {first['msg']}"
+
+
+def _field(error: Mapping[str, Any]) -> str:
+    place = [str(part) for part in error["loc"]]
+    return ".".join(place[1:] if place[:1] in (["query"], ["path"], ["body"]) else place)
 
 
 def handle_errors(app: FastAPI) -> None:

@@ -19,7 +19,8 @@ from streams.feeds.tables.columns.header import find_layout
 from streams.feeds.tables.columns.heading import passes
 from streams.feeds.tables.layout import Layout
 from streams.feeds.tables.rows.channels import is_placeholder, meaning, value_qualities
-from streams.feeds.tables.rows.leftovers import Leftovers, add_long_day
+from streams.feeds.tables.rows.leftovers import Leftovers
+from streams.feeds.tables.rows.long_day import add_long_day
 from streams.feeds.tables.rows.meters import Meters
 from streams.feeds.tables.rows.placement import Written, place
 from streams.feeds.tables.rows.sections import Sections

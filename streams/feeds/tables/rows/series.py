@@ -20,6 +20,7 @@ from streams.feeds.tables.rows.shapes import (
     in_order,
     rising,
     seldom_falling,
+    worth_sorting,
 )
 
 Lined = tuple[Reads, Ints]
@@ -91,7 +92,10 @@ class Judge:
 
     def _judge(self, index: Ints, mpan: Ints, at: Ints, energy: Ints) -> None:
         """One channel's values. `index` is their place in the window."""
-        order, values, steps = in_order(mpan, at, energy)
+        some = worth_sorting(mpan, at, energy)
+        if not len(index := index[some]):
+            return
+        order, values, steps = in_order(mpan[some], at[some], energy[some])
         index = index[order]
         if not steps.all():
             self._check_repeats(index, values, steps)

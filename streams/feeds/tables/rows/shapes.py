@@ -11,6 +11,7 @@ from streams.feeds.cells.block import Flags
 _STEPS_IN_A_STRETCH = 7
 _INDEX_BITS = 19
 """What is left of 63 bits beside an MPAN."""
+_ALTERNATIONS = 47
 _MANY_RISES = 20
 _LARGE_WH = 1_000_000
 
@@ -41,6 +42,31 @@ class Sorted(NamedTuple):
         return slice(int(self.firsts[meter]), len(self.at) if last else int(self.firsts[meter + 1]))
 
 
+def worth_sorting(mpan: Ints, at: Ints, energy: Ints) -> Ints | slice:
+    """All the values, unless the same meters take turns in each half hour, with no gap.
+
+    Then none repeats, and most can be cleared where they lie, which is far quicker than sorting.
+    """
+    turn = int((mpan[1:] == mpan[0]).argmax()) + 1 if len(mpan) > 1 else 1
+    if turn == 1 or len(set(mpan[:turn].tolist())) < turn:
+        return slice(None)
+    if (mpan[turn:] != mpan[:-turn]).any() or (at[turn:] - at[:-turn] != 1).any():
+        return slice(None)
+    grid = energy[: len(energy) // turn * turn].reshape(-1, turn)
+    later, earlier, zero = grid[1:], grid[:-1], grid == 0
+    rises, falls, flips = (
+        each.sum(axis=0, dtype=np.int32)
+        for each in (later > earlier, later < earlier, zero[1:] != zero[:-1])
+    )
+    # The grid may lack a meter's last value.
+    odd = _seldom_falls(rises + 1, falls) | (flips + 1 >= _ALTERNATIONS)
+    return np.flatnonzero(np.resize(odd, len(mpan)))
+
+
+def _seldom_falls(rises: Ints, falls: Ints) -> Flags:
+    return (rises >= 6) & (falls * 3 <= rises * 2)
+
+
 def in_order(mpan: Ints, at: Ints, energy: Ints) -> tuple[Ints | slice, Sorted, Ints]:
     """The order that sorts some values, the result, and its steps. Equals keep their order."""
     for order in _orders(mpan, at):
@@ -58,7 +84,11 @@ def _orders(mpan: Ints, at: Ints) -> Iterator[Ints | slice]:
     if np.count_nonzero(mpan[1:] != mpan[:-1]) * 4 < len(mpan):
         yield slice(None)
     if len(mpan) < 1 << _INDEX_BITS:
-        yield np.sort(mpan << _INDEX_BITS | np.arange(len(mpan))) & (1 << _INDEX_BITS) - 1
+        keys = mpan << _INDEX_BITS
+        keys |= np.arange(len(mpan))
+        keys.sort()
+        keys &= (1 << _INDEX_BITS) - 1
+        yield keys
     yield np.lexsort((at, mpan))
 
 
@@ -73,7 +103,7 @@ def hourly_stretches(values: Sorted, steps: Ints) -> list[slice]:
         found += _runs(daily & ((values.at + 3) % 48 <= 3), steps == 0, _STEPS_IN_A_STRETCH)
     zero = values.energy == 0
     if np.count_nonzero(zero) >= 24:
-        alternating = _runs((zero != np.roll(zero, -1)) & (steps == 1), False, 47)
+        alternating = _runs((zero != np.roll(zero, -1)) & (steps == 1), False, _ALTERNATIONS)
         # A meter that counts whole kWh gives 1, 0, 1, 0 for a small, steady load.
         found += [each for each in alternating if len(np.unique(values.energy[each])) > 4]
     return found
@@ -96,7 +126,7 @@ def seldom_falling(values: Sorted, fewest_values: int) -> Ints:
     rises = values.by_meter(values.energy[1:] > values.energy[:-1])
     falls = values.by_meter(values.energy[1:] < values.energy[:-1])
     enough = np.diff(values.firsts, append=len(values.at)) >= fewest_values
-    return np.flatnonzero(enough & (rises >= 6) & (falls * 3 <= rises * 2))
+    return np.flatnonzero(enough & _seldom_falls(rises, falls))
 
 
 class Rising(NamedTuple):

@@ -63,6 +63,9 @@ def stamped_times(
     if layout.utc_offset is not None:
         seconds = seconds - ~exact * block.parse(layout.utc_offset, parse_offset, [0]).checked()[0]
         exact = np.ones_like(exact)
+    # numpy divides far faster than it finds remainders, and nearly all files are on the grid.
+    if ((half_hours := seconds // _HALF_HOUR_S) * _HALF_HOUR_S == seconds).all():
+        return half_hours, exact
     # 00:29:59 and 23:59 are ways to write the end of a half hour.
     nearly = (-seconds % _HALF_HOUR_S <= 60) & (seconds % _HALF_HOUR_S > 0)
     if nearly.sum() * 2 > len(nearly):

@@ -168,3 +168,10 @@ def test_days_and_quarter_hours_among_half_hours():
 def test_a_few_hours_that_rise_are_taken_but_not_in_silence():
     fed = feed(lines("mpan,start,kwh", *by_read([each + 300_000 for each in REGISTER[:14]])))
     assert len(fed.clean) == 14 and "like a register" in fed.notes
+
+
+def test_zeros_between_hourly_values_where_meters_take_turns():
+    padded = [each * (n % 2 == 0) for n, each in enumerate(LOAD)]
+    pairs = zip(by_read(LOAD), by_read(padded, OTHER_MPAN), strict=True)
+    fed = feed(lines("mpan,start,kwh", *(row for pair in pairs for row in pair)))
+    assert fed.values == run_of(STARTS[0], LOAD) and "hourly" in fed.problems[0]

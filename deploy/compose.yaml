@@ -3,6 +3,7 @@ name: duos
 
 x-settings: &settings
   DUOS_BROKERS: kafka:19092
+  DUOS_STANDBY_REPLICAS: "1"
   DUOS_API_TOKEN: ${DUOS_API_TOKEN:?set it in deploy/.env}
   DUOS_WEBHOOK_URL: ${DUOS_WEBHOOK_URL:-}
   DUOS_WEBHOOK_SECRET: ${DUOS_WEBHOOK_SECRET:-}

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from models.errors import DuosError
-from streams.kafka.clients import connected, new_producer
+from streams.kafka.clients import connected
+from streams.kafka.lasting import LastingProducer
 from streams.kafka.topics import ensure_topics
 from streams.settings import Settings
 from streams.web.server import listening, serving
@@ -22,7 +23,7 @@ async def serve(settings: Settings) -> None:
     """Until SIGTERM or Ctrl-C."""
     with listening(settings) as listener, _sole_use_of_data_dir(settings):
         layout = await ensure_topics(settings)
-        async with connected(settings, new_producer(settings, linger_ms=2)) as producer:
+        async with connected(settings, LastingProducer(settings, linger_ms=2)) as producer:
             worker = Worker(settings, layout, producer)
             stop = asyncio.Event()
             for number in (signal.SIGTERM, signal.SIGINT):

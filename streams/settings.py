@@ -21,6 +21,13 @@ def parse_networks(text: str) -> list[IPv4Network | IPv6Network]:
     return [ip_network(each, strict=False) for each in text.replace(",", " ").split()]
 
 
+def parse_extensions(text: str) -> dict[str, str]:
+    pairs = [each.strip().partition("=")[::2] for each in text.split(",") if each.strip()]
+    if not all(name.isalpha() and name != "auth" and value for name, value in pairs):
+        raise ValueError("give name=value with commas, as in logicalCluster=lkc-1,identityPoolId=p")
+    return dict(pairs)
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="DUOS_", env_ignore_empty=True, frozen=True)
 
@@ -32,9 +39,18 @@ class Settings(BaseSettings):
     ignore_added_partitions: bool = False
     session_timeout_s: float = Field(default=10, ge=2)
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
+    sasl_mechanism: Literal[
+        "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"
+    ] = "SCRAM-SHA-512"
     sasl_username: str | None = None
     sasl_password: SecretStr | None = None
+    sasl_oauth_token_url: str | None = Field(default=None, pattern=r"^https?://\S+$")
+    sasl_oauth_client_id: str | None = None
+    sasl_oauth_client_secret: SecretStr | None = None
+    sasl_oauth_scope: str | None = None
+    sasl_oauth_extensions: str = ""
+    sasl_oauth_ca_file: Path | None = None
+    sasl_aws_region: str | None = Field(default=None, pattern=r"^[a-z0-9-]+$")
     ssl_ca_file: Path | None = None
     ssl_cert_file: Path | None = None
     ssl_key_file: Path | None = None
@@ -49,6 +65,7 @@ class Settings(BaseSettings):
 
     # Worker
     data_dir: Path = Path("duos-data")
+    standby_replicas: int = Field(default=0, ge=0)
     stall_timeout_s: float = Field(default=120, ge=2)
     retention_months: int = Field(default=15, ge=1)
     log_format: Literal["text", "json"] = "text"
@@ -93,6 +110,12 @@ class Settings(BaseSettings):
     @classmethod
     def _networks(cls, text: str) -> str:
         parse_networks(text)
+        return text
+
+    @field_validator("sasl_oauth_extensions")
+    @classmethod
+    def _extensions(cls, text: str) -> str:
+        parse_extensions(text)
         return text
 
     @field_validator("smtp_from")

@@ -10,6 +10,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaProducer
 
+from models.errors import DuosError
 from streams import clock
 from streams.delivery.addresses import AddressFilter
 from streams.delivery.dispatch import dispatch
@@ -18,9 +19,11 @@ from streams.delivery.queue import DeliveryQueue
 from streams.delivery.sender import Sender
 from streams.intake.batcher import SOURCES, Batcher
 from streams.kafka.topics import TopicLayout
+from streams.kafka.trimming import trim_reads
 from streams.ledger.batches import partition_of
 from streams.ledger.commit import LedgerSettings
 from streams.ledger.ledger import Ledger
+from streams.runtime.expiry import Expiry
 from streams.runtime.health import Health
 from streams.runtime.internals import ConsumerGroup
 from streams.runtime.relay import Relay
@@ -32,6 +35,7 @@ from tariffs.schedules.catalogue import Catalogue
 log = logging.getLogger(__name__)
 _DRAIN_S = 8
 _LAST_ATTEMPTS_S = 3
+_TRIM_EVERY_S = 600
 
 
 class Worker:
@@ -51,11 +55,15 @@ class Worker:
         )
         self._group = group = ConsumerGroup(settings)
         batcher = Batcher(settings, layout, clock.now)
-        intake = Relay(settings, "intake", SOURCES, batcher, linger_s=0.25, ready=batcher.ready)
+        self._expiry = expiry = Expiry(settings, producer)
+        intake = Relay(
+            settings, "intake", SOURCES, batcher, expiry, linger_s=0.25, ready=batcher.ready
+        )
         self.ledger = Table(
             group,
             settings,
             layout,
+            expiry,
             "ledger",
             "batches",
             lambda _: Ledger(self.planner, policy, clock.now),
@@ -69,6 +77,7 @@ class Worker:
             group,
             settings,
             layout,
+            expiry,
             "outbox",
             "deliveries",
             lambda shard: Outbox(
@@ -76,11 +85,15 @@ class Worker:
             ),
         )
         dispatcher = Relay(
-            settings, "dispatch", ["alerts"], partial(dispatch, layout.partitions, clock.now)
+            settings,
+            "dispatch",
+            ["alerts"],
+            partial(dispatch, layout.partitions, clock.now),
+            expiry,
         )
         self.tables: list[Table[Any]] = [self.ledger, self.outbox]
         self.relays = [intake, dispatcher]
-        self.health = Health(group, self.tables, self.relays, settings.stall_timeout_s)
+        self.health = Health(group, self.tables, [*self.relays, self.customers], settings)
 
     def partition_of(self, mpan: str) -> int:
         return partition_of(mpan, self.layout.partitions)
@@ -93,6 +106,9 @@ class Worker:
             self._join(),
             self.health.watch(),
             self._keep_house(),
+            self._group.offer_standbys(self.layout.partitions),
+            self._expiry.keep_saving(),
+            self._trim_reads(),
             *(table.feed() for table in self.tables),
         ]
         tasks = list(map(asyncio.create_task, loops))
@@ -130,13 +146,23 @@ class Worker:
             if offsets != published and self.health.problem() is None:
                 await self._group.publish_offsets(published := offsets)
 
+    async def _trim_reads(self) -> None:
+        """One worker is enough, and the in-process cluster has no way to."""
+        while True:
+            await asyncio.sleep(_TRIM_EVERY_S)
+            if 0 in self.ledger.shards and self.layout.transactions:
+                try:
+                    await trim_reads(self.settings)
+                except DuosError as error:
+                    log.warning("%s is growing: %s", self.settings.topic("reads"), error)
+
     async def _drain(self, relays: list[asyncio.Task[None]]) -> None:
         log.info("draining")
         self.health.stopping = True
         for relay in self.relays:
             relay.drain()
         await asyncio.gather(asyncio.wait(relays, timeout=_DRAIN_S), self._finish_attempts())
-        await asyncio.gather(*(table.drain(_DRAIN_S) for table in self.tables))
+        await asyncio.gather(self._expiry.save(), *(table.drain(_DRAIN_S) for table in self.tables))
 
     async def _finish_attempts(self) -> None:
         """An attempt whose result is not committed would be made again by the next owner."""

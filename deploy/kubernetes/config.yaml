@@ -7,3 +7,4 @@ metadata:
     app.kubernetes.io/name: duos
 data:
   DUOS_BROKERS: kafka:9092
+  DUOS_STANDBY_REPLICAS: "1"

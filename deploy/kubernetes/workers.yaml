@@ -93,7 +93,8 @@ spec:
               cpu: "1"
               memory: 1Gi
             limits:
-              memory: 2Gi
+              # The worker, and two uploads at DUOS_UPLOAD_MEMORY_MB each.
+              memory: 4Gi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import logging
 import secrets
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 
@@ -22,6 +23,7 @@ from models.customer import (
 from models.errors import DuosError, InputError, shown
 from models.site import Label
 from streams.kafka.clients import connected, new_consumer
+from streams.monitoring import metrics
 from streams.runtime.shard import Unavailable
 from streams.runtime.state import UnknownFormat, body, pack
 from streams.settings import Settings
@@ -53,6 +55,8 @@ class Customers:
         producer: AIOKafkaProducer,
         vet: Callable[[Destination], Awaitable[None]],
     ) -> None:
+        self.name = "reader of customers"
+        self.progress_at = time.monotonic()
         self.loaded = asyncio.Event()
         """Set once the topic has been read to its end."""
         self._settings = settings
@@ -139,6 +143,7 @@ class Customers:
                 raise
             except (KafkaError, DuosError, OSError) as error:
                 log.warning("reading %s again: %r", self._partition.topic, error)
+                metrics.REOPENINGS.labels("customers").inc()
                 await asyncio.sleep(1)
 
     async def _read(self, reader: AIOKafkaConsumer, probe: AIOKafkaConsumer) -> None:
@@ -146,7 +151,7 @@ class Customers:
         if self._position:
             reader.seek(self._partition, self._position)
         end = (await probe.end_offsets([self._partition]))[self._partition]
-        self._probe = probe
+        self._probe, fetched_ms = probe, None
         try:
             while True:
                 self._position = await reader.position(self._partition)
@@ -157,6 +162,8 @@ class Customers:
                 for records in (await reader.getmany(timeout_ms=1000, max_records=1000)).values():
                     for record in records:
                         self._apply(record.key or b"", record.value)
+                if fetched_ms != (fetched_ms := reader.last_poll_timestamp(self._partition)):
+                    self.progress_at = time.monotonic()
         finally:
             self._probe = None
 

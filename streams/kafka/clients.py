@@ -3,31 +3,37 @@
 import asyncio
 import logging
 import ssl
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing
-from typing import Any
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.conn import collect_hosts
 from aiokafka.errors import (
     KafkaConnectionError,
     KafkaError,
     SaslAuthenticationFailed,
     UnsupportedSaslMechanismError,
 )
-from aiokafka.protocol.metadata import MetadataRequest
 
 from models.errors import DuosError, InputError, shown
+from streams.kafka import tokens
+from streams.kafka.internals import abandon
 from streams.settings import Settings
 
 # aiokafka logs errors that it goes on to retry, which a command should not print.
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
-CONNECT_TIMEOUT_S = 6
+CONNECT_TIMEOUT_S = 30
+"""Silent brokers are given up on sooner. This allows for a cluster that is changing leaders."""
 FETCH_WAIT_MS = 100
 """While aiokafka waits on a broker's idle partitions, it fetches none of its busy ones."""
+METADATA_AGE_MS = 5000
+"""A leader that is cut off from its cluster still answers fetches, but with nothing new."""
 MAX_RECORD_BYTES = 8 * 1024 * 1024
+_PATIENCE_S = 90
+T = TypeVar("T")
 
 
 class BrokerUnreachable(DuosError):
@@ -40,6 +46,13 @@ class BrokerUnreachable(DuosError):
 
 def _cause_and_fix(settings: Settings, cause: BaseException) -> str:
     match cause:
+        case tokens.NoToken():
+            return str(cause.args[0])
+        case SaslAuthenticationFailed() if settings.sasl_mechanism in tokens.MECHANISMS:
+            return (
+                f"it refused the {settings.sasl_mechanism} token ({str(cause)[:200]!r}); check "
+                "that the cluster accepts its issuer, audience and scope, or its IAM policy"
+            )
         case SaslAuthenticationFailed():
             return (
                 f"the {settings.sasl_mechanism} login as {shown(settings.sasl_username)} was "
@@ -84,7 +97,11 @@ def security(settings: Settings) -> dict[str, Any]:
         "security_protocol": settings.security_protocol,
         "ssl_context": tls_context(settings),
     }
-    if settings.security_protocol.startswith("SASL"):
+    sasl = settings.security_protocol.startswith("SASL")
+    if sasl and settings.sasl_mechanism in tokens.MECHANISMS:
+        options["sasl_mechanism"] = "OAUTHBEARER"
+        options["sasl_oauth_token_provider"] = tokens.tokens_for(settings)
+    elif sasl:
         if not (settings.sasl_username and settings.sasl_password):
             raise InputError(
                 f"{settings.security_protocol} needs credentials; "
@@ -134,6 +151,8 @@ def new_consumer(settings: Settings, **options: Any) -> AIOKafkaConsumer:
         "auto_offset_reset": "earliest",
         "enable_auto_commit": False,
         "fetch_max_wait_ms": FETCH_WAIT_MS,
+        "metadata_max_age_ms": METADATA_AGE_MS,
+        "request_timeout_ms": int((settings.session_timeout_s + 30) * 1000),
         "session_timeout_ms": int(settings.session_timeout_s * 1000),
         "heartbeat_interval_ms": int(min(settings.session_timeout_s / 4, 1) * 1000),
     }
@@ -150,37 +169,38 @@ async def connected(settings: Settings, client: Any) -> AsyncIterator[Any]:
     try:
         try:
             async with asyncio.timeout(CONNECT_TIMEOUT_S):
-                await _start(settings, client)
+                await client.start()
         except (KafkaError, OSError) as error:
-            raise BrokerUnreachable(settings, error) from None
+            raise BrokerUnreachable(settings, _root(error)) from None
         yield client
     finally:
         await close(client)
 
 
-async def _start(settings: Settings, client: Any) -> None:
-    try:
-        await client.start()
-    except KafkaConnectionError:
-        # aiokafka only logs why each broker failed. A bare connection raises the reason itself.
-        await _reconnect(settings)
-        raise
+def _root(error: BaseException) -> BaseException:
+    """Why the brokers could not be reached, where that is what went wrong."""
+    return (isinstance(error, KafkaConnectionError) and error.__cause__) or error
 
 
-async def _reconnect(settings: Settings) -> None:
-    options = _common(settings)
-    failures: list[Exception] = []
-    for host, port, _ in collect_hosts(options.pop("bootstrap_servers"), randomize=False):
-        try:
-            connection = await create_conn(host, port, **options)
-            with closing(connection):
-                # A listener that expects a login hangs up only at the first real request.
-                await connection.send(MetadataRequest([]))
-            return
-        except (KafkaError, OSError) as error:
-            failures.append(error)
-    # A broker that answered says more than one that is down.
-    raise min(failures, key=lambda failure: isinstance(failure, ConnectionRefusedError))
+async def patiently(work: Callable[[], Awaitable[T]]) -> T:
+    """Do it again if a broker is lost meanwhile: aiokafka's admin client retries nothing."""
+    cause = "it did not answer"
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_PATIENCE_S):
+            while True:
+                try:
+                    return await work()
+                except KafkaError as error:
+                    cause = str(error)
+                    if not error.retriable:
+                        break
+                await asyncio.sleep(0.5)
+    raise DuosError(f"Kafka failed a request ({cause}); check its brokers and the access rights")
+
+
+async def is_imitation(admin: AIOKafkaAdminClient) -> bool:
+    """librdkafka's cluster makes topics on first use, and only imitates transactions."""
+    return str((await admin.describe_cluster())["cluster_id"]).startswith("mockCluster")
 
 
 async def close(client: Any) -> None:
@@ -190,4 +210,5 @@ async def close(client: Any) -> None:
     )
     stopping.add_done_callback(lambda done: done.cancelled() or done.exception())
     await asyncio.wait([stopping], timeout=3)
-    stopping.cancel()
+    if stopping.cancel():
+        await abandon(client)

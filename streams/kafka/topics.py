@@ -1,16 +1,28 @@
 """Makes the topics ready, and holds them to the partition counts that stored state depends on."""
 
+import asyncio
+import logging
 from dataclasses import dataclass
 
 from aiokafka import TopicPartition
 from pydantic import BaseModel
 
 from models.errors import DuosError
-from streams.kafka.clients import MAX_RECORD_BYTES, connected, new_admin, new_consumer, new_producer
-from streams.kafka.creation import TOPICS, create_topics
+from streams.kafka.audit import audit
+from streams.kafka.clients import (
+    MAX_RECORD_BYTES,
+    connected,
+    is_imitation,
+    new_admin,
+    new_consumer,
+    new_producer,
+    patiently,
+)
+from streams.kafka.creation import TOPICS, create_topics, replicas_wanted
 from streams.kafka.reading import read_partition
 from streams.settings import Settings
 
+log = logging.getLogger(__name__)
 _STATEFUL = ("batches", "ledger-changelog", "deliveries", "outbox-changelog")
 
 
@@ -33,14 +45,25 @@ class TopicLayout:
 
 
 async def ensure_topics(settings: Settings) -> TopicLayout:
-    """Create whatever is missing, and refuse topics that would give wrong figures."""
+    """Create whatever is missing, and refuse topics that would give wrong figures.
+
+    Settings that only put records at risk are logged as warnings.
+    """
+    return await patiently(lambda: _ensure(settings))
+
+
+async def _ensure(settings: Settings) -> TopicLayout:
     async with connected(settings, new_admin(settings)) as admin:
-        # librdkafka's cluster makes topics on first use, and only imitates transactions.
-        imitation = str((await admin.describe_cluster())["cluster_id"]).startswith("mockCluster")
-        configs = {} if imitation else await create_topics(admin, settings)
+        if not (imitation := await is_imitation(admin)):
+            states = await create_topics(admin, settings)
+            for finding in audit(settings, states, await replicas_wanted(admin, settings)):
+                if finding.fatal:
+                    raise DuosError(finding.text)
+                log.warning(finding.text)
     async with connected(settings, new_producer(settings)) as producer:
-        counts = {name: len(await producer.partitions_for(settings.topic(name))) for name in TOPICS}
-        recorded = await _recorded(settings)
+        found = await asyncio.gather(*map(producer.partitions_for, map(settings.topic, TOPICS)))
+        counts = dict(zip(TOPICS, map(len, found), strict=True))
+        recorded = await recorded_counts(settings)
         if not recorded:
             _check_counts(settings, counts, counts["batches"])
             value = _Recorded(partitions=counts).model_dump_json().encode()
@@ -48,17 +71,16 @@ async def ensure_topics(settings: Settings) -> TopicLayout:
     if imitation:
         return TopicLayout(counts, transactions=False)
     if recorded:
-        _check_setting(settings, recorded["batches"])
-        _check_counts(settings, counts, recorded["batches"])
+        check_partitions(settings, counts, recorded["batches"])
     kept_ms = min(
-        int(configs[name]["delete.retention.ms"]) for name in TOPICS if "changelog" in name
+        int(states[name].config["delete.retention.ms"]) for name in TOPICS if "changelog" in name
     )
     return TopicLayout(
-        counts | recorded, kept_ms / 1000, int(configs["rejects"]["max.message.bytes"])
+        counts | recorded, kept_ms / 1000, int(states["rejects"].config["max.message.bytes"])
     )
 
 
-async def _recorded(settings: Settings) -> dict[str, int]:
+async def recorded_counts(settings: Settings) -> dict[str, int]:
     partitions: dict[str, int] = {}
     async with connected(settings, new_consumer(settings)) as consumer:
         async for records in read_partition(consumer, TopicPartition(settings.topic("layout"), 0)):
@@ -66,13 +88,15 @@ async def _recorded(settings: Settings) -> dict[str, int]:
     return partitions
 
 
-def _check_setting(settings: Settings, first: int) -> None:
+def check_partitions(settings: Settings, counts: dict[str, int], first: int) -> None:
+    """Raises unless the topics and the setting agree with the count on first start."""
     if settings.partitions not in (None, first):
         raise DuosError(
             f"DUOS_PARTITIONS is {settings.partitions}, but the state under {settings.prefix} is "
             f"spread over {first} partitions; unset it, or start under a new DUOS_PREFIX and "
             "send the sites and reads again"
         )
+    _check_counts(settings, counts, first)
 
 
 def _check_counts(settings: Settings, counts: dict[str, int], first: int) -> None:

@@ -3,15 +3,14 @@
 import math
 from collections import Counter
 from contextlib import suppress
-from datetime import date
 
-from models.settlement import charging_year, half_hours_of, start_of, uk_date
+from models.settlement import half_hours_of, start_of, uk_date
 from streams import clock
 from streams.ledger.reader import LedgerReader
 from streams.monitoring import metrics
+from streams.monitoring.coverage import covered_until
 from streams.runtime.shard import Unavailable
 from streams.worker import Worker
-from tariffs.schedules.catalogue import Catalogue
 
 
 def refresh_gauges(worker: Worker) -> None:
@@ -26,7 +25,7 @@ def _schedules(worker: Worker) -> None:
     metrics.SCHEDULE_REMAINING.clear()
     catalogue, now = worker.planner.catalogue, clock.now()
     for distributor, gsp_group in worker.planner.in_use:
-        if last_day := _covered_until(catalogue, distributor, gsp_group, uk_date(now)):
+        if last_day := covered_until(catalogue, distributor, gsp_group, uk_date(now)):
             remaining = start_of(half_hours_of(last_day).stop) - now
             metrics.SCHEDULE_REMAINING.labels(distributor, gsp_group).set(remaining.total_seconds())
 
@@ -41,7 +40,11 @@ def _partitions(worker: Worker) -> None:
         ready = sum(shard.processor is not None for shard in shards)
         metrics.PARTITIONS.labels(table.name, "ready").set(ready)
         metrics.PARTITIONS.labels(table.name, "recovering").set(len(shards) - ready)
+        warm = len(table.standbys.keys() & table.warm())
+        metrics.PARTITIONS.labels(table.name, "standby").set(warm)
+        metrics.PARTITIONS.labels(table.name, "copying").set(len(table.standbys) - warm)
         metrics.RECOVERY_REMAINING.labels(table.name).set(sum(s.restore_remaining for s in shards))
+        metrics.STANDBY_LAG.labels(table.name).set(sum(s.lag for s in table.standbys.values()))
         lag[table.source] = sum(shard.lag for shard in shards)
     for topic, records in lag.items():
         metrics.LAG.labels(topic.removeprefix(worker.settings.topic(""))).set(records)
@@ -58,22 +61,3 @@ def _ledger(worker: Worker) -> None:
     newest = max((ledger.newest_half_hour for ledger in ledgers), default=0)
     age_s = (clock.now() - start_of(newest + 1)).total_seconds() if newest else math.nan
     metrics.NEWEST_READ_AGE.set(age_s if math.isnan(age_s) else max(age_s, 0))
-
-
-def _covered_until(
-    catalogue: Catalogue, distributor: str, gsp_group: str, today: date
-) -> date | None:
-    """The end of the unbroken run of years from now, or of the latest year if that has passed."""
-    entries = catalogue.schedules(distributor, gsp_group, on_error=lambda _: None)
-    years = {charging_year(entry.schedule.first_day): entry.schedule for entry in entries}
-    year = max(
-        (each for each in years if each <= charging_year(today)), default=min(years, default=0)
-    )
-    if year not in years:
-        return None
-    # A mirrored year has no LLFCs, so it does not carry on from a published one.
-    while (later := years.get(year + 1)) and (
-        later.status != "mirrored" or years[year].status == "mirrored"
-    ):
-        year += 1
-    return years[year].last_day

@@ -20,11 +20,14 @@ Event = MutableMapping[str, Any]
 _QUIET = {
     "faust": logging.ERROR,
     "mode": logging.ERROR,
-    "aiokafka": logging.CRITICAL,
+    "aiokafka": logging.ERROR,
+    # It retries a refused write without end, and gives the reason only as a warning.
+    "aiokafka.producer.sender": logging.WARNING,
     "uvicorn": logging.WARNING,
 }
 # These log the paths and bodies of outgoing requests, so stay quiet even for debugging.
-_NEVER_TALKATIVE = ("apprise", "urllib3", "requests_oauthlib", "oauthlib")
+_NEVER_TALKATIVE = ("apprise", "urllib3", "requests_oauthlib", "oauthlib", "botocore")
+_REPEAT_AFTER_S = 30
 
 _HIDDEN = "[secret]"
 _TEXT_FIELDS = ("event", "exception", "stack_info")
@@ -36,6 +39,8 @@ def configure_logging(settings: Settings) -> None:
     """Python's warnings and uncaught exceptions are logged too, so that every line is alike."""
     handler = _Handler()
     handler.setFormatter(_formatter(settings))
+    if settings.log_level != "debug":
+        handler.addFilter(_Repeats())
     logging.basicConfig(level=settings.log_level.upper(), handlers=[handler], force=True)
     for name, level in _QUIET.items():
         logging.getLogger(name).setLevel(logging.INFO if settings.log_level == "debug" else level)
@@ -45,6 +50,22 @@ def configure_logging(settings: Settings) -> None:
     sys.excepthook = lambda _, error, __: log.critical("uncaught exception", exc_info=error)
     threading.excepthook = lambda hook: log.error("a thread has died", exc_info=hook.exc_value)
     sys.unraisablehook = lambda hook: log.warning("ignored exception", exc_info=hook.exc_value)
+
+
+class _Repeats(logging.Filter):
+    """While a broker is away, each of dozens of clients fails many times a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.name.partition(".")[0] == "aiokafka":
+            place = record.pathname, record.lineno
+            if record.created - self._shown_at.get(place, 0) < _REPEAT_AFTER_S:
+                return False
+            self._shown_at[place] = record.created
+        return True
 
 
 class _Handler(logging.StreamHandler[Any]):

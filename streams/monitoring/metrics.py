@@ -26,6 +26,9 @@ PARTITIONS = Gauge("duos_partitions", "Partitions held by this worker.", ["table
 RECOVERY_REMAINING = Gauge(
     "duos_recovery_remaining_records", "Changelog offsets still to restore.", ["table"]
 )
+STANDBY_LAG = Gauge(
+    "duos_standby_lag_records", "Changelog offsets that standbys have still to copy.", ["table"]
+)
 LAG = Gauge("duos_consumer_lag_records", "Records waiting in this worker's partitions.", ["topic"])
 WAITING = Gauge("duos_waiting_mpans", "MPANs with reads that wait for a site or a schedule.")
 NEWEST_READ_AGE = Gauge(
@@ -48,7 +51,7 @@ for _reason in (
     REJECTS.labels(_reason)
 for _kind in get_args(AlertKind):
     ALERTS.labels(_kind, "raised")
-for _component in ("ledger", "outbox", "intake", "dispatch"):
+for _component in ("ledger", "outbox", "intake", "dispatch", "api", "customers", "standby"):
     REOPENINGS.labels(_component)
 
 TALLIED: dict[str, Counter] = {

@@ -82,7 +82,7 @@ def _entry(reject: Reject) -> Entry:
         origin = place(
             reject.topic, reject.partition, reject.offset, milliseconds(reject.timestamp)
         )
-    found = _MPAN_FIELD.search(value)
+    found = _MPAN_FIELD.search(value) or _MPAN_FIELD.search(reject.value_text.encode())
     mpan = core_of(found[1].decode(errors="replace")) if found else None
     if not mpan and reject.key_base64:
         mpan = core_of(base64.b64decode(reject.key_base64)[:60].decode(errors="replace"))

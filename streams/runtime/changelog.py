@@ -4,15 +4,16 @@ import asyncio
 import time
 import uuid
 from collections.abc import Callable
+from typing import Any
 
 import msgspec
 from aiokafka import TopicPartition
 
 from streams.kafka.clients import connected, new_consumer, new_producer
+from streams.kafka.internals import abandon
 from streams.kafka.reading import read_partition
 from streams.kafka.sending import send_all
 from streams.kafka.topics import TopicLayout
-from streams.runtime.internals import abandon
 from streams.runtime.rocks import RocksStore
 from streams.runtime.state import Draft, StoreDamaged, body, pack
 from streams.settings import Settings
@@ -20,6 +21,8 @@ from streams.settings import Settings
 CHECKPOINT = b"#checkpoint"
 _POSITION = b"#position"
 TIMEOUT_S = 30
+_FOLLOW_WAIT_MS = 1000
+_FOREIGN = "it is a copy of some other changelog"
 
 
 class Checkpoint(msgspec.Struct, array_like=True):
@@ -58,24 +61,46 @@ class Changelog:
 
     async def restore(self, progress: Callable[[int], None]) -> None:
         """Bring the local copy up to date. `progress` is told how many offsets remain."""
+        async with connected(self._settings, new_consumer(self._settings)) as consumer:
+            self.checkpoint = await self._catch_up(consumer, progress) or self.checkpoint
+
+    async def follow(self, progress: Callable[[int], None]) -> None:
+        """Restore, and then copy whatever the partition's owner commits. Runs until cancelled."""
+        consumer = new_consumer(self._settings, fetch_max_wait_ms=_FOLLOW_WAIT_MS)
+        async with connected(self._settings, consumer):
+            found = await self._catch_up(consumer, progress)
+            while True:
+                fetched = await consumer.getmany(timeout_ms=_FOLLOW_WAIT_MS, max_records=5000)
+                for records in fetched.values():
+                    found = self._copy(records, found.lineage if found else None) or found
+                progress(self._remaining(consumer, fetched.get(self._partition)))
+                await asyncio.sleep(0)
+
+    async def _catch_up(self, consumer: Any, progress: Callable[[int], None]) -> Checkpoint | None:
         start, lineage = self._local()
         found = None
-        consumer = new_consumer(self._settings)
-        async with connected(self._settings, consumer):
-            # The copy's last record is read again, so its own changelog must yield a checkpoint.
-            async for records in read_partition(consumer, self._partition, start):
-                writes = {record.key: record.value for record in records}
-                if CHECKPOINT in writes:
-                    found = _checkpoint(writes[CHECKPOINT])
-                    if lineage not in (None, found.lineage):
-                        break
-                self._store.apply([*writes.items(), _position(records[-1].offset)])
-                if records[-1].offset != start:
-                    progress(consumer.highwater(self._partition) - records[-1].offset - 1)
-                await asyncio.sleep(0)
-        if lineage and not (found and found.lineage == lineage):
-            raise StoreDamaged("it is a copy of some other changelog")
-        self.checkpoint = found or self.checkpoint
+        # The copy's last record is read again, so its own changelog must yield a checkpoint.
+        async for records in read_partition(consumer, self._partition, start):
+            found = self._copy(records, lineage) or found
+            if records[-1].offset != start:
+                progress(self._remaining(consumer, records))
+            await asyncio.sleep(0)
+        if lineage and not found:
+            raise StoreDamaged(_FOREIGN)
+        self._store.whole = True
+        return found
+
+    def _copy(self, records: list[Any], lineage: str | None) -> Checkpoint | None:
+        """Returns the last checkpoint among them."""
+        writes = {record.key: record.value for record in records}
+        found = _checkpoint(writes[CHECKPOINT]) if CHECKPOINT in writes else None
+        if found and lineage not in (None, found.lineage):
+            raise StoreDamaged(_FOREIGN)
+        self._store.apply([*writes.items(), _position(records[-1].offset)])
+        return found
+
+    def _remaining(self, consumer: Any, records: list[Any] | None) -> int:
+        return int(consumer.highwater(self._partition) - records[-1].offset - 1) if records else 0
 
     async def commit(self, draft: Draft, next_offset: int | None) -> None:
         """The changes, the outputs and the source offset become durable together, or not at all."""

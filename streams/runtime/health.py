@@ -2,12 +2,12 @@
 
 import asyncio
 import time
-from typing import Any
+from typing import Any, Protocol
 
 from models.errors import DuosError
 from streams.runtime.internals import ConsumerGroup
-from streams.runtime.relay import Relay
 from streams.runtime.table import Table
+from streams.settings import Settings
 
 
 class Unhealthy(DuosError):
@@ -15,19 +15,28 @@ class Unhealthy(DuosError):
         super().__init__(f"stopping, because {why}; nothing is lost, so start the worker again")
 
 
+class Follower(Protocol):
+    """A loop that reads a topic, and notes each time that it knows itself to be working."""
+
+    name: str
+    progress_at: float
+
+
 class Health:
     def __init__(
         self,
         group: ConsumerGroup,
         tables: list[Table[Any]],
-        relays: list[Relay],
-        stall_timeout_s: float,
+        followers: list[Follower],
+        settings: Settings,
     ) -> None:
         self.stopping = False
         self._group = group
         self._tables = tables
-        self._relays = relays
-        self._stall_timeout_s = stall_timeout_s
+        self._followers = followers
+        self._stall_timeout_s = settings.stall_timeout_s
+        # Longer than a change of leader, or a rebalance that waits out a dead member.
+        self._stuck_s = settings.session_timeout_s + 20
 
     def problem(self) -> str | None:
         """Why the worker is not ready, if it is not."""
@@ -38,6 +47,12 @@ class Health:
         for table in self._tables:
             if recovering := [str(n) for n, shard in table.shards.items() if not shard.processor]:
                 return f"restoring {table.name} partitions {', '.join(recovering)}"
+            # Otherwise a rolling restart would go on to stop the only worker that has them.
+            if not table.shards and table.standbys.keys() - table.warm():
+                return f"copying {table.name} partitions, before taking any"
+        for follower in self._followers:
+            if (idle_s := time.monotonic() - follower.progress_at) > self._stuck_s:
+                return f"the {follower.name} has made no progress for {idle_s:.0f} s"
         return None
 
     async def watch(self) -> None:
@@ -50,12 +65,13 @@ class Health:
     def _check(self) -> None:
         if failure := self._group.failure():
             raise Unhealthy(f"the Faust consumer has died ({failure!r})") from failure
-        progress = {f"the {relay.name}": relay.progress_at for relay in self._relays}
+        progress = {f"the {each.name}": each.progress_at for each in self._followers}
         for table in self._tables:
             for partition, shard in table.shards.items():
                 progress[f"{table.name} partition {partition}"] = shard.progress_at
-                if shard.task.done():
-                    shard.task.result()
+            for task in table.tasks():
+                if task.done():
+                    task.result()
         now = time.monotonic()
         idle_s = {"the consumer group": self._group.silent_for_s()}
         idle_s |= {part: now - at for part, at in progress.items()}

@@ -1,4 +1,4 @@
-"""Everything that touches private parts of Faust and aiokafka. Their versions are pinned for it.
+"""Everything that touches private parts of Faust and its consumer. Their versions are pinned.
 
 Faust provides the consumer group, the assignment, the agents and each table's place on disk.
 Its own recovery, changelog writes and offset commits are replaced: docs/faults.md says why.
@@ -12,43 +12,26 @@ from contextlib import suppress
 from typing import Any
 
 import faust
-from aiokafka import AIOKafkaProducer, TopicPartition
-from aiokafka.codec import zstd_encode
-from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+import faust.auth
+from aiokafka import TopicPartition
 from faust.app.base import BootStrategy
 from faust.stores.rocksdb import Store
 from faust.tables.manager import TableManager
 from faust.types import TP
 
-from streams.kafka.clients import FETCH_WAIT_MS, MAX_RECORD_BYTES, bootstrap_servers, security
+from streams.kafka.clients import (
+    FETCH_WAIT_MS,
+    MAX_RECORD_BYTES,
+    METADATA_AGE_MS,
+    bootstrap_servers,
+    security,
+)
+from streams.runtime.assignor import WarmAssignor
 from streams.runtime.rocks import RocksStore
 from streams.settings import Settings
 
 _FAUST_LOG = logging.getLogger("faust")
 OnAssignment = Callable[[set[TP], bool], Awaitable[None]]
-
-
-def _contains_abort_marker(_: Any, batch: Any) -> bool:
-    """Compaction can leave a transaction's marker batch empty, on which aiokafka raises."""
-    record = next(batch, None)
-    return record is not None and bool(ControlRecord.parse(record.key) == ABORT_MARKER)
-
-
-PartitionRecords._contains_abort_marker = _contains_abort_marker
-# aiokafka has no setting for the level. On our records 1 is quicker than its 3, and no larger.
-zstd_encode.__defaults__ = (1,)
-
-
-async def abandon(producer: AIOKafkaProducer) -> None:
-    """Drop a producer at once. `stop` would wait to send what it holds, perhaps for ever."""
-    producer._closed = True
-    if task := producer._sender.sender_task:
-        task.cancel()
-        task.add_done_callback(lambda done: done.cancelled() or done.exception())
-    with suppress(Exception):
-        async with asyncio.timeout(2):
-            await producer.client.close()
 
 
 class _Boot(BootStrategy):
@@ -85,6 +68,7 @@ class ConsumerGroup:
     def __init__(self, settings: Settings) -> None:
         self._timeout_s = settings.session_timeout_s
         self._listeners: list[OnAssignment] = []
+        self._warm: list[Callable[[], set[int]]] = []
         self._generation = -2
         self._member = ""
         self._heard_at: float | None = None
@@ -101,28 +85,31 @@ class ConsumerGroup:
             canonical_url=settings.own_url,
             consumer_auto_offset_reset="earliest",
             consumer_max_fetch_size=MAX_RECORD_BYTES // 8,
+            consumer_metadata_max_age_ms=METADATA_AGE_MS,
             datadir=str(settings.data_dir / settings.prefix),
             store="rocksdb://",
             stream_buffer_maxsize=16,
             stream_wait_empty=False,
-            table_standby_replicas=0,
+            table_standby_replicas=settings.standby_replicas,
             topic_allow_declare=False,
             topic_disable_leader=True,
             value_serializer="raw",
             web_enabled=False,
             TableManager=_Tables,
+            PartitionAssignor=WarmAssignor,
             loop=asyncio.get_running_loop(),
         )
         app.tables.assigned = self._assigned
         self._app = app
 
     def add_table(
-        self, name: str, changelog: str, on_assignment: OnAssignment
+        self, name: str, changelog: str, on_assignment: OnAssignment, warm: Callable[[], set[int]]
     ) -> Callable[[int], RocksStore]:
         """Returns the way to open each of the table's partitions."""
         topic = self._app.topic(changelog, acks=False, allow_empty=True)
         table = self._app.Table(name, changelog_topic=topic)
         self._listeners.append(on_assignment)
+        self._warm.append(warm)
 
         def open_partition(partition: int) -> RocksStore:
             store: Store = table.data
@@ -136,7 +123,22 @@ class ConsumerGroup:
 
     async def start(self) -> None:
         self._app.finalize()
+        stores = self._app.conf.tabledir.glob("*-*.db")
+        numbers = (path.stem.rpartition("-")[2] for path in stores)
+        self._app.assignor.on_disk = {int(each) for each in numbers if each.isdecimal()}
         await self._app.start()
+
+    async def offer_standbys(self, partitions: int) -> None:
+        """Keep the assignor told of what is warm, and ask for a share of it. Never returns."""
+        assignor = self._app.assignor
+        while True:
+            assignor.warm = set.intersection(*(warm() for warm in self._warm))
+            if not self.rebalancing and assignor.could_take_more(partitions):
+                thread = self._app.consumer._thread
+                thread.thread_loop.call_soon_threadsafe(
+                    thread._consumer._coordinator.request_rejoin
+                )
+            await asyncio.sleep(0.5)
 
     async def stop(self) -> None:
         await self._app.stop()
@@ -170,11 +172,13 @@ class ConsumerGroup:
         url: str | None = self._app.assignor._external_tps_url.get(partition)
         return url and url.rstrip("/")
 
-    def highwater(self, partition: TP) -> int | None:
+    def highwater(self, partition: TP) -> tuple[int | None, int]:
+        """Where the partition ended at the last fetch, and that fetch's time in milliseconds."""
         with suppress(AssertionError, AttributeError):  # not assigned, in the consumer's thread
-            end: int | None = self._app.consumer.highwater(TopicPartition(*partition))
-            return end
-        return None
+            consumer, named = self._app.consumer._thread._consumer, TopicPartition(*partition)
+            fetched_ms = consumer.last_poll_timestamp(named)
+            return (consumer.highwater(named), fetched_ms) if fetched_ms else (None, 0)
+        return None, 0
 
     async def extents(self, partitions: list[TP]) -> dict[TP, tuple[int, int]]:
         first = await self._app.consumer.earliest_offsets(*partitions)
@@ -209,6 +213,7 @@ class ConsumerGroup:
         for listener in self._listeners:
             await listener(assigned, continuous and self._member_id() == self._member)
         self._generation, self._member = generation, self._member_id()
+        app.assignor.generation = generation
         self._heard_at = time.monotonic()
         # Every partition is still paused, and each resumes only after its own seek.
         app.flow_control.resume()
@@ -238,6 +243,8 @@ async def _stay() -> None:
 
 def _credentials(settings: Settings) -> Any:
     options = security(settings)
+    if tokens := options.get("sasl_oauth_token_provider"):
+        return faust.auth.OAuthCredentials(oauth_cb=tokens, ssl_context=options["ssl_context"])
     if "sasl_mechanism" in options:
         return faust.SASLCredentials(
             username=options["sasl_plain_username"],

@@ -7,34 +7,28 @@ from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRebalanceListener, TopicPartition
-from aiokafka.errors import CommitFailedError, IllegalStateError
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import (
+    CommitFailedError,
+    IllegalStateError,
+    NoOffsetForPartitionError,
+    OffsetOutOfRangeError,
+)
 
 from streams.kafka.clients import connected, new_consumer, new_producer
+from streams.kafka.internals import abandon
 from streams.kafka.sending import Record, send_all
 from streams.monitoring import metrics
-from streams.runtime.internals import abandon
+from streams.runtime.expiry import Expiry
 from streams.settings import Settings
 
 log = logging.getLogger(__name__)
 _ROUND_RECORDS = 20_000
 _BEHIND_RECORDS = 5000
 _HELD_S = 1
-_PATIENCE_S = 15
-"""After a broker restart aiokafka can wait for ever, and only new clients get going again."""
 Fetched = dict[TopicPartition, list[Any]]
 Sends = dict[tuple[str, int], list[Record]]
 """Records by topic, without its prefix, and partition."""
-
-
-class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
-    joined = False
-
-    def on_partitions_revoked(self, revoked: object) -> None:
-        self.joined = False
-
-    def on_partitions_assigned(self, assigned: object) -> None:
-        self.joined = True
 
 
 class Relay:
@@ -49,6 +43,7 @@ class Relay:
         name: str,
         sources: list[str],
         translate: Callable[[Fetched], Iterable[Sends]],
+        expiry: Expiry,
         linger_s: float = 0,
         ready: Callable[[list[Any]], Awaitable[int]] | None = None,
     ) -> None:
@@ -58,13 +53,17 @@ class Relay:
         self._settings = settings
         self.sources = [settings.topic(source) for source in sources]
         self._translate = translate
+        self._expiry = expiry
         self._linger_s = linger_s
         self._ready = ready
         self._next_round_at = 0.0
         self._draining = False
+        self._held: set[TopicPartition] = set()
+        self._committed: dict[TopicPartition, int] = {}
 
     def behind(self) -> bool:
-        return sum(self.lag.values()) > _BEHIND_RECORDS
+        flowing = (lag for partition, lag in self.lag.items() if partition not in self._held)
+        return sum(flowing) > _BEHIND_RECORDS
 
     def drain(self) -> None:
         """Make `run` finish the records in hand, leave the group and return."""
@@ -73,7 +72,10 @@ class Relay:
     async def run(self) -> None:
         settings = self._settings
         while not self._draining:
-            consumer = new_consumer(settings, group_id=settings.topic(self.name))
+            # Left to go to the earliest offset by itself, it would pass over expiry in silence.
+            consumer = new_consumer(
+                settings, group_id=settings.topic(self.name), auto_offset_reset="none"
+            )
             producer = new_producer(settings)
             try:
                 async with connected(settings, consumer):
@@ -88,36 +90,34 @@ class Relay:
                 await abandon(producer)
 
     async def _relay(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> None:
-        consumer.subscribe(self.sources, listener=(membership := _Membership()))
-        began = time.monotonic()
-        # A rebalance may wait out one dead member's session, and then another's.
-        patience_s = 2 * self._settings.session_timeout_s + _PATIENCE_S
+        consumer.subscribe(self.sources)
+        self._committed.clear()
         while not self._draining:
-            if await self._cycle(consumer, producer) and membership.joined:
+            if await self._cycle(consumer, producer):
                 self.progress_at = time.monotonic()
-            elif time.monotonic() - max(began, self.progress_at) > patience_s:
-                raise TimeoutError("the consumer has stopped fetching")
 
     async def _cycle(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> bool:
-        """Returns whether it moved some records, or is known to have none to move."""
+        """Returns whether it fetched some records, or is known to have none to fetch.
+
+        It does not return while the consumer is joining its group.
+        """
         fetched = await self._fetch(consumer)
         moving = bool(fetched)
         fetched = await self._without_unready(consumer, fetched)
         for sends in self._translate(fetched) if fetched else ():
             await self._send(producer, sends)
-        async with asyncio.timeout(_PATIENCE_S):
-            if fetched:
-                await self._commit(consumer, fetched)
-            await self._measure_lag(consumer)
+        positions = await self._measure(consumer)
+        if moved := dict(positions.items() - self._committed.items()):
+            await self._commit(consumer, moved)
         return moving or all(self.lag.get(each) == 0 for each in consumer.assignment())
 
     async def _fetch(self, consumer: AIOKafkaConsumer) -> Fetched:
         """Rounds are `linger_s` apart, so that their fixed costs are spread over more records."""
-        fetched: Fetched = await consumer.getmany(timeout_ms=250, max_records=_ROUND_RECORDS)
+        fetched = await self._poll(consumer, 250, _ROUND_RECORDS)
         room = _ROUND_RECORDS - sum(map(len, fetched.values()))
         while fetched and room and not self.behind() and time.monotonic() < self._next_round_at:
             await asyncio.sleep(0.025)
-            for partition, records in (await consumer.getmany(max_records=room)).items():
+            for partition, records in (await self._poll(consumer, 0, room)).items():
                 # A rebalance may have wound the partition back, and offsets must stay in order.
                 earlier = [r for r in fetched.get(partition, ()) if r.offset < records[0].offset]
                 fetched[partition] = earlier + records
@@ -125,6 +125,20 @@ class Relay:
         if fetched:
             self._next_round_at = time.monotonic() + self._linger_s
         return fetched
+
+    async def _poll(self, consumer: AIOKafkaConsumer, timeout_ms: int, most: int) -> Fetched:
+        try:
+            fetched: Fetched = await consumer.getmany(timeout_ms=timeout_ms, max_records=most)
+            return fetched
+        except OffsetOutOfRangeError as error:
+            ((partition, wanted),) = error.args[0].items()
+        except NoOffsetForPartitionError as error:
+            partition, wanted = error.args[0], None
+        first = (await consumer.beginning_offsets([partition]))[partition]
+        await self._expiry.report(partition, wanted, first)
+        with suppress(IllegalStateError):
+            consumer.seek(partition, first)
+        return {}
 
     async def _without_unready(self, consumer: AIOKafkaConsumer, fetched: Fetched) -> Fetched:
         """A partition that is held up waits by itself, and stops no other."""
@@ -134,7 +148,9 @@ class Relay:
                 consumer.resume(partition)
 
         for partition, records in fetched.items() if self._ready else ():
+            self._held.discard(partition)
             if self._ready and (count := await self._ready(records)) < len(records):
+                self._held.add(partition)
                 with suppress(IllegalStateError):
                     consumer.seek(partition, records[count].offset)
                     consumer.pause(partition)
@@ -149,15 +165,22 @@ class Relay:
                 topic = self._settings.topic(name)
                 group.create_task(send_all(producer, topic, partition, records, now_ms))
 
-    async def _commit(self, consumer: AIOKafkaConsumer, fetched: Fetched) -> None:
+    async def _commit(self, consumer: AIOKafkaConsumer, offsets: dict[TopicPartition, int]) -> None:
         # After a rebalance the new owner sends these again, and the receiver drops the repeats.
         with suppress(CommitFailedError, IllegalStateError):
-            await consumer.commit({tp: records[-1].offset + 1 for tp, records in fetched.items()})
+            await consumer.commit(offsets)
+            self._committed |= offsets
 
-    async def _measure_lag(self, consumer: AIOKafkaConsumer) -> None:
-        lag = {}
+    async def _measure(self, consumer: AIOKafkaConsumer) -> dict[TopicPartition, int]:
+        """Returns the positions. They pass transactions' markers, whose expiry loses nothing."""
+        lag, positions = {}, {}
         with suppress(AssertionError, IllegalStateError):  # a rebalance has begun
             for partition in consumer.assignment():
                 if (end := consumer.last_stable_offset(partition)) is not None:
-                    lag[partition] = max(end - await consumer.position(partition), 0)
+                    positions[partition] = position = await consumer.position(partition)
+                    lag[partition] = max(end - position, 0)
+                    self._expiry.note(
+                        partition, position, end, consumer.last_poll_timestamp(partition)
+                    )
         self.lag = lag
+        return positions

@@ -51,6 +51,8 @@ class RocksStore:
     """There is no write-ahead log: the changelog is one, and a crash only leaves this behind it."""
 
     def __init__(self, path: Path) -> None:
+        self.whole = False
+        """Whether it has caught up with the changelog since it was assigned, or last wiped."""
         self._path = path
         self._unlogged = rocksdict.WriteOptions()
         self._unlogged.disable_wal = True  # type: ignore[method-assign, assignment]
@@ -103,5 +105,6 @@ class RocksStore:
                 db.close()
 
     def wipe(self) -> None:
+        self.whole = False
         self.close()
         shutil.rmtree(self._path, ignore_errors=True)

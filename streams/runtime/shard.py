@@ -174,7 +174,9 @@ class Shard(Generic[P]):
             del self._inbox[:taken]
             self._room.set()
             self.done_offset, self._behind = done + taken, bool(self._inbox)
-        if draft.writes or draft.outputs or self.done_offset != done:
+        # A jump is committed too, so that the next owner does not report it again.
+        moved = (self.done_offset or 0) != (changelog.checkpoint.next_offset or 0)
+        if draft.writes or draft.outputs or moved:
             await changelog.commit(draft, self.done_offset)
             self.progress_at = time.monotonic()
             metrics.count(draft.tally)

@@ -5,15 +5,18 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Generic
 
 from faust.types import TP
 
 from streams.kafka.topics import TopicLayout
-from streams.monitoring import metrics
 from streams.runtime.changelog import Changelog
+from streams.runtime.expiry import Expiry
 from streams.runtime.internals import ConsumerGroup
+from streams.runtime.rocks import RocksStore
 from streams.runtime.shard import P, Shard, ShardContext, Unavailable
+from streams.runtime.standby import Standby
 from streams.runtime.state import StoreDamaged
 from streams.settings import Settings
 
@@ -29,6 +32,7 @@ class Table(Generic[P]):
         group: ConsumerGroup,
         settings: Settings,
         layout: TopicLayout,
+        expiry: Expiry,
         name: str,
         source: str,
         new_processor: Callable[[Shard[P]], P],
@@ -38,17 +42,22 @@ class Table(Generic[P]):
         self.source = settings.topic(source)
         self.partitions = layout.partitions
         self.shards: dict[int, Shard[P]] = {}
+        self.standbys: dict[int, Standby] = {}
+        self._stores: dict[int, RocksStore] = {}
+        self._changelog = settings.topic(f"{name}-changelog")
+        self._new_changelog = partial(Changelog, settings, layout, name)
+        self._expiry = expiry
         self._group = group
         self._heard: dict[int, tuple[int | None, float]] = {}
         self._surroundings = ShardContext(
             name,
-            lambda shard: Changelog(settings, layout, name, shard.partition, shard.store),
+            lambda shard: self._new_changelog(shard.partition, shard.store),
             new_processor,
             group.is_member,
             more_coming,
             asyncio.Semaphore(2),
         )
-        self._new_store = group.add_table(name, settings.topic(f"{name}-changelog"), self.assign)
+        self._new_store = group.add_table(name, self._changelog, self.assign, self.warm)
         group.add_agent(name, self.source, self._agent)
 
     async def _agent(self, stream: Any) -> None:
@@ -74,16 +83,30 @@ class Table(Generic[P]):
 
     async def assign(self, assigned: set[TP], continuous: bool) -> None:
         """Unless this assignment directly follows the last, others may have written in between."""
-        mine = {each.partition for each in assigned if each.topic == self.source}
-        mine &= set(range(self.partitions))
+        in_use = [each for each in assigned if each.partition < self.partitions]
+        mine = {each.partition for each in in_use if each.topic == self.source}
+        copied = {each.partition for each in in_use if each.topic == self._changelog} - mine
         gone = [self.shards.pop(n) for n in list(self.shards) if n not in mine or not continuous]
-        await _cancel(gone)
-        for partition in sorted(mine - self.shards.keys()):
-            self.shards[partition] = Shard(
-                partition, self._new_store(partition), self._surroundings
-            )
+        relieved = [self.standbys.pop(n).task for n in self.standbys.keys() - copied]
+        await _cancel([shard.task for shard in gone] + relieved)
+        # A standby's store stays open for the shard that takes over from it.
+        for n in self._stores.keys() - mine - copied:
+            self._stores.pop(n).close()
+        self._stores |= {n: self._new_store(n) for n in (mine | copied) - self._stores.keys()}
+        for n in sorted(mine - self.shards.keys()):
+            self.shards[n] = Shard(n, self._stores[n], self._surroundings)
+        for n in sorted(copied - self.standbys.keys()):
+            self.standbys[n] = Standby(f"{self.name}-{n}", n, self._stores[n], self._new_changelog)
         for shard in self.shards.values():
             shard.in_position = False
+
+    def warm(self) -> set[int]:
+        """The partitions that could be served from here without a restore."""
+        return {n for n, store in self._stores.items() if store.whole}
+
+    def tasks(self) -> list[asyncio.Task[None]]:
+        standbys = [standby.task for standby in self.standbys.values()]
+        return [shard.task for shard in self.shards.values()] + standbys
 
     async def feed(self) -> None:
         """Keep the consumer at the offset that each shard wants. Runs until cancelled."""
@@ -101,7 +124,9 @@ class Table(Generic[P]):
             shard.drain()
         if shards:
             await asyncio.wait([shard.task for shard in shards], timeout=timeout_s)
-        await _cancel(shards)
+        await _cancel(self.tasks())
+        for store in self._stores.values():
+            store.close()
 
     def offsets(self) -> dict[TP, int]:
         done = {n: shard.done_offset for n, shard in self.shards.items() if shard.processor}
@@ -122,7 +147,7 @@ class Table(Generic[P]):
         for partition, (first, end) in (await self._group.extents(list(lost))).items():
             shard, offset = lost[partition], wanted[partition]
             if shard.next_offset == offset and (offset is None or not first <= offset <= end):
-                _report_jump(partition, offset, first)
+                await self._expiry.report(partition, offset, first)
                 shard.start_from(first)
             shard.in_position = True
         try:
@@ -135,7 +160,9 @@ class Table(Generic[P]):
     def _watch(self, shard: Shard[P]) -> None:
         """Notice a record that was dropped with none behind it to reveal the gap."""
         partition, now = TP(self.source, shard.partition), time.monotonic()
-        end = self._group.highwater(partition)
+        end, fetched_ms = self._group.highwater(partition)
+        if end is not None and shard.processor and shard.done_offset is not None:
+            self._expiry.note(partition, shard.done_offset, end, fetched_ms)
         shard.lag = max(end - (shard.done_offset or 0), 0) if end is not None else shard.lag
         offset, since = self._heard.get(shard.partition, (None, now))
         if not shard.processor:
@@ -150,21 +177,8 @@ class Table(Generic[P]):
         return any(shard.full for shard in self.shards.values())
 
 
-def _report_jump(partition: TP, wanted: int | None, first: int) -> None:
-    if wanted is not None and wanted > first:
-        log.warning(
-            "%s has no offset %d, so has been made again; reading it all", partition, wanted
-        )
-    elif wanted is not None:
-        metrics.RECORDS_EXPIRED.inc(first - wanted)
-        log.error(
-            "offsets %d to %d of %s expired before they were processed; send that period again",
-            *(wanted, first - 1, partition),
-        )
-
-
-async def _cancel(shards: list[Shard[P]]) -> None:
-    for shard in shards:
-        shard.task.cancel()
-    if shards:
-        await asyncio.wait([shard.task for shard in shards])
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    if tasks:
+        await asyncio.wait(tasks)

@@ -8,7 +8,7 @@ import time
 
 import psutil
 
-from tests.support.topics import consume
+from tests.support.topics import consume, expire, produce
 from tests.support.workers import eventually
 
 INTAKE_STEPS = [f"intake.{step}" for step in ("fetched", "half_sent", "sent", "committed")]
@@ -103,11 +103,24 @@ def pause_at(service, step, then=None):
     return sleeper
 
 
-def restart_broker(service, kafka, kill=True):
+def restart_broker(service, kafka):
     service.feed()
-    kafka.kill() if kill else kafka.stop()
+    kafka.kill()
     kafka.start()
     service.feed()
+
+
+def expire_reads(service):
+    """A round is lost while every worker is down. It is reported, and then sent again."""
+    workers = service.running
+    for worker in workers:
+        worker.stop()
+    lost = service.feed()
+    expire(service.settings, "reads")
+    for worker in workers:
+        _restart(worker)
+    eventually(lambda: sum(w.metric("duos_records_expired_total") for w in workers) >= len(lost))
+    produce(service.settings, "reads", [(None, each) for each in lost])
 
 
 def refuse_changelog(service):

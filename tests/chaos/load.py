@@ -20,6 +20,10 @@ class Load:
         self._sent = []
         self.sites = {each: self._site(n) for n, each in enumerate(self._mpans)}
 
+    @property
+    def months(self):
+        return sorted({f"{START + timedelta(days=n):%Y-%m}" for n in range(self._day)})
+
     def new_terms(self, count):
         """A backdated change to some sites."""
         changed = [self._site(n) for n in self._rng.sample(range(len(self._mpans)), count)]

@@ -4,6 +4,7 @@ import asyncio
 import json
 import time
 from collections import Counter
+from decimal import Decimal
 from itertools import product
 
 import httpx
@@ -12,8 +13,10 @@ from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, C
 from streams.kafka.topics import ensure_topics
 from tests.chaos.load import Load
 from tests.support.ledger import figures
-from tests.support.topics import consume, produce, values
+from tests.support.topics import client_config, consume, produce, values
 from tests.support.workers import WorkerProcess, duos, eventually
+
+SUMMED = ("total_gbp", "estimated_gbp", "forecast_gbp")
 
 
 class FaultyWorker(WorkerProcess):
@@ -84,6 +87,7 @@ class Service:
         for n in range(pieces):
             produce(self.settings, "reads", [(None, each) for each in messages[n::pieces]])
             time.sleep(pause_s)
+        return messages
 
     def configure(self, topic, **config):
         entries = [
@@ -93,7 +97,7 @@ class Service:
             for name, value in config.items()
         ]
         resource = ConfigResource("topic", self.settings.topic(topic), incremental_configs=entries)
-        admin = AdminClient({"bootstrap.servers": self.settings.brokers, "log_level": 3})
+        admin = AdminClient(client_config(self.settings))
         admin.incremental_alter_configs([resource])[resource].result(30)
 
     def wanted(self):
@@ -122,12 +126,29 @@ class Service:
             if figures(workers[n % len(workers)].accrual(*key.split("/"))) != accrual
         ]
 
+    def wrong_totals(self, workers=None):
+        """Each month of the load must sum to its accruals, whichever worker is asked."""
+        wrong = []
+        for worker, month in product(workers or self.running, self.load.months):
+            accruals = [each for each in self.wanted().values() if each["month"] == month]
+            sums = {name: sum(Decimal(each[name] or 0) for each in accruals) for name in SUMMED}
+            reply = worker.http.get("/v1/totals", params={"month": month})
+            totals = reply.json() if reply.is_success else {"partial": True}
+            if (
+                totals["partial"]
+                or totals["sites"] != len(accruals)
+                or {name: Decimal(totals[name]) for name in SUMMED} != sums
+            ):
+                wrong.append(f"totals/{month}")
+        return wrong
+
     def wrong(self, timeout_s=90, workers=None):
-        """The accruals that are still wrong when the time is up, on the topic or the API."""
+        """The accruals, on the topic or the API, or the totals that are wrong when time is up."""
         deadline = time.monotonic() + timeout_s
         while True:
             try:
                 wrong = self.wrong_on_topic() or self.wrong_on_api(workers)
+                wrong = wrong or self.wrong_totals(workers)
             except httpx.TransportError:
                 wrong = list(self.wanted())
             if not wrong or time.monotonic() > deadline:

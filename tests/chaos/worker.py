@@ -69,8 +69,6 @@ def add_intake_steps():
     @around(Relay, "_commit")
     async def _(commit, relay, *args):
         reach(f"{relay.name}.sent")
-        if armed(f"hang_{relay.name}_commit"):
-            await asyncio.Future()
         await commit(relay, *args)
         reach(f"{relay.name}.committed")
 
@@ -113,9 +111,15 @@ def add_delays():
             group._app.flow_control.clear()
 
     @around(Changelog, "restore")
-    async def _(restore, *args):
+    async def _(restore, log, *args):
         await held("hold_restore")
-        await restore(*args)
+        assert log._store.whole or not armed("refuse_cold_restore")
+        await restore(log, *args)
+
+    @around(Changelog, "follow")
+    async def _(follow, *args):
+        await held("hold_standby")
+        await follow(*args)
 
     @around(Shard, "offer")
     async def _(offer, *args):

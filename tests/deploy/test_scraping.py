@@ -105,9 +105,11 @@ def running(program, broker, tmp_path_factory):
     )
     for year in range(FIRST_YEAR, LAST_YEAR + 1):
         pricing.write_schedule(settings.tariff_dir, year)
-    # A mirrored year has no LLFCs, so it must not count as cover.
+    # A mirrored year with no LLFCs must not count as cover.
     mirrored = {"distributor": "19", "gsp_group": "_J", "status": "mirrored"}
-    next_year = made_up_schedules.schedule(year=LAST_YEAR + 1, **mirrored)
+    next_year = made_up_schedules.schedule(
+        made_up_schedules.row("LV"), year=LAST_YEAR + 1, **mirrored
+    )
     made_up_schedules.install(settings.tariff_dir, next_year)
     with (
         scraping(program("prometheus"), directory, settings.port) as prometheus,

@@ -1,6 +1,7 @@
-"""An Apache Kafka with a listener for each way of securing a connection."""
+"""An Apache Kafka with a listener for each way of securing a connection, and with ACLs."""
 
 import time
+from contextlib import contextmanager
 
 import trustme
 from confluent_kafka import admin
@@ -9,6 +10,7 @@ from cryptography.hazmat.primitives import serialization
 from streams.settings import Settings
 from tests.support.brokers import private_kafka
 from tests.support.ports import free_port
+from tests.support.workers import eventually
 
 USERNAME = "duos"
 PASSWORD = "correct-horse"
@@ -20,6 +22,14 @@ PROTOCOLS = {
     "SASL_SSL": "SASL_SSL",
 }
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+_POLICED = {
+    "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+    "allow.everyone.if.no.acl.found": "true",
+    "super.users": "User:ANONYMOUS",
+    # It has few topics, so can afford to look for expired records all the time.
+    "log.retention.check.interval.ms": "500",
+    "log.initial.task.delay.ms": "500",
+}
 
 
 class SecureKafka:
@@ -33,9 +43,11 @@ class SecureKafka:
         client = authority.issue_cert("worker.example")
         client.cert_chain_pems[0].write_to_path(directory / "client.pem")
         client.private_key_pem.write_to_path(directory / "client.key")
-        properties = self._listeners() | _tls(authority) | _sasl()
+        properties = self._listeners() | _tls(authority) | _sasl() | _POLICED
         self._kafka = private_kafka(directory / "kafka", properties, self._ports["PLAINTEXT"])
-        _add_scram_user(self._kafka.address)
+        self.address = self._kafka.address
+        """Of the plain listener, whose users may do anything."""
+        _add_scram_user(self.address)
 
     def __enter__(self):
         return self
@@ -57,6 +69,25 @@ class SecureKafka:
         if listener.startswith("SASL"):
             values.update(sasl_mechanism=mechanism, sasl_username=USERNAME, sasl_password=PASSWORD)
         return Settings(**values | changes)
+
+    @contextmanager
+    def denying(self, operation, kind, name):
+        """While it lasts, the SASL user may do anything to the resource but that."""
+        client = admin.AdminClient({"bootstrap.servers": self.address})
+        resource = admin.ResourceType[kind], name, admin.ResourcePatternType.LITERAL
+        rules = [
+            (*resource, f"User:{USERNAME}", "*", admin.AclOperation[op], admin.AclPermissionType[p])
+            for op, p in (("ALL", "ALLOW"), (operation, "DENY"))
+        ]
+        denial = admin.AclBindingFilter(*rules[-1])
+        for created in client.create_acls([admin.AclBinding(*rule) for rule in rules]).values():
+            created.result(30)
+        eventually(lambda: client.describe_acls(denial).result(30))
+        try:
+            yield
+        finally:
+            client.delete_acls([denial])[denial].result(30)
+            eventually(lambda: not client.describe_acls(denial).result(30))
 
     def _listeners(self):
         protocols = PROTOCOLS | {"CONTROLLER": "PLAINTEXT"}
@@ -86,8 +117,16 @@ def _sasl():
     package = "org.apache.kafka.common.security"
     plain = f'{package}.plain.PlainLoginModule required user_{USERNAME}="{PASSWORD}";'
     scram = f"{package}.scram.ScramLoginModule required;"
-    properties = {"sasl.enabled.mechanisms": ",".join(MECHANISMS)}
+    properties = {"sasl.enabled.mechanisms": ",".join([*MECHANISMS, "OAUTHBEARER"])}
     for listener in ("sasl_plaintext", "sasl_ssl"):
+        # Kafka's own validator of unsigned tokens. It drops a connection whose token has run out.
+        oauth = f"listener.name.{listener}.oauthbearer"
+        properties[f"{oauth}.connections.max.reauth.ms"] = "3600000"
+        properties[f"{oauth}.sasl.jaas.config"] = (
+            f"{package}.oauthbearer.OAuthBearerLoginModule required "
+            'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="kafka" '
+            'unsecuredValidatorAllowableClockSkewMs="1000";'
+        )
         for mechanism in MECHANISMS:
             name = f"listener.name.{listener}.{mechanism.lower()}.sasl.jaas.config"
             properties[name] = plain if mechanism == "PLAIN" else scram

@@ -4,19 +4,24 @@ import json
 import uuid
 
 from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, OffsetSpec
+
+
+def client_config(settings):
+    """By default librdkafka would wait a minute on a frozen broker, and be what a test measured."""
+    impatient = {
+        "socket.timeout.ms": 3000,
+        "socket.connection.setup.timeout.ms": 3000,
+        "topic.metadata.refresh.interval.ms": 1000,
+    }
+    several = "," in settings.brokers
+    return {"bootstrap.servers": settings.brokers, "log_level": 2, **(impatient if several else {})}
 
 
 def produce(settings, name, messages, **config):
     """`messages` are (key, value) pairs. A dict is sent as JSON."""
     failures = []
-    producer = Producer(
-        {
-            "bootstrap.servers": settings.brokers,
-            "enable.idempotence": True,
-            "log_level": 3,
-            **config,
-        }
-    )
+    producer = Producer(client_config(settings) | {"enable.idempotence": True, **config})
     for key, value in messages:
         payload = json.dumps(value).encode() if isinstance(value, dict) else value
         while True:
@@ -42,13 +47,12 @@ def stream(settings, name, isolation="read_committed"):
     """Every record that the topic now holds, as (key, value) bytes, in order within partitions."""
     consumer = Consumer(
         {
-            "bootstrap.servers": settings.brokers,
+            **client_config(settings),
             "group.id": uuid.uuid4().hex,
             "enable.auto.commit": False,
             "enable.partition.eof": True,
             "isolation.level": isolation,
             "fetch.wait.max.ms": 10,
-            "log_level": 3,
         }
     )
     try:
@@ -63,6 +67,22 @@ def stream(settings, name, isolation="read_committed"):
                     remaining.discard(message.partition())
     finally:
         consumer.close()
+
+
+def offsets(settings, name, which):
+    """The "earliest" or "latest" offset of each partition."""
+    admin, topic = AdminClient(client_config(settings)), settings.topic(name)
+    partitions = admin.list_topics(topic, timeout=30).topics[topic].partitions
+    asked = {TopicPartition(topic, n): getattr(OffsetSpec, which)() for n in sorted(partitions)}
+    return [each.result(30).offset for each in admin.list_offsets(asked).values()]
+
+
+def expire(settings, name):
+    """Drop every record, as retention would."""
+    admin, ends = AdminClient(client_config(settings)), offsets(settings, name, "latest")
+    cuts = [TopicPartition(settings.topic(name), n, end) for n, end in enumerate(ends)]
+    for deleted in admin.delete_records(cuts).values():
+        deleted.result(60)
 
 
 def values(settings, name):

@@ -1,7 +1,6 @@
 """`duos demo`."""
 
 import asyncio
-import logging
 import signal
 from contextlib import suppress
 from pathlib import Path
@@ -36,8 +35,6 @@ def command(
     shell = load_settings()
     if port or "port" in shell.model_fields_set:
         require_free(port := port or shell.port)
-    # Its retries would be drawn over the table.
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     for ending in _ENDINGS:
         signal.signal(ending, signal.default_int_handler)
     with suppress(KeyboardInterrupt), TemporaryDirectory(prefix="duos-demo-") as directory:

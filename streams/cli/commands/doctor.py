@@ -2,16 +2,24 @@
 
 import asyncio
 
-from streams.kafka.clients import connected, new_admin
+import typer
+
+from streams.cli.checkup.cluster import check_up
 from streams.output.console import out
-from streams.settings import Settings, load_settings
+from streams.settings import load_settings
+
+_STYLES = {"ok": None, "warning": "yellow", "problem": "red"}
 
 
 def command() -> None:
-    """Check that Kafka can be reached."""
-    asyncio.run(_check(load_settings()))
+    """Check the cluster, the topics, access rights, the consumer groups and the schedules.
 
-
-async def _check(settings: Settings) -> None:
-    async with connected(settings, new_admin(settings)):
-        out.print(f"Kafka answers at {settings.brokers}.")
+    It changes nothing. Exits with 1 if a problem could lose records or stop a worker.
+    """
+    found = asyncio.run(check_up(load_settings()))
+    for heading, lines in found.items():
+        out.print(heading, style="bold")
+        for level, text in lines:
+            out.print(f"  {level:8} {text}", style=_STYLES[level], soft_wrap=True)
+    if any(line.level == "problem" for lines in found.values() for line in lines):
+        raise typer.Exit(1)

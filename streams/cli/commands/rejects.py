@@ -1,7 +1,6 @@
 """`duos rejects list` and `replay`, straight from Kafka."""
 
 import asyncio
-import logging
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -99,8 +98,6 @@ def _loaded(
     until: str | None,
 ) -> Iterator[RejectIndex]:
     wanted = Filter(tuple(codes or ()), mpan, _span(since)[0], _span(until)[1])
-    # Its retries would bury the one line that says what is wrong.
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     with closing(RejectIndex()) as register:
         try:
             asyncio.run(register.load(settings, wanted))

@@ -1,7 +1,6 @@
 """`duos send`: files to the topics."""
 
 import asyncio
-import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -43,8 +42,6 @@ def command(
     options = replace(options, horizon=datetime.now(UTC) + FUTURE)
     if options.horizon and options.recorded_at > options.horizon:
         raise InputError("--recorded-at is in the future, so no correction could replace the reads")
-    # Its retries would bury the one line that says what is wrong.
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     settings = load_settings()
     with Files(options) as files, Spool() as spool:
         registered = files.sites(sites) if sites else []

@@ -23,7 +23,7 @@ async def healthz() -> dict[str, str]:
 
 @router.get("/readyz")
 async def readyz(request: Request) -> Response:
-    """503, with the reason, while the worker is joining, restoring or stopping."""
+    """503, with the reason, while the worker is joining, restoring, stuck or stopping."""
     problem = request.app.state.cluster.worker.health.problem()
     return JSONResponse({"status": problem or "ready"}, 503 if problem else 200)
 

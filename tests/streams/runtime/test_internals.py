@@ -1,4 +1,4 @@
-"""What internals.py relies on in Faust and aiokafka, where the fault tests would not show it."""
+"""What is relied on inside Faust and aiokafka, where the fault tests would not show it."""
 
 from importlib.metadata import version
 
@@ -7,11 +7,11 @@ from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
 from aiokafka.structs import TopicPartition
 
-import streams.runtime.internals  # noqa: F401
+import streams.kafka.internals  # noqa: F401
 
 
 def test_the_versions_are_those_whose_private_parts_were_read():
-    """After an upgrade, read internals.py against the new source and run `make chaos`."""
+    """After an upgrade, read both internals.py and failover.py against it, and run `make chaos`."""
     assert (version("faust-streaming"), version("aiokafka")) == ("0.15.3", "0.14.0")
 
 

@@ -7,7 +7,7 @@ from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, Ne
 from streams.kafka.topics import ensure_topics
 from tests.support import cases
 from tests.support.ports import free_port
-from tests.support.workers import WorkerProcess, duos
+from tests.support.workers import WorkerProcess, duos, eventually
 
 
 @pytest.fixture
@@ -34,7 +34,8 @@ def test_topics_get_their_settings_even_if_a_client_made_them_first(settings, ad
     done(admin.create_topics([NewTopic(settings.topic("sites"), 3)]))
     asyncio.run(ensure_topics(settings))
     for name in ("sites", "accruals", "ledger-changelog"):
-        assert config(admin, settings, name)["cleanup.policy"] == "compact"
+        # A broker learns of a change a moment after the controller has accepted it.
+        eventually(lambda name=name: config(admin, settings, name)["cleanup.policy"] == "compact")
     assert config(admin, settings, "rejects")["retention.ms"] == "-1"
 
 

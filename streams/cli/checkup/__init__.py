@@ -1,0 +1,1 @@
+"""What `duos doctor` finds. It reads the cluster, and changes nothing."""

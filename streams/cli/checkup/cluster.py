@@ -1,0 +1,137 @@
+"""The brokers, the topics, access rights and the consumer groups."""
+
+from collections import Counter
+from typing import Any
+
+from aiokafka.admin import NewTopic
+from aiokafka.errors import TopicAuthorizationFailedError
+
+from models.errors import DuosError
+from models.settlement import uk_date
+from streams import clock
+from streams.cli.checkup.line import Line
+from streams.cli.checkup.schedules import check_schedules, count_sites
+from streams.kafka.audit import audit
+from streams.kafka.clients import connected, is_imitation, new_admin, new_consumer, patiently
+from streams.kafka.creation import (
+    DEFAULT_PARTITIONS,
+    TOPICS,
+    TRANSACTIONAL,
+    describe_topics,
+    replicas_wanted,
+)
+from streams.kafka.rights import GROUPS, missing_rights
+from streams.kafka.topics import check_partitions, recorded_counts
+from streams.settings import Settings
+
+
+async def check_up(settings: Settings) -> dict[str, list[Line]]:
+    """By heading."""
+    return await patiently(lambda: _check_up(settings))
+
+
+async def _check_up(settings: Settings) -> dict[str, list[Line]]:
+    async with (
+        connected(settings, new_admin(settings)) as admin,
+        connected(settings, new_consumer(settings)) as consumer,
+    ):
+        if await is_imitation(admin):
+            return {"Cluster": [Line("warning", "this is the in-process one, which keeps nothing")]}
+        placed = {each["topic"]: each["partitions"] for each in await admin.describe_topics()}
+        made = {name: placed[topic] for name in TOPICS if (topic := settings.topic(name)) in placed}
+        partitions = len(made.get("batches", ())) or settings.partitions or DEFAULT_PARTITIONS
+        missing = await missing_rights(admin, settings, partitions)
+
+        def permitted(right: str, names: Any) -> list[str]:
+            return [name for name in names if settings.topic(name) not in missing.get(right, ())]
+
+        readable = permitted("Read on topic", made)
+        described = permitted("DescribeConfigs on topic", made)
+        sites = await count_sites(
+            consumer, settings, len(made["sites"]) if "sites" in readable else 0
+        )
+        return {
+            "Cluster": await _cluster(admin, settings, made),
+            "Topics": await _topics(admin, settings, made, described, "layout" in readable),
+            "Access rights": await _rights(admin, settings, made, missing),
+            "Consumer groups": [
+                line
+                for group in permitted("Read on group", GROUPS)
+                for line in await _group(admin, consumer, settings, group)
+            ],
+            "Schedules": list(check_schedules(settings, sites, uk_date(clock.now()))),
+        }
+
+
+async def _cluster(admin: Any, settings: Settings, made: dict[str, Any]) -> list[Line]:
+    up = {broker["node_id"] for broker in (await admin.describe_cluster())["brokers"]}
+    partitions = [partition for topic in made.values() for partition in topic]
+    lines = [Line("ok", f"Kafka answers at {settings.brokers}; brokers up: {len(up)}")]
+    if down := sorted({node for each in partitions for node in each["replicas"]} - up):
+        lines.append(Line("warning", f"brokers down: {', '.join(map(str, down))}; start them"))
+    elif len(up) == 1:
+        lines.append(Line("warning", "one broker holds the only copy; use three in production"))
+    if behind := sum(len(each["isr"]) < len(each["replicas"]) for each in partitions):
+        lines.append(Line("warning", f"partitions with a replica out of sync: {behind}"))
+    if leaderless := sum(each["leader"] < 0 for each in partitions):
+        lines.append(
+            Line("problem", f"partitions with no leader: {leaderless}; start their brokers")
+        )
+    return lines
+
+
+async def _topics(
+    admin: Any, settings: Settings, made: dict[str, Any], described: list[str], has_layout: bool
+) -> list[Line]:
+    states = await describe_topics(admin, settings, described) if described else {}
+    findings = audit(settings, states, await replicas_wanted(admin, settings))
+    lines = [Line("problem", finding.text) for finding in findings]
+    if has_layout and (recorded := await recorded_counts(settings)):
+        counts = recorded | {name: len(partitions) for name, partitions in made.items()}
+        try:
+            check_partitions(settings, counts, recorded["batches"])
+        except DuosError as error:
+            lines.append(Line("problem", str(error)))
+    if states and not lines:
+        lines.append(Line("ok", f"{len(states)} topics have the replicas and settings they need"))
+    if absent := [settings.topic(name) for name in TOPICS if name not in made]:
+        which = ", ".join(absent) if made else f"every topic under {settings.prefix}"
+        lines.append(Line("warning", f"yet to be made, as a worker will on starting: {which}"))
+    return lines
+
+
+async def _rights(
+    admin: Any, settings: Settings, made: dict[str, Any], missing: dict[str, list[str]]
+) -> list[Line]:
+    if absent := [NewTopic(settings.topic(name), 1, 1) for name in TOPICS if name not in made]:
+        for topic, code, *_ in (await admin.create_topics(absent, validate_only=True)).topic_errors:
+            if code == TopicAuthorizationFailedError.errno:
+                missing.setdefault("Create on topic", []).append(topic)
+    lines = [Line("problem", f"grant {right} {', '.join(on)}") for right, on in missing.items()]
+    unknown = ", as far as can be told before the topics are made" if absent else ""
+    return lines or [Line("ok", f"all that a worker needs{unknown}")]
+
+
+async def _group(admin: Any, consumer: Any, settings: Settings, name: str) -> list[Line]:
+    group = settings.topic(name)
+    (reply,) = await admin.describe_consumer_groups([group])
+    _, _, state, _, _, members, *_ = reply.groups[0]
+    offsets = await admin.list_consumer_group_offsets(group)
+    committed = {partition: at.offset for partition, at in offsets.items() if at.offset >= 0}
+    first, end = await consumer.beginning_offsets(committed), await consumer.end_offsets(committed)
+    lag = sum(max(end[each] - max(offset, first[each]), 0) for each, offset in committed.items())
+    waiting = f"; records waiting: {lag:,}" if committed else ""
+    if not members:
+        lines = [Line("warning", f"{group} has no members, so no worker is running{waiting}")]
+    elif state == "Stable":
+        lines = [Line("ok", f"{group} is stable; members: {len(members)}{waiting}")]
+    else:
+        lines = [Line("warning", f"{group} is rebalancing; if that lasts, read the workers' logs")]
+    expired = Counter[str]()
+    for each, offset in committed.items():
+        marker = each.topic in map(settings.topic, TRANSACTIONAL)
+        expired[each.topic] += gap if (gap := first[each] - offset) > marker else 0
+    return lines + [
+        Line("problem", f"{count:,} records of {topic} expired untaken; a worker logs the period")
+        for topic, count in (+expired).items()
+    ]

@@ -1,0 +1,76 @@
+"""Topic settings that could lose records or stop the service, each with its remedy."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from streams.kafka.creation import TOPICS, UNTIL_TAKEN_MS, TopicState
+from streams.settings import Settings
+
+_PUBLIC = ("reads", "sites", "accruals", "alerts", "rejects")
+_UNLIMITED = -1
+
+
+class Finding(NamedTuple):
+    text: str
+    fatal: bool = False
+    """Whether figures could be wrong, so that a worker must not start."""
+
+
+def audit(settings: Settings, topics: Mapping[str, TopicState], replicas: int) -> list[Finding]:
+    """Topics with the same fault share a finding. The fatal ones come first."""
+    faulty: defaultdict[Finding, list[str]] = defaultdict(list)
+    for name in filter(topics.__contains__, TOPICS):
+        state = topics[name]
+        for fault in map(Finding, (*_durability(state, replicas), *_retention(name, state))):
+            faulty[fault].append(settings.topic(name))
+        if (policy := state.config["cleanup.policy"]) != (wanted := TOPICS[name]["cleanup.policy"]):
+            text = f"cleanup.policy={policy}, which can lose records; set it to {wanted}"
+            faulty[Finding(text, fatal=name not in _PUBLIC)].append(settings.topic(name))
+    findings = [
+        Finding(f"{_have(names)} {fault.text}", fault.fatal) for fault, names in faulty.items()
+    ]
+    return sorted(findings, key=lambda finding: not finding.fatal)
+
+
+def _have(topics: list[str]) -> str:
+    return f"topics {', '.join(topics)} have" if topics[1:] else f"topic {topics[0]} has"
+
+
+def _durability(topic: TopicState, wanted: int) -> Iterator[str]:
+    in_sync = int(topic.config.get("min.insync.replicas", 1))
+    enough = max(topic.replicas - 1, 1)
+    if topic.replicas < wanted:
+        yield (
+            f"a replication factor of {topic.replicas}, so fewer copies than the cluster can keep; "
+            f"raise it to {wanted} with kafka-reassign-partitions.sh"
+        )
+    if in_sync < min(enough, 2):
+        yield (
+            f"min.insync.replicas={in_sync}, so an acknowledged write can be lost with one broker; "
+            "set it to 2"
+        )
+    elif in_sync > enough:
+        yield (
+            f"min.insync.replicas={in_sync} with a replication factor of {topic.replicas}, so "
+            f"writes stop when one broker does; set it to {enough}"
+        )
+    if topic.config.get("unclean.leader.election.enable") == "true":
+        yield (
+            "unclean.leader.election.enable=true, so a broker that is behind can take over and "
+            "lose records; set it to false"
+        )
+
+
+def _retention(name: str, topic: TopicState) -> Iterator[str]:
+    wanted = TOPICS[name].get("retention.ms")
+    if wanted is None or "delete" not in topic.config["cleanup.policy"]:
+        return
+    kept = int(topic.config.get("retention.ms", _UNLIMITED))
+    if kept != _UNLIMITED and (kept < wanted or wanted == _UNLIMITED):
+        risk = "records can expire before they are used"
+        if wanted == UNTIL_TAKEN_MS:
+            risk = "Kafka drops reads with older timestamps, even before they are priced"
+        yield f"retention.ms={kept}, so {risk}; set it to {wanted}"
+    if (most := int(topic.config.get("retention.bytes", _UNLIMITED))) != _UNLIMITED:
+        yield f"retention.bytes={most}, so a backlog can be dropped unread; set it to -1"

@@ -1,0 +1,89 @@
+"""Mends aiokafka when imported, for Faust's clients as for ours. Its version is pinned for this."""
+
+import asyncio
+from contextlib import suppress
+from typing import Any
+
+import aiokafka.admin.client
+import aiokafka.consumer.consumer
+import aiokafka.producer.producer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.codec import zstd_encode
+from aiokafka.conn import AIOKafkaConnection, CloseReason, OAuthAuthenticator
+from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.errors import (
+    KafkaConnectionError,
+    KafkaError,
+    ProducerClosed,
+    SaslAuthenticationFailed,
+)
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+
+from streams.kafka.failover import FailoverClient
+
+_stock_send, _stock_close = AIOKafkaConnection.send, AIOKafkaConnection.close
+_stock_step = OAuthAuthenticator.step
+
+
+def _send(connection: Any, request: Any, expect_response: bool = True) -> Any:
+    """On a reset connection uvloop raises RuntimeError, of which aiokafka's tasks would die."""
+    try:
+        return _stock_send(connection, request, expect_response)
+    except KafkaError:
+        raise
+    except RuntimeError as error:
+        connection.close(reason=CloseReason.CONNECTION_BROKEN)
+        raise KafkaConnectionError(f"{connection} is broken: {error}") from error
+
+
+def _close(connection: Any, reason: Any = None, exc: Any = None) -> Any:
+    """A graceful close would wait for a frozen broker, and later hand it what was given up on."""
+    if connection._writer and not connection._writer.is_closing():
+        connection._writer.transport.abort()
+    return _stock_close(connection, reason, exc)
+
+
+async def _step(authenticator: Any, payload: bytes | None) -> Any:
+    """A broker refuses a token with a challenge, which aiokafka would take for success."""
+    if payload:
+        raise SaslAuthenticationFailed(payload.decode(errors="replace"))
+    return await _stock_step(authenticator, payload)
+
+
+def _contains_abort_marker(_: Any, batch: Any) -> bool:
+    """Compaction can leave a transaction's marker batch empty, on which aiokafka raises."""
+    record = next(batch, None)
+    return record is not None and bool(ControlRecord.parse(record.key) == ABORT_MARKER)
+
+
+for _module in (aiokafka.admin.client, aiokafka.consumer.consumer, aiokafka.producer.producer):
+    _module.AIOKafkaClient = FailoverClient
+AIOKafkaConnection.send, AIOKafkaConnection.close = _send, _close
+OAuthAuthenticator.step = _step
+PartitionRecords._contains_abort_marker = _contains_abort_marker
+# aiokafka has no setting for the level. On our records 1 is quicker than its 3, and no larger.
+zstd_encode.__defaults__ = (1,)
+
+
+def network_of(client: Any) -> FailoverClient:
+    """The connections of a producer, a consumer or an admin client."""
+    network: FailoverClient = getattr(client, "client", None) or client._client
+    return network
+
+
+async def abandon(client: Any) -> None:
+    """Drop a client at once. `stop` would wait to send what it holds, perhaps for ever."""
+    tasks = []
+    if isinstance(client, AIOKafkaProducer):
+        tasks = [client._sender.sender_task]
+        client._message_accumulator.fail_all(ProducerClosed())
+    elif isinstance(client, AIOKafkaConsumer) and client._fetcher:
+        names = "_coordination_task", "_heartbeat_task", "_commit_refresh_task"
+        tasks = [client._fetcher._fetch_task, *(getattr(client._coordinator, n, 0) for n in names)]
+    client._closed = network_of(client).abandoned = True
+    for task in filter(None, tasks):
+        task.cancel()
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+    with suppress(Exception):
+        async with asyncio.timeout(2):
+            await network_of(client).close()

@@ -1,0 +1,35 @@
+"""Drops old reads as Kafka would, but never one that the intake has yet to take."""
+
+import time
+
+from aiokafka.admin import RecordsToDelete
+from aiokafka.errors import TopicAuthorizationFailedError
+
+from models.errors import DuosError
+from streams.kafka.clients import connected, new_admin, new_consumer, patiently
+from streams.kafka.creation import QUEUED_MS, UNTIL_TAKEN_MS, describe_topics
+from streams.settings import Settings
+
+
+async def trim_reads(settings: Settings) -> None:
+    """A topic with any retention but ours is its operator's to look after."""
+    await patiently(lambda: _trim(settings))
+
+
+async def _trim(settings: Settings) -> None:
+    async with (
+        connected(settings, new_admin(settings)) as admin,
+        connected(settings, new_consumer(settings)) as consumer,
+    ):
+        (state,) = (await describe_topics(admin, settings, ["reads"])).values()
+        if state.config.get("retention.ms") != str(UNTIL_TAKEN_MS):
+            return
+        committed = await admin.list_consumer_group_offsets(settings.topic("intake"))
+        taken = {p: at.offset for p, at in committed.items() if p.topic == settings.topic("reads")}
+        oldest_ms = int(time.time() * 1000) - QUEUED_MS
+        young = await consumer.offsets_for_times(dict.fromkeys(taken, oldest_ms))
+        cuts = {p: min(n, young[p].offset) if young[p] else n for p, n in taken.items()}
+        try:
+            await admin.delete_records({p: RecordsToDelete(n) for p, n in cuts.items() if n > 0})
+        except TopicAuthorizationFailedError:
+            raise DuosError("old reads cannot be dropped; grant Delete on the topic") from None

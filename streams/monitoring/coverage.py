@@ -1,0 +1,23 @@
+"""How far ahead a network's schedules reach."""
+
+from datetime import date
+
+from models.settlement import charging_year
+from tariffs.schedules.catalogue import Catalogue
+
+
+def covered_until(
+    catalogue: Catalogue, distributor: str, gsp_group: str, today: date
+) -> date | None:
+    """The end of the unbroken run of years from now, or of the latest year if that has passed."""
+    entries = catalogue.schedules(distributor, gsp_group, on_error=lambda _: None)
+    years = {charging_year(entry.schedule.first_day): entry.schedule for entry in entries}
+    year = max(
+        (each for each in years if each <= charging_year(today)), default=min(years, default=0)
+    )
+    if year not in years:
+        return None
+    # The first release's mirrors have no LLFCs, so do not carry on from a year with them.
+    while (later := years.get(year + 1)) and (later.has_llfcs or not years[year].has_llfcs):
+        year += 1
+    return years[year].last_day

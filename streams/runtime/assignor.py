@@ -1,0 +1,72 @@
+"""Puts our placement into Faust's group protocol, through private parts of its assignor."""
+
+import json
+from typing import Any
+
+from faust.assignor.client_assignment import ClientAssignment
+from faust.assignor.partition_assignor import PartitionAssignor
+
+from streams.runtime.placement import Member, place
+
+_FIELD = "duos_standbys"
+"""Added to what each member tells the leader. The first release passes over it."""
+
+
+class WarmAssignor(PartitionAssignor):
+    """Faust's own assignment applies unless every member has standbys on.
+
+    The consumer's thread reads its sets, so the worker replaces them and never changes them.
+    """
+
+    def __init__(self, app: Any, replicas: int = 0) -> None:
+        super().__init__(app, replicas)
+        self.generation = 0
+        self.warm: set[int] = set()
+        self.on_disk: set[int] = set()
+        self._told: set[int] = set()
+
+    def could_take_more(self, partitions: int) -> bool:
+        """True once, when standbys have warmed up and another worker has too many partitions."""
+        standbys = {each.partition for each in self._standby_tps} & set(range(partitions))
+        if standbys <= self._told or not standbys <= self.warm:
+            return False
+        self._told = standbys
+        shares = self.external_topic_distribution.values()
+        most = max(len(each) for topics in shares for each in topics.values())
+        return most - len({each.partition for each in self._active_tps}) > 1
+
+    def metadata(self, topics: set[str]) -> Any:
+        metadata = super().metadata(topics)
+        if self.replicas:
+            held = {each.partition for each in self._active_tps | self._standby_tps}
+            self._told = self.warm
+            report = self.generation, sorted(self._told), sorted(held or self.on_disk)
+            fields = json.loads(metadata.user_data) | {_FIELD: report}
+            metadata.user_data = json.dumps(fields).encode()
+        return metadata
+
+    def _perform_assignment(self, cluster: Any, member_metadata: Any) -> Any:
+        reports = {m: json.loads(each.user_data).get(_FIELD) for m, each in member_metadata.items()}
+        topics = {topic for each in member_metadata.values() for topic in each.subscription}
+        counts = {len(cluster.partitions_for_topic(topic) or ()) for topic in topics}
+        if not all(reports.values()) or len(counts) > 1 or 0 in counts:
+            return super()._perform_assignment(cluster, member_metadata)
+        clients = {m: self._get_client_metadata(each) for m, each in member_metadata.items()}
+        members = {}
+        for name, (generation, warm, copies, *_) in reports.items():
+            owned = {each.partition for each in clients[name].assignment.active_tps}
+            members[name] = Member(generation, owned, set(warm), set(copies))
+        assignments = {
+            name: ClientAssignment(
+                actives={topic: sorted(each.actives) for topic in topics},
+                standbys={topic: sorted(each.standbys) for topic in topics},
+            )
+            for name, each in place(members, counts.pop(), self.replicas).items()
+        }
+        self._update_member_urls(clients)
+        return self._protocol_assignments(
+            assignments,
+            self._get_changelog_distribution(assignments),
+            self._get_external_topic_distribution(assignments),
+            dict.fromkeys(topics, 0),
+        )

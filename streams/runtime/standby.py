@@ -1,0 +1,51 @@
+"""A copy of a partition that another worker owns, kept ready for this one to take over."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+
+from streams.monitoring import metrics
+from streams.runtime.changelog import Changelog
+from streams.runtime.rocks import RocksStore
+from streams.runtime.state import StoreDamaged, UnknownFormat
+
+log = logging.getLogger(__name__)
+_RETRY_S = 3
+
+
+class Standby:
+    """It only reads the changelog, so it fences nobody, and no figure is served from it."""
+
+    def __init__(
+        self,
+        name: str,
+        partition: int,
+        store: RocksStore,
+        new_changelog: Callable[[int, RocksStore], Changelog],
+    ) -> None:
+        self.lag = 0
+        self._partition = partition
+        self._store = store
+        self._new_changelog = new_changelog
+        self.task = asyncio.create_task(self._run(), name=f"the standby of {name}")
+
+    async def _run(self) -> None:
+        while True:
+            changelog = self._new_changelog(self._partition, self._store)
+            try:
+                await changelog.follow(self._note)
+            except UnknownFormat:
+                raise
+            except StoreDamaged as error:
+                log.warning("rebuilding %s: %s", self.task.get_name(), error)
+                self._store.wipe()
+            except Exception as error:
+                log.warning("reopening %s: %r", self.task.get_name(), error)
+            finally:
+                await changelog.close()
+            self._store.whole = False
+            metrics.REOPENINGS.labels("standby").inc()
+            await asyncio.sleep(_RETRY_S)
+
+    def _note(self, remaining: int) -> None:
+        self.lag = remaining

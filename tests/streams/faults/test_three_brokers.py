@@ -1,0 +1,56 @@
+"""One cluster of three, on which each fault follows the last. `make chaos` is the long run."""
+
+import asyncio
+
+import pytest
+from confluent_kafka.admin import AdminClient, ConfigResource
+
+from streams.kafka.topics import ensure_topics
+from tests.chaos.pulse import Pulse
+from tests.chaos.service import Service
+from tests.support import cases
+from tests.support.cluster import Cluster
+from tests.support.settings import new_settings
+from tests.support.workers import duos, eventually
+
+
+@pytest.fixture(scope="module")
+def cluster(kafka, tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("cluster")) as cluster:
+        yield cluster
+
+
+def test_accruals_workers_and_commands_carry_on_past_a_frozen_broker(cluster, tmp_path):
+    with Service(new_settings(cluster, tmp_path)) as service, Pulse(service.settings) as pulse:
+        (first,) = service.running
+        began = pulse.wait()
+        with cluster.frozen(cluster.nodes[0]):
+            # For its first ten seconds the others still list it as a leader.
+            sent = duos(service.settings, "send", cases.CASES / "lpn-2026-lv/reads.csv")
+            assert pulse.longest_stall_s(began, timeout_s=60) < 30
+            assert sent.returncode == 0, sent.stderr
+            second = service.add_worker()
+            read = {"mpan": "1200000000002", "start": "2026-06-01T12:00Z", "active_import_kwh": 1}
+            assert first.http.post("/v1/reads", json=[read]).status_code == 200
+            service.feed()
+            service.assert_right()
+        service.feed()
+        service.assert_right()
+        assert service.running == [first, second]
+        assert service.repeats() == []
+
+
+def test_topics_made_while_a_broker_is_down_are_as_durable_as_ever(cluster, tmp_path):
+    cluster.wait_until_whole()
+    survivor, _, lost = cluster.nodes
+    lost.stop()
+    eventually(lambda: len(cluster.metadata(survivor).brokers) == 2)
+    settings = new_settings(cluster, tmp_path)
+    asyncio.run(ensure_topics(settings))
+
+    changelog = settings.topic("ledger-changelog")
+    partitions = cluster.metadata(survivor).topics[changelog].partitions.values()
+    assert [sorted(each.replicas) for each in partitions] == [[1, 2, 3]] * 2
+    admin = AdminClient({"bootstrap.servers": survivor.address, "log_level": 0})
+    (config,) = admin.describe_configs([ConfigResource("topic", changelog)]).values()
+    assert config.result(30)["min.insync.replicas"].value == "2"

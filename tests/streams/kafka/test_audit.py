@@ -1,0 +1,43 @@
+import pytest
+
+from streams.kafka.audit import audit
+from streams.kafka.creation import TOPICS, TopicState
+from streams.settings import Settings
+
+
+def findings(names, changes, replicas=3, cluster=3):
+    def state(name):
+        usual = {key: str(value) for key, value in TOPICS[name].items()}
+        return TopicState(replicas, usual | {"min.insync.replicas": "2"} | changes)
+
+    return audit(Settings(), {name: state(name) for name in names}, cluster)
+
+
+@pytest.mark.parametrize(("replicas", "in_sync"), [(1, 1), (2, 1), (3, 2), (5, 2), (5, 3)])
+def test_sound_topics_pass(replicas, in_sync):
+    assert findings(TOPICS, {"min.insync.replicas": in_sync}, replicas, min(replicas, 3)) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "setting", "value", "remedy"),
+    [
+        ("ledger-changelog", "min.insync.replicas", "1", "2"),
+        ("ledger-changelog", "min.insync.replicas", "3", "2"),
+        ("sites", "unclean.leader.election.enable", "true", "false"),
+        ("reads", "retention.ms", "1209600000", "3153600000000"),
+        ("batches", "retention.ms", "604800000", "1209600000"),
+        ("rejects", "retention.ms", "604800000", "-1"),
+        ("alerts", "retention.bytes", "1000000", "-1"),
+        ("reads", "cleanup.policy", "compact", "delete"),
+    ],
+)
+def test_each_risk_is_named_with_its_remedy(name, setting, value, remedy):
+    ((text, fatal),) = findings([name], {setting: value})
+    assert text.startswith(f"topic duos.{name} has {setting}={value}")
+    assert text.endswith(f"set it to {remedy}") and not fatal
+
+
+def test_topics_with_too_few_replicas_share_a_finding():
+    ((text, _),) = findings(["reads", "links"], {"min.insync.replicas": "1"}, replicas=2)
+    assert text.startswith("topics duos.reads, duos.links have a replication factor of 2")
+    assert "raise it to 3" in text

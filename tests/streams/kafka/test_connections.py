@@ -1,0 +1,70 @@
+"""Faults in aiokafka's connections, shown with one broker."""
+
+import asyncio
+import socket
+from contextlib import ExitStack
+
+import pytest
+import uvloop
+from aiokafka import TopicPartition
+from aiokafka.conn import AIOKafkaConnection, create_conn
+from aiokafka.errors import GroupLoadInProgressError, KafkaConnectionError
+from aiokafka.protocol.commit import OffsetFetchRequest
+from aiokafka.protocol.metadata import MetadataRequest
+
+from streams.kafka.clients import connected, new_admin, new_consumer, new_producer
+from streams.kafka.internals import network_of
+from streams.kafka.topics import ensure_topics
+from tests.support.tcp_relay import TcpRelay
+
+
+def test_a_write_to_a_reset_connection_raises_what_aiokafka_retries(kafka):
+    async def write_until_it_fails(relay):
+        connection = await create_conn(*relay.address.split(":"))
+        # As when the reset arrives just before another task's turn to write.
+        connection._read_task.cancel()
+        relay.reset()
+        while True:
+            connection.send(MetadataRequest([])).close()
+            await asyncio.sleep(0.01)
+
+    with TcpRelay(kafka) as relay, pytest.raises(KafkaConnectionError):
+        uvloop.run(asyncio.wait_for(write_until_it_fails(relay), 20))
+
+
+@pytest.mark.parametrize("new_client", [new_producer, new_consumer, new_admin])
+async def test_silent_brokers_in_the_list_do_not_stop_a_start(kafka, settings, new_client):
+    port = int(kafka.address.rpartition(":")[2])
+    with ExitStack() as held:
+        silent = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(3)]
+        brokers = [f"127.0.0.1:{each.getsockname()[1]}" for each in silent] + [kafka.address]
+        settings = settings.model_copy(update={"brokers": ",".join(brokers)})
+        for _ in range(3):
+            async with connected(settings, client := new_client(settings)):
+                assert [broker.port for broker in network_of(client).cluster.brokers()] == [port]
+
+
+async def test_a_coordinator_that_is_loading_is_not_taken_to_have_no_offsets(
+    kafka, settings, monkeypatch
+):
+    await ensure_topics(settings)
+    partition, send, refusals = (
+        TopicPartition(settings.topic("reads"), 0),
+        AIOKafkaConnection.send,
+        2,
+    )
+
+    async def loading(connection, request, **options):
+        nonlocal refusals
+        reply = await send(connection, request, **options)
+        if isinstance(request, OffsetFetchRequest) and refusals:
+            refusals -= 1
+            reply.topics, reply.error_code = [], GroupLoadInProgressError.errno
+        return reply
+
+    async with connected(settings, new_consumer(settings, group_id=settings.prefix)) as consumer:
+        consumer.assign([partition])
+        await consumer.position(partition)
+        await consumer.commit({partition: 7})
+        monkeypatch.setattr(AIOKafkaConnection, "send", loading)
+        assert await consumer.committed(partition) == 7

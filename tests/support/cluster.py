@@ -1,0 +1,84 @@
+"""Three nodes of Apache Kafka on loopback, which a test may freeze, kill and restart."""
+
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from confluent_kafka import KafkaException
+from confluent_kafka.admin import AdminClient
+
+from streams.broker import Broker
+from streams.broker.apache import Quorum, new_cluster_id
+from tests.support.brokers import new_kafka
+from tests.support.ports import free_port
+from tests.support.workers import eventually
+
+AS_IN_PRODUCTION = {
+    "offsets.topic.replication.factor": "3",
+    "offsets.topic.num.partitions": "3",
+    "transaction.state.log.replication.factor": "3",
+    "transaction.state.log.min.isr": "2",
+    "transaction.state.log.num.partitions": "3",
+    # Kafka's defaults, which decide how long a lost broker goes unnoticed.
+    "broker.heartbeat.interval.ms": "2000",
+    "broker.session.timeout.ms": "9000",
+    # So that a broker which comes back leads again in time for the next fault.
+    "leader.imbalance.check.interval.seconds": "5",
+}
+
+
+class Cluster(Broker):
+    """Each node is a broker and a controller. Use it in a `with`."""
+
+    def __init__(self, directory):
+        quorum = Quorum(new_cluster_id(), {node: free_port() for node in "123"})
+        self.nodes = [
+            new_kafka(directory / node, AS_IN_PRODUCTION | {"node.id": node}, quorum=quorum)
+            for node in quorum.controller_ports
+        ]
+
+    @property
+    def address(self):
+        return ",".join(node.address for node in self.nodes)
+
+    def start(self):
+        # None is ready until two are up.
+        try:
+            with ThreadPoolExecutor() as pool:
+                list(pool.map(lambda node: node.start(), self.nodes))
+            self.wait_until_whole()
+        except BaseException:
+            self.stop()
+            raise
+
+    def stop(self):
+        for node in self.nodes:
+            node.kill()
+
+    @contextmanager
+    def frozen(self, node):
+        os.kill(node.pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.kill(node.pid, signal.SIGCONT)
+
+    def metadata(self, node):
+        admin = AdminClient({"bootstrap.servers": node.address, "log_level": 0})
+        try:
+            return admin.list_topics(timeout=5)
+        except KafkaException as error:
+            raise AssertionError(error) from None
+
+    def wait_until_whole(self):
+        """Until each node knows of all three, and finds every replica in sync."""
+
+        def whole():
+            for metadata in map(self.metadata, self.nodes):
+                assert len(metadata.brokers) == len(self.nodes)
+                for topic in metadata.topics.values():
+                    assert all(len(p.isrs) == len(p.replicas) for p in topic.partitions.values())
+            return True
+
+        eventually(whole, 120, every_s=0.5)

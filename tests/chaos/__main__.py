@@ -1,16 +1,18 @@
-"""`make chaos`: many faults over many reads, counting the accruals that end wrong."""
+"""`make chaos`: many faults on three brokers, counting wrong figures and timing each stall."""
 
 import argparse
 import random
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
-from tests.chaos import faults
+from tests.chaos import cluster_faults, faults
+from tests.chaos.pulse import Pulse
 from tests.chaos.service import Service
-from tests.support.brokers import start_kafka
+from tests.support.cluster import Cluster
 from tests.support.settings import new_settings
 
 
@@ -23,20 +25,29 @@ def with_workers(service, count):
         worker.wait_until_ready()
 
 
-def menu(kafka, rng):
-    """Each fault's name, the numbers of workers that it can start from, and the fault."""
+def menu(cluster, rng):
+    """Each fault's name, the numbers of workers that it can start from, and the fault.
+
+    Its kind is its name up to any colon.
+    """
     steps = faults.INTAKE_STEPS + faults.AGENT_STEPS
     pauses = ("intake.fetched", "agent.drafted", "agent.sent")
+    of_brokers = [
+        *[("broker killed", cluster_faults.kill)] * 2,
+        *[("broker frozen", cluster_faults.freeze)] * 2,
+        ("broker frozen as a worker joins", cluster_faults.freeze_and_join),
+        ("brokers restarted in turn", cluster_faults.restart_each),
+    ]
     return [
-        *((f"kill -9 at {s}", (1, 2), partial(faults.kill_at, step=s)) for s in steps),
-        *((f"SIGSTOP at {s}", (2,), partial(faults.pause_at, step=s)) for s in pauses),
-        *[("kill -9 at random", (1, 2, 3), partial(faults.kill_at_random, rng=rng))] * 3,
-        ("a worker joins", (1, 2), faults.join),
-        ("a worker joins, slow seek", (1, 2), partial(faults.join, slow=True)),
-        ("a worker leaves", (2, 3), faults.leave),
-        ("a worker leaves, slow seek", (2, 3), partial(faults.leave, slow=True)),
-        ("broker killed", (1, 2), partial(faults.restart_broker, kafka=kafka)),
-        ("broker restarted", (1, 2), partial(faults.restart_broker, kafka=kafka, kill=False)),
+        *((f"worker killed: {s}", (1, 2), partial(faults.kill_at, step=s)) for s in steps),
+        *((f"worker frozen: {s}", (2,), partial(faults.pause_at, step=s)) for s in pauses),
+        *[("worker killed: at random", (1, 2, 3), partial(faults.kill_at_random, rng=rng))] * 3,
+        ("worker joins", (1, 2), faults.join),
+        ("worker joins: slow seek", (1, 2), partial(faults.join, slow=True)),
+        ("worker leaves", (2, 3), faults.leave),
+        ("worker leaves: slow seek", (2, 3), partial(faults.leave, slow=True)),
+        *((name, (1, 2), partial(fault, cluster=cluster, rng=rng)) for name, fault in of_brokers),
+        ("reads expired", (1, 2), faults.expire_reads),
         ("changelog refused", (1, 2), faults.refuse_changelog),
         ("disks lost", (1, 2), faults.lose_disks),
         ("stale disk", (1, 2), faults.stale_disk),
@@ -46,45 +57,67 @@ def menu(kafka, rng):
     ]
 
 
-def run(service, kafka, options):
+def kind_of(name):
+    return name.partition(":")[0]
+
+
+def shuffled(choices, rng):
+    """One of each kind comes first, so that a short run has them all."""
+    rng.shuffle(choices)
+    firsts = {kind_of(name): n for n, (name, _, _) in enumerate(choices)}.values()
+    return [choices[n] for n in sorted(range(len(choices)), key=lambda n: n in firsts)]
+
+
+def run(service, cluster, pulse, options):
     rng, choices, wrong, count = random.Random(options.seed), [], set(), 0
+    stalls = defaultdict(list)
     while count < options.faults or service.load.reads < options.reads:
-        if not choices:
-            choices = menu(kafka, rng)
-            rng.shuffle(choices)
+        choices = choices or shuffled(
+            [each for each in menu(cluster, rng) if options.only in each[0]], rng
+        )
         name, sizes, fault = choices.pop()
-        began = time.monotonic()
         running = len(service.running)
         with_workers(service, size := running if running in sizes else rng.choice(sizes))
+        began = pulse.wait()
         fault(service)
         wrong |= set(now_wrong := service.wrong())
+        stalls[kind_of(name)].append(stall_s := pulse.longest_stall_s(began))
         count += 1
         print(
             f"{count:3} {name:32} {size} workers {service.load.reads:9,} reads "
-            f"{len(now_wrong)} wrong {time.monotonic() - began:5.1f} s",
+            f"{len(now_wrong)} wrong, stalled {stall_s:4.1f} s of {time.time() - began:5.1f}",
             flush=True,
         )
     service.remeasure()
     wrong |= set(service.wrong())
     repeats = service.repeats()
+    print("\n| Fault | Times | Longest stall |\n| --- | --- | --- |")
+    for kind, seconds in sorted(stalls.items()):
+        print(f"| {kind.capitalize()} | {len(seconds)} | {max(seconds):.0f} s |")
     print(
-        f"{count} faults over {service.load.reads:,} reads: {len(wrong)} of "
-        f"{len(service.wanted())} accruals wrong, {len(repeats)} revisions or alerts repeated"
+        f"\n{count} faults over {service.load.reads:,} reads: {len(wrong)} wrong among "
+        f"{len(service.wanted())} accruals and their totals, "
+        f"{len(repeats)} revisions or alerts repeated"
     )
     return bool(wrong or repeats)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=54)
-    parser.add_argument("--reads", type=int, default=1_000_000)
-    parser.add_argument("--meters", type=int, default=240)
+    parser.add_argument("--faults", type=int, default=64)
+    parser.add_argument("--reads", type=int, default=0, help="go on until this many are sent")
+    parser.add_argument("--meters", type=int, default=60)
+    parser.add_argument("--standbys", type=int, default=1)
+    parser.add_argument("--only", default="", help="faults with this in their name")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name, start_kafka(Path(name, "kafka")) as kafka:
-        settings = new_settings(kafka, Path(name))
-        with Service(settings, meters=options.meters, seed=options.seed) as service:
-            sys.exit(run(service, kafka, options))
+    with tempfile.TemporaryDirectory() as name, Cluster(Path(name, "kafka")) as cluster:
+        settings = new_settings(cluster, Path(name), standby_replicas=options.standbys)
+        with (
+            Service(settings, meters=options.meters, seed=options.seed) as service,
+            Pulse(service.settings) as pulse,
+        ):
+            sys.exit(run(service, cluster, pulse, options))
 
 
 main()

@@ -1,0 +1,45 @@
+"""Faults in a cluster of three, under load. No worker may exit, and the cluster is left whole."""
+
+from contextlib import contextmanager
+
+from tests.chaos import faults
+
+
+@contextmanager
+def _losing_no_worker(service, cluster):
+    workers = service.running
+    service.feed()
+    yield
+    cluster.wait_until_whole()
+    service.feed()
+    assert all(worker.alive for worker in workers), "a worker exited"
+
+
+def kill(service, cluster, rng):
+    with _losing_no_worker(service, cluster):
+        (node := rng.choice(cluster.nodes)).kill()
+        service.feed()
+        service.assert_right()
+        node.start()
+
+
+def freeze(service, cluster, rng, meanwhile=None):
+    """It stays frozen until every figure is right without it."""
+    with _losing_no_worker(service, cluster), cluster.frozen(rng.choice(cluster.nodes)):
+        if meanwhile:
+            meanwhile(service)
+        service.feed()
+        service.assert_right()
+
+
+def freeze_and_join(service, cluster, rng):
+    freeze(service, cluster, rng, meanwhile=faults.join)
+
+
+def restart_each(service, cluster, rng):
+    with _losing_no_worker(service, cluster):
+        for node in rng.sample(cluster.nodes, len(cluster.nodes)):
+            cluster.wait_until_whole()
+            node.stop()
+            service.feed()
+            node.start()

@@ -143,7 +143,7 @@ class Worker:
             if self.planner.refresh():
                 log.info("the imported schedules have changed; repricing the months they affect")
             offsets = {tp: n for table in self.tables for tp, n in table.offsets().items()}
-            if offsets != published and self.health.problem() is None:
+            if offsets != published and not (self.health.problem() or self._group.rebalancing):
                 await self._group.publish_offsets(published := offsets)
 
     async def _trim_reads(self) -> None:

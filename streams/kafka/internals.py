@@ -11,10 +11,12 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.codec import zstd_encode
 from aiokafka.conn import AIOKafkaConnection, CloseReason, OAuthAuthenticator
 from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.errors import (
     KafkaConnectionError,
     KafkaError,
     ProducerClosed,
+    RebalanceInProgressError,
     SaslAuthenticationFailed,
 )
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
@@ -22,7 +24,7 @@ from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from streams.kafka.failover import FailoverClient
 
 _stock_send, _stock_close = AIOKafkaConnection.send, AIOKafkaConnection.close
-_stock_step = OAuthAuthenticator.step
+_stock_step, _stock_commit = OAuthAuthenticator.step, GroupCoordinator._do_commit_offsets
 
 
 def _send(connection: Any, request: Any, expect_response: bool = True) -> Any:
@@ -50,6 +52,14 @@ async def _step(authenticator: Any, payload: bytes | None) -> Any:
     return await _stock_step(authenticator, payload)
 
 
+async def _commit(coordinator: Any, assignment: Any, offsets: Any) -> None:
+    """Queued behind a request to join, a commit is refused as stale. aiokafka would then join
+    again as a stranger, and the whole group would wait out the session of its old self."""
+    if coordinator._performed_join_prepare:
+        raise RebalanceInProgressError(coordinator.group_id)
+    await _stock_commit(coordinator, assignment, offsets)
+
+
 def _contains_abort_marker(_: Any, batch: Any) -> bool:
     """Compaction can leave a transaction's marker batch empty, on which aiokafka raises."""
     record = next(batch, None)
@@ -60,6 +70,7 @@ for _module in (aiokafka.admin.client, aiokafka.consumer.consumer, aiokafka.prod
     _module.AIOKafkaClient = FailoverClient
 AIOKafkaConnection.send, AIOKafkaConnection.close = _send, _close
 OAuthAuthenticator.step = _step
+GroupCoordinator._do_commit_offsets = _commit
 PartitionRecords._contains_abort_marker = _contains_abort_marker
 # aiokafka has no setting for the level. On our records 1 is quicker than its 3, and no larger.
 zstd_encode.__defaults__ = (1,)
@@ -76,6 +87,8 @@ async def abandon(client: Any) -> None:
     tasks = []
     if isinstance(client, AIOKafkaProducer):
         tasks = [client._sender.sender_task]
+        if client._txn_manager:
+            tasks.append(client._txn_manager._transaction_waiter)
         client._message_accumulator.fail_all(ProducerClosed())
     elif isinstance(client, AIOKafkaConsumer) and client._fetcher:
         names = "_coordination_task", "_heartbeat_task", "_commit_refresh_task"

@@ -6,9 +6,9 @@ from contextlib import ExitStack
 
 import pytest
 import uvloop
-from aiokafka import TopicPartition
+from aiokafka import ConsumerRebalanceListener, TopicPartition
 from aiokafka.conn import AIOKafkaConnection, create_conn
-from aiokafka.errors import GroupLoadInProgressError, KafkaConnectionError
+from aiokafka.errors import CommitFailedError, GroupLoadInProgressError, KafkaConnectionError
 from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
@@ -68,3 +68,40 @@ async def test_a_coordinator_that_is_loading_is_not_taken_to_have_no_offsets(
         await consumer.commit({partition: 7})
         monkeypatch.setattr(AIOKafkaConnection, "send", loading)
         assert await consumer.committed(partition) == 7
+
+
+class SlowToLeave(ConsumerRebalanceListener):
+    def __init__(self):
+        self.asked, self.allowed = asyncio.Event(), asyncio.Event()
+
+    async def on_partitions_revoked(self, revoked):
+        if revoked:
+            self.asked.set()
+            await self.allowed.wait()
+
+    def on_partitions_assigned(self, assigned):
+        pass
+
+
+async def test_a_commit_during_a_rebalance_does_not_cost_a_member_its_place(kafka, settings):
+    """The group would otherwise wait out the session of the member that it had been."""
+    await ensure_topics(settings)
+    slow, reads = SlowToLeave(), [settings.topic("reads")]
+    async with (
+        connected(settings, new_consumer(settings, group_id=settings.prefix)) as one,
+        connected(settings, new_consumer(settings, group_id=settings.prefix)) as other,
+    ):
+        one.subscribe(reads)
+        await one.getmany()
+        other.subscribe(reads, listener=slow)
+        await other.getmany()
+        await one.getmany()
+        member = one._coordinator.member_id
+        one._coordinator.request_rejoin()
+        await slow.asked.wait()
+        committing = asyncio.create_task(one.commit(dict.fromkeys(one.assignment(), 0)))
+        await asyncio.wait([committing], timeout=0.2)
+        slow.allowed.set()
+        with pytest.raises(CommitFailedError):
+            await committing
+        assert one._coordinator.member_id == member

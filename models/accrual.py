@@ -121,7 +121,7 @@ Cause = Literal["late_reads", "corrected_reads", "site_changed", "schedule_chang
 
 @dataclass
 class Restatement:
-    """A change to the total of a month that had ended."""
+    """A change to the total of a month that had ended. `by` is who sent its cause, if known."""
 
     at: datetime
     cause: Cause
@@ -129,6 +129,7 @@ class Restatement:
     previous_gbp: Decimal
     total_gbp: Decimal
     difference_gbp: Decimal
+    by: str | None = None
 
 
 ACCRUAL = TypeAdapter(Accrual)

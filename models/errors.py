@@ -45,4 +45,6 @@ def _in_words(first: ErrorDetails) -> InputError:
         return InputError(f"{field} is missing; add it")
     if first["type"] == "extra_forbidden":
         return InputError(f"{shown(field)} is not a known field; correct its name or remove it")
+    if first["type"] == "string_pattern_mismatch" and not str(first["input"]).isprintable():
+        return InputError(f"{field} {shown(first['input'])} has a control character; remove it")
     return InputError(f"{field} is {shown(first['input'])}: {first['msg']}")

@@ -1,6 +1,7 @@
 """Turns reads into messages for the reads topic."""
 
 from collections.abc import Iterator
+from hashlib import blake2b
 from typing import NamedTuple
 
 import msgspec
@@ -10,6 +11,10 @@ from models.mpan import mpan_text
 from models.reads import CHANNEL_FIELDS, Reads, recorded_at_of, run_ends
 from models.settlement import Ints, locate, start_of
 from models.site import Site
+
+BY, CHANGE, IF_MATCH = "duos-by", "duos-change", "duos-if-match"
+"""Record headers: who sent it; and for a site, an id to ask after, and the tag it must replace."""
+NO_SITE = "none"
 
 
 class Message(NamedTuple):
@@ -22,6 +27,11 @@ def site_message(site: Site) -> Message:
     if thresholds := site.thresholds.given():
         fields["thresholds"] = thresholds
     return Message(site.mpan.encode(), msgspec.json.encode(fields))
+
+
+def site_tag(site: Site | None) -> str:
+    """Equal for equal registrations."""
+    return blake2b(site_message(site).value, digest_size=10).hexdigest() if site else NO_SITE
 
 
 def read_messages(reads: Reads) -> Iterator[Message]:

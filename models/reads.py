@@ -82,3 +82,8 @@ def run_ends(*columns: Ints) -> NDArray[np.bool_]:
     ends = np.ones(len(columns[0]), dtype=bool)
     ends[:-1] = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
     return ends
+
+
+def arrived_by(ranks: Ints, arrival: datetime) -> Ints:
+    """No value was recorded after it arrived. If it counted so, no correction could beat it."""
+    return np.minimum(ranks, rank_of(arrival, actual=False) + (ranks & 1))

@@ -1,10 +1,10 @@
 """What the HTTP API answers, where that is not a message from a topic."""
 
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Generic, Literal, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, JsonValue
 
 from models.alert import Alert
 from models.site import Site
@@ -43,6 +43,8 @@ class Identity(BaseModel):
 
 class AlertEntry(Alert):
     open: bool = Field(description="Raised, and its cause still stands.")
+    acknowledged_at: datetime | None = None
+    acknowledged_by: str | None = None
 
 
 class PortfolioRow(BaseModel):
@@ -86,6 +88,18 @@ class SiteReceipt(BaseModel):
     site: Site
     priceable: bool = Field(description="Whether its terms can be priced now.")
     warnings: list[str]
+
+
+class FieldChange(BaseModel):
+    field: str = Field(description="Such as budget_gbp or terms.0.mic_kva.")
+    before: JsonValue
+    after: JsonValue
+
+
+class SiteChange(BaseModel):
+    at: datetime
+    by: str | None = Field(description="Null if it came from a producer that gave no name.")
+    changes: list[FieldChange]
 
 
 class LeftOut(BaseModel):

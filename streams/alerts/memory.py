@@ -1,5 +1,7 @@
 """What a month, and a meter, remember of the alerts that they have fired."""
 
+from datetime import datetime
+
 import msgspec
 
 from models.settlement import Month
@@ -18,6 +20,8 @@ class Fired(msgspec.Struct, array_like=True, gc=False):
     """Its resolution has been published, which happens once even if it reopens."""
     second_row: bool = False
     """It is about the export of an MSID that also imports."""
+    acknowledged: tuple[datetime, str] | None = None
+    """When, and by whom."""
 
 
 class Told(msgspec.Struct, array_like=True, gc=False):

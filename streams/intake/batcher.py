@@ -10,11 +10,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from models.errors import InputError, explain
+from models.messages import BY, CHANGE, IF_MATCH
 from models.read_message import MAX_MESSAGE_BYTES
+from models.reads import arrived_by
 from models.reject import Reject
 from models.settlement import EPOCH, Ints
 from models.site import Site
 from streams.intake.decoding import decode_reads
+from streams.intake.headers import by_author, header
 from streams.intake.unwrapping import Unwrapper, key_of, maybe_framed, value_of
 from streams.kafka.clients import MAX_RECORD_BYTES
 from streams.kafka.topics import TopicLayout
@@ -84,12 +87,17 @@ class Batcher:
 
     def _reads(self, source: str, messages: list[Any]) -> None:
         now = self._clock()
+        for by, run in by_author(messages):
+            self._reads_by(by, source, run, now)
+
+    def _reads_by(self, by: str, source: str, messages: list[Any], now: datetime) -> None:
         now_ms = int(now.timestamp() * 1000)
         times = np.array([message.timestamp or 0 for message in messages])
-        # A producer's clock may be unset or wild, and a value from the future beats any correction.
+        # A producer's clock may be unset or wild.
         times[(times <= 0) | (times > now_ms + FUTURE // timedelta(milliseconds=1))] = now_ms
         payloads, unreadable = self._payloads(messages)
         rows, tags, errors = decode_reads(payloads, times * 2000 + 1, now + FUTURE)
+        rows["rank"] = arrived_by(rows["rank"], now)
         for n, error in (errors | unreadable).items():
             self._reject(messages[n], error, payloads[n])
             metrics.READS.labels("rejected").inc()
@@ -102,6 +110,7 @@ class Batcher:
             part = Part(
                 source, first_ms, latest_ms, offsets[mine].tobytes(), rows.take(mine).tobytes()
             )
+            part.by = by
             self._parts[target].append(part)
 
     def _payloads(self, messages: list[Any]) -> tuple[list[bytes], dict[int, Exception]]:
@@ -130,6 +139,9 @@ class Batcher:
                 self._reject(message, error, payload)
             else:
                 part = self._part(parts, source, registration.mpan, message)
+                registration.by, registration.change, registration.if_match = (
+                    header(message, name) for name in (BY, CHANGE, IF_MATCH)
+                )
                 part.registrations.append(registration)
 
     def _links(self, source: str, messages: list[Any]) -> None:

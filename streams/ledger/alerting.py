@@ -9,6 +9,7 @@ from streams.alerts.pattern import check_peak_band
 from streams.alerts.review import Review
 from streams.alerts.spending import check_reactive, check_restated
 from streams.ledger import records
+from streams.ledger.batches import Acknowledgement
 from streams.ledger.commit import Commit, MonthUpdate
 from streams.ledger.history import measured
 from streams.ledger.records import Profile
@@ -120,3 +121,11 @@ def keep_review(commit: Commit, update: MonthUpdate, review: Review) -> None:
     for alert, text in zip(review.alerts, texts[-len(review.alerts) :], strict=True):
         commit.draft.outputs["alerts"].append((update.mpan.encode(), text))
         commit.draft.tally["alerts", alert.kind, alert.status] += 1
+
+
+def acknowledge(commit: Commit, order: Acknowledgement) -> None:
+    """The first to acknowledge an alert stays on record."""
+    record = commit.reader.month(order.mpan, order.month)
+    if record and (fired := record.fired.get(order.alert_id)) and not fired.acknowledged:
+        fired.acknowledged = order.at, order.by
+        commit.writes[records.month_key(order.mpan, order.month)] = pack(record)

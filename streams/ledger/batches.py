@@ -29,6 +29,11 @@ class Registration(msgspec.Struct, array_like=True):
     mpan: str
     profile: Profile | None
     timestamp_ms: int
+    by: str = ""
+    change: str = ""
+    """An id, under which the outcome is kept for whoever sent it."""
+    if_match: str = ""
+    """It is passed over unless the site in force has this tag."""
 
 
 class Copy(msgspec.Struct, array_like=True):
@@ -52,6 +57,14 @@ class BookingOrder(msgspec.Struct, array_like=True):
     by: str
 
 
+class Acknowledgement(msgspec.Struct, array_like=True):
+    mpan: str
+    month: Month
+    alert_id: str
+    at: datetime
+    by: str
+
+
 class Part(msgspec.Struct, array_like=True):
     """Items from one partition of one input topic, in order. Only one kind is present."""
 
@@ -64,6 +77,9 @@ class Part(msgspec.Struct, array_like=True):
     registrations: list[Registration] = []
     copies: list[Copy] = []
     booking: BookingOrder | None = None
+    acknowledgement: Acknowledgement | None = None
+    by: str = ""
+    """Who sent the rows."""
 
 
 Marks = dict[str, tuple[int, int]]

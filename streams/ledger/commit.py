@@ -1,13 +1,13 @@
 """The context of one commit's work, and the months that it touches."""
 
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Literal
 
 from models.accrual import Cause
 from models.errors import InputError
 from models.messages import read_messages
-from models.reads import Reads
+from models.reads import Reads, arrived_by
 from models.reject import Reject
 from models.settlement import Month, half_hour_of, uk_date
 from models.site import Term
@@ -20,7 +20,7 @@ from streams.ledger.totals.writer import TotalsWriter
 from streams.runtime.state import Draft, pack
 from tariffs.pricing.days import shared_with
 from tariffs.pricing.measure import PAIRED_EXPORT
-from tariffs.pricing.plan import Plan
+from tariffs.pricing.plan import DIGEST_BYTES, Plan
 from tariffs.pricing.planner import Planner
 from tariffs.pricing.share import Share
 from tariffs.pricing.usage import Usage, no_usage
@@ -60,6 +60,8 @@ class MonthUpdate:
     """An earlier month's reads have changed, and with them this one's estimate."""
     moved_by: MovementCause | None = None
     """What a movement is put down to, if not `cause`."""
+    by: str = ""
+    """Who sent the reads or the registration."""
     waited_s: int = 0
     """How long the month had gone without a newer read, or -1 if these are its first."""
 
@@ -82,6 +84,29 @@ class Commit:
         self.today = uk_date(now)
         self.month = Month.of(self.today)
         self.totals = TotalsWriter(draft)
+        self.senders: dict[int, str] = {}
+        """Who sent each MPAN's reads in hand, where they gave a name."""
+
+    def stored_month(self, mpan: str, month: Month, stored: bytes | None) -> MonthRecord | None:
+        """For a month that is about to be changed."""
+        record = records.parse_month(stored)
+        # Only format 1 has a fingerprint with no method in it.
+        if record and len(record.fingerprint) == DIGEST_BYTES:
+            self._cap_ranks(mpan, month, record)
+        return record
+
+    def load_month(self, mpan: str, month: Month) -> MonthRecord | None:
+        return self.stored_month(mpan, month, self.draft.get(records.month_key(mpan, month)))
+
+    def _cap_ranks(self, mpan: str, month: Month, record: MonthRecord) -> None:
+        """Format 1 kept a `recorded_at` later than any arrival, which nothing could beat."""
+        keys = [records.day_key(mpan, day) for day in records.days_in(month, record.days)]
+        last_arrival = datetime.fromtimestamp(record.last_read_at + 1, UTC)
+        for key, stored in zip(keys, self.draft.get_many(keys) if keys else (), strict=True):
+            rows, _ = records.parse_days([stored], [0])
+            rows["rank"] = arrived_by(rows["rank"], last_arrival)
+            if (capped := records.day_record(rows)) != stored:
+                self.writes[key] = capped
 
     def save_meter(self, mpan: str, meter: Meter) -> None:
         kept = meter.profile or meter.months or meter.linked

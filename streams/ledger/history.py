@@ -38,7 +38,7 @@ def pass_history_on(
         if later := pending.get(month, {}).get(update.mpan):
             later.new_history = True
             return
-        record = commit.reader.month(update.mpan, month)
+        record = commit.load_month(update.mpan, month)
         if record and not record.closed:
             later = MonthUpdate(update.mpan, month, update.meter, record, "time", new_history=True)
             later.moved_by = update.moved_by or update.cause

@@ -7,6 +7,7 @@ import numpy as np
 
 from models.reads import ROW, Reads, run_ends
 from streams.ledger import records
+from streams.ledger.alerting import acknowledge
 from streams.ledger.batches import Marks, Part, already_taken, mark_taken, parse_batch, parse_marks
 from streams.ledger.commit import Commit, LedgerSettings
 from streams.ledger.links import take_links
@@ -49,10 +50,14 @@ class Ledger:
                 if part.rows:
                     fresh = self._take_reads(commit, part, marks, pending)
                     rows += len(fresh)
-                    meters.update(fresh["mpan"][run_ends(fresh["mpan"])].tolist())
+                    meters.update(mpans := fresh["mpan"][run_ends(fresh["mpan"])].tolist())
+                    if part.by:
+                        commit.senders |= dict.fromkeys(mpans, part.by)
                 elif part.booking:
                     self._file(commit, pending)
                     commit.totals.book(part.booking)
+                elif part.acknowledgement:
+                    acknowledge(commit, part.acknowledgement)
                 elif not (finished := self._take_changes(commit, part, marks, pending)):
                     break
             taken += finished
@@ -95,6 +100,7 @@ class Ledger:
             pending.clear()
             self.newest_half_hour = max(self.newest_half_hour, int(reads["half_hour"].max()))
             settle(commit, file_reads(commit, reads))
+            commit.senders.clear()
 
     def _take_reads(self, commit: Commit, part: Part, marks: Marks, pending: list[bytes]) -> Reads:
         reads, repeated = np.frombuffer(part.rows, ROW), already_taken(part, marks)

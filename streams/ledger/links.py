@@ -54,7 +54,7 @@ def file_copies(commit: Commit, copies: list[Copy]) -> list[MonthUpdate]:
         mpan, month = copy.mpan, Month.of(copy.day)
         if not (update := updates.get((mpan, month))):
             meter = meters.setdefault(mpan, commit.reader.meter(mpan))
-            record = commit.reader.month(mpan, month)
+            record = commit.load_month(mpan, month)
             if not (record or copy.record):
                 continue
             record = record or commit.open_month(mpan, meter, month)

@@ -28,7 +28,7 @@ def revisit(
 ) -> Iterator[MonthUpdate]:
     """An update for each of the months that can still be repriced."""
     for month in months:
-        if record := commit.reader.month(mpan, month):
+        if record := commit.load_month(mpan, month):
             update = MonthUpdate(mpan, month, meter, record, cause)
             if not record.closed:
                 yield update

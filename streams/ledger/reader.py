@@ -18,17 +18,17 @@ from tariffs.pricing.plan import Plan
 
 class LedgerReader:
     def __init__(self, state: Lookup) -> None:
-        self._state = state
+        self.state = state
 
     def meter(self, mpan: str) -> Meter:
-        return records.parse_meter(self._state.get(records.meter_key(mpan)))
+        return records.parse_meter(self.state.get(records.meter_key(mpan)))
 
     def site(self, mpan: str) -> Site | None:
         profile = self.meter(mpan).profile
         return profile.site(mpan) if profile else None
 
     def month(self, mpan: str, month: Month) -> MonthRecord | None:
-        return records.parse_month(self._state.get(records.month_key(mpan, month)))
+        return records.parse_month(self.state.get(records.month_key(mpan, month)))
 
     def accrual(self, mpan: str, month: Month) -> Accrual | None:
         record = self.month(mpan, month)
@@ -36,13 +36,13 @@ class LedgerReader:
 
     def alerts(self, mpan: str, month: Month) -> list[Alert]:
         """As published, oldest first. `MonthRecord.fired` says which are still open."""
-        return records.parse_alerts(self._state.get(records.alerts_key(mpan, month)))
+        return records.parse_alerts(self.state.get(records.alerts_key(mpan, month)))
 
     def waiting_mpans(self) -> int:
         return self.count(records.WAITING_MPANS)
 
     def count(self, key: bytes) -> int:
-        stored = self._state.get(key)
+        stored = self.state.get(key)
         return msgspec.msgpack.decode(body(stored), type=int) if stored else 0
 
     def account(self, mpan: str, plan: Plan, record: MonthRecord) -> Account:
@@ -54,7 +54,7 @@ class LedgerReader:
         ]
         if not wanted:
             return Account(mpan, plan)
-        stored = self._state.get_many([records.day_key(mpan, *each) for each in wanted])
+        stored = self.state.get_many([records.day_key(mpan, *each) for each in wanted])
         rows, counts = records.parse_days(stored, [int(source or mpan) for _, source in wanted])
         parts = np.split(rows, counts.cumsum()[:-1])
         return Account(

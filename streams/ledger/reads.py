@@ -125,8 +125,10 @@ def _updates(
     updates = {}
     for (number, month), text in zip(months, stored, strict=True):
         mpan, meter = mpans[number], meters[number]
-        record = records.parse_month(text) or commit.open_month(mpan, meter, month)
-        updates[number, month] = MonthUpdate(mpan, month, meter, record, "late_reads")
+        record = commit.stored_month(mpan, month, text) or commit.open_month(mpan, meter, month)
+        updates[number, month] = MonthUpdate(
+            mpan, month, meter, record, "late_reads", by=commit.senders.get(number, "")
+        )
     return [updates[owner] for owner in owners]
 
 

@@ -22,16 +22,18 @@ def restate(commit: Commit, update: MonthUpdate, accrual: Accrual) -> Restatemen
         or update.cause == "time"
     ):
         return None
-    history = record.restatements
+    history, by = record.restatements, update.by or None
     # A file of late reads arrives over many commits, but is one event to whoever posts it.
     if (
         history
         and history[-1].cause == update.cause == "late_reads"
-        and history[-1].total_gbp == previous
+        and (history[-1].total_gbp, history[-1].by) == (previous, by)
         and commit.now - history[-1].at < _ONE_DELIVERY
     ):
         previous = history.pop().previous_gbp
     history.append(
-        Restatement(commit.now, update.cause, accrual.revision, previous, total, total - previous)
+        Restatement(
+            commit.now, update.cause, accrual.revision, previous, total, total - previous, by
+        )
     )
     return history[-1]

@@ -1,8 +1,10 @@
 """Registers and deletes sites."""
 
+from models.messages import site_tag
 from models.site import named_in
 from streams.ledger import records
 from streams.ledger.batches import Registration
+from streams.ledger.changes import note_change
 from streams.ledger.commit import Commit, MonthUpdate
 from streams.ledger.links import drop_unlinked, relink, send_terms
 from streams.ledger.months import first_month, forget, open_silent_months, revisit
@@ -16,7 +18,12 @@ def register(commit: Commit, registration: Registration, source: str) -> None:
     mpan = registration.mpan
     meter = commit.reader.meter(mpan)
     # Offsets order one partition's messages. Between partitions only the timestamps can.
-    if source != meter.registered_from and registration.timestamp_ms < meter.registered_ms:
+    applied = source == meter.registered_from or registration.timestamp_ms >= meter.registered_ms
+    if registration.if_match:
+        current = meter.profile.site(mpan) if meter.profile else None
+        applied = applied and registration.if_match == site_tag(current)
+    note_change(commit.draft, meter, registration, commit.now, applied=applied)
+    if not applied:
         return
     old, old_terms = meter.profile, meter.terms
     since_s = meter.since_s or meter.registered_ms // 1000
@@ -37,16 +44,17 @@ def register(commit: Commit, registration: Registration, source: str) -> None:
     meter.since = meter.since or commit.month
     commit.save_meter(mpan, meter)
     if new != old:
-        _reprice(commit, mpan, meter, old)
+        _reprice(commit, mpan, meter, old, registration.by)
 
 
-def _reprice(commit: Commit, mpan: str, meter: Meter, old: Profile | None) -> None:
+def _reprice(commit: Commit, mpan: str, meter: Meter, old: Profile | None, by: str) -> None:
     updates = list(revisit(commit, mpan, meter, meter.months, "site_changed"))
     for update in updates:
         if old and update.month < commit.month and not update.record.judged_by:
             update.record.judged_by = old.budget_gbp, old.thresholds_json
     updates += open_silent_months(commit, mpan, meter, first_month(commit, meter))
     for update in updates:
+        update.by = by
         update.moved_by = "site_changed" if old else "new_site"
         update.new_history = update.new_history or not old
     settle(commit, updates)

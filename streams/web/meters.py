@@ -1,8 +1,10 @@
 """Questions about MPANs, answered from the ledger. A customer is told only of their own."""
 
 import asyncio
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 from typing import Generic, TypeVar
 
@@ -13,6 +15,7 @@ from models.accrual import Accrual, Restatement, parse_accrual
 from models.advice import Advice
 from models.breakdown import Day, HalfHour
 from models.replies import AlertEntry, Breakdown
+from models.roles import ROLES
 from models.settlement import Month, uk_date
 from models.site import Site
 from streams import clock
@@ -33,18 +36,30 @@ def visible(meter: Meter, customer: str | None) -> bool:
     return customer is None or (meter.profile is not None and meter.profile.customer == customer)
 
 
+def unknown(mpan: str) -> HTTPException:
+    return HTTPException(404, f"MPAN {mpan} is not known; check it, or register it")
+
+
+def named_to(customer: str | None, by: str | None) -> str | None:
+    """A customer is not told the name of another, who may have had the site before."""
+    token = re.fullmatch(rf"(.*) \(({'|'.join(ROLES)})\)", by or "")
+    return "another customer" if customer and token and token[1] != customer else by or None
+
+
 def alert_entries(
     reader: LedgerReader, mpan: str, month: Month, customer: str | None
 ) -> list[AlertEntry]:
     """Oldest first. Those raised while the site was someone else's stay theirs."""
     alerts = reader.alerts(mpan, month)
     record = reader.month(mpan, month) if alerts else None
-    still_open = {key for key, fired in record.fired.items() if fired.open} if record else set()
-    return [
-        AlertEntry(**dict(alert), open=alert.id in still_open)
-        for alert in alerts
-        if customer is None or alert.customer in (None, customer)
-    ]
+    entries = []
+    for alert in alerts:
+        if customer is None or alert.customer in (None, customer):
+            fired = record.fired.get(alert.id) if record else None
+            entries.append(entry := AlertEntry(**dict(alert), open=bool(fired and fired.open)))
+            if fired and fired.acknowledged:
+                entry.acknowledged_at, entry.acknowledged_by = fired.acknowledged
+    return entries
 
 
 class MeterQuestion(Question[A], Generic[A]):
@@ -57,7 +72,7 @@ class MeterQuestion(Question[A], Generic[A]):
             reader = LedgerReader(shard.store)
             meter = reader.meter(self.mpan)
             if not (visible(meter, self.customer) and (meter.profile or meter.months)):
-                raise HTTPException(404, f"MPAN {self.mpan} is not known; check it, or register it")
+                raise unknown(self.mpan)
             if not meter.profile:
                 raise HTTPException(
                     404,
@@ -124,7 +139,8 @@ class RestatementsOf(MonthQuestion[list[Restatement]]):
 
     async def answer(self, worker: Worker, partitions: list[int]) -> list[Restatement]:
         with self.opened(worker) as (reader, meter):
-            return self.record(reader, meter).restatements
+            restatements = self.record(reader, meter).restatements
+        return [replace(each, by=named_to(self.customer, each.by)) for each in restatements]
 
 
 class DaysOf(MonthQuestion[Breakdown[Day]]):

@@ -59,7 +59,7 @@ class Rig:
     def read(self, *messages):
         self.send("reads", [(None, message) for message in messages])
 
-    def send(self, topic, messages, partition=0):
+    def send(self, topic, messages, partition=0, **headers):
         records = []
         for key, value in messages:
             payload = json.dumps(value).encode() if isinstance(value, dict) else value
@@ -71,6 +71,9 @@ class Rig:
                     timestamp=int(self.now.timestamp() * 1000),
                     key=key.encode() if isinstance(key, str) else key,
                     value=payload,
+                    headers=[
+                        (f"duos-{k.replace('_', '-')}", v.encode()) for k, v in headers.items()
+                    ],
                     serialized_value_size=len(payload or b""),
                 )
             )

@@ -1,8 +1,6 @@
 """Books a month on every partition, and lists what was booked and what has moved since."""
 
-import asyncio
 import heapq
-import time
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,18 +14,16 @@ from models.accrual import gbp
 from models.settlement import Month
 from models.totals import Booking, Movement
 from streams import clock
-from streams.delivery.customers import kafka_in_time
 from streams.ledger import reader
 from streams.ledger.batches import BookingOrder, Part
 from streams.ledger.reader import LedgerReader
 from streams.ledger.totals import records
 from streams.runtime.shard import Unavailable
-from streams.runtime.state import Store, pack
+from streams.runtime.state import Store
 from streams.web.cluster import Cluster, Question
+from streams.web.orders import for_a_while, send_order
 from streams.web.paging import Listing, Position
 from streams.worker import Worker
-
-WAIT_S = 20
 
 
 class Books(BaseModel):
@@ -118,22 +114,14 @@ async def book(cluster: Cluster, month: Month, by: str) -> Booking:
     if not books.whole:
         raise Unavailable("the totals are being built after an upgrade; book once they are whole")
     order = BookingOrder(month, books.last_number + 1, uuid.uuid4().hex[:12], clock.now(), by)
-    record = pack([Part("bookings", 0, 0, b"", booking=order)])
-    async with kafka_in_time():
-        await asyncio.gather(
-            *(
-                worker.producer.send_and_wait(worker.settings.topic("batches"), record, partition=n)
-                for n in range(worker.ledger.partitions)
-            )
-        )
-    deadline = time.monotonic() + WAIT_S
-    while time.monotonic() < deadline:
+    part = Part("bookings", 0, 0, b"", booking=order)
+    await send_order(worker, part, range(worker.ledger.partitions))
+    async for _ in for_a_while():
         books = await MonthBooks.of(cluster, month)
         if order.token in books.bookings:
             return books.bookings[order.token]
         if any(each.number >= order.number for each in books.bookings.values()):
             raise HTTPException(409, f"someone else booked {month} at the same moment; see theirs")
-        await asyncio.sleep(0.1)
     raise Unavailable(
         f"the booking is waiting behind a backlog of reads; `duos book {month} --show` lists it "
         "once it is made"

@@ -8,10 +8,13 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from models.accrual import Accrual, Restatement
 from models.advice import Advice
 from models.breakdown import Day, HalfHour
-from models.errors import InputError
+from models.errors import InputError, shown
 from models.replies import AlertEntry, Breakdown, Items
 from models.settlement import Month
-from streams.web.context import Anyone, Caller, MonthPath, MpanPath
+from streams import clock
+from streams.ledger.batches import Acknowledgement, Part
+from streams.runtime.shard import Unavailable
+from streams.web.context import Anyone, Caller, Manager, MonthPath, MpanPath
 from streams.web.meters import (
     AccrualOf,
     AccrualsOf,
@@ -21,6 +24,7 @@ from streams.web.meters import (
     HalfHoursOf,
     RestatementsOf,
 )
+from streams.web.orders import for_a_while, send_order
 
 router = APIRouter(prefix="/mpans/{mpan}", tags=["MPANs"])
 
@@ -84,6 +88,25 @@ async def list_mpan_alerts(
     """Alerts and their resolutions, newest first."""
     question = AlertsOf(mpan=mpan, month=Month.parse(month) if month else None)
     return Items(items=await caller.ask(question))
+
+
+@router.post("/alerts/{id}/acknowledge")
+async def acknowledge_alert(caller: Manager, mpan: MpanPath, id: str) -> AlertEntry:
+    """Note that someone has seen to it. It stays open for as long as its cause stands."""
+
+    async def find() -> AlertEntry:
+        for alert in await caller.ask(AlertsOf(mpan=mpan)):
+            if alert.id == id and alert.status == "raised":
+                return alert
+        raise HTTPException(404, f"MPAN {mpan} has raised no alert {shown(id)}; check the id")
+
+    order = Acknowledgement(mpan, Month.parse((await find()).month), id, clock.now(), caller.name)
+    part = Part("acknowledgements", 0, 0, b"", acknowledgement=order)
+    await send_order(caller.worker, part, [caller.worker.partition_of(mpan)])
+    async for _ in for_a_while():
+        if (alert := await find()).acknowledged_at:
+            return alert
+    raise Unavailable("the acknowledgement is waiting behind a backlog of reads; look again soon")
 
 
 @router.get("/advice")

@@ -26,7 +26,7 @@ from streams.feeds.options import (
 from streams.intake.batcher import FUTURE
 from streams.kafka.publisher import publish
 from streams.web.access import MAX_UPLOAD_BYTES
-from streams.web.context import Anyone, Caller
+from streams.web.context import Caller, Editor
 from streams.web.uploads.protocol import BODY_NAME, Chunk
 from streams.web.uploads.queue import UploadQueue
 
@@ -92,7 +92,7 @@ def _devices(pairs: list[str]) -> dict[str, str]:
 
 @router.post("/reads", openapi_extra={"requestBody": _BODY})
 async def post_reads(
-    caller: Anyone, given: Annotated[FileOptions, Query()], request: Request, response: Response
+    caller: Editor, given: Annotated[FileOptions, Query()], request: Request, response: Response
 ) -> ReadsReceipt:
     """Answers once Kafka has acknowledged the good rows, and lists the bad ones.
 

@@ -1,24 +1,25 @@
 """Registrations. A write goes to the sites topic, and is readable once the ledger has taken it."""
 
+import json
 from datetime import date
-from typing import cast
+from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Request
+from fastapi import APIRouter, Header, HTTPException, Request, Response
 from pydantic import ValidationError
 from pydantic_core import from_json
 
 from models.errors import InputError, explain
-from models.messages import Message, site_message
+from models.messages import site_message, site_tag
 from models.mpan import parse_mpan, parse_supply
-from models.read_message import MAX_MESSAGE_BYTES
-from models.replies import SiteReceipt
+from models.replies import Items, SiteChange, SiteReceipt
 from models.settlement import FIRST_YEAR, LAST_YEAR, Month, uk_date
 from models.site import Site
 from streams import clock
-from streams.kafka.publisher import publish
-from streams.ledger.commit import links_on
-from streams.web.context import Anyone, MpanPath, Operator
-from streams.web.meters import SiteOf
+from streams.web.context import Anyone, Caller, Manager, MpanPath, Operator
+from streams.web.meters import SiteOf, unknown
+from streams.web.sites.history import HistoryOf
+from streams.web.sites.rights import permitted
+from streams.web.sites.writing import change_site, publish_site
 from streams.worker import Worker
 from tariffs.pricing.rate_card import rate_card
 
@@ -27,52 +28,131 @@ _BODY = {
     "required": True,
     "content": {"application/json": {"schema": {"$ref": "#/components/schemas/Site"}}},
 }
+_PATCH = {
+    "required": True,
+    "description": "The fields to change. Null removes one, or restores its default.",
+    "content": {
+        kind: {"schema": {"type": "object"}}
+        for kind in ("application/merge-patch+json", "application/json")
+    },
+}
+IfMatch = Annotated[str | None, Header(description="412 unless the site still has this ETag.")]
+IfNoneMatch = Annotated[str | None, Header(description="With *, 412 if the site exists.")]
 
 
 @router.get("")
-async def get_site(caller: Anyone, mpan: MpanPath) -> Site:
-    """The registration in force."""
-    return await caller.ask(SiteOf(mpan=mpan))
+async def get_site(caller: Anyone, mpan: MpanPath, response: Response) -> Site:
+    """The registration in force, with its ETag."""
+    site = await caller.ask(SiteOf(mpan=mpan))
+    response.headers["ETag"] = _etag(site)
+    return site
+
+
+@router.get("/history")
+async def list_site_changes(caller: Anyone, mpan: MpanPath) -> Items[SiteChange]:
+    """The last hundred changes, newest first, with who made each."""
+    return Items(items=await caller.ask(HistoryOf(mpan=mpan)))
 
 
 @router.put("", openapi_extra={"requestBody": _BODY})
-async def put_site(caller: Anyone, mpan: MpanPath, request: Request) -> SiteReceipt:
+async def put_site(
+    caller: Manager,
+    mpan: MpanPath,
+    request: Request,
+    response: Response,
+    if_match: IfMatch = None,
+    if_none_match: IfNoneMatch = None,
+) -> SiteReceipt:
     """Replace the whole registration. Terms that cannot be priced are accepted, with a warning.
 
     A customer may change only a site of their own, and neither its customer nor its links.
     """
-    current = await caller.ask(SiteOf(mpan=mpan)) if caller.customer is not None else None
-    site = _parse(await request.body(), request.path_params["mpan"])
-    if current:
-        if site.customer not in (None, current.customer):
-            raise HTTPException(403, "only the operator may move a site to another customer")
-        if _links_differ(site, current):
-            raise HTTPException(403, "only the operator may change billed_with or import_mpan")
-        site = site.model_copy(update={"customer": current.customer})
-    message = site_message(site)
-    if len(message.value) > MAX_MESSAGE_BYTES:
-        raise HTTPException(
-            413, f"the site is over the limit of {MAX_MESSAGE_BYTES:,} bytes; leave out old terms"
-        )
-    receipt = _receipt(caller.worker, site)
-    await publish(caller.worker.producer, caller.worker.settings.topic("sites"), [message])
-    return receipt
+    known = await caller.ask(SiteOf(mpan=mpan)) if caller.customer is not None else None
+    wanted = _site(_object(await request.body()), request.path_params["mpan"])
+
+    def make(current: Site | None) -> Site:
+        _check(caller, mpan, current, if_match, if_none_match)
+        return permitted(caller, wanted, current)
+
+    if if_match or if_none_match or caller.role == "manager":
+        site = await change_site(caller, mpan, make)
+    else:
+        await publish_site(caller, mpan, site := make(known))
+    response.headers["ETag"] = _etag(site)
+    return _receipt(caller.worker, site)
+
+
+@router.patch("", openapi_extra={"requestBody": _PATCH})
+async def patch_site(
+    caller: Manager, mpan: MpanPath, request: Request, response: Response, if_match: IfMatch = None
+) -> SiteReceipt:
+    """Change some fields, by JSON Merge Patch. It answers once the change is in force."""
+    patch = _object(await request.body())
+
+    def make(current: Site | None) -> Site:
+        if current is None:
+            raise unknown(mpan)
+        _check(caller, mpan, current, if_match, None)
+        fields = _merged(json.loads(site_message(current).value), patch)
+        return permitted(caller, _site(fields, request.path_params["mpan"]), current)
+
+    site = await change_site(caller, mpan, make)
+    response.headers["ETag"] = _etag(site)
+    return _receipt(caller.worker, site)
 
 
 @router.delete("", status_code=204)
 async def delete_site(caller: Operator, mpan: MpanPath) -> None:
     """Erase the registration, and the MPAN's reads, accruals and alerts. Operator only."""
-    tombstone = Message(mpan.encode(), cast(bytes, None))
-    await publish(caller.worker.producer, caller.worker.settings.topic("sites"), [tombstone])
+    await publish_site(caller, mpan, None)
 
 
-def _parse(body: bytes, from_path: str) -> Site:
+def _etag(site: Site) -> str:
+    return f'"{site_tag(site)}"'
+
+
+def _check(
+    caller: Caller, mpan: str, current: Site | None, if_match: str | None, if_none_match: str | None
+) -> None:
+    def names_current(header: str) -> bool:
+        # A proxy that compresses replies marks their tags as weak.
+        tags = {tag.strip().removeprefix("W/").strip('"') for tag in header.split(",")}
+        return current is not None and bool(tags & {"*", site_tag(current)})
+
+    if caller.customer is not None and (current is None or current.customer != caller.customer):
+        raise unknown(mpan)
+    if if_match and not names_current(if_match):
+        raise HTTPException(
+            412, "the site has changed since it was fetched; fetch it, and try again"
+        )
+    if if_none_match and names_current(if_none_match):
+        raise HTTPException(412, f"MPAN {mpan} is already registered; change it instead")
+
+
+def _merged(target: Any, patch: Any) -> Any:
+    """RFC 7396."""
+    if not isinstance(patch, dict):
+        return patch
+    merged = dict(target) if isinstance(target, dict) else {}
+    for name, value in patch.items():
+        if value is None:
+            merged.pop(name, None)
+        else:
+            merged[name] = _merged(merged.get(name), value)
+    return merged
+
+
+def _object(body: bytes) -> dict[str, Any]:
     try:
         fields = from_json(body.removeprefix(b"\xef\xbb\xbf"))
     except ValueError as error:
         raise InputError(f"the body is not JSON ({error}); send one object in UTF-8") from None
     if not isinstance(fields, dict):
         raise InputError("the body is not a JSON object; send the site as one")
+    return fields
+
+
+def _site(fields: dict[str, Any], from_path: str) -> Site:
     stated = parse_supply(fields.get("mpan", from_path))
     if stated.mpan != parse_mpan(from_path):
         raise InputError(f"the body is for MPAN {stated.mpan}, not the path's; correct one of them")
@@ -80,21 +160,6 @@ def _parse(body: bytes, from_path: str) -> Site:
         return Site.model_validate({"mpan": from_path} | fields)
     except ValidationError as error:
         raise explain(error) from None
-
-
-def _links_differ(one: Site, other: Site) -> bool:
-    """Moving a linked term's dates changes a link too, so compare every day on which one can."""
-
-    def links(site: Site, day: date) -> tuple[str | None, str | None] | None:
-        term = links_on(site.terms, day)
-        return (term.billed_with, term.import_mpan) if term else None
-
-    days = {date.min}
-    for term in (*one.terms, *other.terms):
-        days.add(term.first_day or date.min)
-        if term.last_day and term.last_day < date.max:
-            days.add(date.fromordinal(term.last_day.toordinal() + 1))
-    return any(links(one, day) != links(other, day) for day in days)
 
 
 def _receipt(worker: Worker, site: Site) -> SiteReceipt:

@@ -1,0 +1,1 @@
+"""Changes to a site: who may make them, how they are made safely, and their history."""

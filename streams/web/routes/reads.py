@@ -69,6 +69,7 @@ class FileOptions(BaseModel):
             devices=_devices(self.devices),
             columns=parse_columns(self.column),
             recorded_at=now,
+            arrived_at=now,
             horizon=now + FUTURE,
             max_bytes=MAX_UNPACKED_BYTES,
         )

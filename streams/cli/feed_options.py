@@ -64,8 +64,10 @@ def _feed_options(
         str | None, _option("A table of device_id,mpan, for the DCC's responses.", "FILE")
     ] = None,
 ) -> FeedOptions:
+    now = datetime.now(UTC)
     return FeedOptions(
-        recorded_at=datetime.now(UTC) if recorded_at is None else parse_recorded_at(recorded_at),
+        recorded_at=now if recorded_at is None else parse_recorded_at(recorded_at),
+        arrived_at=now,
         mpan=mpan,
         channel=channel,
         stamps=stamps,

@@ -5,7 +5,7 @@ from functools import partial
 from typing import IO
 
 from models.errors import InputError
-from models.reads import Reads
+from models.reads import Reads, rank_of
 from streams.feeds.cells.text import Text
 from streams.feeds.formats import dcc, flows, json_text, stark
 from streams.feeds.formats.containers import read_parts
@@ -32,9 +32,19 @@ def _read(part: Text | Table, report: FileReport, options: FeedOptions) -> Itera
     for reads in _by_format(part, options, report):
         if len(reads):
             found = True
+            _cap_ranks(reads, rank_of(options.arrived_at), report)
             yield reads
     if not found and report.whole.problem_count == problems:
         raise InputError("the file has no electricity reads; export it again", "empty")
+
+
+def _cap_ranks(reads: Reads, arrival: int, report: FileReport) -> None:
+    """`arrival` is an actual's rank. An estimate stays one below."""
+    rank = reads["rank"]
+    if rank.max() > arrival:
+        later = rank > arrival
+        rank[later] = arrival - 1 + (rank[later] & 1)
+        report.tally("values recorded in the future, which count as recorded now", later.sum())
 
 
 def _by_format(part: Text | Table, options: FeedOptions, report: FileReport) -> Iterator[Reads]:

@@ -30,6 +30,8 @@ class FeedOptions:
 
     recorded_at: datetime = field(default_factory=lambda: datetime.now(UTC))
     """For values with no timestamp of their own."""
+    arrived_at: datetime = field(default_factory=lambda: datetime.now(UTC))
+    """Any later `recorded_at` counts as this, or no correction could replace its value."""
     mpan: str | None = None
     channel: ChannelName | None = None
     stamps: Stamps | None = None
@@ -57,6 +59,7 @@ class FeedOptions:
         devices = {parse_device(each): parse_mpan(str(mpan)) for each, mpan in self.devices.items()}
         object.__setattr__(self, "devices", devices)
         parse_recorded_at(self.recorded_at.isoformat())
+        parse_recorded_at(self.arrived_at.isoformat())
         if self.encoding is not None:
             try:
                 io.TextIOWrapper(io.BytesIO(), self.encoding)

@@ -40,7 +40,10 @@ class Prices:
                 "month": each.month,
                 "status": each.status,
                 "total_gbp": each.total_gbp,
+                "estimated_gbp": each.estimated_gbp,
                 "forecast_gbp": each.forecast_gbp,
+                "forecast_low_gbp": each.forecast_low_gbp,
+                "forecast_high_gbp": each.forecast_high_gbp,
                 "import_kwh": each.energy.import_kwh,
                 "export_kwh": each.energy.export_kwh,
                 "max_demand_kva": each.max_demand.kva if each.max_demand else None,
@@ -75,6 +78,7 @@ def price(
     """
     if not isinstance(options.get("devices", {}), Mapping):
         options["devices"] = devices_in(options["devices"], options.get("encoding"))
+    options.setdefault("recorded_at", options.setdefault("arrived_at", clock.now()))
     stated, report = FeedOptions(**options), Report()
     wanted = {Month.parse(str(each)) for each in ([months] if isinstance(months, str) else months)}
     registered: dict[str, Site] = {}

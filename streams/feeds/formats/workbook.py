@@ -56,7 +56,7 @@ def sheets(file: IO[bytes], contents: Contents, report: FileReport) -> Iterator[
                 report.note(f"left out the hidden sheet {shown(about.name)}")
             elif sheet.start is not None:
                 yield Table(partial(_rows, sheet), about.name, partial(_rows, sheet, LAST_ROWS))
-    except (GeneratorExit, KeyboardInterrupt):
+    except (GeneratorExit, KeyboardInterrupt, MemoryError):
         raise
     except BaseException:  # A panic in the library is not an Exception.
         raise _unreadable() from None
@@ -125,7 +125,7 @@ def _rows(sheet: "CalamineSheet", last: int | None = None) -> Iterator[Row]:
         rows = (row for row in enumerate(sheet.iter_rows(), 1) if row[1].count("") < len(row[1]))
         for line, cells in deque(rows, last) if last else rows:
             yield Row(line, [_text(cell) for cell in cells])
-    except (GeneratorExit, KeyboardInterrupt):
+    except (GeneratorExit, KeyboardInterrupt, MemoryError):
         raise
     except BaseException:
         raise _unreadable() from None

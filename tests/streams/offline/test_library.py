@@ -94,3 +94,9 @@ def test_values_in_wh_at_a_home():
     rows = [{"mpan": "1490000000018", "start": "2026-07-01T02:00Z", "value": 250}]
     assert 'unit="wh"' in price(home, rows).notes[-1]
     assert price(home, rows, unit="wh").totals()[0]["import_kwh"] == Decimal("0.250")
+
+
+def test_totals_have_the_estimate_and_the_range_of_the_forecast():
+    prices = price(SITES, READS)
+    for name in ("estimated_gbp", "forecast_low_gbp", "forecast_high_gbp"):
+        assert prices.totals()[0][name] == getattr(prices.accruals[0], name)

@@ -121,6 +121,8 @@ def _withdraw(review: Review, total: Decimal, forecast: Decimal, level: int) -> 
         elif fired.kind == "budget":
             if review.corrected and total < limit:
                 review.resolve(key, f"after a correction, the figure is {pounds(total)}")
+        elif review.newest < review.backfill_before and not review.days:
+            continue  # how a forecast turned out long ago is no news
         elif forecast < limit and forecast == total:
             review.resolve(key, f"the month has come to {pounds(total)}")
         elif forecast * 100 < limit * (100 - MATERIAL_PERCENT):

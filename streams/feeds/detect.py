@@ -1,11 +1,12 @@
 """Tells a file's format from its contents."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from functools import partial
 from typing import IO
 
 from models.errors import InputError
-from models.reads import Reads, rank_of
+from models.reads import Reads, arrived_by, rank_of
 from streams.feeds.cells.text import Text
 from streams.feeds.formats import dcc, flows, json_text, stark
 from streams.feeds.formats.containers import read_parts
@@ -32,19 +33,17 @@ def _read(part: Text | Table, report: FileReport, options: FeedOptions) -> Itera
     for reads in _by_format(part, options, report):
         if len(reads):
             found = True
-            _cap_ranks(reads, rank_of(options.arrived_at), report)
+            _cap_ranks(reads, options.arrived_at, report)
             yield reads
     if not found and report.whole.problem_count == problems:
         raise InputError("the file has no electricity reads; export it again", "empty")
 
 
-def _cap_ranks(reads: Reads, arrival: int, report: FileReport) -> None:
-    """`arrival` is an actual's rank. An estimate stays one below."""
-    rank = reads["rank"]
-    if rank.max() > arrival:
-        later = rank > arrival
-        rank[later] = arrival - 1 + (rank[later] & 1)
-        report.tally("values recorded in the future, which count as recorded now", later.sum())
+def _cap_ranks(reads: Reads, arrival: datetime, report: FileReport) -> None:
+    if reads["rank"].max() > rank_of(arrival):
+        later = (reads["rank"] > rank_of(arrival)).sum()
+        report.tally("values recorded in the future, which count as recorded now", later)
+        reads["rank"] = arrived_by(reads["rank"], arrival)
 
 
 def _by_format(part: Text | Table, options: FeedOptions, report: FileReport) -> Iterator[Reads]:

@@ -20,7 +20,7 @@ from streams.ledger.totals.writer import TotalsWriter
 from streams.runtime.state import Draft, pack
 from tariffs.pricing.days import shared_with
 from tariffs.pricing.measure import PAIRED_EXPORT
-from tariffs.pricing.plan import DIGEST_BYTES, Plan
+from tariffs.pricing.plan import Plan
 from tariffs.pricing.planner import Planner
 from tariffs.pricing.share import Share
 from tariffs.pricing.usage import Usage, no_usage
@@ -90,8 +90,7 @@ class Commit:
     def stored_month(self, mpan: str, month: Month, stored: bytes | None) -> MonthRecord | None:
         """For a month that is about to be changed."""
         record = records.parse_month(stored)
-        # Only format 1 has a fingerprint with no method in it.
-        if record and len(record.fingerprint) == DIGEST_BYTES:
+        if record and record.is_format_1:
             self._cap_ranks(mpan, month, record)
         return record
 

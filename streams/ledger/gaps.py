@@ -10,7 +10,6 @@ from streams.alerts.memory import Gap
 from streams.alerts.review import Review
 from streams.ledger.alerting import keep_review, new_review
 from streams.ledger.commit import Commit, MonthUpdate
-from streams.ledger.history import measured
 from streams.ledger.records import Meter
 from streams.runtime.state import pack
 from tariffs.pricing.rate_card import count_before, rate_card
@@ -51,10 +50,8 @@ def review_gaps(commit: Commit, updates: list[MonthUpdate]) -> None:
     assert meter.profile
     profile, before = meter.profile, pack(meter)
     threshold = profile.thresholds.data_gap_half_hours
-    months: dict[Month, MonthUpdate] = {}
-    for month in meter.months:
-        if (found := measured(commit, updates[0], month)) and not found[1].closed:
-            months[month] = MonthUpdate(mpan, month, meter, found[1], "time", plan=found[0])
+    if not (months := _open_months(commit, mpan, meter)):
+        return
     read = [each.record for each in months.values() if each.record.newest >= 0]
 
     # A month's first read ends a wait that began in an earlier one.
@@ -114,6 +111,18 @@ def review_gaps(commit: Commit, updates: list[MonthUpdate]) -> None:
             commit.save_month(months[month])
     if pack(meter) != before:
         commit.save_meter(mpan, meter)
+
+
+def _open_months(commit: Commit, mpan: str, meter: Meter) -> dict[Month, MonthUpdate]:
+    """None at all while any has yet to be swept, as what that one has read is not known."""
+    months = {}
+    for month in meter.months:
+        record, plan = commit.reader.month(mpan, month), commit.try_plan(mpan, meter, month)
+        if record and not record.closed:
+            if record.is_format_1 or not plan:
+                return {}
+            months[month] = MonthUpdate(mpan, month, meter, record, "time", plan=plan)
+    return months
 
 
 def _holes(commit: Commit, update: MonthUpdate, registered: int, stop: int) -> Holes:

@@ -20,6 +20,7 @@ from streams.alerts.memory import Fired, Gap, Told
 from streams.runtime.state import FORMAT, body
 from tariffs.pricing.forecast import History
 from tariffs.pricing.links import Linked
+from tariffs.pricing.plan import DIGEST_BYTES
 from tariffs.pricing.share import Share
 from tariffs.pricing.usage import ByMeter, Usage
 
@@ -178,6 +179,11 @@ class MonthRecord(msgspec.Struct, array_like=True, gc=False):
     """Bit n is set if the month is listed under `ATTENTION[n]`."""
     epoch: int = 0
     """Of the totals that hold `share` and `attention`."""
+
+    @property
+    def is_format_1(self) -> bool:
+        """It has yet to be measured again, so the fields after `announced_gbp` are empty."""
+        return len(self.fingerprint) == DIGEST_BYTES
 
 
 class Waiting(msgspec.Struct, array_like=True):

@@ -2,14 +2,16 @@
 
 from datetime import timedelta
 
-from models.accrual import Accrual, Restatement
+from models.accrual import Accrual, Restatement, parse_accrual
 from streams.ledger.commit import Commit, MonthUpdate
 
 _ONE_DELIVERY = timedelta(minutes=10)
 
 
-def restate(commit: Commit, update: MonthUpdate, accrual: Accrual) -> Restatement | None:
-    """Note a newly published total. Returns the restatement that it makes, if any."""
+def restate(
+    commit: Commit, update: MonthUpdate, accrual: Accrual, last: bytes
+) -> Restatement | None:
+    """Note a total that has been published in place of `last`. Returns any restatement."""
     record, total = update.record, accrual.total_gbp
     previous = record.total_gbp
     if total is None:
@@ -22,6 +24,8 @@ def restate(commit: Commit, update: MonthUpdate, accrual: Accrual) -> Restatemen
         or update.cause == "time"
     ):
         return None
+    if parse_accrual(last).as_of < accrual.as_of:
+        return None  # the service was stopped as the month ended, so this is its first whole total
     history, by = record.restatements, update.by or None
     # A file of late reads arrives over many commits, but is one event to whoever posts it.
     if (

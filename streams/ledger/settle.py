@@ -149,9 +149,9 @@ def _publish(commit: Commit, update: MonthUpdate) -> bool:
         record.by_meter,
         record.history,
     )
-    accrual, restatement, before = made.accrual, None, record.total_gbp
+    accrual, restatement, before, last = made.accrual, None, record.total_gbp, record.accrual
     if announce(commit, update, accrual):
-        restatement = restate(commit, update, accrual)
+        restatement = restate(commit, update, accrual, last)
     attention = attention_of(accrual, plan, record, profile, commit.today, commit.backfill_before)
     commit.count_in_totals(update, share_of(made, plan, profile.customer), attention)
     if accrual.total_gbp is None:

@@ -102,3 +102,13 @@ def test_an_ended_month_is_judged_by_the_budget_and_thresholds_that_it_had(rig):
     rig.advance(days=2)
     rig.register(site(1, mic_kva=200, budget_gbp=200))
     assert [each["kind"] for each in rig.delivered(month="2040-06")] == ["restated"]
+
+
+def test_new_terms_do_not_withdraw_the_forecast_of_a_month_long_ended(rig):
+    rig.register(site(1, budget_gbp=170, thresholds={"budget_percents": []}))
+    rig.read(*days_of(1, "06-17", 3, 0))
+    rig.advance(at("08-10 12:00"))
+    rig.register(site(1, mic_kva=10, budget_gbp=170))
+    assert [
+        each["status"] for each in rig.published("alerts", kind="budget_forecast", month="2040-06")
+    ] == ["raised"]

@@ -87,3 +87,14 @@ def test_the_totals_are_built_again_after_a_turn_by_a_worker_of_format_1(rig):
         assert_totals_right(rig, http)
         assert http.get("/v1/bookings/2040-06/movements").status_code == 409
     assert not any(key.startswith(b"t/1/") for store in rig.stores for key in store)
+
+
+def test_a_read_that_comes_before_the_sweep_does_not_make_earlier_months_look_unread(rig):
+    rig.now = at("07-01 06:00")
+    rig.read(read(5, "06-30 23:30", 1))
+    rig.read(read(6, "07-01 00:00", 1))
+    assert rig.published("alerts", mpan=mpan(6)) == []
+    rig.advance(seconds=1)
+    # Nor are the daily charges of the days when it was stopped a restatement.
+    (gap,) = rig.delivered(mpan=mpan(6))
+    assert gap["figures"]["missing_half_hours"] == 11 * 48  # it last read on 19 June

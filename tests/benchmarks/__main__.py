@@ -4,7 +4,16 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import backtest, latency, offline, scale, split, throughput, uploads
+from tests.benchmarks import (
+    backtest,
+    latency,
+    month_end,
+    offline,
+    scale,
+    split,
+    throughput,
+    uploads,
+)
 from tests.support.brokers import start_kafka
 
 SECTIONS = {
@@ -15,17 +24,23 @@ SECTIONS = {
     "uploads": uploads.run,
     "split": split.run,
     "scale": scale.run,
+    "month_end": month_end.run,
 }
+ONLY_IF_NAMED = ("scale", "month_end")
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; scale only if named")
+parser.add_argument(
+    "sections", nargs="*", help=f"of {', '.join(SECTIONS)}; the last two only if named"
+)
 parser.add_argument("--meters", type=int, default=50_000)
-parser.add_argument("--sizes", type=int, nargs="+", default=[100_000, 1_000_000], help="for scale")
+parser.add_argument(
+    "--sizes", type=int, nargs="+", default=[100_000, 1_000_000], help="for those two"
+)
 parser.add_argument("--against", nargs="*", default=list(throughput.CONTENDERS))
 options = parser.parse_args()
 if unknown := set(options.sections) - SECTIONS.keys():
     parser.error(f"there is no section {', '.join(unknown)}")
 
 with tempfile.TemporaryDirectory() as name, start_kafka(Path(name, "kafka")) as kafka:
-    for section in options.sections or [each for each in SECTIONS if each != "scale"]:
+    for section in options.sections or [each for each in SECTIONS if each not in ONLY_IF_NAMED]:
         SECTIONS[section](kafka, Path(name), options)

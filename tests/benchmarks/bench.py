@@ -66,11 +66,11 @@ class _Accrual(msgspec.Struct):
 class Bench:
     """Use it in a `with`. It begins with its sites registered and its worker running."""
 
-    def __init__(self, kafka, directory, meters, days=1, **settings):
+    def __init__(self, kafka, directory, meters, days=1, load=Load, **settings):
         directory.mkdir()
         self.directory = directory
         self.settings = new_settings(kafka, directory, partitions=8, **settings)
-        self.load = Load(meters, self.settings.tariff_dir, days)
+        self.load = load(meters, self.settings.tariff_dir, days)
         self.worker = WorkerProcess(self.settings)
         self.workers = [self.worker]
 

@@ -16,6 +16,7 @@ const viewOf = ({ mpan }) => (mpan ? site : portfolio);
 let state = { mpan: route().mpan };
 let latest = 0;
 let timer;
+let frame;
 
 async function refresh() {
   clearTimeout(timer);
@@ -26,6 +27,7 @@ async function refresh() {
     const data = await viewOf(wanted).load(
       { ...wanted, month: wanted.month ?? me.month },
       state.data,
+      drawSoon,
     );
     change = { me, data, heardAt: Date.now(), refusal: null, lost: false };
   } catch (error) {
@@ -53,6 +55,12 @@ function content() {
   }
   if (!data) return h("p.empty", null, state.lost ? "Waiting for the service." : "Loading…");
   return viewOf(state).render(data, { ...route(), me, draw });
+}
+
+/** Once, for any number of answers that arrive together. */
+function drawSoon() {
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(draw);
 }
 
 function draw() {

@@ -52,3 +52,19 @@ export function exportButton(text, path, query, name) {
     download(path, query, name).catch((error) => alert(`${name} was not saved: ${error.message}`));
   return h("button.button", { key: text, onclick }, text);
 }
+
+/** The API's cursors go only forwards, so remember the page that each one followed. */
+const pageBefore = new Map();
+
+export function pager({ after, next }) {
+  if (next) pageBefore.set(next, after);
+  return (
+    (after || next) &&
+    h(
+      "nav.pager",
+      { "aria-label": "Pages" },
+      step("Previous page", "‹ Previous", after && { after: pageBefore.get(after) }),
+      step("Next page", "Next ›", next && { after: next }),
+    )
+  );
+}

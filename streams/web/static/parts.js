@@ -1,13 +1,24 @@
-// The small pieces that both views are built from.
+// The small pieces that the views are built from.
 
 import { h } from "./dom.js";
 import { fromPence, pence, pounds, words } from "./format.js";
 
 export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
 
+export function pageHead(title, about, ...tools) {
+  const text = [h("h1", { tabindex: -1 }, title), about && h("p.quiet", null, about)];
+  return h("div.page-head", null, h("div", null, text), h("div.tools", null, tools));
+}
+
+export function notice(tone, ...text) {
+  const mark = { bad: "!!", warn: "!", good: "✓" }[tone] ?? "i";
+  const sign = h("span.sign", { class: tone, "aria-hidden": "true" }, mark);
+  return h("div.notice", { class: tone }, sign, h("p", null, text));
+}
+
 export function card(title, tools, ...body) {
   const head = h("div.card-head", null, h("h2", null, title), tools);
-  return h("section.card", { key: title, "aria-label": title }, head, body);
+  return h("section.card", { key: title, "aria-label": title, tabindex: -1 }, head, body);
 }
 
 export function empty(title, ...lines) {

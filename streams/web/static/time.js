@@ -15,6 +15,7 @@ export const clockSeconds = uk({ ...CLOCK, second: "2-digit" });
 export const dayName = uk(DAY);
 export const shortDay = uk({ day: "numeric", month: "short" });
 export const monthName = uk({ month: "long", year: "numeric" });
+export const shortMonth = uk({ month: "short", year: "numeric" });
 export const monthOnly = uk({ month: "long" });
 /** With GMT or BST, since an hour happens twice when the clocks go back. */
 export const instant = uk({ ...DAY, ...CLOCK, timeZoneName: "short" });

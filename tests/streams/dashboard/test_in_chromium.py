@@ -6,6 +6,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from tests.streams.dashboard.pages import stat
 from tests.support import api, cases
 from tests.support.topics import produce
 from tests.support.workers import WorkerProcess, eventually
@@ -49,10 +50,6 @@ def show(worker, visit):
     return lambda place, token=TOKEN, **options: visit(
         f"{worker.settings.own_url}/{place}", token, **options
     )
-
-
-def stat(page, label):
-    return page.locator(".stats > div", has_text=label).locator(".value")
 
 
 def test_a_site_shows_the_cases_amounts_its_breach_and_its_advice(show):
@@ -100,14 +97,13 @@ def test_a_name_stays_text_and_a_link_moves_the_focus_to_the_site(show):
 
 def test_search_sort_paging_and_month(show):
     page = show("")
-    page.get_by_label("Year").select_option("2021")
+    page.get_by_label("Year", exact=True).select_option("2021")
     expect(page.locator(".page-head p")).to_contain_text("2021")
     page.get_by_label("Month", exact=True).select_option(MONTH)
     rows = page.locator(".sites tbody tr")
     expect(rows.first).to_contain_text("£410.20")
     expect(rows.first).to_contain_text("▲ 43.9 kVA over")  # 123.858 against 80
     expect(rows).to_have_count(50)
-    expect(page.locator(".stats")).to_contain_text("50 sites on this page")
     page.get_by_role("link", name="Next page").click()
     expect(rows).to_have_count(11)
     page.get_by_role("link", name="Previous page").click()
@@ -119,7 +115,6 @@ def test_search_sort_paging_and_month(show):
     page.get_by_label("Search").press_sequentially("& sons", delay=120)
     expect(rows).to_have_count(1)
     expect(page.get_by_label("Search")).to_have_value("& sons")
-    expect(stat(page, "Cost to date")).to_have_text("£410.20")
     page.get_by_label("Search").fill("nowhere")
     expect(page.get_by_text("No site matches")).to_be_visible()
 

@@ -3,15 +3,9 @@
 import { h } from "../dom.js";
 import { pounds } from "../format.js";
 import { daysIn, shortDay } from "../time.js";
-import { frame, legend, lineKey } from "./frame.js";
+import { frame, legend, lineKey, poundsTick } from "./frame.js";
 
 const HEIGHT = 290;
-const AXIS = new Intl.NumberFormat("en-GB", {
-  style: "currency",
-  currency: "GBP",
-  notation: "compact",
-  maximumSignificantDigits: 3,
-});
 
 /** Floats place the marks; every amount that is printed is the API's own string. */
 export function costChart(accrual, days, budget) {
@@ -32,7 +26,7 @@ export function costChart(accrual, days, budget) {
   return [
     plot.chart(
       { role: "img", "aria-label": keys.map(([, text]) => text).join(", ") },
-      plot.yAxis((tick) => AXIS.format(tick).replace("-", "−")),
+      plot.yAxis(poundsTick),
       plot.xAxis(dates.map((date, n) => [n, shortDay(date)])),
       h("path.under", { d: `${line}V${y(0)}Z` }),
       budget != null && [

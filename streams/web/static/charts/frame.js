@@ -4,6 +4,14 @@ import { h } from "../dom.js";
 
 const MARGIN = { left: 52, right: 10, top: 24, bottom: 26 };
 const LABEL_PX = 62;
+const POUNDS = new Intl.NumberFormat("en-GB", {
+  style: "currency",
+  currency: "GBP",
+  notation: "compact",
+  maximumSignificantDigits: 3,
+});
+
+export const poundsTick = (tick) => POUNDS.format(tick).replace("-", "−");
 
 /** False until each chart has been drawn for the width that it was then given. */
 export function chartsFit() {

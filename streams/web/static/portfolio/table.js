@@ -9,14 +9,16 @@ import { go, linkTo, linkWith } from "../route.js";
 const NEAR = 0.9;
 const below = (...text) => h("small", null, text);
 
-function site(row, month) {
+function site(row, { month, me }) {
   const link = h(
     "a",
     { href: linkTo({ mpan: row.mpan, month }) },
     row.name ?? spacedMpan(row.mpan),
   );
-  const about = [row.name && spacedMpan(row.mpan), row.customer];
-  return [link, below(about.filter(Boolean).join(" · "))];
+  const { customer } = row;
+  const only = { href: linkWith({ customer, after: null }), title: "Only this customer's sites" };
+  const whose = customer && !me.customer && [row.name && " · ", h("a", only, customer)];
+  return [link, below(row.name && spacedMpan(row.mpan), whose)];
 }
 
 function cost(row) {
@@ -29,13 +31,15 @@ function forecast(row) {
   return [pounds(row.forecast_gbp), below(againstBudget(row.forecast_gbp, row.budget_gbp))];
 }
 
+const kva = (spare) => `${rounded(spare.replace("-", ""), Math.abs(spare) < 1 ? 3 : 1)} kVA`;
+export const kvaOver = ({ headroom_kva: spare }) => spare < 0 && `${kva(spare)} over`;
+
 function headroom({ headroom_kva: spare, capacity_kva: capacity }) {
   if (spare == null) return NONE;
   const used = 1 - spare / capacity;
   const tone = spare < 0 ? "bad" : used >= NEAR ? "warn" : null;
-  const amount = `${rounded(spare.replace("-", ""), Math.abs(spare) < 1 ? 3 : 1)} kVA`;
   return [
-    h("span", { class: tone }, spare < 0 ? `▲ ${amount} over` : amount),
+    h("span", { class: tone }, spare < 0 ? `▲ ${kva(spare)} over` : kva(spare)),
     below(`of ${rounded(capacity)}`, gauge(used, tone)),
   ];
 }
@@ -59,6 +63,7 @@ const reversed = (sort) => (sort.startsWith("-") ? sort.slice(1) : `-${sort}`);
 const arrow = (sort) => (sort.startsWith("-") ? "↓" : "↑");
 
 function heading([text, first], sort) {
+  if (!sort) return h("th", { scope: "col" }, text);
   const active = sort === first || sort === reversed(first);
   const direction = sort.startsWith("-") ? "descending" : "ascending";
   const href = linkWith({ sort: active ? reversed(sort) : first, after: null });
@@ -66,9 +71,10 @@ function heading([text, first], sort) {
   return h("th", { scope: "col", "aria-sort": active && direction }, h("a", { href }, text, mark));
 }
 
-export function sitesTable(rows, sort, month) {
+/** With no `sort`, the order cannot be changed. */
+export function sitesTable(rows, sort, context) {
   const cells = (row) => [
-    h("th", { scope: "row" }, site(row, month)),
+    h("th", { scope: "row" }, site(row, context)),
     COLUMNS.slice(1).map(([text, , cell]) =>
       h("td", { key: text, "data-label": text, class: cell(row) === NONE && "blank" }, cell(row)),
     ),

@@ -1,11 +1,13 @@
 // A site's headline figures.
 
+import { h } from "../dom.js";
 import { NONE, pounds, rounded } from "../format.js";
-import { againstBudget, stats } from "../parts.js";
+import { againstBudget, notice, stats } from "../parts.js";
 import { dayName, instant } from "../time.js";
 
 export function summary({ accrual, site }) {
   const { total_gbp: total, forecast_gbp: forecast } = accrual;
+  const { forecast_low_gbp: low, forecast_high_gbp: high } = accrual;
   const credit = total?.startsWith("-") ? "A credit, to" : "To";
   return stats(
     {
@@ -16,11 +18,19 @@ export function summary({ accrual, site }) {
     {
       label: "Forecast",
       value: pounds(forecast),
-      note: againstBudget(forecast, site.budget_gbp) ?? "For the whole month",
+      note: [
+        againstBudget(forecast, site.budget_gbp) ?? "For the whole month",
+        low !== high && h("small", null, `Likely ${pounds(low)} to ${pounds(high)}`),
+      ],
     },
     { label: "Peak demand", ...peak(accrual.max_demand) },
     { label: "Data received", ...completeness(accrual.half_hours) },
   );
+}
+
+export function estimate({ estimated_gbp: estimated, estimate_basis: basis }) {
+  const amount = h("b", null, `With missing reads estimated: ${pounds(estimated)}. `);
+  return basis && notice(null, amount, `Basis: ${basis}.`);
 }
 
 function peak(demand) {

@@ -4,14 +4,14 @@ import { alertList, breachNotice } from "../alerts.js";
 import { monthPicker } from "../controls.js";
 import { h } from "../dom.js";
 import { spacedMpan } from "../format.js";
-import { card, empty, sentence, statusBadge } from "../parts.js";
+import { card, empty, notice, sentence, statusBadge } from "../parts.js";
 import { linkTo } from "../route.js";
 import { monthName } from "../time.js";
 import { adviceCard } from "./advice.js";
 import { chargesCard, costCard } from "./charges.js";
 import { monthsCard } from "./history.js";
 import { loadCard } from "./load.js";
-import { summary } from "./summary.js";
+import { estimate, summary } from "./summary.js";
 
 export { load } from "./data.js";
 
@@ -25,6 +25,7 @@ export function render(data, context) {
       ? [
           notices(accrual),
           summary(data),
+          estimate(accrual),
           loadCard(data, context),
           accrual.total_gbp != null &&
             h("div.pair", { key: "cost" }, costCard(data), chargesCard(data)),
@@ -55,17 +56,10 @@ function heading({ site, accrual }, { me, month }) {
 }
 
 function notices({ status, warnings, billed_with: lead, month }) {
-  const notice = (tone, mark, ...text) =>
-    h(
-      "div.notice",
-      { class: tone },
-      h("span.sign", { class: tone, "aria-hidden": "true" }, mark),
-      h("p", null, text),
-    );
   const unpriced = status === "unpriced" && h("b", null, "This month cannot be priced yet. ");
   const link = lead && h("a", { href: linkTo({ mpan: lead, month }) }, spacedMpan(lead));
   return [
-    warnings.map((warning, n) => notice("warn", "!", n === 0 && unpriced, sentence(warning))),
-    lead && notice(null, "i", "This meter is billed with ", link, ", which has the charges."),
+    warnings.map((warning, n) => notice("warn", n === 0 && unpriced, sentence(warning))),
+    lead && notice(null, "This meter is billed with ", link, ", which has the charges."),
   ];
 }

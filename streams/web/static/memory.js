@@ -1,0 +1,43 @@
+// Answers that are too costly to ask for at every refresh.
+
+import { getPart } from "./api.js";
+import { queryOf } from "./route.js";
+
+const LASTS_MS = 60_000;
+const MOST = 200;
+const known = new Map();
+
+function keep(key, entry) {
+  known.delete(key);
+  known.set(key, entry);
+  if (known.size > MOST) known.delete(known.keys().next().value);
+}
+
+/** The last answer, if any. A stale one is asked for again, without holding up the page. */
+export function lately(path, query, arrived) {
+  const key = path + queryOf(query);
+  const { answer, until = 0 } = known.get(key) ?? {};
+  if (until < Date.now()) {
+    const entry = { answer, until: Infinity };
+    keep(key, entry);
+    getPart(path, query).then(
+      (fresh) => arrived(Object.assign(entry, { answer: fresh, until: Date.now() + LASTS_MS })),
+      () => (entry.until = 0),
+    );
+  }
+  return answer;
+}
+
+/** Refusing a portfolio for its size means counting it, so a refusal is believed for a while. */
+export async function unlessRefused(path, query) {
+  const key = path + queryOf(query);
+  if (known.get(key)?.until > Date.now()) return known.get(key).answer;
+  const answer = await getPart(path, query);
+  if (answer.refused) keep(key, { answer, until: Date.now() + LASTS_MS });
+  return answer;
+}
+
+/** After a change that may have moved any of them. */
+export function doubtAll() {
+  for (const entry of known.values()) entry.until = 0;
+}

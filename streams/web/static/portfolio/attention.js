@@ -1,0 +1,51 @@
+// The sites that need attention, counted across the whole portfolio.
+
+import { h } from "../dom.js";
+import { pounds, rounded, spacedMpan } from "../format.js";
+import { card } from "../parts.js";
+import { linkTo, linkWith } from "../route.js";
+import { kvaOver } from "./table.js";
+
+export const REASONS = {
+  over_capacity: { title: "Over capacity", tone: "bad", why: kvaOver },
+  over_budget: {
+    title: "Over budget",
+    tone: "warn",
+    why: (row) => row.budget_gbp != null && `Budget ${pounds(row.budget_gbp)}`,
+  },
+  missing_data: {
+    title: "Missing data",
+    tone: "warn",
+    why: (row) => `${rounded(row.completeness_percent ?? 0)}% received`,
+  },
+};
+
+export function attentionCard({ totals, attention }, month) {
+  const group = ([reason, { title, tone, why }]) => {
+    const count = totals.attention[reason];
+    const site = (row) =>
+      h(
+        "li",
+        { key: row.mpan },
+        h("a", { href: linkTo({ mpan: row.mpan, month }) }, row.name ?? spacedMpan(row.mpan)),
+        h("span.quiet", null, why(row)),
+      );
+    const all = {
+      href: linkWith({ reason, q: null, sort: null, after: null }),
+      "aria-label": `List all ${rounded(count)}: ${title}`,
+      onclick: () => document.querySelector("[aria-label=Sites]").focus(),
+    };
+    return h(
+      "div",
+      { key: reason, role: "group", "aria-label": title },
+      h("h3", null, title, h("span.count", { class: count > 0 && tone }, rounded(count))),
+      count ? h("ul", null, attention[reason].map(site)) : h("p.quiet", null, "No sites"),
+      count > attention[reason].length && h("a.more", all, `List all ${rounded(count)}`),
+    );
+  };
+  return card(
+    "Needs attention",
+    null,
+    h("div.attention", null, Object.entries(REASONS).map(group)),
+  );
+}

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from decimal import Decimal
 
 from models.accrual import Accrual
@@ -20,6 +21,7 @@ ACCRUAL_COLUMNS = (
     "amount_gbp",
 )
 _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@＝＋－＠]")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 def safe_cell(value: object) -> str:
@@ -30,6 +32,19 @@ def safe_cell(value: object) -> str:
         return f"{value:f}"
     text = str(value)
     return f"'{text}" if not isinstance(value, int | float) and _FORMULA.match(text) else text
+
+
+def plain(value: object) -> object:
+    """A UTC instant or a flag as JSON has it, and anything else as it is."""
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%dT%H:%M:%SZ}"
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def csv_field(value: object) -> str:
+    """One cell as `csv_text` writes it, for a table that is put together by column."""
+    text = safe_cell(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:

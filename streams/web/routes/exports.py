@@ -1,18 +1,24 @@
-"""CSV for spreadsheets."""
+"""CSV for spreadsheets, and pages for `duos export`."""
 
-from datetime import date, datetime
-from typing import Any
+from datetime import date
+from typing import Annotated
 
-from fastapi import APIRouter, Response
+import msgspec
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import JSONResponse
 
 from models.accrual import parse_accrual
 from models.breakdown import HalfHour
+from models.export import ExportPage, What
 from models.replies import PortfolioRow
-from streams.output.spreadsheet import ACCRUAL_COLUMNS, accrual_rows, csv_text
-from streams.web.context import Anyone, CustomerQuery, MonthPath, MonthQuery, MpanPath
+from models.settlement import Month, uk_date
+from streams import clock
+from streams.output.spreadsheet import ACCRUAL_COLUMNS, accrual_rows, csv_text, plain
+from streams.web.context import After, Anyone, CustomerQuery, MonthPath, MonthQuery, MpanPath
 from streams.web.downloads import BOM, Csv, Rows, download_headers, pages_of, whole_csv
 from streams.web.listings import PortfolioAccruals, PortfolioRows
 from streams.web.meters import AccrualOf
+from streams.web.month_end.export import SiteMonths, export_page
 from streams.web.routes.mpans import list_half_hours
 from streams.web.routes.portfolio import Search
 
@@ -58,12 +64,23 @@ async def export_half_hours(
 ) -> Response:
     """A row for each half hour so far, or of one clock day."""
     half_hours = (await list_half_hours(caller, mpan, month, day)).items
-    rows = ([mpan, *(_cell(value) for _, value in each)] for each in half_hours)
+    rows = ([mpan, *(plain(value) for _, value in each)] for each in half_hours)
     text = csv_text([["mpan", *HalfHour.model_fields], *rows])
     return Csv(BOM + text, headers=download_headers(f"half-hours-{mpan}-{day or month}"))
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, datetime):
-        return f"{value:%Y-%m-%dT%H:%M:%SZ}"
-    return str(value).lower() if isinstance(value, bool) else value
+@router.get("/export", response_model=ExportPage, response_class=JSONResponse)
+async def export_site_months(
+    caller: Anyone,
+    first: Annotated[str, Query(alias="from", description="YYYY-MM. Defaults to this month.")] = "",
+    last: Annotated[str, Query(alias="to", description="YYYY-MM. Defaults to `from`.")] = "",
+    what: Annotated[What, Query(description="half-hours adds each MPAN's own reads.")] = "accruals",
+    customer: CustomerQuery = None,
+    after: After = None,
+) -> Response:
+    """The pages that `duos export` makes its files from, in order of MPAN and month."""
+    start = Month.parse(first) if first else Month.of(uk_date(clock.now()))
+    end = Month.parse(last) if last else start
+    listing = SiteMonths(customer=caller.narrowed_to(customer), first=start, last=end)
+    found = await export_page(caller.cluster, listing, after, with_reads=what == "half-hours")
+    return Response(msgspec.json.encode(found), media_type="application/json")

@@ -1,0 +1,1 @@
+"""Tables for a warehouse, and the files that hold them."""

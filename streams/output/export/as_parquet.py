@@ -1,0 +1,49 @@
+"""An export as Parquet. Importing this needs pyarrow, which is an extra."""
+
+from collections.abc import Iterable
+from typing import IO, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from models.errors import DuosError
+from streams.output.export.tables import Column, Kind
+
+_ROWS_IN_A_GROUP = 128 * 1024
+_TYPES: dict[Kind, Any] = {
+    "text": pa.string(),
+    "count": pa.int32(),
+    "flag": pa.bool_(),
+    "date": pa.date32(),
+    "instant": pa.timestamp("us", "UTC"),
+    "money": pa.decimal128(18, 2),
+    "energy": pa.decimal128(18, 3),
+    "quantity": pa.decimal128(18, 5),
+    "rate": pa.decimal128(18, 9),
+}
+
+
+def write(file: IO[bytes], kinds: dict[str, Kind], batches: Iterable[list[Column]]) -> int:
+    """Returns the number of rows."""
+    schema = pa.schema([(name, _TYPES[kind]) for name, kind in kinds.items()])
+    count, group = 0, schema.empty_table()
+    with pq.ParquetWriter(file, schema) as writer:
+        for columns in batches:
+            table = pa.table(list(map(_array, columns, schema)), schema=schema)
+            count, group = count + len(table), pa.concat_tables([group, table])
+            if len(group) >= _ROWS_IN_A_GROUP:
+                writer.write_table(group)
+                group = schema.empty_table()
+        if len(group):
+            writer.write_table(group)
+    return count
+
+
+def _array(column: Column, field: Any) -> Any:
+    try:
+        values = pa.array(column.values, field.type)
+    except pa.ArrowInvalid as error:
+        raise DuosError(
+            f"a value of {field.name} does not fit {field.type} exactly ({error}); use --format csv"
+        ) from None
+    return values if column.which is None else values.take(column.which)

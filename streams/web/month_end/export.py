@@ -1,0 +1,104 @@
+"""An export's site months, a page at a time. The caller does the formatting, not the worker."""
+
+import asyncio
+from collections.abc import Iterator
+
+from pydantic import TypeAdapter
+
+from models.accrual import parse_accrual
+from models.export import ExportPage, OwnReads, SiteMonth, months_between
+from models.settlement import Month
+from streams.ledger import records
+from streams.ledger.reader import LedgerReader
+from streams.ledger.totals.records import state_of
+from streams.runtime.shard import Unavailable
+from streams.runtime.state import Store
+from streams.web.cluster import Cluster, Question
+from streams.web.meters import visible
+from streams.web.paging import Listing, Position, page
+from streams.worker import Worker
+from tariffs.analysis.export import own_reads, site_month
+
+MONTHS_IN_A_PAGE = 500
+MONTHS_OF_READS_IN_A_PAGE = 50
+_USUAL_MONTHS = 25
+"""Few MPANs have more, so a wider range does not make pages smaller."""
+Found = tuple[list[SiteMonth], list[str]]
+"""One MPAN's months, or else the MPAN, if it has reads in them but no site."""
+
+
+class SiteMonths(Listing[Found]):
+    """Every MPAN is an item, even with no months, so that no page scans the whole portfolio."""
+
+    answers = TypeAdapter(list[tuple[Position, Found]])
+    first: Month
+    last: Month
+
+    def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, Found]]:
+        reader = LedgerReader(store)
+        meter = reader.meter(mpan)
+        if not visible(meter, self.customer):
+            return
+        months = [month for month in meter.months if self.first <= month <= self.last]
+        if not meter.profile:
+            yield Position(mpan=mpan), ([], [mpan] if months else [])
+            return
+        found, epoch = [], state_of(store).epoch
+        for month in months:
+            if not ((record := reader.month(mpan, month)) and record.accrual):
+                continue
+            if not record.share or record.epoch != epoch:
+                raise Unavailable("the totals are being built after an upgrade; try again soon")
+            found.append(
+                site_month(meter.profile.name, record.share, parse_accrual(record.accrual))
+            )
+            found[-1].detail_dropped = record.closed
+        yield Position(mpan=mpan), (found, [])
+
+
+class OwnReadsOf(Question[dict[int, OwnReads]]):
+    """By place in `wanted`."""
+
+    answers = TypeAdapter(dict[int, OwnReads])
+    patience_s = 60
+    customer: str | None
+    wanted: list[tuple[str, Month]]
+
+    async def answer(self, worker: Worker, partitions: list[int]) -> dict[int, OwnReads]:
+        found = {}
+        for n, (mpan, month) in enumerate(self.wanted):
+            if (partition := worker.partition_of(mpan)) not in partitions:
+                continue
+            with worker.ledger.reading(partition) as shard:
+                reader = LedgerReader(shard.store)
+                meter, record = reader.meter(mpan), reader.month(mpan, month)
+                if not (record and not record.closed and visible(meter, self.customer)):
+                    raise Unavailable(f"MPAN {mpan} changed while it was being read; try again")
+                keys = [records.day_key(mpan, day) for day in records.days_in(month, record.days)]
+                stored = shard.store.get_many(keys) if keys else []
+            reads, _ = records.parse_days(stored, [int(mpan)] * len(stored))
+            found[n] = own_reads(worker.planner, mpan, meter.terms, meter.links, month, reads)
+            await asyncio.sleep(0)
+        return found
+
+
+async def export_page(
+    cluster: Cluster, listing: SiteMonths, cursor: str | None, *, with_reads: bool
+) -> ExportPage:
+    months = min(len(months_between(listing.first, listing.last)), _USUAL_MONTHS)
+    listing.limit = max(
+        (MONTHS_OF_READS_IN_A_PAGE if with_reads else MONTHS_IN_A_PAGE) // months, 1
+    )
+    meters, following = await page(cluster, listing, cursor)
+    items = [item for its_months, _ in meters for item in its_months]
+    # Reads are fetched once the page is settled, as each worker offers a whole page of its own.
+    if with_reads and (kept := [item for item in items if not item.detail_dropped]):
+        wanted = [(item.accrual.mpan, Month.parse(item.accrual.month)) for item in kept]
+        partitions = {cluster.worker.partition_of(mpan) for mpan, _ in wanted}
+        question = OwnReadsOf(customer=listing.customer, wanted=wanted)
+        for answer in await cluster.ask(question, partitions):
+            for n, reads in answer.items():
+                kept[n].reads = reads
+    return ExportPage(
+        items, [mpan for _, unregistered in meters for mpan in unregistered], following
+    )

@@ -5,6 +5,7 @@ from typing import IO
 
 import numpy as np
 
+from models.export import NO_VALUE
 from streams.output.export.tables import Column, Kind
 from streams.output.spreadsheet import csv_field, csv_text, plain
 
@@ -21,8 +22,12 @@ def write(file: IO[bytes], kinds: dict[str, Kind], batches: Iterable[list[Column
 
 
 def _texts(column: Column, kind: Kind) -> list[str]:
-    values = map(plain, column.values) if kind in ("instant", "flag") else column.values
-    texts = list(map(csv_field, values))
-    if column.which is not None:
-        texts = np.array(texts, dtype=object)[column.which].tolist()
+    values, which = column
+    if kind == "wh":
+        wh, which = np.unique(values, return_inverse=True)
+        texts = ["" if n == NO_VALUE else f"{n // 1000}.{n % 1000:03d}" for n in wh.tolist()]
+    else:
+        texts = list(map(csv_field, map(plain, values) if kind in ("instant", "flag") else values))
+    if which is not None:
+        texts = np.array(texts, dtype=object)[which].tolist()
     return texts

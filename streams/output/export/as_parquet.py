@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 from typing import IO, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from models.errors import DuosError
+from models.export import NO_VALUE
 from streams.output.export.tables import Column, Kind
 
 _ROWS_IN_A_GROUP = 128 * 1024
@@ -18,6 +20,7 @@ _TYPES: dict[Kind, Any] = {
     "instant": pa.timestamp("us", "UTC"),
     "money": pa.decimal128(18, 2),
     "energy": pa.decimal128(18, 3),
+    "wh": pa.decimal128(18, 3),
     "quantity": pa.decimal128(18, 5),
     "rate": pa.decimal128(18, 9),
 }
@@ -29,7 +32,7 @@ def write(file: IO[bytes], kinds: dict[str, Kind], batches: Iterable[list[Column
     count, group = 0, schema.empty_table()
     with pq.ParquetWriter(file, schema) as writer:
         for columns in batches:
-            table = pa.table(list(map(_array, columns, schema)), schema=schema)
+            table = pa.table(list(map(_array, columns, kinds.values(), schema)), schema=schema)
             count, group = count + len(table), pa.concat_tables([group, table])
             if len(group) >= _ROWS_IN_A_GROUP:
                 writer.write_table(group)
@@ -39,7 +42,11 @@ def write(file: IO[bytes], kinds: dict[str, Kind], batches: Iterable[list[Column
     return count
 
 
-def _array(column: Column, field: Any) -> Any:
+def _array(column: Column, kind: Kind, field: Any) -> Any:
+    if kind == "wh":
+        # A decimal is stored as a whole number of its last place, so only the type need change.
+        wh = np.asarray(column.values)
+        return pa.array(wh, mask=wh == NO_VALUE).cast(pa.decimal128(19, 0)).view(field.type)
     try:
         values = pa.array(column.values, field.type)
     except pa.ArrowInvalid as error:

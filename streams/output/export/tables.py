@@ -9,17 +9,20 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from models.export import HALF_HOUR_ROW, NO_VALUE, QUALITIES, Rate, SiteMonth, What
-from models.reads import CHANNEL_FIELDS, thousandths
+from models.export import HALF_HOUR_ROW, QUALITIES, Rate, SiteMonth, What
+from models.reads import CHANNEL_FIELDS
 from models.settlement import Ints, locate, start_of
 
-Kind = Literal["text", "count", "flag", "date", "instant", "money", "energy", "quantity", "rate"]
+Kind = Literal[
+    "text", "count", "flag", "date", "instant", "money", "energy", "wh", "quantity", "rate"
+]
+"""`wh` is energy too, as an array of whole Wh or NO_VALUE, to save making a Decimal of each."""
 
 
 class Column(NamedTuple):
     """A value that many rows share is given once, and so converted once."""
 
-    values: Sequence[Any]
+    values: Sequence[Any] | Ints
     which: Ints | None = None
     """For each row, its place in `values`. None is one value for each row."""
 
@@ -79,7 +82,7 @@ _HALF_HOUR: dict[str, Kind] = {
     "settlement_date": "date",
     "settlement_period": "count",
     "band": "text",
-    **dict.fromkeys(CHANNEL_FIELDS, "energy"),
+    **dict.fromkeys(CHANNEL_FIELDS, "wh"),
     "quality": "text",
     "held": "flag",
 }
@@ -113,7 +116,7 @@ def _half_hours(some: list[SiteMonth]) -> Batch:
     rate = np.repeat(firsts, counts) + rows["rate"]
     half_hours, when = np.unique(rows["half_hour"].astype(np.int64), return_inverse=True)
     ordinals, periods = locate(half_hours)
-    batch = _columns(_SITE, some, counts) | {
+    return _columns(_SITE, some, counts) | {
         "tariff": Column([tariff for tariff, _ in rates], rate),
         "band": Column([band for _, band in rates], rate),
         "start": Column(list(map(start_of, half_hours.tolist())), when),
@@ -121,12 +124,8 @@ def _half_hours(some: list[SiteMonth]) -> Batch:
         "settlement_period": Column((periods + 1).tolist(), when),
         "quality": Column(QUALITIES, rows["quality"].astype(np.int64)),
         "held": Column((False, True), rows["held"].astype(np.int64)),
+        **dict(zip(CHANNEL_FIELDS, map(Column, rows["energy"].T), strict=True)),
     }
-    for name, energy in zip(CHANNEL_FIELDS, rows["energy"].T, strict=True):
-        values, which = np.unique(energy, return_inverse=True)
-        kwh = [None if wh == NO_VALUE else thousandths(wh) for wh in values.tolist()]
-        batch[name] = Column(kwh, which)
-    return batch
 
 
 def _kinds(fields: _Fields) -> dict[str, Kind]:

@@ -183,6 +183,21 @@ tests:
               summary: Messages were rejected as bad_mpan in the last hour.
               runbook: docs/monitoring.md#duosmessagesrejected
 
+  - name: A short outage of the schema registry is let pass
+    interval: 1m
+    input_series:
+      - series: duos_schema_lookups_total{outcome="failed"}
+        values: 0 9x19 10+60x20
+    alert_rule_test:
+      - {alertname: DuosSchemaRegistryFailing, eval_time: 15m, exp_alerts: []}
+      - alertname: DuosSchemaRegistryFailing
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Avro messages are waiting for the schema registry.
+              runbook: docs/monitoring.md#duosschemaregistryfailing
+
   - name: The first sample after an outage is already above zero
     interval: 1m
     input_series:

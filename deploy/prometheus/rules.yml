@@ -88,6 +88,14 @@ groups:
           summary: "Messages were rejected as {{ $labels.reason }} in the last hour."
           runbook: docs/monitoring.md#duosmessagesrejected
 
+      - alert: DuosSchemaRegistryFailing
+        expr: sum(increase(duos_schema_lookups_total{outcome="failed"}[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Avro messages are waiting for the schema registry.
+          runbook: docs/monitoring.md#duosschemaregistryfailing
+
       # Records expire during a long outage, so there is no earlier sample to increase from.
       - alert: DuosRecordsExpired
         expr: duos_records_expired_total > 0

@@ -15,7 +15,6 @@ from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.errors import (
     KafkaConnectionError,
     KafkaError,
-    ProducerClosed,
     RebalanceInProgressError,
     SaslAuthenticationFailed,
 )
@@ -89,7 +88,6 @@ async def abandon(client: Any) -> None:
         tasks = [client._sender.sender_task]
         if client._txn_manager:
             tasks.append(client._txn_manager._transaction_waiter)
-        client._message_accumulator.fail_all(ProducerClosed())
     elif isinstance(client, AIOKafkaConsumer) and client._fetcher:
         names = "_coordination_task", "_heartbeat_task", "_commit_refresh_task"
         tasks = [client._fetcher._fetch_task, *(getattr(client._coordinator, n, 0) for n in names)]

@@ -199,8 +199,7 @@ class ConsumerGroup:
 
         async def commit() -> None:
             with suppress(Exception):
-                async with asyncio.timeout(2):
-                    await thread._consumer.commit(committable)
+                await thread._consumer.commit(committable)
 
         await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(commit(), thread.thread_loop))
 

@@ -68,9 +68,8 @@ def shuffled(choices, rng):
     return [choices[n] for n in sorted(range(len(choices)), key=lambda n: n in firsts)]
 
 
-def run(service, cluster, pulse, options):
+def run(service, cluster, pulse, options, stalls):
     rng, choices, wrong, count = random.Random(options.seed), [], set(), 0
-    stalls = defaultdict(list)
     while count < options.faults or service.load.reads < options.reads:
         choices = choices or shuffled(
             [each for each in menu(cluster, rng) if options.only in each[0]], rng
@@ -91,15 +90,18 @@ def run(service, cluster, pulse, options):
     service.remeasure()
     wrong |= set(service.wrong())
     repeats = service.repeats()
-    print("\n| Fault | Times | Longest stall |\n| --- | --- | --- |")
-    for kind, seconds in sorted(stalls.items()):
-        print(f"| {kind.capitalize()} | {len(seconds)} | {max(seconds):.0f} s |")
     print(
         f"\n{count} faults over {service.load.reads:,} reads: {len(wrong)} wrong among "
         f"{len(service.wanted())} accruals and their totals, "
         f"{len(repeats)} revisions or alerts repeated"
     )
     return bool(wrong or repeats)
+
+
+def print_stalls(stalls):
+    print("\n| Fault | Times | Longest stall |\n| --- | --- | --- |")
+    for kind, seconds in sorted(stalls.items()):
+        print(f"| {kind.capitalize()} | {len(seconds)} | {max(seconds):.0f} s |")
 
 
 def main():
@@ -117,7 +119,12 @@ def main():
             Service(settings, meters=options.meters, seed=options.seed) as service,
             Pulse(service.settings) as pulse,
         ):
-            sys.exit(run(service, cluster, pulse, options))
+            stalls = defaultdict(list)
+            try:
+                failed = run(service, cluster, pulse, options, stalls)
+            finally:
+                print_stalls(stalls)
+    sys.exit(failed)
 
 
 main()

@@ -6,6 +6,8 @@ from datetime import UTC, datetime, timedelta
 from tests.support.pricing import mpan
 
 START = datetime(2021, 10, 27, tzinfo=UTC)
+DAYS = 150
+"""The tariffs end in March, so a long run then goes round again, correcting each day."""
 RECORDED = datetime(2022, 6, 1, tzinfo=UTC)
 
 
@@ -21,8 +23,12 @@ class Load:
         self.sites = {each: self._site(n) for n, each in enumerate(self._mpans)}
 
     @property
+    def _days_sent(self):
+        return min(self._day, DAYS)
+
+    @property
     def months(self):
-        return sorted({f"{START + timedelta(days=n):%Y-%m}" for n in range(self._day)})
+        return sorted({f"{START + timedelta(days=n):%Y-%m}" for n in range(self._days_sent)})
 
     def new_terms(self, count):
         """A backdated change to some sites."""
@@ -32,7 +38,7 @@ class Load:
 
     def round(self):
         rng, messages = self._rng, []
-        start = START + timedelta(days=self._day)
+        start = START + timedelta(days=self._day % DAYS)
         self._day += 1
         for each in self._mpans:
             if rng.random() < 0.1:
@@ -41,7 +47,7 @@ class Load:
             else:
                 messages.append(self._message(each, start, 48))
         for _ in range(len(self._mpans) // 5):
-            earlier = START + timedelta(minutes=30 * rng.randrange(48 * self._day))
+            earlier = START + timedelta(minutes=30 * rng.randrange(48 * self._days_sent))
             messages.append(self._message(rng.choice(self._mpans), earlier, 1))
         rng.shuffle(messages)
         messages += rng.sample(self._sent, len(self._sent) // 10)

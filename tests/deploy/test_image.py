@@ -45,6 +45,8 @@ class Image:
         elif instruction == "RUN":
             rest = rest if IS_ROOT else re.sub(r" -o \d+ -g \d+", "", rest)
             env = os.environ | {"PATH": f"{self.root}/base/bin:{os.environ['PATH']}"}
+            # Compiling takes most of an install, and most of it is never imported.
+            env["PIP_COMPILE"] = "false"
             options = {"capture_output": True, "text": True, "check": True, "umask": 0o022}
             subprocess.run(rest, shell=True, cwd=self._workdir, env=env, **options)
         elif instruction == "ENV":

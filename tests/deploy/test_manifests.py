@@ -89,6 +89,12 @@ def test_kafka_knows_every_property_that_compose_sets(kafka):
     assert properties <= described.result(30).keys()
 
 
+def test_both_deployments_keep_a_standby():
+    config = load("kubernetes/config.yaml")
+    environments = [config["data"], *(SERVICES[f"worker-{n}"]["environment"] for n in (1, 2))]
+    assert [each["DUOS_STANDBY_REPLICAS"] for each in environments] == ["1"] * 3
+
+
 def test_grafana_finds_the_dashboard_and_its_data():
     (source,) = load("grafana/provisioning/datasources/prometheus.yml")["datasources"]
     (provider,) = load("grafana/provisioning/dashboards/duos.yml")["providers"]

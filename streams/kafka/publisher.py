@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
@@ -14,13 +14,21 @@ ACK_TIMEOUT_S = 45
 _MAX_IN_FLIGHT = 5000
 
 
-async def publish(producer: AIOKafkaProducer, topic: str, messages: Iterable[Message]) -> None:
+async def publish(
+    producer: AIOKafkaProducer,
+    topic: str,
+    messages: Iterable[Message],
+    *,
+    headers: Sequence[tuple[str, bytes]] = (),
+) -> None:
+    """`headers` go on every record."""
+    listed = list(headers)  # aiokafka's batches take no other sequence
     waiting: deque[asyncio.Future[object]] = deque()
     try:
         # An idempotent producer retries for ever, so the deadline moves on only with progress.
         async with asyncio.timeout(ACK_TIMEOUT_S) as deadline:
             for key, value in messages:
-                waiting.append(await producer.send(topic, value, key))
+                waiting.append(await producer.send(topic, value, key, headers=listed))
                 if len(waiting) == _MAX_IN_FLIGHT:
                     await _acknowledged(waiting, _MAX_IN_FLIGHT // 2, deadline)
             await _acknowledged(waiting, len(waiting), deadline)

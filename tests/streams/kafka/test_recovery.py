@@ -2,6 +2,14 @@
 
 import time
 
+from aiokafka import TopicPartition
+
+from models.messages import Message
+from streams.kafka.clients import connected, new_consumer
+from streams.kafka.lasting import LastingProducer
+from streams.kafka.publisher import publish
+from streams.kafka.reading import read_partition
+from streams.kafka.topics import ensure_topics
 from tests.chaos.service import Service
 from tests.support.pricing import mpan
 from tests.support.tcp_relay import TcpRelay
@@ -21,6 +29,17 @@ def test_the_api_writes_again_after_a_refusal(secure_kafka, policed):
             assert "TopicAuthorizationFailed" in post().text
         assert [post().status_code for _ in range(3)] == [200] * 3
         assert worker.metric("duos_reopenings_total", component="api") == 1
+
+
+async def test_headers_go_on_every_record_of_the_apis_producer(kafka, settings):
+    await ensure_topics(settings)
+    topic, headers = settings.topic("sites"), (("by", b"me"),)
+    async with connected(settings, LastingProducer(settings)) as producer:
+        await publish(producer, topic, [Message(b"a", b"1"), Message(b"b", None)], headers=headers)
+        await producer.send_and_wait(topic, b"3", b"c", partition=0, headers=list(headers))
+    async with connected(settings, new_consumer(settings)) as consumer:
+        runs = [run async for run in read_partition(consumer, TopicPartition(topic, 0))]
+    assert [record.headers for run in runs for record in run] == [headers] * 3
 
 
 def test_every_client_carries_on_through_resets_and_their_errors_are_logged(kafka, settings):

@@ -13,6 +13,7 @@ from streams.web.access import AccessMiddleware
 from streams.web.cluster import Cluster
 from streams.web.context import bearer
 from streams.web.errors import handle_errors
+from streams.web.openapi import Api
 from streams.web.routes import (
     customers,
     deliveries,
@@ -42,7 +43,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 
 def build_app(worker: Worker) -> FastAPI:
-    app = FastAPI(
+    app = Api(
         title="duos-accrual",
         version=version("duos-accrual"),
         description="Live DUoS charges by MPAN. Decimals are strings, and amounts exclude VAT.",

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fastapi import FastAPI, Request
+from fastapi import Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from models.errors import DuosError, InputError, shown
+from streams.web.openapi import Api
 
 RETRY_AFTER_S = 2
 
@@ -44,11 +45,20 @@ def complaint(errors: Sequence[Mapping[str, Any]]) -> str:
 
 def _field(error: Mapping[str, Any]) -> str:
     place = [str(part) for part in error["loc"]]
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, InputError) and cause.field:
+        place.append(cause.field)
     return ".".join(place[1:] if place[:1] in (["query"], ["path"], ["body"]) else place)
 
 
-def handle_errors(app: FastAPI) -> None:
-    async def handle(_: Request, error: Exception) -> JSONResponse:
+def handle_errors(app: Api) -> None:
+    async def handle(request: Request, error: Exception) -> JSONResponse:
+        if isinstance(error, HTTPException) and error.status_code in (404, 405):
+            methods = app.methods_of(request.scope["path"])
+            if methods and request.method not in methods:
+                allowed = ", ".join(methods)
+                detail = f"this path does not take {request.method}; use {allowed}"
+                error = HTTPException(405, detail, {"Allow": allowed})
         return failure(error)
 
     for kind in (HTTPException, RequestValidationError, DuosError, ClientDisconnect, Exception):

@@ -3,12 +3,13 @@
 import base64
 import re
 from hashlib import blake2b
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 from urllib.parse import urlsplit
 
 from pydantic import (
     BaseModel,
     ConfigDict,
+    Discriminator,
     Field,
     SecretStr,
     ValidationError,
@@ -17,11 +18,23 @@ from pydantic import (
     field_validator,
 )
 
+from models.alert import Alert
 from models.errors import InputError
+from models.roles import Role
+from models.site import AlertKind
 
 Channel = Literal["webhook", "email", "chat"]
 MAX_DESTINATIONS = 10
 _MAX_URL = 2000
+_KINDS = "The kinds of alert that it takes. Null for all."
+_DIGEST = "One message a day in place of single alerts. Breaches still go at once."
+_ADVICE = {
+    "channel": 'a destination has a channel and that channel\'s fields, as text: "webhook" with '
+    'url and secret, "email" with address, or "chat" with url',
+    "kinds": "kinds must be null for all, or a list of one or more of "
+    + ", ".join(kind for kind in get_args(AlertKind) if kind != "test"),
+    "digest": "digest must be true or false",
+}
 _ADDRESS = re.compile(r"[\w+'-]+(\.[\w+'-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*", re.ASCII)
 
 
@@ -60,6 +73,14 @@ class _Destination(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", str_strip_whitespace=True, hide_input_in_errors=True
     )
+
+    kinds: list[AlertKind] | None = Field(default=None, min_length=1, description=_KINDS)
+    digest: bool = Field(default=False, strict=True, description=_DIGEST)
+
+    @field_validator("kinds")
+    @classmethod
+    def _distinct(cls, kinds: list[AlertKind] | None) -> list[AlertKind] | None:
+        return kinds and list(dict.fromkeys(kinds))
 
 
 class Webhook(_Destination):
@@ -142,17 +163,17 @@ def _without_echo(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     try:
         return validate(value)
     except ValidationError as error:
-        cause = error.errors()[0].get("ctx", {}).get("error")
-        if isinstance(cause, InputError):
-            raise cause from None
-        raise InputError(
-            'a destination has a channel and that channel\'s fields, as text: "webhook" with url '
-            'and secret, "email" with address, or "chat" with url'
-        ) from None
+        first = error.errors()[0]
+        # The place starts with the channel. An unknown field's name may itself be a secret.
+        field = str(first["loc"][1]) if first["loc"][1:] else "channel"
+        cause = first.get("ctx", {}).get("error")
+        advice = cause if isinstance(cause, InputError) else _ADVICE.get(field, _ADVICE["channel"])
+        known = first["type"] != "extra_forbidden" and isinstance(value, dict)
+        raise InputError(str(advice), field=field if known else None) from None
 
 
 Destination = Annotated[
-    Webhook | Email | Chat, Field(discriminator="channel"), WrapValidator(_without_echo)
+    Webhook | Email | Chat, Discriminator("channel"), WrapValidator(_without_echo)
 ]
 
 
@@ -168,6 +189,14 @@ class DestinationSummary(BaseModel):
     id: str
     channel: Channel
     label: str = Field(description="A webhook's host, an e-mail address or a chat's scheme.")
+    kinds: list[AlertKind] | None = Field(default=None, description=_KINDS)
+    digest: bool = Field(default=False, description=_DIGEST)
+
+    def takes(self, alert: Alert) -> bool:
+        return alert.kind == "test" or self.kinds is None or alert.kind in self.kinds
+
+    def digests(self, alert: Alert) -> bool:
+        return self.digest and alert.kind not in ("test", "capacity_exceeded")
 
 
 class Customer(BaseModel):
@@ -175,4 +204,12 @@ class Customer(BaseModel):
 
     name: str
     destinations: list[DestinationSummary]
-    has_token: bool
+    has_token: bool = Field(description="Of any role.")
+    roles: list[Role] = Field(default=[], description="Those for which it has a token.")
+
+
+class Encryption(BaseModel):
+    """What came of bringing the stored secrets under the operator's first key."""
+
+    encrypted: int = Field(description="Destinations that were plain, or under another key.")
+    unreadable: list[str] = Field(description="Customers with a secret that no key given opens.")

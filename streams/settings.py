@@ -1,6 +1,8 @@
 """Settings, read from `DUOS_` environment variables."""
 
 import os
+import re
+from datetime import time
 from email.utils import parseaddr
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
@@ -26,6 +28,13 @@ def parse_extensions(text: str) -> dict[str, str]:
     if not all(name.isalpha() and name != "auth" and value for name, value in pairs):
         raise ValueError("give name=value with commas, as in logicalCluster=lkc-1,identityPoolId=p")
     return dict(pairs)
+
+
+def parse_keys(text: str) -> list[str]:
+    keys = text.translate(str.maketrans(",+/", " -_")).split()
+    if not all(re.fullmatch(r"[\w-]{43}=", key, re.ASCII) for key in keys):
+        raise ValueError("a key is 32 bytes in base64; make one with: openssl rand -base64 32")
+    return keys
 
 
 class Settings(BaseSettings):
@@ -81,6 +90,8 @@ class Settings(BaseSettings):
     advertised_url: str | None = None
     url: str | None = None
     api_token: SecretStr | None = None
+    editor_tokens: bool = True
+    secrets_key: SecretStr | None = None
     upload_memory_mb: int = Field(default=1024, ge=256)
     upload_timeout_s: float = Field(default=60, gt=0)
 
@@ -89,6 +100,8 @@ class Settings(BaseSettings):
     webhook_url: SecretStr | None = None
     webhook_secret: SecretStr | None = None
     allowed_networks: str = ""
+    public_url: str | None = None
+    digest_at: time = time(8)
     delivery_attempts: int = Field(default=100, ge=1, le=1000)
     delivery_timeout_s: float = Field(default=15, gt=0, le=120)
     smtp_host: str | None = None
@@ -105,6 +118,25 @@ class Settings(BaseSettings):
             url = SecretStr(url.get_secret_value().strip())
             origin_of(url.get_secret_value())
         return url
+
+    @field_validator("secrets_key")
+    @classmethod
+    def _keys(cls, keys: SecretStr | None) -> SecretStr | None:
+        return keys if keys and parse_keys(keys.get_secret_value()) else None
+
+    @field_validator("public_url")
+    @classmethod
+    def _linkable(cls, url: str | None) -> str | None:
+        if url and not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w./~%-]*)?", url, re.ASCII):
+            raise ValueError("give the dashboard's address, as in https://duos.example.com")
+        return url and url.rstrip("/")
+
+    @field_validator("digest_at", mode="before")
+    @classmethod
+    def _clock_time(cls, value: object) -> object:
+        if not re.fullmatch(r"\d\d(:\d\d){1,2}", str(value)):
+            raise ValueError("give a UK clock time, as in 08:00")
+        return value
 
     @field_validator("allowed_networks")
     @classmethod

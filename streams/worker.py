@@ -81,7 +81,13 @@ class Worker:
             "outbox",
             "deliveries",
             lambda shard: Outbox(
-                shard.store, shard.wake, sender, settings.delivery_attempts, clock.now
+                shard.store,
+                shard.wake,
+                sender,
+                settings.delivery_attempts,
+                clock.now,
+                self.deliveries.forward,
+                settings.digest_at,
             ),
         )
         dispatcher = Relay(
@@ -103,6 +109,7 @@ class Worker:
         relays = [asyncio.create_task(self._relay(relay)) for relay in self.relays]
         loops: list[Coroutine[Any, Any, None]] = [
             self.customers.follow(),
+            self.customers.keep_house(),
             self._join(),
             self.health.watch(),
             self._keep_house(),

@@ -7,7 +7,7 @@ import msgspec
 
 from streams.delivery import records
 from streams.delivery.records import Entry
-from streams.runtime.state import Draft, Lookup, body, pack
+from streams.runtime.state import Draft, Lookup, Store, body, pack
 
 _NOTHING = pack(None)
 _EXPIRY_SLICE = 500
@@ -17,6 +17,14 @@ def counts(lookup: Lookup) -> Counter[str]:
     """Deliveries by state."""
     record = lookup.get(records.COUNTS)
     return Counter(msgspec.msgpack.decode(body(record), type=dict[str, int]) if record else {})
+
+
+def gathering(store: Store) -> set[str]:
+    """The ids of the digests that have yet to be tried."""
+    prefix = records.state_prefix("pending")
+    keys = [key for key, _ in store.scan(prefix + records.DIGEST.encode())]
+    entries = (load(store, key.removeprefix(prefix).decode()) for key in keys)
+    return {entry.id for entry in entries if entry and entry.gathering}
 
 
 def load(lookup: Lookup, delivery_id: str) -> Entry | None:

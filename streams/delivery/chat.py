@@ -13,10 +13,11 @@ from apprise import NotifyFormat, NotifyType
 from requests.adapters import BaseAdapter
 
 from models.alert import Alert
+from models.delivery import Digest
 from models.errors import InputError
 from streams.delivery.retries import Undelivered
 from streams.delivery.transport import Transport
-from streams.delivery.wording import heading
+from streams.delivery.wording import Part, parts
 
 # Other plugins open sockets of their own, or files, or run programs. Each of these uses only
 # `requests`. Naming them also saves the seconds that Apprise takes to load them all.
@@ -34,6 +35,7 @@ _WITH_HOST = ("mmost", "mmosts", "workflows")
 _OPTIONS = ("api-version", "botname", "channel", "pa", "route", "thread", "to", "topic")
 # No escape works in every service, so markup and mentions become their full-width lookalikes.
 _INERT = {ord(each): ord(each) + 0xFEE0 for each in "<>@[]*_~`|#\\"}
+_MOST_LISTED = 20
 
 _THREADS = ThreadPoolExecutor(512, "chat")
 _local = threading.local()
@@ -90,11 +92,13 @@ def chat_host(url: str) -> str | None:
     return str(plugin.host).strip("[]") if url.partition("://")[0] in _WITH_HOST else None
 
 
-async def send_chat(transport: Transport, url: str, alert: Alert) -> None:
+async def send_chat(
+    transport: Transport, url: str, alert: Alert | Digest, public_url: str | None = None
+) -> None:
     bridge = _Bridge(transport)
     try:
         sent = await asyncio.get_running_loop().run_in_executor(
-            _THREADS, _bridged, bridge, lambda: _notify(url, alert)
+            _THREADS, _bridged, bridge, lambda: _notify(url, alert, public_url)
         )
     except InputError as error:
         raise Undelivered(str(error), final=True) from None
@@ -112,14 +116,30 @@ def _bridged(bridge: _Bridge, work: Callable[[], bool]) -> bool:
         del _local.bridge
 
 
-def _notify(url: str, alert: Alert) -> bool:
-    sent: bool = _plugin(url).notify(
-        title=heading(alert).translate(_INERT).replace("://", "：//"),
-        body=alert.message.translate(_INERT),
+def _notify(url: str, alert: Alert | Digest, public_url: str | None) -> bool:
+    plugin = _plugin(url)
+    # Services refuse or cut a long message, so a digest lists only the alerts that fit.
+    for most in range(_MOST_LISTED, -1, -1):
+        first, *rest = parts(alert, public_url, most)
+        body = "\n\n".join([_body(first), *(f"{_inert(p.heading)}\n{_body(p)}" for p in rest)])
+        if len(first.heading) + len(body) < plugin.body_maxlen * 0.9:
+            break
+    resolved = isinstance(alert, Alert) and alert.status == "resolved"
+    sent: bool = plugin.notify(
+        title=_inert(first.heading),
+        body=body,
         body_format=NotifyFormat.TEXT,
-        notify_type=NotifyType.WARNING if alert.status == "raised" else NotifyType.SUCCESS,
+        notify_type=NotifyType.SUCCESS if resolved else NotifyType.WARNING,
     )
     return sent
+
+
+def _body(part: Part) -> str:
+    return _inert(part.text) + (f"\n{part.link}" if part.link else "")
+
+
+def _inert(text: str) -> str:
+    return text.translate(_INERT).replace("://", "：//")
 
 
 def _plugin(url: str) -> Any:

@@ -7,6 +7,7 @@ from models.alert import Alert
 from models.delivery import Delivery, DeliveryState
 from models.settlement import EPOCH
 from streams.delivery import records
+from streams.delivery.digests import Content
 from streams.runtime.state import Store
 
 
@@ -31,9 +32,10 @@ def deliveries(
 
 def _public(entry: records.Entry) -> Delivery:
     at, pending = EPOCH + timedelta(milliseconds=entry.at_ms), entry.state == "pending"
+    content = Content.model_validate_json(entry.alert)
     return Delivery(
         id=entry.id,
-        alert=Alert.model_validate_json(entry.alert),
+        alert=Alert.model_validate(dict(content)),
         customer=entry.customer,
         channel=entry.channel,
         destination=entry.label,
@@ -42,4 +44,5 @@ def _public(entry: records.Entry) -> Delivery:
         next_attempt_at=at if pending else None,
         finished_at=None if pending else at,
         last_error=entry.last_error,
+        digest_count=content.digest.count if content.digest else None,
     )

@@ -4,21 +4,31 @@ import ssl
 from email.message import EmailMessage
 from email.utils import format_datetime, parseaddr
 from functools import cache
+from html import escape
 
 import aiosmtplib
 
 from models.alert import Alert
+from models.delivery import Digest
 from streams import clock
 from streams.delivery.retries import Undelivered
-from streams.delivery.wording import heading
+from streams.delivery.wording import Part, parts, subject
 from streams.settings import Settings
 
 NO_SERVER = "e-mail is not set up; ask the operator to set DUOS_SMTP_HOST and DUOS_SMTP_FROM"
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
+_PAGE = """<!DOCTYPE html>
+<html lang="en-GB"><head><meta charset="utf-8"><title>{title}</title></head>
+<body style="font-family:sans-serif;line-height:1.4;max-width:40em">
+{body}
+</body></html>
+"""
 _tls_context = cache(ssl.create_default_context)
 
 
-async def send_mail(settings: Settings, address: str, delivery_id: str, alert: Alert) -> None:
+async def send_mail(
+    settings: Settings, address: str, delivery_id: str, alert: Alert | Digest
+) -> None:
     if not (settings.smtp_host and settings.smtp_from):
         raise Undelivered(NO_SERVER)
     security, password = settings.smtp_security, settings.smtp_password
@@ -34,7 +44,7 @@ async def send_mail(settings: Settings, address: str, delivery_id: str, alert: A
     )
     try:
         await client.connect()
-        message = _compose(settings.smtp_from, address, delivery_id, alert)
+        message = _compose(settings.smtp_from, address, delivery_id, alert, settings.public_url)
         await client.send_message(message, recipients=[address])
     except (aiosmtplib.SMTPException, OSError) as error:
         raise _explain(error) from None
@@ -43,17 +53,32 @@ async def send_mail(settings: Settings, address: str, delivery_id: str, alert: A
         client.close()
 
 
-def _compose(sender: str, address: str, delivery_id: str, alert: Alert) -> EmailMessage:
+def _compose(
+    sender: str, address: str, delivery_id: str, alert: Alert | Digest, public_url: str | None
+) -> EmailMessage:
     message = EmailMessage()
     message["From"] = sender
     message["To"] = address
     # Python would decode "=?utf-8?q?...?=" in a site's name, line breaks and all.
-    message["Subject"] = heading(alert).replace("=?", "= ?")
+    message["Subject"] = subject(alert).replace("=?", "= ?")
     message["Date"] = format_datetime(clock.now())
     message["Message-ID"] = f"<{delivery_id}@{_domain(sender)}>"
     message["Auto-Submitted"] = "auto-generated"
-    message.set_content(f"{heading(alert)}\n\n{alert.message}\n", cte="quoted-printable")
+    every = parts(alert, public_url)
+    message.set_content("\n\n".join(map(_plain, every)), cte="quoted-printable")
+    page = _PAGE.format(title=escape(subject(alert)), body="\n".join(map(_html, every)))
+    message.add_alternative(page, subtype="html", cte="quoted-printable")
     return message
+
+
+def _plain(part: Part) -> str:
+    return "\n\n".join(filter(None, (part.heading, part.text, part.link))) + "\n"
+
+
+def _html(part: Part) -> str:
+    link = f'<p><a href="{escape(part.link)}">Open in the dashboard</a></p>' if part.link else ""
+    heading = f'<h2 style="font-size:1.1em">{escape(part.heading)}</h2>'
+    return f"{heading}<p>{escape(part.text)}</p>{link}"
 
 
 def _domain(sender: str) -> str:

@@ -2,18 +2,19 @@
 
 import asyncio
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from datetime import datetime
-from typing import Protocol
+from datetime import datetime, time
 
 from msgspec.structs import replace
 
 from models.customer import DestinationSummary
-from streams.delivery import changes, metrics, records
+from streams.delivery import changes, digests, metrics, records
 from streams.delivery.due import DueIndex
 from streams.delivery.records import UNROUTED, Entry, Resend, Send
 from streams.delivery.retries import Undelivered, after_attempt
+from streams.delivery.routing import Forward, Routes, find_routes
+from streams.delivery.routing import OutboxSender as OutboxSender
 from streams.runtime.state import Draft, Store, pack
 
 log = logging.getLogger(__name__)
@@ -23,18 +24,6 @@ _WINDOW = 16
 _CROWD = 256
 """With this many in memory, each customer's destination has only one."""
 _EXPIRY_EVERY_MS = 60_000
-
-
-class OutboxSender(Protocol):
-    """What the outbox needs from the world outside it."""
-
-    def destinations(self, customer: str | None) -> list[DestinationSummary]:
-        """With no customer, the operator's."""
-
-    async def refresh(self) -> None:
-        """Returns once `destinations` has every change made before the call."""
-
-    async def attempt(self, entry: Entry) -> Undelivered | None: ...
 
 
 class Outbox:
@@ -47,18 +36,23 @@ class Outbox:
         sender: OutboxSender,
         max_attempts: int,
         clock: Callable[[], datetime],
+        forward: Forward | None = None,
+        digest_at: time = time(8),
     ) -> None:
         self._store = store
         self._wake = wake
         self._sender = sender
         self._max_attempts = max_attempts
         self._clock = clock
+        self._forward = forward
+        self._digest_at = digest_at
+        self._gathering = changes.gathering(store)
         self._queues = DueIndex(store)
         self._sending: dict[str, tuple[Entry, asyncio.Task[Undelivered | None]]] = {}
         self._attempted: list[Entry] = []
         self._queued: list[tuple[str, int, str]] = []
         """These two wait for the draft in hand to commit."""
-        self._routing: tuple[list[bytes], asyncio.Task[None]] | None = None
+        self._routing: tuple[list[bytes], asyncio.Task[Routes]] | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._expire_at_ms = 0
         self._paused = False
@@ -76,17 +70,18 @@ class Outbox:
 
     def consume(self, draft: Draft, requests: Sequence[bytes]) -> int:
         taken = requests[:_SLICE]
+        for_digests: defaultdict[str | None, list[Send]] = defaultdict(list)
         for request in map(records.parse_request, taken):
             if isinstance(request, Resend):
                 self._resend(draft, request)
             elif changes.first_sight(draft, request.alert_id, self._now_ms()):
-                if request.to_operator:
-                    self._address(draft, request, None)
-                if request.customer:
-                    # Another worker may have set the destinations a moment ago, so these wait.
-                    place = UNROUTED, self._now_ms(), request.alert_id
-                    draft.writes[records.queue_key(*place)] = pack(request)
-                    self._queued.append(place)
+                if request.digest:
+                    for_digests[request.only].append(request)
+                else:
+                    self._accept(draft, request)
+        for some in for_digests.values():
+            now = self._clock()
+            self._save(draft, digests.gather(draft, some, now, self._digest_at, self._sending))
         return len(taken)
 
     def tick(self, draft: Draft) -> bool:
@@ -121,21 +116,30 @@ class Outbox:
             self._routing[1].cancel()
         if self._timer:
             self._timer.cancel()
+        self._gathering.clear()
         self._report(Counter())
 
-    def _address(self, draft: Draft, request: Send, customer: str | None) -> None:
-        for to in self._sender.destinations(customer):
-            key, now_ms = f"{request.alert_id}-{to.id}", self._now_ms()
-            if not changes.load(draft, key):
-                self._save(draft, Entry(key, request.alert, customer, to.channel, to.label, now_ms))
+    def _accept(self, draft: Draft, request: Send) -> None:
+        for to in self._sender.destinations(None) if request.to_operator else ():
+            self._address(draft, request, None, to)
+        if request.customer:
+            # Another worker may have set the destinations a moment ago, so these wait.
+            place = UNROUTED, self._now_ms(), request.alert_id
+            draft.writes[records.queue_key(*place)] = pack(request)
+            self._queued.append(place)
+
+    def _address(
+        self, draft: Draft, request: Send, customer: str | None, to: DestinationSummary
+    ) -> None:
+        key, now_ms = f"{request.alert_id}-{to.id}", self._now_ms()
+        if not changes.load(draft, key):
+            self._save(draft, Entry(key, request.alert, customer, to.channel, to.label, now_ms))
 
     def _route(self, draft: Draft) -> None:
         if self._routing and self._routing[1].done():
-            (keys, refresh), self._routing = self._routing, None
-            refresh.result()
-            for request in map(records.parse_request, filter(None, draft.get_many(keys))):
-                assert isinstance(request, Send)
-                self._address(draft, request, request.customer)
+            (keys, routes), self._routing = self._routing, None
+            for request, to in routes.result():
+                self._address(draft, request, request.customer, to)
             draft.writes.update(dict.fromkeys(keys))
 
     def _resend(self, draft: Draft, request: Resend) -> None:
@@ -154,6 +158,7 @@ class Outbox:
 
     def _save(self, draft: Draft, entry: Entry) -> None:
         changes.save(draft, entry.id, entry)
+        (self._gathering.add if entry.gathering else self._gathering.discard)(entry.id)
         if entry.state == "pending":
             self._queued.append((entry.destination_id, entry.at_ms, entry.id))
 
@@ -177,7 +182,12 @@ class Outbox:
     def _start_routing(self, now_ms: int) -> None:
         if not self._routing and (waiting := self._queues.take(UNROUTED, now_ms, _SLICE)):
             keys = [records.queue_key(UNROUTED, *each) for each in waiting]
-            self._routing = keys, asyncio.create_task(self._sender.refresh())
+            found = map(records.parse_request, filter(None, self._store.get_many(keys)))
+            requests = [each for each in found if isinstance(each, Send)]
+            self._routing = (
+                keys,
+                asyncio.create_task(find_routes(requests, self._sender, self._forward)),
+            )
             self._routing[1].add_done_callback(lambda _: self._wake())
 
     def _start_attempts(self, destination: str, started: int, now_ms: int) -> None:
@@ -191,6 +201,7 @@ class Outbox:
                 self._sending[entry.id] = entry, task
 
     def _report(self, counts: Counter[str]) -> None:
+        counts["pending"] -= len(self._gathering)  # which are not late, so are no backlog
         metrics.BACKLOG.inc(counts["pending"] - self._reported["pending"])
         metrics.FAILED.inc(counts["failed"] - self._reported["failed"])
         self._reported = counts

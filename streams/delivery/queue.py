@@ -1,6 +1,8 @@
 """Requests that any worker can make of the outbox."""
 
+import asyncio
 import uuid
+from contextlib import suppress
 
 from aiokafka import AIOKafkaProducer
 
@@ -9,8 +11,9 @@ from models.errors import InputError, shown
 from models.settlement import uk_date
 from streams import clock
 from streams.delivery.customers import kafka_in_time
-from streams.delivery.outbox import OutboxSender
-from streams.delivery.records import ALERT_ID, Resend, Send, partition_of
+from streams.delivery.records import ALERT_ID, DIGEST, Resend, Send, partition_of
+from streams.delivery.routing import OutboxSender
+from streams.runtime.shard import Unavailable
 from streams.runtime.state import pack
 from streams.settings import Settings
 
@@ -33,21 +36,27 @@ class DeliveryQueue:
             raise InputError(
                 f"{shown(delivery_id)} is not a delivery's id; take one from the list of deliveries"
             )
-        return partition_of(alert, self._partitions)
+        return partition_of(destination if alert.startswith(DIGEST) else alert, self._partitions)
 
     async def resend(self, delivery_id: str, customer: str | None = None) -> None:
         """Nothing comes of a delivery that is unknown, or is not the given customer's."""
         await self._publish(self.partition_of(delivery_id), Resend(delivery_id, customer))
 
-    async def send_test(self, customer: str | None) -> Alert:
+    async def send_test(self, customer: str | None, destination: str | None = None) -> Alert:
         """To the customer's destinations alone or, with no customer, to the operator's webhook."""
         async with kafka_in_time():
             await self._sender.refresh()
-        if not self._sender.destinations(customer):
+        if not (known := self._sender.destinations(customer)):
             raise InputError(
                 "there is nowhere to send a test; set DUOS_WEBHOOK_URL, or name a customer"
                 if customer is None
                 else f"customer {shown(customer)} has no destinations; set some first"
+            )
+        if destination is not None and destination not in {each.id for each in known}:
+            raise InputError(
+                f"there is no destination {shown(destination)}; name its customer, and take its id "
+                "from the customer's destinations",
+                field="destination",
             )
         now = clock.now()
         alert = Alert(
@@ -60,9 +69,21 @@ class DeliveryQueue:
             at=now,
         )
         text = alert.model_dump_json(exclude_none=True).encode()
-        request = Send(alert.id, text, customer, to_operator=customer is None)
+        request = Send(alert.id, text, customer, to_operator=customer is None, only=destination)
         await self._publish(partition_of(alert.id, self._partitions), request)
         return alert
+
+    async def forward(self, requests: list[Send]) -> None:
+        """Each to the partition that has its destination's digests, however long that takes."""
+
+        async def send(request: Send) -> None:
+            partition = partition_of(request.only or "", self._partitions)
+            while True:
+                with suppress(Unavailable):
+                    return await self._publish(partition, request)
+                await asyncio.sleep(1)
+
+        await asyncio.gather(*map(send, requests))
 
     async def _publish(self, partition: int, request: Send | Resend) -> None:
         async with kafka_in_time():

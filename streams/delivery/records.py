@@ -14,6 +14,8 @@ OPERATOR = "operator"
 """The id of the destination in DUOS_WEBHOOK_URL."""
 UNROUTED = "unrouted"
 """The queue of alerts that await a customer's destinations. Every other is a destination's."""
+DIGEST = "digest_"
+"""Begins a digest's id."""
 ALERT_ID = re.compile(r"\w{1,100}", re.ASCII)
 KEPT_MS = 30 * 24 * 3600 * 1000
 """How long a finished delivery is kept, and an alert's id remembered."""
@@ -32,6 +34,11 @@ class Send(msgspec.Struct, array_like=True, tag="send"):
     alert: bytes
     customer: str | None
     to_operator: bool
+    only: str | None = None
+    """The id of the one destination that is to have it."""
+    digest: tuple[Channel, str] | None = None
+    """That destination's channel and label, if it is for its digest. The first release ignores
+    these two, and sends the alert to all of the customer's destinations."""
 
 
 class Resend(msgspec.Struct, array_like=True, tag="resend"):
@@ -59,6 +66,11 @@ class Entry(msgspec.Struct, array_like=True, frozen=True):
     @property
     def destination_id(self) -> str:
         return self.id.rpartition("-")[2]
+
+    @property
+    def gathering(self) -> bool:
+        """Whether it is a digest that has yet to be tried."""
+        return self.id.startswith(DIGEST) and not self.attempts
 
 
 _request = msgspec.msgpack.Decoder(Send | Resend).decode

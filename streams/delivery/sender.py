@@ -9,11 +9,20 @@ from weakref import WeakValueDictionary
 from aiokafka import AIOKafkaProducer
 from yarl import URL
 
-from models.alert import Alert
-from models.customer import Chat, Destination, DestinationSummary, Email, origin_of, signing_key
+from models.customer import (
+    Chat,
+    Destination,
+    DestinationSummary,
+    Email,
+    Webhook,
+    origin_of,
+    signing_key,
+)
 from models.errors import InputError
 from streams.delivery.addresses import AddressFilter, Forbidden
 from streams.delivery.customers import Customers
+from streams.delivery.customers.encryption import KeyMissing
+from streams.delivery.digests import Content
 from streams.delivery.mail import NO_SERVER, send_mail
 from streams.delivery.records import OPERATOR, Entry
 from streams.delivery.retries import Undelivered
@@ -60,8 +69,14 @@ class Sender:
         """Raises InputError for a destination that could never be delivered to."""
         if isinstance(destination, Email):
             if not self._settings.smtp_host:
-                raise InputError(NO_SERVER)
+                raise InputError(NO_SERVER, field="address")
             return
+        try:
+            await self._vet_url(destination)
+        except InputError as error:
+            raise InputError(str(error), field="url") from None
+
+    async def _vet_url(self, destination: Webhook | Chat) -> None:
         if isinstance(destination, Chat):
             host = await asyncio.to_thread((await _chat()).chat_host, destination.target)
         else:
@@ -88,6 +103,8 @@ class Sender:
                 await asyncio.wait_for(self._send(entry), timeout_s)
             except Undelivered as error:
                 failure = error
+            except KeyMissing as error:
+                failure = Undelivered(str(error))
             except TimeoutError:
                 failure = Undelivered(f"it did not answer within {timeout_s:g} s")
             except Exception as error:
@@ -109,16 +126,19 @@ class Sender:
                 raise Undelivered("DUOS_WEBHOOK_URL is not set on this worker")
             target = url.get_secret_value()
             return await send_webhook(self._unguarded, target, self._operator_key, entry.alert)
-        if entry.destination_id not in self.customers.destinations(entry.customer):
+        if not (to := self.customers.destination(entry.customer, entry.destination_id)):
             await self.refresh()
-        to = self.customers.destinations(entry.customer).get(entry.destination_id)
+            to = self.customers.destination(entry.customer, entry.destination_id)
         if to is None:
             raise Undelivered("the destination has been removed", final=True)
-        alert = Alert.model_validate_json(entry.alert)
+        content = Content.model_validate_json(entry.alert)
+        alert = content.digest or content
         if isinstance(to, Email):
             return await send_mail(self._settings, to.address, entry.id, alert)
         if isinstance(to, Chat):
-            await (await _chat()).send_chat(self._guarded, to.target, alert)
+            await (await _chat()).send_chat(
+                self._guarded, to.target, alert, self._settings.public_url
+            )
             return None
         key = signing_key(to.secret.get_secret_value())
         return await send_webhook(self._guarded, to.target, key, entry.alert)

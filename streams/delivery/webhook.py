@@ -31,6 +31,8 @@ def operator_key(settings: Settings) -> bytes | None:
 async def send_webhook(transport: Transport, url: str, key: bytes | None, alert: bytes) -> None:
     fields = json.loads(alert)
     event = f"alert.{fields['kind']}.{fields.get('status', 'raised')}"
+    if "digest" in fields:
+        event, fields = "digest.daily", fields["digest"]
     payload = {"type": event, "timestamp": fields["at"]} | fields
     body = json.dumps(payload, separators=(",", ":")).encode()
     sent_at = str(int(time.time()))

@@ -10,13 +10,14 @@ from fastapi import HTTPException
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from models.roles import Role
 from streams.delivery.customers import kafka_in_time
 from streams.web.errors import failure
 from streams.worker import Worker
 
 MAX_BODY_BYTES = 1024 * 1024
 MAX_UPLOAD_BYTES = 16 * 1024 * 1024
-UPLOAD_PATH = "/v1/reads"
+_UPLOADS = ("/v1/reads", "/v1/sites")
 _PROBES = ("/healthz", "/readyz")
 _OPEN = ("/", "/metrics", "/openapi.json")
 
@@ -47,13 +48,13 @@ class AccessMiddleware:
             await self._app(scope, receive, send)
             return
         path, headers = scope["path"], Headers(scope=scope)
-        limit = MAX_UPLOAD_BYTES if path == UPLOAD_PATH else MAX_BODY_BYTES
+        limit = MAX_UPLOAD_BYTES if path in _UPLOADS else MAX_BODY_BYTES
         try:
             if not self._token:
                 self._keep_out_web_pages(scope["method"], headers)
             if path not in _OPEN and not path.startswith("/static/"):
                 send = _uncached(send)
-                scope["customer"] = await self._customer(headers.get("authorization"))
+                scope["customer"], scope["role"] = await self._holder(headers.get("authorization"))
             if int(headers.get("content-length", 0)) > limit:
                 raise _too_large(limit)
         except Exception as error:
@@ -61,19 +62,19 @@ class AccessMiddleware:
         else:
             await self._app(scope, _limited(receive, limit), send)
 
-    async def _customer(self, authorization: str | None) -> str | None:
+    async def _holder(self, authorization: str | None) -> tuple[str | None, Role]:
         """None is the operator. A token that is not known is never taken for no token."""
         if authorization is None:
             if self._token:
                 raise _unauthorized("a token is needed; send 'Authorization: Bearer TOKEN'")
-            return None
+            return None, "editor"
         scheme, _, token = authorization.partition(" ")
         if scheme.lower() == "bearer" and (token := token.strip()):
             if self._token and hmac.compare_digest(token.encode("latin-1"), self._token):
-                return None
+                return None, "editor"
             await self._catch_up()
-            if customer := self._worker.customers.by_token(token):
-                return customer
+            if holder := self._worker.customers.holder(token):
+                return holder
         raise _unauthorized("the token is not known; check DUOS_API_TOKEN, or ask for a new one")
 
     async def _catch_up(self) -> None:

@@ -71,9 +71,7 @@ def no_customer(name: str) -> HTTPException:
 
 
 async def _caller(request: Request) -> Caller:
-    return Caller(
-        request.app.state.cluster, request.scope["customer"], request.scope.get("role", "editor")
-    )
+    return Caller(request.app.state.cluster, request.scope["customer"], request.scope["role"])
 
 
 Anyone = Annotated[Caller, Depends(_caller)]

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from models.alert import Alert
+from models.delivery import Digest
 
 
 def an_alert(number=0, **fields):
@@ -19,6 +20,19 @@ def an_alert(number=0, **fields):
         "at": datetime.now(UTC),
     }
     return Alert(**usual | fields)
+
+
+def a_digest(alerts, count=None):
+    count = count or len(alerts)
+    return Digest(
+        id="digest_1",
+        customer="acme",
+        day="2021-11-01",
+        at="2021-11-01T08:00Z",
+        count=count,
+        counts={alerts[0].kind: count},
+        alerts=alerts,
+    )
 
 
 def as_json(alert):

@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 import typer
 
+from models.customer import Encryption
 from models.delivery import Delivery
 from models.errors import DuosError
 from models.settlement import UK
@@ -57,10 +58,15 @@ def test_command(
         str | None, typer.Option(help="Whose destinations. By default, DUOS_WEBHOOK_URL.")
     ] = None,
     wait_s: Annotated[float, typer.Option(min=0, help="How long to wait for the results.")] = 20,
+    destination: Annotated[
+        str | None, typer.Option(metavar="ID", help="Only this one of the customer's.")
+    ] = None,
 ) -> None:
     """Send a test alert, and report what each destination did with it."""
     service = Service(load_settings())
-    alert_id = service.call("POST", "/v1/alerts/test", customer=customer)["id"]
+    alert_id = service.call("POST", "/v1/alerts/test", customer=customer, destination=destination)[
+        "id"
+    ]
     deadline = time.monotonic() + wait_s
     while True:
         # A delivery's id begins with its alert's, so they are listed together.
@@ -108,6 +114,18 @@ def resend_command(
     for delivery_id in ids:
         service.call("POST", f"/v1/deliveries/{quote(delivery_id, safe='')}/resend")
         out.print(f"{delivery_id} is queued", soft_wrap=True)
+
+
+@command.command("encrypt")
+def encrypt_command() -> None:
+    """Encrypt the stored secrets of destinations with the workers' first DUOS_SECRETS_KEY."""
+    done = Encryption.model_validate(Service(load_settings()).call("POST", "/v1/secrets/encrypt"))
+    out.print(f"Destinations encrypted: {done.encrypted}")
+    if done.unreadable:
+        raise DuosError(
+            f"no key opens some destinations of {', '.join(map(repr, done.unreadable))}; add the "
+            "key to DUOS_SECRETS_KEY after a comma, or have them added again"
+        )
 
 
 def _deliveries(

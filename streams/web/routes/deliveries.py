@@ -5,9 +5,9 @@ import heapq
 from collections.abc import Iterator
 from itertools import chain, islice
 from operator import attrgetter
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, HTTPException, Query
 from pydantic import TypeAdapter
 
 from models.alert import Alert
@@ -17,7 +17,7 @@ from models.replies import Page
 from streams.delivery.listing import deliveries
 from streams.runtime.table import Table
 from streams.web.cluster import Question
-from streams.web.context import After, Anyone, CustomerQuery, Limit
+from streams.web.context import After, Anyone, CustomerQuery, Limit, Manager
 from streams.worker import Worker
 
 router = APIRouter(tags=["Deliveries"])
@@ -77,7 +77,7 @@ async def list_deliveries(
 
 
 @router.post("/deliveries/{id}/resend", status_code=202)
-async def resend_delivery(caller: Anyone, id: str) -> Delivery:
+async def resend_delivery(caller: Manager, id: str) -> Delivery:
     """Queue it again. The reply is the delivery as it stood."""
     queue = caller.worker.deliveries
     # Ids are hexadecimal, so at most 16 differ only in their last character.
@@ -91,6 +91,10 @@ async def resend_delivery(caller: Anyone, id: str) -> Delivery:
 
 
 @router.post("/alerts/test", status_code=202)
-async def send_test_alert(caller: Anyone, customer: CustomerQuery = None) -> Alert:
+async def send_test_alert(
+    caller: Manager,
+    customer: CustomerQuery = None,
+    destination: Annotated[str | None, Query(description="Only to the one with this id.")] = None,
+) -> Alert:
     """To the customer's destinations or, with no customer, to the operator's webhook."""
-    return await caller.worker.deliveries.send_test(caller.narrowed_to(customer))
+    return await caller.worker.deliveries.send_test(caller.narrowed_to(customer), destination)

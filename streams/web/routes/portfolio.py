@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
 
+from models.access import Access
 from models.errors import InputError, shown
-from models.replies import AlertEntry, Identity, Page, Portfolio, WaitingMonth
+from models.replies import AlertEntry, Page, Portfolio, WaitingMonth
 from models.settlement import Month, uk_date
 from streams import clock
 from streams.web.context import After, Anyone, CustomerQuery, Limit, MonthQuery
@@ -29,11 +30,16 @@ Sort = Annotated[
 
 
 @router.get("/me")
-async def get_identity(caller: Anyone) -> Identity:
+async def get_identity(caller: Anyone) -> Access:
     """Whose token this is, and the service's date."""
     today = uk_date(clock.now())
-    role: Literal["operator", "customer"] = "operator" if caller.customer is None else "customer"
-    return Identity(role=role, customer=caller.customer, today=today, month=str(Month.of(today)))
+    return Access(
+        role="operator" if caller.customer is None else "customer",
+        access="operator" if caller.customer is None else caller.role,
+        customer=caller.customer,
+        today=today,
+        month=str(Month.of(today)),
+    )
 
 
 @router.get("/portfolio")

@@ -8,7 +8,7 @@ from models.errors import InputError
 from streams.delivery.chat import chat_host, send_chat
 from streams.delivery.retries import Undelivered
 from streams.delivery.transport import Transport
-from tests.support.deliveries import an_alert, only_loopback
+from tests.support.deliveries import a_digest, an_alert, only_loopback
 from tests.support.receivers import Receiver
 
 SERVICES = {
@@ -48,6 +48,18 @@ async def test_each_service_gets_the_alert_through_the_transport_with_no_markup(
     assert "Mill" in text and "1790000000011" in text and "£96" in text
     for markup in ("@everyone", "<!channel>", "<at>", "[pay]", "https://a.test", "*now*"):
         assert markup not in text
+
+
+@pytest.mark.parametrize("url", SERVICES)
+async def test_a_long_digest_is_one_message_that_links_to_sites_and_counts_the_rest(url):
+    transport, alerts = Recorder(), [an_alert(n, site_name="Mill @here") for n in range(300)]
+    await send_chat(transport, url, a_digest(alerts), "https://duos.test")
+    ((_, text),) = transport.requests
+    text = text.replace("\\", "")  # Teams is sent Markdown, with its punctuation escaped
+    listed = text.count("https://duos.test/#/sites/1790000000011?month=2021-10")
+    assert listed and f"the {300 - listed} alerts not listed" in text
+    assert "Mill" in text and "@here" not in text
+    assert len(text) < 2000 or "discord" not in url
 
 
 @pytest.mark.parametrize(

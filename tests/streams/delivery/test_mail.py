@@ -1,4 +1,5 @@
 import ssl
+from html.parser import HTMLParser
 
 import pytest
 import trustme
@@ -8,7 +9,7 @@ from models.errors import InputError
 from streams.delivery import mail
 from streams.delivery.retries import Undelivered
 from streams.settings import load_settings
-from tests.support.deliveries import an_alert
+from tests.support.deliveries import a_digest, an_alert
 from tests.support.mailboxes import mail_server
 
 
@@ -30,11 +31,54 @@ async def test_a_message_arrives_and_a_sites_name_adds_no_header(name):
     assert recipients == ["energy@acme.test"]
     assert set(message) == {
         *("From", "To", "Subject", "Date", "Message-ID", "Auto-Submitted"),
-        *("Content-Type", "Content-Transfer-Encoding", "MIME-Version"),
+        *("Content-Type", "MIME-Version"),
     }
     assert message["Subject"].startswith(f"Capacity exceeded: {name[0]}")
     assert message["Subject"].endswith("MPAN 1790000000011")
-    assert message.get_content_type() == "text/plain" and alert.message in message.get_content()
+    assert [part.get_content_type() for part in message.iter_parts()] == ["text/plain", "text/html"]
+    for part in message.iter_parts():
+        assert alert.message in part.get_content() and "http" not in part.get_content()
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("href", "src")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.mark.parametrize("digest", [False, True])
+async def test_both_parts_name_the_site_as_text_and_link_to_its_page(digest):
+    name = '<img src="x"> Marks &amp; Co </title><script>'
+    alert = an_alert(site_name=name, message=f"{name} is over.")
+    with mail_server() as server:
+        content = a_digest([alert], count=3) if digest else alert
+        await send(server, alert=content, public_url="https://duos.test/energy/")
+    ((_, message),) = server.handler
+    plain, html = (part.get_content() for part in message.iter_parts())
+    page, link = Page(html), "https://duos.test/energy/#/sites/1790000000011?month=2021-10"
+    assert page.links == ["https://duos.test/energy/"] * digest + [link] and link in plain
+    assert not page.tags & {"img", "script"}
+    for text in (plain, page.text):
+        assert f"Capacity exceeded: {name}, MPAN 1790000000011" in text and alert.message in text
+        assert ("the 2 alerts not listed" in text) is digest
+    assert (message["Subject"] == "DUoS digest for 1 November 2021: 3 alerts") is digest
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [{"public_url": "duos.test"}, {"public_url": "https://a.test/#/"}, {"digest_at": "08:00Z"}],
+)
+def test_a_bad_address_or_time_is_refused(setting):
+    with pytest.raises(InputError, match="as in"):
+        load_settings(**setting)
 
 
 @pytest.mark.parametrize(("code", "final"), [(450, False), (550, True)])

@@ -1,11 +1,14 @@
 """From a read to a receiver, through real workers. The tests share one, and use their own MPANs."""
 
 import json
+from datetime import datetime, timedelta
 from itertools import count
 
 import pytest
 
 from models.mpan import check_digit
+from models.settlement import UK
+from streams.delivery.records import partition_of
 from tests.support.deliveries import an_alert, as_json
 from tests.support.mailboxes import mail_server
 from tests.support.receivers import SECRET, Receiver
@@ -44,6 +47,9 @@ def worker(kafka, operator, smtp, tmp_path_factory):
         smtp_port=smtp.port,
         smtp_security="none",
         smtp_from="alerts@duos.test",
+        public_url="https://duos.test",
+        secrets_key="k" * 43 + "=",
+        digest_at=f"{datetime.now(UK) + timedelta(hours=12):%H:%M}",
     )
     with WorkerProcess(operator.as_operators(settings), env={"TZ": "NZST-12"}) as process:
         yield process
@@ -120,6 +126,41 @@ def test_a_hung_receiver_delays_nothing_and_its_deliveries_survive_kill_9(worker
         assert (len(sister.received), len(neighbour.received)) == (60, 1)
 
 
+def test_a_digest_gathers_every_partitions_alerts_across_a_crash_and_is_signed(worker):
+    def raise_alerts(numbers):
+        alerts = [an_alert(200 + n, kind="budget", customer="calm") for n in numbers]
+        produce(worker.settings, "alerts", [(each.mpan, as_json(each)) for each in alerts])
+        wanted = [numbers.stop]
+        eventually(lambda: [d["digest_count"] for d in listed(worker, customer="calm")] == wanted)
+        return alerts
+
+    with Receiver() as receiver:
+        set_destinations(worker, "calm", receiver.as_destination() | {"digest": True})
+        raise_alerts(range(6))
+        worker.kill()
+        worker.start()
+        alerts = raise_alerts(range(12))
+        assert {partition_of(each.id, 2) for each in alerts} == {0, 1}
+        assert not receiver.received and worker.metric("duos_delivery_backlog") == 0
+
+        (digest,) = listed(worker, customer="calm")
+        assert worker.http.post(f"/v1/deliveries/{digest['id']}/resend").status_code == 202
+        (request,) = receiver.wait_for()
+    payload = request.verified()
+    assert sorted(each["id"] for each in payload.pop("alerts")) == [each.id for each in alerts]
+    due = digest["next_attempt_at"]
+    assert payload == {
+        "type": "digest.daily",
+        "timestamp": due,
+        "id": request.headers["webhook-id"],
+        "customer": "calm",
+        "day": str(datetime.fromisoformat(due).astimezone(UK).date()),
+        "at": due,
+        "count": 12,
+        "counts": {"budget": 12},
+    }
+
+
 def test_a_delivery_waits_as_asked_fails_visibly_and_is_resent(worker):
     with Receiver((429, {"Retry-After": "2"}), 500) as receiver:
         set_destinations(
@@ -139,7 +180,7 @@ def test_a_delivery_waits_as_asked_fails_visibly_and_is_resent(worker):
         assert [each.verified()["id"] for each in receiver.received] == [failed["alert"]["id"]] * 3
         assert worker.metric("duos_deliveries_failed") == 0
 
-    topics = ("alerts", "deliveries", "outbox-changelog")
+    topics = ("alerts", "deliveries", "outbox-changelog", "customers")
     written = f"{worker.log} {shown} {failed} {[consume(worker.settings, t) for t in topics]}"
     assert "hush" not in written and SECRET.removeprefix("whsec_") not in written
 
@@ -160,8 +201,10 @@ def test_the_test_command_reports_every_channel_and_spares_the_operator(worker, 
             f"webhook http://127.0.0.1:{gone.port}: failed after 1 attempt (it answered 410 Gone)",
         ]
         assert "This is a test" in chat.received[0].json["text"]
+        assert "https://duos.test/" in chat.received[0].json["text"]
         assert smtp.handler[0][1]["Subject"] == "Test alert"
     assert not operator.matching(kind="test")
+    assert duos(worker.settings, "alerts", "encrypt").stdout == "Destinations encrypted: 0\n"
 
     assert duos(worker.settings, "alerts", "test").returncode == 0
     assert operator.matching(kind="test")[0].verified()

@@ -40,7 +40,12 @@ def world(request, broker, tmp_path_factory):
         eventually(
             lambda: workers[0].accrual(mpan(LEAD), NOVEMBER)["max_demand"]["kva"] == "486.000"
         )
+        assert http.post(f"/v1/bookings/{NOVEMBER}").status_code == 200
         tokens, deliveries = {}, {}
+        roles = {
+            role: bearer(http.post(f"/v1/customers/acme/token?role={role}").json()["token"])
+            for role in ("viewer", "manager")
+        }
         for name in ("acme", "rival"):
             tokens[name] = bearer(http.post(f"/v1/customers/{name}/token").json()["token"])
             http.put(f"/v1/customers/{name}/destinations", json=[hook.as_destination()])
@@ -56,7 +61,7 @@ def world(request, broker, tmp_path_factory):
             hook=hook,
             deliveries=deliveries,
             openapi=http.get("/openapi.json").json(),
-            **tokens,
+            **tokens | roles,
         )
 
 
@@ -74,6 +79,7 @@ def operations(world):
 def call(http, method, path, operation, headers, number, customer, delivery):
     """Aim the route at these, by every parameter that it has. An unknown one is a KeyError."""
     values = {"mpan": mpan(number), "month": NOVEMBER, "customer": customer, "id": delivery}
+    values |= {"reason": "over_capacity", "from": NOVEMBER, "to": NOVEMBER}
     names = [each["name"] for each in operation.get("parameters", ()) if each["in"] == "query"]
     params = {name: values[name] for name in names if values.get(name)}
     body = None
@@ -82,7 +88,8 @@ def call(http, method, path, operation, headers, number, customer, delivery):
             "put_site": site(number, customer="acme"),
             "post_reads": read(number, 1),
             "put_destinations": [],
-        }[operation["operationId"]]
+            "add_destination": {"channel": "email", "address": "energy@acme.test"},
+        }.get(operation["operationId"], {})
     url = path.format(**values | {"customer": customer or "acme"})
     return http.request(method, url, params=params, json=body, headers=headers)
 
@@ -120,9 +127,32 @@ def test_no_route_tells_a_customer_anothers_from_unknown_or_changes_it(world):
                     assert (reply.status_code, text) == (unknown.status_code, unknown.text)
             if route[0] == "GET":
                 own = call(http, *route, world.acme, 1, None, None)
-                assert own.status_code == 200, route[:2]
+                assert own.status_code == (403 if "/bookings/" in route[1] else 200), route[:2]
                 assert not re.search(theirs, own.text, re.IGNORECASE), route[:2]
     assert [Counter(consume(world.settings, name)) for name in topics] == before
+
+
+def test_every_route_that_writes_refuses_a_viewer(world):
+    topics = ("sites", "reads", "customers", "deliveries")
+    before = [Counter(consume(world.settings, name)) for name in topics]
+    aim = 1, "acme", world.deliveries["acme"][0]
+    answers = {
+        route[:2]: call(world.clients[1], *route, world.viewer, *aim).status_code
+        for route in operations(world)
+        if route[0] != "GET"
+    }
+    assert len(answers) > 10
+    assert {route: status for route, status in answers.items() if status != 403} == {}
+    assert [Counter(consume(world.settings, name)) for name in topics] == before
+
+
+def test_a_viewer_reads_all_that_an_editor_does(world):
+    for route in (each for each in operations(world) if each[0] == "GET" and each[1] != "/v1/me"):
+        viewer, editor = (
+            call(world.clients[0], *route, token, 1, None, None)
+            for token in (world.viewer, world.acme)
+        )
+        assert (viewer.status_code, viewer.text) == (editor.status_code, editor.text), route[:2]
 
 
 def test_both_workers_give_the_same_answer_in_the_documented_shape(world):
@@ -208,6 +238,63 @@ def test_a_token_works_and_stops_working_on_the_other_worker_at_once(world):
         assert one.delete(f"/v1/customers/Bolt t%2Fa B{stop}").status_code == 204
         assert other.get("/v1/me", headers=token).status_code == 401
     assert one.delete("/v1/customers/misspelt/token").status_code == 404
+
+
+def test_each_role_has_its_own_token_which_is_revoked_alone_or_with_all(world):
+    (one, other), path = world.clients, "/v1/customers/roles/token"
+    issued = [one.post(path + query).json() for query in ("?role=viewer", "?role=manager", "")]
+    assert [each["role"] for each in issued] == ["viewer", "manager", "editor"]
+
+    def access():
+        replies = [other.get("/v1/me", headers=bearer(each["token"])).json() for each in issued]
+        assert {each.get("role", "customer") for each in replies} == {"customer"}
+        (listed,) = (c for c in other.get("/v1/customers").json()["items"] if c["name"] == "roles")
+        found = [each["access"] for each in replies if "access" in each]
+        assert (listed["roles"], listed["has_token"]) == (found, bool(found))
+        return found
+
+    assert access() == ["viewer", "manager", "editor"]
+    assert one.delete(path, params={"role": "manager"}).status_code == 204
+    assert access() == ["viewer", "editor"]
+    for wrong in ("admin", ""):
+        for reply in (one.post(path, params={"role": wrong}), one.delete(f"{path}?role={wrong}")):
+            assert (reply.status_code, reply.json()["field"]) == (422, "role")
+    assert one.delete(path).status_code == 204
+    assert access() == []
+    assert one.get("/v1/me").json()["access"] == "operator"
+
+
+def test_a_manager_adds_tests_and_removes_one_destination(world):
+    (one, other), path = world.clients, "/v1/customers/solo/destinations"
+    token = bearer(one.post("/v1/customers/solo/token?role=manager").json()["token"])
+    with Receiver() as first, Receiver() as second:
+        kept = one.post(path, json=first.as_destination(), headers=token).json()
+        chosen = {"kinds": ["budget"], "digest": True}
+        reply = other.post(path, json=second.as_destination() | chosen, headers=token)
+        added = reply.json()
+        assert reply.status_code == 201 and chosen.items() <= added.items()
+        assert one.get(path, headers=token).json()["items"] == [kept, added]
+        assert (kept["kinds"], kept["digest"]) == (None, False)
+
+        def test(destination):
+            return one.post("/v1/alerts/test", params={"destination": destination}, headers=token)
+
+        assert second.wait_for(id=test(added["id"]).json()["id"])[0].verified()
+        assert one.delete(f"{path}/{added['id']}", headers=token).status_code == 204
+        assert other.delete(f"{path}/{added['id']}", headers=token).status_code == 404
+        assert test(added["id"]).json()["field"] == "destination"
+        assert first.wait_for(id=test(kept["id"]).json()["id"])[0].verified()
+        assert (len(first.received), len(second.received)) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("field", "value"),
+    [("url", "ftp://a"), ("secret", "a"), ("kinds", []), ("kinds", ["a"]), ("digest", "yes")],
+)
+def test_an_error_in_a_destination_names_its_field(world, field, value):
+    path, body = "/v1/customers/acme/destinations", world.hook.as_destination() | {field: value}
+    assert world.clients[0].post(path, json=body).json()["field"] == field
+    assert world.clients[0].put(path, json=[body]).json()["field"] == f"0.{field}"
 
 
 def test_a_delivery_is_sent_again_through_either_worker(world):

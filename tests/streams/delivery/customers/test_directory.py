@@ -1,20 +1,17 @@
 """Two workers' copies of the customers topic, on a real broker."""
 
 import asyncio
-from contextlib import aclosing, asynccontextmanager
+from contextlib import asynccontextmanager
 
 import pytest
 
 from models.customer import Email, Webhook
 from models.errors import InputError
-from streams.delivery.addresses import AddressFilter
 from streams.delivery.queue import DeliveryQueue
 from streams.delivery.records import Send, parse_request
-from streams.delivery.sender import Sender
 from streams.kafka.clients import connected, new_producer
-from streams.kafka.topics import ensure_topics
 from streams.runtime.state import FORMAT
-from streams.settings import parse_networks
+from tests.support.customers import sender_of
 from tests.support.receivers import SECRET
 from tests.support.topics import consume
 
@@ -24,18 +21,11 @@ NAME = "Tŷ/Mawr & Co"
 
 @asynccontextmanager
 async def worker(settings):
-    await ensure_topics(settings)
     async with (
+        sender_of(settings) as sender,
         connected(settings, new_producer(settings)) as producer,
-        aclosing(Sender(settings, producer, AddressFilter(parse_networks("127.0.0.1")))) as sender,
     ):
-        following = asyncio.create_task(sender.customers.follow())
-        await sender.customers.loaded.wait()
-        try:
-            yield sender.customers, DeliveryQueue(settings, 2, producer, sender)
-        finally:
-            following.cancel()
-            await asyncio.wait([following])
+        yield sender.customers, DeliveryQueue(settings, 2, producer, sender)
 
 
 async def test_tokens_and_destinations_across_workers(settings):

@@ -1,0 +1,218 @@
+"""Reads and changes customers' tokens and destinations."""
+
+import asyncio
+import logging
+import random
+import secrets
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import suppress
+from weakref import WeakValueDictionary
+
+from aiokafka import AIOKafkaProducer, ConsumerRecord
+from pydantic import TypeAdapter, ValidationError
+
+from models.customer import (
+    MAX_DESTINATIONS,
+    Customer,
+    Destination,
+    DestinationSummary,
+    Encryption,
+)
+from models.errors import InputError, shown
+from models.roles import ROLES, Role
+from models.site import Label
+from streams.delivery.customers.destinations import KIND, Destinations, Stored, encode
+from streams.delivery.customers.encryption import KeyMissing, Keys
+from streams.delivery.customers.tokens import KINDS, ROLE_OF, Tokens, hash_of
+from streams.delivery.customers.topic import CustomersTopic, kafka_in_time
+from streams.runtime.shard import Unavailable
+from streams.runtime.state import pack
+from streams.settings import Settings
+
+log = logging.getLogger(__name__)
+_MEND_EVERY_S = 5
+_parse_name = TypeAdapter(Label).validate_python
+
+
+class Customers(CustomersTopic):
+    """`vet` raises InputError for a destination that may not be used."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        producer: AIOKafkaProducer,
+        vet: Callable[[Destination], Awaitable[None]],
+    ) -> None:
+        super().__init__(settings, producer)
+        self._vet = vet
+        self._keys = Keys(settings)
+        self._tokens = Tokens()
+        self._destinations = Destinations()
+        self._turns = WeakValueDictionary[str, asyncio.Lock]()
+
+    def get(self, name: str) -> Customer | None:
+        if name not in self._destinations.stored and name not in self._tokens.hashes:
+            return None
+        summaries = [each.summary() for each in self._stored(name).values()]
+        roles = self._tokens.roles(name)
+        return Customer(name=name, destinations=summaries, has_token=bool(roles), roles=roles)
+
+    def names(self) -> list[str]:
+        return sorted(self._destinations.stored.keys() | self._tokens.hashes.keys())
+
+    def holder(self, token: str) -> tuple[str, Role] | None:
+        """The customer, and what the token may do here."""
+        found = self._tokens.holder(token)
+        if found and found[1] == "editor" and not self._settings.editor_tokens:
+            return found[0], "manager"
+        return found
+
+    def by_token(self, token: str) -> str | None:
+        found = self.holder(token)
+        return found[0] if found else None
+
+    def destination(self, name: str, key: str) -> Destination | None:
+        """With its secrets. Raises KeyMissing."""
+        stored = self._stored(name).get(key)
+        return self._keys.open(stored) if stored else None
+
+    def destinations(self, name: str) -> dict[str, Destination]:
+        """By id, with their secrets. Raises KeyMissing."""
+        return {key: self._keys.open(stored) for key, stored in self._stored(name).items()}
+
+    async def set_destinations(self, name: str, destinations: Sequence[Destination]) -> None:
+        _check_name(name)
+        _check_count(len(destinations))
+        new = await asyncio.gather(*(self._admit(name, each) for each in destinations))
+        await self._change(name, lambda _: {each.id: each for each in new})
+
+    async def add_destination(self, name: str, destination: Destination) -> DestinationSummary:
+        """It replaces any that has the same URL or address."""
+        _check_name(name)
+        new = await self._admit(name, destination)
+
+        def add(old: dict[str, Stored]) -> dict[str, Stored]:
+            _check_count(len(every := old | {new.id: new}))
+            return every
+
+        await self._change(name, add)
+        return new.summary()
+
+    async def remove_destination(self, name: str, key: str) -> bool:
+        """False if there is no such destination."""
+        await self.catch_up()
+        if found := key in self._stored(name):
+            await self._change(name, lambda old: {k: v for k, v in old.items() if k != key})
+        return found
+
+    async def encrypt(self) -> Encryption:
+        """Bring every secret that this worker can read under its first key."""
+        if not self._keys:
+            raise InputError(
+                "there is no key to encrypt with; give every worker the same DUOS_SECRETS_KEY, "
+                "made with: openssl rand -base64 32"
+            )
+        await self.catch_up()
+        behind = [name for name, each in self._every() if self._keys.sealed(each) is not each]
+        for name in dict.fromkeys(behind):
+            await self._change(name, dict)
+        return Encryption(encrypted=len(behind), unreadable=self._unreadable())
+
+    async def issue_token(self, name: str, role: Role = "editor") -> str:
+        """Replaces the customer's last token of that role. It cannot be had again."""
+        _check_name(name)
+        if role == "editor" and not self._settings.editor_tokens:
+            raise InputError(
+                "editors' tokens are turned off by DUOS_EDITOR_TOKENS; ask for role=manager or "
+                "role=viewer",
+                field="role",
+            )
+        token = f"duos_{secrets.token_urlsafe(32)}"
+        await self._write(KINDS[role], name, pack(hash_of(token)))
+        return token
+
+    async def revoke_token(self, name: str, role: Role | None = None) -> None:
+        """With no role, all of them."""
+        await self.catch_up()
+        for each in self._tokens.roles(name):
+            if role in (None, each):
+                await self._write(KINDS[each], name, pack(b""))
+
+    async def delete(self, name: str) -> None:
+        _check_name(name)
+        for kind in (*map(KINDS.__getitem__, ROLES), KIND):
+            await self._write(kind, name, None)
+
+    async def keep_house(self) -> None:
+        """Finishes what other workers left half done. Runs until cancelled."""
+        await self.loaded.wait()
+        if names := self._unreadable():
+            log.error("alerts to %d customers will wait: %s", len(names), KeyMissing())
+        if any(self._keys.sealed(each) is not each for _, each in self._every()):
+            log.warning("some secrets are not under the first key; run `duos alerts encrypt`")
+        while True:
+            await asyncio.sleep(_MEND_EVERY_S)
+            with suppress(Unavailable):
+                await self.mend()
+
+    async def mend(self) -> None:
+        """Make the last record of each key true, since compaction will keep no other."""
+        while self._destinations.unsettled:
+            await self._change(min(self._destinations.unsettled), dict)
+        while self._tokens.orphans:
+            name, role = min(self._tokens.orphans)
+            await self._write(KINDS[role], name, None)
+
+    def _apply(self, kind: str, name: str, record: ConsumerRecord) -> None:
+        if kind in ROLE_OF:
+            self._tokens.apply(name, ROLE_OF[kind], record.value)
+        elif kind == KIND:
+            self._destinations.apply(name, record.offset, record.value, record.headers)
+
+    def _stored(self, name: str) -> dict[str, Stored]:
+        return self._destinations.stored.get(name, {})
+
+    def _every(self) -> Iterator[tuple[str, Stored]]:
+        return ((name, each) for name in self.names() for each in self._stored(name).values())
+
+    def _unreadable(self) -> list[str]:
+        return sorted({name for name, each in self._every() if not self._keys.opens(each)})
+
+    async def _admit(self, name: str, destination: Destination) -> Stored:
+        await self._vet(destination)
+        if not self._keys and destination.channel != "email":
+            # A worker that was started without the key must not quietly store plain secrets.
+            await self.catch_up()
+            if any(isinstance(each.fields, bytes) for _, each in self._every()):
+                raise KeyMissing
+        return Stored.of(name, destination)
+
+    async def _change(
+        self, name: str, change: Callable[[dict[str, Stored]], dict[str, Stored]]
+    ) -> None:
+        async with kafka_in_time(), self._turns.setdefault(name, asyncio.Lock()):
+            while True:
+                await self.catch_up()
+                new = list(map(self._keys.sealed, change(self._stored(name)).values()))
+                offset = await self._write(KIND, name, *encode(new, self._position))
+                if offset not in self._destinations.ignored:
+                    return
+                await asyncio.sleep(random.uniform(0, 0.05))
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_DESTINATIONS:
+        raise InputError(f"{count} destinations are too many; keep at most {MAX_DESTINATIONS}")
+
+
+def _check_name(name: str) -> None:
+    try:
+        valid = _parse_name(name) == name.strip()
+    except ValidationError:
+        valid = False
+    if not valid:
+        raise InputError(
+            f"{shown(name)} cannot be a customer's name; use 1 to 200 characters, with no control "
+            "characters and no space at either end",
+            field="customer",
+        )

@@ -4,20 +4,43 @@ import math
 from collections import Counter
 from contextlib import suppress
 
-from models.settlement import half_hours_of, start_of, uk_date
+from models.settlement import Month, half_hours_of, start_of, uk_date
 from streams import clock
 from streams.ledger.reader import LedgerReader
+from streams.ledger.totals import records
 from streams.monitoring import metrics
 from streams.monitoring.coverage import covered_until
 from streams.runtime.shard import Unavailable
 from streams.worker import Worker
+from tariffs.analysis.totals import once
 
 
 def refresh_gauges(worker: Worker) -> None:
     metrics.READY.set(worker.health.problem() is None)
     _partitions(worker)
     _ledger(worker)
+    _totals(worker)
     _schedules(worker)
+
+
+def _totals(worker: Worker) -> None:
+    """Months are labelled by how recent they are, so that series do not pile up."""
+    current = Month.of(uk_date(clock.now()))
+    accrued, estimated = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
+    for partition in worker.ledger.shards:
+        with suppress(Unavailable), worker.ledger.reading(partition) as shard:
+            epoch = records.state_of(shard.store).epoch
+            for label, month in (("current", current), ("previous", current.plus(-1))):
+                for key, row in shard.store.scan(
+                    records.row_key(epoch, month, records.EVERYONE, "")
+                ):
+                    total_pence, estimated_pence, *_ = once(records.parse_row(row))
+                    accrued[label, records.key_of(key)[1]] += total_pence
+                    estimated[label, records.key_of(key)[1]] += estimated_pence
+    for gauge, sums in ((metrics.ACCRUED, accrued), (metrics.ESTIMATED, estimated)):
+        gauge.clear()
+        for labels, pence in sums.items():
+            gauge.labels(*labels).set(pence / 100)
 
 
 def _schedules(worker: Worker) -> None:
@@ -33,8 +56,8 @@ def _schedules(worker: Worker) -> None:
 def _partitions(worker: Worker) -> None:
     lag = Counter[str]({topic: 0 for relay in worker.relays for topic in relay.sources})
     for relay in worker.relays:
-        for partition, records in relay.lag.items():
-            lag[partition.topic] += records
+        for partition, waiting in relay.lag.items():
+            lag[partition.topic] += waiting
     for table in worker.tables:
         shards = table.shards.values()
         ready = sum(shard.processor is not None for shard in shards)
@@ -46,8 +69,8 @@ def _partitions(worker: Worker) -> None:
         metrics.RECOVERY_REMAINING.labels(table.name).set(sum(s.restore_remaining for s in shards))
         metrics.STANDBY_LAG.labels(table.name).set(sum(s.lag for s in table.standbys.values()))
         lag[table.source] = sum(shard.lag for shard in shards)
-    for topic, records in lag.items():
-        metrics.LAG.labels(topic.removeprefix(worker.settings.topic(""))).set(records)
+    for topic, waiting in lag.items():
+        metrics.LAG.labels(topic.removeprefix(worker.settings.topic(""))).set(waiting)
 
 
 def _ledger(worker: Worker) -> None:

@@ -34,6 +34,10 @@ WAITING = Gauge("duos_waiting_mpans", "MPANs with reads that wait for a site or 
 NEWEST_READ_AGE = Gauge(
     "duos_newest_read_age_seconds", "Since the end of the newest half hour read. NaN before any."
 )
+ACCRUED = Gauge("duos_accrued_gbp", "The month's charges so far.", ["month", "distributor"])
+ESTIMATED = Gauge(
+    "duos_estimated_gbp", "The same, with missing half hours estimated.", ["month", "distributor"]
+)
 SWEEPING = Gauge("duos_sweeping_partitions", "Partitions with a sweep under way.")
 SCHEDULE_REMAINING = Gauge(
     "duos_schedule_remaining_seconds",

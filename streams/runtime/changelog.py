@@ -73,7 +73,7 @@ class Changelog:
                 fetched = await consumer.getmany(timeout_ms=_FOLLOW_WAIT_MS, max_records=5000)
                 for records in fetched.values():
                     found = self._copy(records, found.lineage if found else None) or found
-                progress(self._remaining(consumer, fetched.get(self._partition)))
+                progress(await self._remaining(consumer))
                 await asyncio.sleep(0)
 
     async def _catch_up(self, consumer: Any, progress: Callable[[int], None]) -> Checkpoint | None:
@@ -83,7 +83,7 @@ class Changelog:
         async for records in read_partition(consumer, self._partition, start):
             found = self._copy(records, lineage) or found
             if records[-1].offset != start:
-                progress(self._remaining(consumer, records))
+                progress(await self._remaining(consumer))
             await asyncio.sleep(0)
         if lineage and not found:
             raise StoreDamaged(_FOREIGN)
@@ -99,8 +99,9 @@ class Changelog:
         self._store.apply([*writes.items(), _position(records[-1].offset)])
         return found
 
-    def _remaining(self, consumer: Any, records: list[Any] | None) -> int:
-        return int(consumer.highwater(self._partition) - records[-1].offset - 1) if records else 0
+    async def _remaining(self, consumer: Any) -> int:
+        position: int = await consumer.position(self._partition)
+        return max(int(consumer.highwater(self._partition) or 0) - position, 0)
 
     async def commit(self, draft: Draft, next_offset: int | None) -> None:
         """The changes, the outputs and the source offset become durable together, or not at all."""

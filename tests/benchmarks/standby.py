@@ -12,8 +12,8 @@ from tests.support.brokers import start_kafka
 from tests.support.workers import eventually
 
 
-def settled(bench):
-    """Two workers have half the partitions each, and any standbys are up to date."""
+def balance(bench):
+    """Wait until two workers have half the partitions each, and any standbys are warm."""
 
     def held(worker, state):
         return worker.metric("duos_partitions", table="ledger", state=state)
@@ -24,6 +24,10 @@ def settled(bench):
         return all((held(w, "ready"), held(w, "standby")) == wanted for w in bench.workers)
 
     eventually(balanced, PATIENCE_S, 0.5)
+
+
+def settled(bench):
+    balance(bench)
     bench.wait_until_idle()
     eventually(lambda: not bench.total("duos_standby_lag_records"), PATIENCE_S, 0.5)
 
@@ -43,7 +47,7 @@ def measure(bench, kills):
             shutil.rmtree(victim.settings.data_dir)
             began = pulse.wait()
             victim.start(wait=False)
-            settled(bench)
+            balance(bench)
             took_s, stall_s = time.time() - began, pulse.longest_stall_s(began, PATIENCE_S)
             report("it returns with no disk", f"{stall_s:.1f} s stall, {took_s:.0f} s to balance")
     # Pricing a further half hour needs each month's record, so it shows the copies to be right.

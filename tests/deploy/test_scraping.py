@@ -7,6 +7,7 @@ import sys
 import uuid
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from operator import itemgetter
 
 import httpx
 import promql_parser as promql
@@ -154,6 +155,29 @@ def test_the_figures_are_those_of_what_was_sent(prometheus):
     assert prometheus.value("duos_deliveries_failed") == 0
     eventually(lambda: prometheus.value("sum(duos_consumer_lag_records)") == 0)
     eventually(lambda: prometheus.value("duos_delivery_backlog") == 0)
+
+
+@pytest.mark.parametrize(
+    ("metric", "field"),
+    [("duos_accrued_gbp", "total_gbp"), ("duos_estimated_gbp", "estimated_gbp")],
+)
+def test_the_sums_of_money_are_the_apis_totals(running, metric, field):
+    worker, prometheus = running
+    this_month = datetime.now(UK).date().replace(day=1)
+    months = {"current": this_month, "previous": this_month - timedelta(days=1)}
+
+    def agree():
+        wanted = {}
+        for label, day in months.items():
+            asked = {"month": f"{day:%Y-%m}", "by": "distributor"}
+            for row in worker.http.get("/v1/totals", params=asked).json()["items"]:
+                wanted[label, row["distributor"]] = float(row[field])
+        scraped = prometheus.query(f"sum by (month, distributor) ({metric})")
+        labels = itemgetter("month", "distributor")
+        assert {labels(each["metric"]): float(each["value"][1]) for each in scraped} == wanted
+        return wanted["current", "19"] > 0
+
+    eventually(agree)
 
 
 def test_the_newest_read_and_the_schedules_are_measured_from_now(running):

@@ -11,7 +11,7 @@ from models.errors import InputError, shown
 
 Dimension = Literal["customer", "distributor", "gsp_group", "tariff", "charge"]
 DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
-Attention = Literal["over_capacity", "over_budget", "missing_data"]
+Attention = Literal["over_capacity", "over_budget", "missing_data", "no_estimate"]
 ATTENTION: tuple[Attention, ...] = get_args(Attention)
 MovementCause = Literal[Cause, "new_site", "deleted_site", "time"]
 MOVEMENT_CAUSES: tuple[MovementCause, ...] = get_args(MovementCause)
@@ -66,12 +66,14 @@ class Booking(BaseModel):
     sites: int
     provisional_sites: int
     unpriced_sites: int
+    unestimated_sites: int = Field(description="They had no reads to estimate the month from.")
 
 
 class Movement(BaseModel):
     mpan: str
     name: str | None
     customer: str | None
+    booked_customer: str | None = Field(description="Whose it was when the month was booked.")
     booked_gbp: Decimal
     now_gbp: Decimal
     movement_gbp: Decimal

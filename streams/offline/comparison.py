@@ -39,6 +39,7 @@ class Comparison:
     def __init__(self) -> None:
         self.by_site: defaultdict[str, Cost] = defaultdict(Cost)
         self.whole = Cost()
+        self.estimated_months = 0
 
     def price(
         self,
@@ -57,10 +58,11 @@ class Comparison:
                 for each in planners
             )
             unregistered += other.unregistered
-            totals = {(each.mpan, each.month): each.total_gbp for each in own.accruals}
+            totals = {(each.mpan, each.month): each.estimated_gbp for each in own.accruals}
             for accrual in other.accruals:
-                pair = totals.get((accrual.mpan, accrual.month)), accrual.total_gbp
+                pair = totals.get((accrual.mpan, accrual.month)), accrual.estimated_gbp
                 self.by_site[accrual.mpan].add(*pair)
                 if accrual.total_gbp is not None:
                     self.whole.add(*pair)
+                    self.estimated_months += bool(accrual.estimate_basis)
                 yield accrual

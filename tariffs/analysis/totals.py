@@ -104,14 +104,15 @@ class Groups:
         known = self.sums.get(names)
         self.sums[names] = list(map(add, known, sums)) if known else list(sums)
 
-    def totals(self, month: str, unregistered: int, *, partial: bool = False) -> Totals:
+    def totals(
+        self, month: str, unregistered: int, unestimated: int, *, partial: bool = False
+    ) -> Totals:
         whole = Sum(**_figures(self.whole))
         notes = {
             "the totals are being built after an upgrade, and leave some sites out; "
             "ask again when `partial` is false": partial,
-            f"{whole.unpriced_sites:,} of the sites cannot be priced, and add nothing; "
-            "`duos waiting` says why": whole.unpriced_sites,
-            f"{unregistered:,} MPANs have reads but no site, and are left out": unregistered,
+            **caveats(month, whole.sites, whole.unpriced_sites, unestimated),
+            f"MPANs that have reads but no site are left out ({unregistered:,})": unregistered,
         }
         items = [
             Group(
@@ -131,6 +132,16 @@ class Groups:
             partial=partial,
             notes=[note for note, applies in notes.items() if applies],
         )
+
+
+def caveats(month: str, sites: int, unpriced: int, unestimated: int) -> dict[str, int]:
+    """Each thing that a total may leave out, and whether this one does."""
+    return {
+        f"no site has an accrual for {month}; check the month, and any customer's name": not sites,
+        f"sites that cannot be priced add nothing ({unpriced:,}); see `duos waiting`": unpriced,
+        f"sites with no reads to estimate from add only their daily charges ({unestimated:,}); "
+        "send their reads, or allow for them": unestimated,
+    }
 
 
 def _figures(sums: list[int]) -> dict[str, Any]:

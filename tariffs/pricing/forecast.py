@@ -14,6 +14,7 @@ HISTORY_WEIGHT = 5 * 48
 """As a month begins, the last one's averages count as this many half hours. By its end, as none."""
 SPREAD_PERCENT = 40
 """Of the usage charges that are still to be read, either side of the forecast."""
+NOTHING_TO_GO_BY = "nothing to go by"
 Sums = dict[tuple[str, str], tuple[int, int]]
 """By flow and charge: a quantity, and the number of half hours that it was read in."""
 
@@ -78,7 +79,7 @@ def basis(received: int, history: History | None) -> str:
     if history:
         own = "this month and " if received else ""
         return f"the site's band averages in {own}{history.month}"
-    return "the site's band averages this month" if received else "nothing to go by"
+    return "the site's band averages this month" if received else NOTHING_TO_GO_BY
 
 
 _Read = tuple[Rate, int, int, int]

@@ -18,6 +18,7 @@ from streams.output.console import err, warn
 from streams.output.month_end import BOOKED_COLUMNS, booked_row
 from streams.output.spreadsheet import csv_text
 from streams.output.text import print_lines
+from tariffs.analysis.totals import caveats
 
 
 def command(
@@ -45,16 +46,16 @@ def command(
     elif output == "csv":
         err.print(describe(bookings[-1]))
         sys.stdout.buffer.write(csv_text([BOOKED_COLUMNS]).encode())
-        for page in pages(wanted, unmoved=True):
+        for page in pages(wanted, booked=True):
             sys.stdout.buffer.write(
                 csv_text(booked_row(page.booking, m) for m in page.items).encode()
             )
     else:
         print_lines(list(map(describe, bookings)))
-    if unpriced := bookings[-1].unpriced_sites:
-        warn(f"{unpriced:,} unpriced sites are booked at nothing; `duos waiting` says why")
-    if not (show or bookings[-1].sites):
-        warn(f"no site has an accrual for {wanted}; check the month")
+    last = bookings[-1]
+    notes = caveats(last.month, last.sites, last.unpriced_sites, last.unestimated_sites)
+    for note in filter(notes.get, notes):
+        warn(note)
 
 
 def _login() -> str | None:

@@ -22,10 +22,10 @@ def command(
     WRITERS[output](first.booking, (item for page in chain([first], rest) for item in page.items))
 
 
-def pages(month: Month, *, unmoved: bool = False) -> Iterator[Movements]:
+def pages(month: Month, *, booked: bool = False) -> Iterator[Movements]:
     after = None
     while True:
         path = f"/v1/bookings/{month}/movements"
-        yield (page := ask(Movements, path, unmoved=unmoved, after=after, limit=1000))
+        yield (page := ask(Movements, path, booked=booked, after=after, limit=1000))
         if not (after := page.next):
             return

@@ -16,6 +16,7 @@ from streams.feeds import FeedOptions
 from streams.offline.accruals import listed, priced_batches
 from streams.output.console import warn
 from tariffs.analysis.totals import Groups, Tally
+from tariffs.pricing.forecast import NOTHING_TO_GO_BY
 
 
 @with_feed_options
@@ -41,18 +42,24 @@ def command(
 ) -> None:
     """Add up a month's accruals. With --sites, exits with 1 if anything was left out."""
     dimensions, wanted = parse_dimensions(",".join(by or ())), Month.parse(month) if month else None
-    if not sites:
-        if reads or rates_of:
-            raise InputError("READS and --rates-of need --sites; leave them out to ask a service")
-        totals = ask(Totals, "/v1/totals", month=wanted, by=",".join(dimensions), customer=customer)
-        print_totals(totals, output)
-        for note in totals.notes:
-            warn(note)
-        return
-    with Files(options) as files:
-        wanted = wanted or Month.of(uk_date(clock.now()))
-        totals = _from_files(files, sites, reads or [], wanted, dimensions, customer, rates_of)
-        print_totals(totals, output)
+    if sites:
+        with Files(options) as files:
+            wanted = wanted or Month.of(uk_date(clock.now()))
+            _show(
+                _from_files(files, sites, reads or [], wanted, dimensions, customer, rates_of),
+                output,
+            )
+    elif reads or rates_of:
+        raise InputError("READS and --rates-of need --sites; leave them out to ask a service")
+    else:
+        params = {"month": wanted, "by": ",".join(dimensions), "customer": customer}
+        _show(ask(Totals, "/v1/totals", "GET", **params), output)
+
+
+def _show(totals: Totals, output: str) -> None:
+    print_totals(totals, output)
+    for note in totals.notes:
+        warn(note)
 
 
 def _from_files(
@@ -67,17 +74,18 @@ def _from_files(
     registered, unregistered, tally = files.sites(sites), list[str](), Tally()
     if customer and not any(site.customer == customer for site in registered):
         raise InputError(f"no site is customer {shown(customer)}'s; check the name")
-    today = uk_date(clock.now())
+    today, unestimated = uk_date(clock.now()), 0
     for priced in priced_batches(
         registered, files.reads(reads), today, [month], unregistered, rates_of
     ):
         for accrual, share in zip(priced.accruals, priced.shares, strict=True):
             if customer in (None, share.customer):
                 tally.add(share)
+                unestimated += accrual.estimate_basis == NOTHING_TO_GO_BY
                 tell_warnings(accrual, files)
     if unregistered:
         files.fail(f"no site for MPAN {listed(unregistered)}; add each to the sites file")
     groups = Groups(by)
     for key, row in tally.rows():
         groups.add_row(key, row)
-    return groups.totals(str(month), len(unregistered))
+    return groups.totals(str(month), len(unregistered), unestimated)

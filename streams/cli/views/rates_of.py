@@ -3,7 +3,7 @@
 from models.site import Site
 from streams.feeds.report import printable
 from streams.offline.comparison import Comparison, Cost
-from streams.output.console import err
+from streams.output.console import err, warn
 from streams.output.text import aligned, figure, print_lines
 from tariffs.schedules.catalogue import year_label
 
@@ -13,6 +13,8 @@ def print_comparison(
 ) -> None:
     """Beside JSON or CSV there is just the total, on standard error."""
     whole, label = comparison.whole, year_label(year)
+    if months := comparison.estimated_months:
+        warn(f"months with missing reads are compared at their estimated_gbp ({months:,})")
     if not in_full:
         own = "" if whole.own_gbp is None else f", against {figure(whole.own_gbp)} at their own"
         err.print(

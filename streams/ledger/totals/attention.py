@@ -1,9 +1,10 @@
-"""Whether a month is over its capacity, over its budget or missing data."""
+"""Whether a month is over its capacity, over its budget, missing data or without an estimate."""
 
 from datetime import date
 
 from models.accrual import Accrual
 from streams.ledger.records import MonthRecord, Profile
+from tariffs.pricing.forecast import NOTHING_TO_GO_BY
 from tariffs.pricing.plan import Plan
 from tariffs.pricing.rate_card import count_before, rate_card
 
@@ -29,4 +30,5 @@ def attention_of(
         due = count_before(card.registered, max(card.due_before, after_newest))
         on_their_way = due - count_before(card.registered, max(late_before, after_newest))
         missing = counts.missing - on_their_way >= profile.thresholds.data_gap_half_hours
-    return over_capacity | over_budget << 1 | missing << 2
+    no_estimate = accrual.estimate_basis == NOTHING_TO_GO_BY
+    return over_capacity | over_budget << 1 | missing << 2 | no_estimate << 3

@@ -40,6 +40,8 @@ class MovementRecord(msgspec.Struct, array_like=True):
     """An MPAN with none is still at its booked figure, so a booking need visit no MPAN."""
 
     booked_pence: int
+    booked_customer: str | None
+    """None if it was not in the booking."""
     causes: dict[MovementCause, int] = {}
 
 

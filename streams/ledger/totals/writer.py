@@ -16,6 +16,11 @@ from tariffs.pricing.share import Share
 
 UNREGISTERED = Share("", "", "", "", "unregistered", [])
 _DELETED_AT_ONCE = 2000
+_Booked = tuple[int, str | None]
+
+
+def _as_booked(share: Share | None) -> _Booked:
+    return (share.estimated_pence, share.customer) if share and share != UNREGISTERED else (0, None)
 
 
 class TotalsWriter:
@@ -68,7 +73,7 @@ class TotalsWriter:
             self._list(mpan, month, old, was, -1)
             self._list(mpan, month, share, attention, 1)
         if token := self._latest_booking(month):
-            before, now = (each.estimated_pence if each else 0 for each in (old, share))
+            before, now = _as_booked(old), _as_booked(share)
             if now != before:
                 self._move(records.movement_key(month, token, mpan), before, now, cause)
 
@@ -145,11 +150,12 @@ class TotalsWriter:
             self._booked[month] = bookings[-1].token if live else None
         return self._booked[month]
 
-    def _move(self, key: bytes, before: int, now: int, cause: MovementCause) -> None:
-        movement = records.parse_movement(self._draft.get(key)) or MovementRecord(before)
-        if pence := movement.causes.pop(cause, 0) + now - before:
+    def _move(self, key: bytes, before: _Booked, now: _Booked, cause: MovementCause) -> None:
+        movement = records.parse_movement(self._draft.get(key)) or MovementRecord(*before)
+        if pence := movement.causes.pop(cause, 0) + now[0] - before[0]:
             movement.causes[cause] = pence
-        self._draft.writes[key] = pack(movement) if now != movement.booked_pence else None
+        moved = now != (movement.booked_pence, movement.booked_customer)
+        self._draft.writes[key] = pack(movement) if moved else None
 
     def _save_state(self) -> None:
         self._draft.writes[records.STATE] = pack(self._state)

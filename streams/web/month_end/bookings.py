@@ -77,7 +77,9 @@ class MonthBooks:
         self.bookings: dict[str, Booking] = {}
         for (number, token, at, by), each in sorted(summaries.items()):
             if len(each) == len(partitions):
-                _, pence, _, complete, provisional, unpriced, *_ = map(sum, zip(*each, strict=True))
+                _, pence, _, complete, provisional, unpriced, *_, unestimated = map(
+                    sum, zip(*each, strict=True)
+                )
                 self.bookings[token] = Booking(
                     month=str(month),
                     number=number,
@@ -87,6 +89,7 @@ class MonthBooks:
                     sites=complete + provisional + unpriced,
                     provisional_sites=provisional,
                     unpriced_sites=unpriced,
+                    unestimated_sites=unestimated,
                 )
 
     @classmethod
@@ -137,7 +140,7 @@ class Moved(Listing[Movement]):
         return records.names_under(store, records.movement_key(self.month, self.token), after)
 
     def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, Movement]]:
-        if moved := self._moved(store, mpan):
+        if (moved := self._moved(store, mpan)) and sum(moved.causes.values()):
             yield self._item(store, mpan, moved)
 
     def _moved(self, store: Store, mpan: str) -> records.MovementRecord | None:
@@ -151,6 +154,7 @@ class Moved(Listing[Movement]):
             mpan=mpan,
             name=profile.name if profile else None,
             customer=profile.customer if profile else None,
+            booked_customer=moved.booked_customer or None,
             booked_gbp=gbp(moved.booked_pence),
             now_gbp=gbp(moved.booked_pence + pence),
             movement_gbp=gbp(pence),
@@ -159,7 +163,7 @@ class Moved(Listing[Movement]):
 
 
 class Booked(Moved):
-    """Every MPAN that has an accrual for the month, or had one when it was booked."""
+    """Every MPAN that had an accrual for the month when it was booked."""
 
     def mpans(self, store: Store, after: str) -> Iterator[str]:
         both = heapq.merge(reader.mpans(store, None, after), super().mpans(store, after))
@@ -169,6 +173,6 @@ class Booked(Moved):
         moved = self._moved(store, mpan)
         record = None if moved else LedgerReader(store).month(mpan, self.month)
         if record and record.accrual and record.share:
-            moved = records.MovementRecord(record.share.estimated_pence)
-        if moved:
+            moved = records.MovementRecord(record.share.estimated_pence, record.share.customer)
+        if moved and moved.booked_customer is not None:
             yield self._item(store, mpan, moved)

@@ -99,8 +99,10 @@ async def totals(cluster: Cluster, question: TotalsOf) -> Totals:
     _refuse_too_many(groups)
     summary = list(map(sum, zip(*(part.summary for part in parts), strict=True)))
     partial = any(part.partial for part in parts)
-    found = groups.totals(str(question.month), summary[records.UNREGISTERED_AT], partial=partial)
-    found.attention = dict(zip(ATTENTION, summary[records.ATTENTION_AT :], strict=True))
+    attention = dict(zip(ATTENTION, summary[records.ATTENTION_AT :], strict=True))
+    left_out = summary[records.UNREGISTERED_AT], attention["no_estimate"]
+    found = groups.totals(str(question.month), *left_out, partial=partial)
+    found.attention = attention
     return found
 
 

@@ -75,7 +75,7 @@ async def list_bookings(caller: Operator, month: MonthPath) -> Items[Booking]:
 async def list_movements(
     caller: Operator,
     month: MonthPath,
-    unmoved: Annotated[bool, Query(description="List the MPANs that have not moved too.")] = False,
+    booked: Annotated[bool, Query(description="List every MPAN of the booking instead.")] = False,
     after: After = None,
     limit: Limit = 100,
 ) -> Movements:
@@ -83,7 +83,7 @@ async def list_movements(
     books = await MonthBooks.of(caller.cluster, month)
     token, booking = books.latest()
     began_with, _, cursor = (after or f"{token}.").partition(".")
-    listing = (Booked if unmoved else Moved)(month=month, token=token, limit=limit)
+    listing = (Booked if booked else Moved)(month=month, token=token, limit=limit)
     items, following = await page(caller.cluster, listing, cursor)
     await _still_latest(caller.cluster, month, began_with)
     return Movements(

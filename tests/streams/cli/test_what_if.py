@@ -55,7 +55,10 @@ def test_another_years_rates_keep_the_loads_weekdays(run, tmp_path):
     dearer = TARIFFS[0] | {"fixed_p": 30, "unit_p": {"red": 20, "amber": 2, "green": 1}}
     write_schedule(tmp_path, 2041, [dearer])
     # 1 June is a Friday in 2040, and a Saturday in 2041.
-    sites, reads = [site(1, "1", name="Mill")], [read(1, "06-01 16:00", 100)]
+    sites, reads = (
+        [site(1, "1", name="Mill")],
+        [*days_of(1, "06-01", 30, 0), read(1, "06-01 16:00", 100)],
+    )
     words = "price --as-of 2040-06-30 --rates-of 2041"
     (accrual,) = json.loads(run(f"{words} --format json", sites, reads).out)
     assert (accrual["total_gbp"], accrual["lines"][0]["schedule"]) == ("29.00", "19_J 2041/42")
@@ -64,3 +67,10 @@ def test_another_years_rates_keep_the_loads_weekdays(run, tmp_path):
     assert total.split()[:4] == ["Total", "1", "16.00", "29.00"]
     missing = run("price --as-of 2040-06-30 --rates-of 2042", sites, reads)
     assert (missing.status, "no schedule in GSP group _J for 2042/43" in missing.err) == (1, True)
+
+
+def test_a_month_that_is_part_read_is_compared_at_its_estimate(run, tmp_path):
+    write_schedule(tmp_path, 2041)
+    ran = run("price --as-of 2040-07-01 --rates-of 2041", [site(1, "1")], days_of(1, "06-01", 3, 1))
+    assert ran.out.splitlines()[-1].split()[:4] == ["Total", "1", "36.15", "36.15"]
+    assert "compared at their estimated_gbp (1)" in ran.err

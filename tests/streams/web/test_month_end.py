@@ -2,6 +2,7 @@
 
 import csv
 import json
+from operator import itemgetter
 
 import pytest
 
@@ -49,8 +50,10 @@ def test_the_total_says_what_it_leaves_out(http):
     totals = http.get("/v1/totals", params={"month": MAY}).json()
     counts = [totals[f"{name}sites"] for name in ("", "complete_", "provisional_", "unpriced_")]
     assert (totals["total_gbp"], counts, totals["items"]) == ("378.20", [4, 1, 2, 1], [])
-    assert (totals["unregistered_mpans"], len(totals["notes"])) == (1, 2)
-    assert http.get("/v1/totals?month=2039-01").json()["total_gbp"] == "0.00"
+    assert (totals["unregistered_mpans"], totals["attention"]["no_estimate"]) == (1, 1)
+    assert [note.count("(1)") for note in totals["notes"]] == [1, 1, 1]
+    empty = http.get("/v1/totals?customer=acmee").json()
+    assert (empty["total_gbp"], "customer's name" in empty["notes"][0]) == ("0.00", True)
 
 
 def test_groups(http):
@@ -118,7 +121,9 @@ def test_each_movement_has_its_cause(rig, http, tmp_path):
     assert http.get(MOVEMENTS).json()["items"] == []
     rig.advance(minutes=1)
     rig.read(read(1, "05-04 16:00", 10), read(3, "05-31 00:00", [1] * 48, ri=[0] * 48))
-    rig.register(dated(3, mic_kva=110, customer="bolt"), dated(5, "1"))
+    rig.register(
+        dated(3, mic_kva=110, customer="cog"), dated(4, "999", customer="cog"), dated(5, "1")
+    )
     rig.delete(2)
     write_schedule(tmp_path, tariffs=[TARIFFS[0], TARIFFS[1] | {"fixed_p": 90}])
     rig.advance(minutes=1)
@@ -137,13 +142,12 @@ def test_each_movement_has_its_cause(rig, http, tmp_path):
     for route, command in (("movements", ["movements"]), ("booked", ["book", "--show"])):
         text = http.get(f"/v1/bookings/{MAY}/{route}.csv").content.decode("utf-8-sig")
         assert text == run_duos(*command, MAY, "--format", "csv").out
-    booked = [(row["name"], row["booked_gbp"]) for row in csv.DictReader(text.splitlines())]
-    assert booked == [
-        ("'=Mill", "186.00"),
-        ("", "6.20"),
-        ("", "186.00"),
-        ("", "0.00"),
-        ("", "0.00"),
+    fields = itemgetter("name", "customer", "booked_gbp")
+    assert list(map(fields, csv.DictReader(text.splitlines()))) == [
+        ("'=Mill", "acme", "186.00"),
+        ("", "acme", "6.20"),
+        ("", "bolt", "186.00"),
+        ("", "", "0.00"),
     ]
 
 

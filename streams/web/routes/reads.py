@@ -8,6 +8,7 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from models.errors import InputError, shown
+from models.messages import BY
 from models.replies import LeftOut, ReadsReceipt
 from streams import clock
 from streams.feeds import FeedOptions, Report
@@ -132,6 +133,7 @@ async def _send(caller: Caller, chunks: AsyncIterator[Chunk], report: Report) ->
             cause = f"MPAN {mpan} is not known; check it, or register it"
             report.about(BODY_NAME).refuse(None, InputError(cause, "unknown_mpan"))
         own = (message for message in messages if message.key.decode() not in others)
-        await publish(worker.producer, worker.settings.topic("reads"), own)
+        headers = [(BY, caller.name.encode())]
+        await publish(worker.producer, worker.settings.topic("reads"), own, headers=headers)
         accepted += sum(count for mpan, count in values.items() if mpan not in others)
     return accepted

@@ -4,7 +4,11 @@ from functools import cache
 from hashlib import blake2b
 from pathlib import Path
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
+
+from models.replies import Failure
+from streams.web.context import bearer
+from streams.web.routes import site_files
 
 STATIC = Path(__file__).with_name("static")
 # Not left to `mimetypes`: some systems call a script text/plain, and browsers then refuse it.
@@ -34,15 +38,21 @@ _HEADERS = {
     "Cache-Control": "no-cache",
 }
 
-router = APIRouter(include_in_schema=False)
+router = APIRouter()
+router.include_router(
+    site_files.router,
+    prefix="/v1",
+    dependencies=[Depends(bearer)],
+    responses={"4XX": {"model": Failure}, 503: {"model": Failure}},
+)
 
 
-@router.api_route("/", methods=["GET", "HEAD"])
+@router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
 async def page(request: Request) -> Response:
     return _reply(request, "index.html")
 
 
-@router.api_route("/static/{name:path}", methods=["GET", "HEAD"])
+@router.api_route("/static/{name:path}", methods=["GET", "HEAD"], include_in_schema=False)
 async def asset(request: Request, name: str) -> Response:
     return _reply(request, name)
 

@@ -1,11 +1,16 @@
 // Lists of alerts.
 
+import { manages } from "./access.js";
+import { send } from "./api.js";
 import { h } from "./dom.js";
 import { words } from "./format.js";
+import { action } from "./live.js";
 import { linkTo } from "./route.js";
+import { setMuted } from "./site/saving.js";
 import { instant } from "./time.js";
 
-const TITLES = {
+export const KINDS = {
+  capacity_exceeded: "Capacity exceeded",
   capacity_near: "Near capacity",
   budget: "Budget threshold passed",
   budget_forecast: "Forecast over budget",
@@ -15,7 +20,7 @@ const TITLES = {
   restated: "Month restated",
 };
 
-const title = (alert) => TITLES[alert.kind] ?? words(alert.kind);
+const title = (alert) => KINDS[alert.kind] ?? words(alert.kind);
 const isBreach = (alert) => alert.open && alert.kind === "capacity_exceeded";
 
 function sign(alert) {
@@ -23,7 +28,29 @@ function sign(alert) {
   return h("span.sign", { class: tone, "aria-hidden": "true" }, mark);
 }
 
-function item(alert, named) {
+function controls(alert, site) {
+  const { id, mpan, kind, open, acknowledged_at: acknowledged } = alert;
+  const muted = site?.thresholds.muted.includes(kind);
+  const acknowledge = async () => {
+    await send("POST", `mpans/${mpan}/alerts/${id}/acknowledge`);
+    return "Acknowledged.";
+  };
+  const mute = async () => {
+    await setMuted(mpan, kind, !muted);
+    return `“${title(alert)}” is ${muted ? "no longer " : ""}muted for this site.`;
+  };
+  const verb = muted ? "Unmute" : "Mute";
+  const label = (text) => `${text} ${title(alert)}${site ? "" : ` at ${alert.site_name ?? mpan}`}`;
+  return h(
+    "div.tools",
+    null,
+    open && !acknowledged && action("Acknowledge", label("Acknowledge"), acknowledge),
+    site && action(verb, label(verb), mute),
+  );
+}
+
+function item(alert, me, site) {
+  const named = !site;
   const { id, mpan, month, site_name, at, late, open, status, message } = alert;
   const state = open ? "Open" : status === "resolved" ? "Resolution" : "Closed";
   const head = h(
@@ -35,14 +62,22 @@ function item(alert, named) {
     late && h("span.badge", { title: "About backfilled reads, so sent to no one" }, "Backfilled"),
     h("time", { datetime: at }, instant(at)),
   );
-  return h("li", { key: id }, sign(alert), h("div", null, head, h("p.quiet", null, message)));
+  const { acknowledged_at: seenAt, acknowledged_by: seenBy } = alert;
+  const body = [
+    head,
+    h("p.quiet", null, message),
+    seenAt && h("small", null, `Acknowledged by ${seenBy}, ${instant(seenAt)}`),
+    manages(me) && controls(alert, site),
+  ];
+  return h("li", { key: id }, sign(alert), h("div", null, body));
 }
 
-export function alertList(alerts, { named = false } = {}) {
+/** With no `site`, each alert names its own. */
+export function alertList(alerts, me, site) {
   return h(
     "ul.alerts",
     null,
-    alerts.map((alert) => item(alert, named)),
+    alerts.map((alert) => item(alert, me, site)),
   );
 }
 

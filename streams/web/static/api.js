@@ -7,9 +7,9 @@ const TIMEOUT_MS = 30_000;
 
 /** The worker answered, and asking again would not help. */
 export class Refusal extends Error {
-  constructor(status, detail) {
+  constructor(status, detail, field, reply) {
     super(detail);
-    this.status = status;
+    Object.assign(this, { status, field, reply });
   }
 }
 
@@ -20,18 +20,38 @@ export const token = () => sessionStorage.getItem(TOKEN);
 export const keepToken = (value) => sessionStorage.setItem(TOKEN, value);
 export const forgetToken = () => sessionStorage.removeItem(TOKEN);
 
-async function call(path, query) {
+async function call(path, query, { headers, ...request } = {}) {
   // Relative, so that the dashboard works behind a proxy that adds a prefix.
   const reply = await fetch(`v1/${path}${queryOf(query)}`, {
-    headers: token() ? { Authorization: `Bearer ${token()}` } : {},
-    signal: AbortSignal.timeout(TIMEOUT_MS),
+    ...request,
+    headers: { ...headers, ...(token() && { Authorization: `Bearer ${token()}` }) },
+    // A large file takes minutes.
+    signal: request.body instanceof Blob ? null : AbortSignal.timeout(TIMEOUT_MS),
   });
   if (reply.ok) return reply;
-  const { detail = `the service answered ${reply.status}` } = await reply.json().catch(() => ({}));
-  throw reply.status < 500 ? new Refusal(reply.status, detail) : new Outage(detail);
+  const body = await reply.json().catch(() => ({}));
+  const { detail = `the service answered ${reply.status}`, field } = body;
+  throw reply.status < 500 ? new Refusal(reply.status, detail, field, body) : new Outage(detail);
 }
 
 export const get = async (path, query = {}) => (await call(path, query)).json();
+export const ofCustomer = (name) => `customers/${encodeURIComponent(name)}`;
+
+export async function tagged(path) {
+  const reply = await call(path, {});
+  return { value: await reply.json(), tag: reply.headers.get("ETag") };
+}
+
+/** `body` is a file, or goes as JSON. */
+export async function send(method, path, { query = {}, body, headers } = {}) {
+  const json = body !== undefined && !(body instanceof Blob);
+  const reply = await call(path, query, {
+    method,
+    body: json ? JSON.stringify(body) : body,
+    headers: { ...(json && { "Content-Type": "application/json" }), ...headers },
+  });
+  return reply.status === 204 ? null : reply.json();
+}
 
 /** For a part that the page can do without: a refusal gives no items, and its reason. */
 export async function getPart(path, query) {

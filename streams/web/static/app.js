@@ -1,31 +1,42 @@
 // Keeps the view that the address names loaded and drawn.
 
+import { operates } from "./access.js";
 import { Outage, Refusal, get } from "./api.js";
 import { chartsFit } from "./charts/frame.js";
 import { h, patch } from "./dom.js";
-import { empty, sentence } from "./parts.js";
+import * as customers from "./manage/customers.js";
+import * as destinations from "./manage/destinations.js";
+import * as upload from "./manage/upload.js";
+import * as waiting from "./manage/waiting.js";
+import { empty, pageHead, sentence } from "./parts.js";
 import * as portfolio from "./portfolio/view.js";
 import { route } from "./route.js";
-import { contactNotice, sessionStatus, signIn } from "./session.js";
+import { contactNotice, navigation, sessionStatus, signIn } from "./session.js";
 import * as site from "./site/view.js";
 
 const EVERY_MS = 2000;
 const main = document.querySelector("main");
-const viewOf = ({ mpan }) => (mpan ? site : portfolio);
+const PAGES = new Map(Object.entries({ customers, destinations, upload, waiting }));
+const viewOf = ({ mpan, page }) => (mpan ? site : (PAGES.get(page) ?? portfolio));
+const placeOf = ({ mpan, page, customer }) => mpan ?? (page && `${page}/${customer}`);
 
-let state = { mpan: route().mpan };
+let state = { place: placeOf(route()) };
 let latest = 0;
 let timer;
 let frame;
 
 async function refresh() {
   clearTimeout(timer);
+  arrive();
   const [turn, wanted, began] = [++latest, route(), performance.now()];
-  let change;
+  let change, me;
   try {
-    const me = await get("me");
+    me = await get("me");
+    if (viewOf(wanted).operatorOnly && !operates(me)) {
+      throw new Refusal(403, "this page is the operator's alone");
+    }
     const data = await viewOf(wanted).load(
-      { ...wanted, month: wanted.month ?? me.month },
+      { ...wanted, me, month: wanted.month ?? me.month },
       state.data,
       drawSoon,
     );
@@ -33,7 +44,7 @@ async function refresh() {
   } catch (error) {
     change =
       error instanceof Refusal
-        ? { refusal: error, data: null, lost: false }
+        ? { me, refusal: error, data: null, lost: false }
         : { lost: true, why: error instanceof Outage && error.message };
   }
   if (turn !== latest) return;
@@ -51,10 +62,13 @@ function content() {
   if (refusal?.status === 401) return signIn(refresh);
   if (refusal) {
     const back = h("a", { href: "#/" }, "Back to the portfolio");
-    return h("section.card", null, empty("Nothing to show", sentence(refusal.message), back));
+    return [
+      pageHead("Nothing to show"),
+      h("section.card", null, empty(null, sentence(refusal.message), back)),
+    ];
   }
   if (!data) return h("p.empty", null, state.lost ? "Waiting for the service." : "Loading…");
-  return viewOf(state).render(data, { ...route(), me, draw });
+  return viewOf(route()).render(data, { ...route(), me, draw });
 }
 
 /** Once, for any number of answers that arrive together. */
@@ -63,7 +77,17 @@ function drawSoon() {
   frame = requestAnimationFrame(draw);
 }
 
+/** Not left to "hashchange", which comes a moment after the address has changed. */
+function arrive() {
+  const place = placeOf(route());
+  if (place === state.place) return;
+  state = { ...state, place, data: null, refusal: null, arriving: document.activeElement };
+  scrollTo(0, 0);
+}
+
 function draw() {
+  arrive();
+  patch(document.getElementById("pages"), state.me && navigation(state.me));
   patch(document.getElementById("session"), sessionStatus(state, refresh));
   patch(document.getElementById("contact"), contactNotice(state));
   patch(main, content());
@@ -71,21 +95,20 @@ function draw() {
   const heading = main.querySelector("h1");
   document.title = [heading?.textContent, "DUoS accruals"].filter(Boolean).join(" · ");
   if (state.arriving && heading) {
-    state.arriving = false;
-    heading.focus({ preventScroll: true });
+    // Unless the user has moved on while it loaded.
+    const unmoved = [state.arriving, document.body].includes(document.activeElement);
+    if (unmoved) heading.focus({ preventScroll: true });
+    state.arriving = null;
   }
 }
 
 addEventListener("hashchange", () => {
-  const { mpan } = route();
-  if (mpan !== state.mpan) {
-    state = { ...state, mpan, data: null, refusal: null, arriving: true };
-    scrollTo(0, 0);
-  }
   draw();
   refresh();
 });
 addEventListener("resize", draw);
+addEventListener("duos-draw", draw);
+addEventListener("duos-changed", refresh);
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 draw();
 refresh();

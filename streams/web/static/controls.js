@@ -2,6 +2,7 @@
 
 import { download } from "./api.js";
 import { h } from "./dom.js";
+import { say } from "./live.js";
 import { go, linkWith } from "./route.js";
 import { monthOnly, monthPlus } from "./time.js";
 
@@ -49,7 +50,9 @@ export function monthPicker(month, thisMonth) {
 
 export function exportButton(text, path, query, name) {
   const onclick = () =>
-    download(path, query, name).catch((error) => alert(`${name} was not saved: ${error.message}`));
+    download(path, query, name).catch((error) =>
+      say("bad", `${name} was not saved: ${error.message}`),
+    );
   return h("button.button", { key: text, onclick }, text);
 }
 

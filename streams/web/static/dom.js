@@ -13,11 +13,15 @@ export function h(name, props, ...children) {
 
 export function patch(parent, ...children) {
   const focused = document.activeElement;
+  const around = focused?.parentElement?.closest("li");
+  const holders = [focused, around, focused?.closest("[tabindex]")];
   patchChildren(parent, children);
-  // Moving an element, as when rows change order, takes the focus from it.
-  if (focused?.isConnected && focused !== document.activeElement) {
-    focused.focus({ preventScroll: true });
-  }
+  if (focused === document.activeElement) return;
+  // Moving an element, as when rows change order, takes the focus from it. If it has gone, as a
+  // button does once its job is done, the keyboard carries on from what held it.
+  const heir = holders.find((each) => each?.isConnected);
+  if (heir && heir === around) heir.tabIndex = -1;
+  heir?.focus({ preventScroll: true });
 }
 
 const isAbsent = (value) => value === null || value === undefined || value === false;

@@ -25,7 +25,7 @@ export function empty(title, ...lines) {
   return h(
     "div.empty",
     null,
-    h("h3", null, title),
+    title && h("h3", null, title),
     lines.map((line) => line && h("p", null, line)),
   );
 }

@@ -1,9 +1,23 @@
-// Whether the figures are live, and whose they are.
+// Whether the figures are live, whose they are, and where else they may go.
 
+import { operates } from "./access.js";
 import { forgetToken, keepToken, token } from "./api.js";
 import { h } from "./dom.js";
+import { words } from "./format.js";
 import { sentence } from "./parts.js";
+import { linkTo, route } from "./route.js";
 import { clockSeconds } from "./time.js";
+
+export function navigation(me) {
+  const pages = operates(me) ? ["upload", "waiting", "customers"] : ["destinations"];
+  const link = (page) =>
+    h(
+      "a",
+      { href: linkTo({ page }), "aria-current": page === route().page && "page" },
+      words(page ?? "portfolio"),
+    );
+  return h("nav", { "aria-label": "Main" }, [undefined, ...pages].map(link));
+}
 
 export function sessionStatus({ me, lost, heardAt, refusal }, refresh) {
   if (refusal?.status === 401 || !(heardAt || lost)) return null;
@@ -13,7 +27,7 @@ export function sessionStatus({ me, lost, heardAt, refusal }, refresh) {
     location.reload();
   };
   return [
-    me?.customer && h("span.customer", null, me.customer),
+    me?.customer && h("span.customer", null, me.customer, h("span.quiet", null, ` · ${me.access}`)),
     lost
       ? h("button.pulse.lost", { onclick: refresh, title: "Try now" }, "Offline")
       : h("span.pulse", null, "Live", h("time", null, clockSeconds(heardAt))),

@@ -15,16 +15,20 @@ from typing import IO
 
 import numpy as np
 
-from models.messages import read_messages
+from models.errors import InputError
+from models.messages import read_messages, site_message
 from models.mpan import mpan_text
+from models.read_message import MAX_MESSAGE_BYTES
 from models.reads import Reads
 from models.settlement import locate
-from streams.feeds import Report, read_feed
+from streams.feeds import FeedOptions, Report, read_feed
+from streams.feeds.sites import read_sites
 from streams.offline.spool import Spool
 from streams.web.uploads.protocol import (
     BODY_NAME,
     Chunk,
     Outcome,
+    SiteOptions,
     dumps,
     framed,
     loads,
@@ -34,6 +38,7 @@ from streams.web.uploads.protocol import (
 _CHUNK_DAYS = 100
 """Pricing costs by the meter-day, however many messages it came in."""
 _CHUNK_MESSAGES = 500
+_CHUNK_SITES = 50
 _MIB = 1024 * 1024
 _PR_SET_PDEATHSIG = 1
 _SPARE_S = 5
@@ -74,17 +79,35 @@ def _confine(memory_mb: int) -> None:
 def _parse(body: IO[bytes], options: bytes, worker: socket.socket) -> Outcome:
     report = Report()
     try:
-        with Spool() as spool:
-            for reads in read_feed(body, BODY_NAME, loads(options), report):
-                spool.add(reads)
-            for _, reads in spool.batches():
-                for chunk in _chunks(reads):
-                    worker.sendall(framed(dumps(chunk)))
+        given = loads(options)
+        chunks_of = _of_sites if isinstance(given, SiteOptions) else _of_reads
+        for chunk in chunks_of(body, given, report):
+            worker.sendall(framed(dumps(chunk)))
     except MemoryError:
         return MemoryError()
     except Exception:
         return traceback.format_exc()
     return report
+
+
+def _of_sites(body: IO[bytes], options: FeedOptions, report: Report) -> Iterator[Chunk]:
+    messages = []
+    for site in read_sites(body, BODY_NAME, options, report):
+        if len((message := site_message(site)).value) <= MAX_MESSAGE_BYTES:
+            messages.append(message)
+        else:
+            cause = f"MPAN {site.mpan} is over {MAX_MESSAGE_BYTES:,} bytes; leave out old terms"
+            report.about(BODY_NAME).refuse(None, InputError(cause))
+    for start in range(0, len(messages), _CHUNK_SITES):
+        yield Chunk(messages[start : start + _CHUNK_SITES], {})
+
+
+def _of_reads(body: IO[bytes], options: FeedOptions, report: Report) -> Iterator[Chunk]:
+    with Spool() as spool:
+        for reads in read_feed(body, BODY_NAME, options, report):
+            spool.add(reads)
+        for _, reads in spool.batches():
+            yield from _chunks(reads)
 
 
 def _chunks(reads: Reads) -> Iterator[Chunk]:

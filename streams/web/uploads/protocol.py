@@ -9,12 +9,16 @@ import zlib
 from typing import IO, Any, NamedTuple
 
 from models.messages import Message
-from streams.feeds import Report
+from streams.feeds import FeedOptions, Report
 
 BODY_NAME = "body"
 LENGTH_BYTES = 4
 Outcome = Report | MemoryError | str
 """Text is the traceback of a fault."""
+
+
+class SiteOptions(FeedOptions):
+    """Sent in place of FeedOptions when the body holds sites, and not reads."""
 
 
 class Chunk(NamedTuple):

@@ -43,7 +43,7 @@ def test_it_is_all_there_when_sorting_is_refused_for_size(url, visit, monkeypatc
     page = visit(f"{url}/{MAY}&sort=-total", **screen)
     # The mill's £186 + £49.60 + 60p, and 60 homes at £6.20.
     expect(stat(page, "Cost to date")).to_have_text("£608.20")
-    expect(page.locator("main")).to_contain_text("1 of the sites cannot be priced")
+    expect(page.locator("main")).to_contain_text("cannot be priced add nothing (1)")
     sites = region(page, "Sites")
     expect(sites).to_contain_text("in order of MPAN")
     expect(sites.locator("tbody tr")).to_have_count(50)

@@ -1,21 +1,26 @@
 // The whole portfolio's month at a glance.
 
+import { operates } from "../access.js";
 import { alertList } from "../alerts.js";
 import { exportButton, monthPicker } from "../controls.js";
 import { h } from "../dom.js";
 import { NONE, counted, fromPence, pence, pounds, rounded } from "../format.js";
-import { card, empty, notice, pageHead, sentence, stats } from "../parts.js";
+import { card, notice, pageHead, sentence, stats } from "../parts.js";
+import { linkTo } from "../route.js";
+import { addSiteButton } from "../site/forms.js";
 import { monthName } from "../time.js";
 import { attentionCard } from "./attention.js";
 import { chip, sitesCard } from "./sites.js";
 import { trendCards } from "./trend.js";
+import { welcome } from "./welcome.js";
 
 export { load } from "./data.js";
 
 export function render(data, context) {
   const { me, month, q } = context;
   const { totals, sites, alerts, customer } = data;
-  if (!(sites.items.length || sites.q || sites.after || sites.reason || customer)) return welcome();
+  if (!(sites.items.length || sites.q || sites.after || sites.reason || customer))
+    return welcome(me);
   const query = { month: data.month, customer, q: sites.refused ? null : q };
   return [
     pageHead(
@@ -24,19 +29,23 @@ export function render(data, context) {
       customer && chip(customer, { customer: null }),
       monthPicker(month ?? me.month, me.month),
       exportButton("Export CSV", "portfolio.csv", query, `duos-${data.month}.csv`),
+      operates(me) && addSiteButton(),
     ),
-    totals.notes.map((note) => notice("warn", sentence(note.split(";")[0]))),
+    leftOut(totals, customer),
     summary(totals),
     attentionCard(data, month),
     trendCards(data, me.month),
     sitesCard(sites, context),
     alerts.items.length > 0 &&
-      card(
-        alerts.next ? "Newest open alerts" : "Open alerts",
-        null,
-        alertList(alerts.items, { named: true }),
-      ),
+      card(alerts.next ? "Newest open alerts" : "Open alerts", null, alertList(alerts.items, me)),
   ];
+}
+
+function leftOut({ notes, unpriced_sites: unpriced, unregistered_mpans: unknown }, customer) {
+  // What follows a semicolon is advice for the command line.
+  const text = notes.map((note) => `${sentence(note.split(";")[0])} `);
+  const why = h("a", { href: linkTo({ page: "waiting", customer }) }, "See what is waiting");
+  return notes.length > 0 && notice("warn", text, unpriced + unknown > 0 && why);
 }
 
 function summary(totals) {
@@ -62,10 +71,4 @@ function summary(totals) {
     { label: "Forecast", value: amount("forecast_gbp"), note: "For the whole month" },
     { label: "Sites accruing", value: rounded(totals.sites), note: statuses.join(", ") },
   );
-}
-
-function welcome() {
-  const command = h("code", null, "duos send --sites sites.csv reads.csv");
-  const how = "Register sites and send their reads, and they appear here.";
-  return [pageHead("Portfolio"), h("section.card", null, empty("No sites yet", how, command))];
 }

@@ -12,7 +12,10 @@ const MONTHS = [
   ["Total", (accrual) => pounds(accrual.total_gbp), "number"],
 ];
 const RESTATEMENTS = [
-  ["Restated", ({ at, cause }) => [instant(at), h("small", null, words(cause))]],
+  [
+    "Restated",
+    ({ at, cause, by }) => [instant(at), h("small", null, words(cause), by && `, by ${by}`)],
+  ],
   ["Change", (each) => pounds(each.difference_gbp), "number"],
   ["New total", (each) => pounds(each.total_gbp), "number"],
 ];

@@ -1,7 +1,7 @@
 // A site's headline figures.
 
 import { h } from "../dom.js";
-import { NONE, pounds, rounded } from "../format.js";
+import { NONE, counted, pounds, rounded } from "../format.js";
 import { againstBudget, notice, stats } from "../parts.js";
 import { dayName, instant } from "../time.js";
 
@@ -49,6 +49,6 @@ function completeness({ received, missing, estimated, held }) {
   return {
     // Rounded down, as the API does, so that 100% means that nothing is missing.
     value: due ? `${Math.floor((1000 * received) / due) / 10}%` : NONE,
-    note: `${rounded(received)} half hours${others.join("")}`,
+    note: counted(received, "half hour") + others.join(""),
   };
 }

@@ -11,13 +11,16 @@ import { adviceCard } from "./advice.js";
 import { chargesCard, costCard } from "./charges.js";
 import { monthsCard } from "./history.js";
 import { loadCard } from "./load.js";
+import { changesCard, editButtons, settingsCard } from "./settings.js";
 import { estimate, summary } from "./summary.js";
 
 export { load } from "./data.js";
 
 export function render(data, context) {
   const { accrual, alerts, month } = data;
-  const history = alerts.length ? alertList(alerts) : empty(`No alerts for ${monthName(month)}`);
+  const history = alerts.length
+    ? alertList(alerts, context.me, data.site)
+    : empty(`No alerts for ${monthName(month)}`);
   return [
     heading(data, context),
     breachNotice(alerts),
@@ -30,9 +33,14 @@ export function render(data, context) {
           accrual.total_gbp != null &&
             h("div.pair", { key: "cost" }, costCard(data), chargesCard(data)),
         ]
-      : h("section.card", null, empty(`No reads for ${monthName(month)}`, "Choose another month.")),
+      : h(
+          "section.card",
+          null,
+          empty(null, h("b", null, `No reads for ${monthName(month)}`), "Choose another month."),
+        ),
     adviceCard(data.advice),
     h("div.pair", { key: "history" }, card("Alert history", null, history), monthsCard(data)),
+    h("div.pair.top", { key: "settings" }, settingsCard(data.site), changesCard(data.history)),
   ];
 }
 
@@ -51,7 +59,7 @@ function heading({ site, accrual }, { me, month }) {
       h("div.titled", null, name, accrual && statusBadge(accrual.status)),
       h("p.quiet", null, about.filter(Boolean).join(" · ")),
     ),
-    monthPicker(month ?? me.month, me.month),
+    h("div.tools", null, editButtons(site, me), monthPicker(month ?? me.month, me.month)),
   );
 }
 

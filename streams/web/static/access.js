@@ -1,0 +1,4 @@
+// Which controls to offer. The service is what enforces it.
+
+export const operates = (me) => me.access === "operator";
+export const manages = (me) => me.access !== "viewer";

@@ -1,0 +1,34 @@
+// What a site's fields are called. Each is `[label, hint]`.
+
+export const OF_SITE = {
+  name: ["Name"],
+  customer: ["Customer", "Its tokens see this site"],
+  budget_gbp: ["Monthly budget (£)", "Empty for none"],
+};
+
+export const OF_TERM = {
+  llfc: ["LLFC", "Or a full MPAN supplies it"],
+  mic_kva: ["MIC (kVA)", "Agreed import capacity"],
+  mec_kva: ["MEC (kVA)", "Agreed export capacity"],
+  from: ["From", "Empty for no start"],
+  to: ["To", "Empty for no end"],
+  tariff: ["Tariff name", "In place of an LLFC"],
+  gsp_group: ["GSP group", "Such as _C, outside the host's area"],
+  night_window: ["Night hours", "Such as 00:30-07:30 GMT"],
+  billed_with: ["Billed with", "The lead MPAN, which pays"],
+  import_mpan: ["Import MPAN", "If this is an export MPAN"],
+};
+
+export const OF_THRESHOLDS = {
+  budget_percents: ["Budget shares (%)", "Such as 80, 100"],
+  budget_forecast_percent: ["Forecast (%)", "Of the budget"],
+  capacity_near_percent: ["Near capacity (%)", "Of the agreed capacity"],
+  higher_peak_percent: ["Higher peak (%)", "A rise that is told again"],
+  peak_band_percent: ["Peak-band use (%)", "Of the site's usual day"],
+  peak_band_gbp: ["Peak-band extra (£)", "The least extra cost in a day"],
+  reactive_gbp: ["Reactive charge (£)", "In a month"],
+  data_gap_half_hours: ["Gap (half hours)", "Of missing reads"],
+  restated_gbp: ["Restatement (£)", "A change to an ended month"],
+};
+
+export const isNumber = (name) => /_(gbp|kva|percent|half_hours)$/.test(name);

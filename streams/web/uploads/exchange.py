@@ -1,0 +1,44 @@
+"""The HTTP side of an upload, whatever the file holds."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+from fastapi import HTTPException, Request
+
+from models.replies import LeftOut
+from streams.feeds import FeedOptions, Report
+from streams.web.access import MAX_UPLOAD_BYTES
+from streams.web.uploads.protocol import Chunk
+from streams.web.uploads.queue import UploadQueue
+
+MAX_UNPACKED_BYTES = 4 * MAX_UPLOAD_BYTES
+_MIB = 1024 * 1024
+_FILE = {"schema": {"type": "string", "format": "binary"}}
+
+
+def file_body(holding: str) -> dict[str, Any]:
+    """For a route's `openapi_extra`."""
+    limits = f"{MAX_UPLOAD_BYTES // _MIB} MiB, and {MAX_UNPACKED_BYTES // _MIB} MiB"
+    content = {"application/json": {}, "text/csv": _FILE, "application/octet-stream": _FILE}
+    description = f"{holding} At most {limits} once decompressed."
+    return {"requestBody": {"required": True, "description": description, "content": content}}
+
+
+@asynccontextmanager
+async def parsed(
+    request: Request, customer: str | None, options: FeedOptions
+) -> AsyncIterator[tuple[Report, AsyncIterator[Chunk]]]:
+    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+        raise HTTPException(415, "send the file as the body itself, as curl --data-binary does")
+    uploads: UploadQueue = request.app.state.uploads
+    async with uploads.parsed(customer, request.stream(), options) as (report, chunks):
+        for problem in report.problems:
+            if problem.reason == "oversized" and problem.line is None:
+                raise HTTPException(413, str(problem))
+        yield report, chunks
+
+
+def left_out(report: Report) -> list[LeftOut]:
+    problems = sorted(report.problems, key=lambda each: (each.file, each.line or 0))
+    return [LeftOut(file=p.file, line=p.line, code=p.reason, reason=p.cause) for p in problems]

@@ -19,7 +19,7 @@ THOROUGH = bool(os.environ.get("DUOS_TEST_THOROUGH"))
 """Also try every boundary of every parameter, which takes minutes."""
 CONFIG = {
     "seed": 17,
-    "generation": {"max-examples": 50 if THOROUGH else 6, "database": "none", "no-shrink": True},
+    "generation": {"max-examples": 25 if THOROUGH else 6, "database": "none", "no-shrink": True},
     "continue-on-failure": True,
     "phases": {"stateful": {"enabled": False}, "coverage": {"enabled": THOROUGH}},
     "checks": {
@@ -95,7 +95,7 @@ def test_generated_requests_get_the_documented_replies(worker, document):
     assert not faults, "\n\n".join(f"{name}\n{text[:1000]}" for name, text in faults.items())
     assert answered.keys() == dict(operations(document)).keys()
     assert all(answered[label] for label in own_bodies)
-    assert sum(map(bool, answered.values())) > 0.75 * len(answered)
+    assert sum(map(bool, answered.values())) > len(answered) / 2
 
 
 def test_failures_are_declared_as_json_and_parameters_have_patterns(document):

@@ -20,7 +20,7 @@ class Digest(BaseModel):
     day: date = Field(description="When it is due, in UK clock time.")
     at: datetime
     count: int = Field(default=0, description="Of all its alerts, listed or not.")
-    counts: dict[AlertKind, int] = {}
+    counts: dict[AlertKind, int] = Field(default={}, description="Less the withdrawals.")
     alerts: list[Alert] = Field(default=[], description="The first 500, or 256 KiB of them.")
 
 

@@ -45,7 +45,8 @@ def gather(
     for request in requests:
         alert = Alert.model_validate_json(request.alert)
         digest.count += 1
-        digest.counts[alert.kind] = digest.counts.get(alert.kind, 0) + 1
+        if alert.status == "raised":
+            digest.counts[alert.kind] = digest.counts.get(alert.kind, 0) + 1
         if len(digest.alerts) < MAX_LISTED and size + len(request.alert) <= _MAX_LISTED_BYTES:
             digest.alerts.append(alert)
             size += len(request.alert)

@@ -47,8 +47,9 @@ def parts(content: Alert | Digest, public_url: str | None, most: int | None = No
 
 
 def summary(digest: Digest) -> str:
-    counts = (f"{title}: {n}" for kind, title in _TITLES.items() if (n := digest.counts.get(kind)))
-    return f"{'. '.join(counts)}."
+    counts = {title: digest.counts.get(kind) for kind, title in _TITLES.items()}
+    counts["Withdrawn"] = digest.count - sum(digest.counts.values())
+    return " ".join(f"{title}: {count:,}." for title, count in counts.items() if count)
 
 
 def _alerts(count: int) -> str:

@@ -140,10 +140,12 @@ def _deliveries(
 
 def _description(delivery: Delivery) -> str:
     alert = delivery.alert
-    about = "" if alert.kind == "test" else f" {alert.status} for {alert.mpan}"
+    about = "test" if alert.kind == "test" else f"{alert.kind} {alert.status} for {alert.mpan}"
+    if delivery.digest_count:
+        about = f"digest of {delivery.digest_count}"
     owner = "the operator" if delivery.customer is None else repr(delivery.customer)
     return (
-        f"{delivery.id}\n  {alert.at.astimezone(UK):%Y-%m-%d %H:%M} {alert.kind}{about}, to {owner}"
+        f"{delivery.id}\n  {alert.at.astimezone(UK):%Y-%m-%d %H:%M} {about}, to {owner}"
         f"\n  {_outcome(delivery)}"
     )
 
@@ -153,6 +155,6 @@ def _outcome(delivery: Delivery) -> str:
     if delivery.last_error:
         plural = "" if delivery.attempts == 1 else "s"
         text += f" after {delivery.attempts} attempt{plural} ({delivery.last_error})"
-    if delivery.next_attempt_at and delivery.attempts:
+    if delivery.next_attempt_at and (delivery.attempts or delivery.digest_count):
         text += f"; next at {delivery.next_attempt_at.astimezone(UK):%H:%M:%S}"
     return text

@@ -119,12 +119,12 @@ async def test_each_destination_gets_its_kinds_and_only_breaches_skip_the_digest
 
 async def test_one_digest_a_day_at_the_uk_time_and_none_on_a_quiet_day(rig):
     for number in range(12):
-        rig.raise_(number)
+        rig.raise_(number, status="raised" if number else "resolved")
     assert all(rig.inboxes)
     assert await rig.run() == await rig.run("03-30T07:59:59") == []
     (waiting,) = rig.listed()
     assert (waiting.state, waiting.digest_count) == ("pending", 12)
-    assert waiting.alert.message == "Budget threshold reached: 12."
+    assert waiting.alert.message == "Budget threshold reached: 11. Withdrawn: 1."
     assert REGISTRY.get_sample_value("duos_delivery_backlog") == 0
 
     rig.raise_(12)

@@ -136,4 +136,5 @@ def test_every_path_lists_its_methods(worker, document):
 )
 def test_a_wrong_method_is_told_all_the_right_ones(worker, method, path, allowed):
     reply = worker.http.request(method, path)
-    assert (reply.status_code, reply.headers["Allow"]) == (405, allowed)
+    assert reply.status_code == 405
+    assert sorted(reply.headers["Allow"].split(", ")) == allowed.split(", ")

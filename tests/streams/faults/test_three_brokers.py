@@ -5,6 +5,9 @@ import asyncio
 import pytest
 from confluent_kafka.admin import AdminClient, ConfigResource
 
+from streams.cli.checkup.cluster import check_up
+from streams.kafka.clients import connected, new_admin
+from streams.kafka.creation import replicas_wanted
 from streams.kafka.topics import ensure_topics
 from tests.chaos.pulse import Pulse
 from tests.chaos.service import Service
@@ -54,3 +57,13 @@ def test_topics_made_while_a_broker_is_down_are_as_durable_as_ever(cluster, tmp_
     admin = AdminClient({"bootstrap.servers": survivor.address, "log_level": 0})
     (config,) = admin.describe_configs([ConfigResource("topic", changelog)]).values()
     assert config.result(30)["min.insync.replicas"].value == "2"
+    found = asyncio.run(check_up(settings))
+    assert ("warning", "brokers down: 3; start them") in found["Cluster"]
+    assert [line.level for line in found["Topics"]] == ["ok"]
+
+    async def wanted():
+        async with connected(settings, new_admin(settings)) as admin:
+            return await replicas_wanted(admin, settings)
+
+    # Had the third never started, this would refuse the topics in place of making them with two.
+    assert asyncio.run(wanted()) == 3

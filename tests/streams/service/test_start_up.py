@@ -4,6 +4,7 @@ import socket
 import pytest
 from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, NewTopic
 
+from models.errors import DuosError
 from streams.kafka.topics import ensure_topics
 from tests.support import cases
 from tests.support.ports import free_port
@@ -37,6 +38,11 @@ def test_topics_get_their_settings_even_if_a_client_made_them_first(settings, ad
         # A broker learns of a change a moment after the controller has accepted it.
         eventually(lambda name=name: config(admin, settings, name)["cleanup.policy"] == "compact")
     assert config(admin, settings, "rejects")["retention.ms"] == "-1"
+
+
+async def test_topics_are_not_made_with_fewer_replicas_than_are_wanted(settings, admin):
+    with pytest.raises(DuosError, match="start 3 brokers, or set DUOS_REPLICATION_FACTOR"):
+        await ensure_topics(settings.model_copy(update={"replication_factor": 3}))
 
 
 def test_a_changelog_that_could_drop_state_is_refused(settings, admin):

@@ -47,6 +47,9 @@ def test_it_is_all_there_when_sorting_is_refused_for_size(url, visit, monkeypatc
     sites = region(page, "Sites")
     expect(sites).to_contain_text("in order of MPAN")
     expect(sites.locator("tbody tr")).to_have_count(50)
+    page.get_by_role("link", name="Next page").press("Enter")
+    expect(sites.locator("tbody tr")).to_have_count(12)
+    expect(sites).to_contain_text("sorting are limited to")
 
     charges = region(page, "Cost by charge").get_by_role("row")
     expect(charges.filter(has_text="Fixed")).to_have_text("Fixed£403.00£31.00+£372.00")

@@ -41,5 +41,7 @@ async function sitesOf({ month, customer, q, sort = "mpan", after, reason }) {
   const page = await unlessRefused("portfolio", { ...query, q, sort });
   if (!page.refused) return { ...page, q, sort, after };
   const plain = await unlessRefused("portfolio", query);
-  return { ...plain, sort: "mpan", after, refused: page.refused };
+  // A later page of the plain list is refused for its cursor, so ask the first page for the cause.
+  const first = await unlessRefused("portfolio", { ...query, after: null, q, sort });
+  return { ...plain, sort: "mpan", after, refused: first.refused ?? page.refused };
 }

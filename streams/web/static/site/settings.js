@@ -88,7 +88,7 @@ export function changesCard(history) {
         h(
           "p.alert-head",
           null,
-          h("b", null, by ?? "Not recorded"),
+          h("b", null, by ?? "Sender not recorded"),
           h("time", { datetime: at }, instant(at)),
         ),
         changes.map(change),

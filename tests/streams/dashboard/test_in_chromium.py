@@ -6,7 +6,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from tests.streams.dashboard.pages import assert_accessible, stat
+from tests.streams.dashboard.pages import PHONE, assert_accessible, stat
 from tests.support import api, cases
 from tests.support.topics import produce
 from tests.support.workers import WorkerProcess, eventually
@@ -214,6 +214,8 @@ def test_a_new_service_says_what_to_do_and_notices_its_worker_stop(settings, vis
     with WorkerProcess(settings) as empty:
         page = visit(settings.own_url)
         expect(page.locator("main")).to_contain_text("duos send")
+        assert_accessible(page)
+        page.set_viewport_size(PHONE["viewport"])
         assert_accessible(page)
         empty.kill()
         expect(page.locator("#contact")).to_contain_text("Lost contact")

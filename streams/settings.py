@@ -75,6 +75,7 @@ class Settings(BaseSettings):
     # Worker
     data_dir: Path = Path("duos-data")
     standby_replicas: int = Field(default=0, ge=0)
+    rollback_minutes: float = Field(default=15, ge=0)
     stall_timeout_s: float = Field(default=120, ge=2)
     retention_months: int = Field(default=15, ge=1)
     log_format: Literal["text", "json"] = "text"

@@ -6,6 +6,7 @@ from decimal import Decimal
 from models.accrual import PEAK_BANDS, gbp, pence
 from models.alert import Figures
 from models.site import AlertKind
+from streams.alerts.quiet import Watched
 from streams.alerts.review import Review, month_name, pounds
 
 FORECAST_NEEDS_HALF_HOURS = 3 * 48
@@ -44,10 +45,13 @@ def check_budget(review: Review) -> None:
 def _check_shares(review: Review, total: Decimal, forecast: Decimal, budget: Decimal) -> None:
     thresholds, level = review.thresholds, pence(budget)
     for percent in thresholds.budget_percents:
-        if total * 100 < budget * percent:
+        if not review.reaches(Watched.TOTAL, budget * percent / 100):
             continue
         is_warning = percent < 100 and not thresholds.tells_every_share
-        if is_warning and (total >= budget or forecast * 100 < budget * (100 + WARNING_PERCENT)):
+        if is_warning and (
+            review.reaches(Watched.TOTAL, budget)
+            or not review.reaches(Watched.FORECAST, budget * (100 + WARNING_PERCENT) / 100)
+        ):
             continue
         if review.is_new("budget", percent, level):
             dearest = max(review.accrual.lines, key=lambda line: line.amount_gbp)
@@ -65,11 +69,12 @@ def _check_forecast(review: Review, total: Decimal, forecast: Decimal, budget: D
     """An overrun must be material, and likely: even the low forecast is over."""
     percent, level = review.thresholds.budget_forecast_percent, pence(budget)
     limit = budget * percent / 100
+    material = max(limit * MATERIAL_PERCENT / 100, MATERIAL_GBP)
     if (
-        total >= limit
-        or forecast - limit < max(limit * MATERIAL_PERCENT / 100, MATERIAL_GBP)
-        or review.accrual.half_hours.received < FORECAST_NEEDS_HALF_HOURS
-        or (review.accrual.forecast_low_gbp or forecast) <= limit
+        review.reaches(Watched.TOTAL, limit)
+        or not review.reaches(Watched.FORECAST, limit + material)
+        or not review.at_least(Watched.RECEIVED, FORECAST_NEEDS_HALF_HOURS)
+        or not review.exceeds(Watched.FORECAST_LOW, limit)
     ):
         return
     # The default warning at 80% has already said that the month is heading over.
@@ -119,11 +124,13 @@ def _withdraw(review: Review, total: Decimal, forecast: Decimal, level: int) -> 
         if fired.level != level:
             review.resolve(key, "the budget has changed")
         elif fired.kind == "budget":
-            if review.corrected and total < limit:
+            if review.corrected and not review.reaches(Watched.TOTAL, limit):
                 review.resolve(key, f"after a correction, the figure is {pounds(total)}")
         elif review.newest < review.backfill_before and not review.days:
             continue  # how a forecast turned out long ago is no news
-        elif forecast < limit and forecast == total:
+        elif review.reaches(Watched.FORECAST, limit):
+            continue
+        elif review.equals(Watched.FORECAST, forecast) and review.equals(Watched.TOTAL, forecast):
             review.resolve(key, f"the month has come to {pounds(total)}")
-        elif forecast * 100 < limit * (100 - MATERIAL_PERCENT):
+        elif not review.reaches(Watched.FORECAST, limit * (100 - MATERIAL_PERCENT) / 100):
             review.resolve(key, f"the forecast has fallen to {pounds(forecast)}")

@@ -9,6 +9,7 @@ from models.reads import thousandths
 from models.settlement import UK, start_of, uk_date
 from models.site import AlertKind
 from streams.alerts.memory import Fired, Told
+from streams.alerts.quiet import NO_LIMIT
 from streams.alerts.review import Review, month_name, pounds
 from tariffs.pricing.plan import Segment
 from tariffs.pricing.rate_card import ZERO_GBP
@@ -42,6 +43,18 @@ def check_capacity(review: Review) -> None:
             today = _peak(review, usage, segments[index])
             if today and today.kind == greatest.kind and today.half_hour >= review.backfill_before:
                 _raise(review, today)
+    if (capacity_va := segments[0].capacity_va) is not None:
+        review.quiet.demand_va = min(_news_va(review, capacity_va, peaks[0]), NO_LIMIT)
+
+
+def _news_va(review: Review, capacity_va: int, peak: _Peak | None) -> int:
+    """The least demand in a new half hour that could be worth an alert."""
+    if peak and not review.days:
+        return 0  # the newest day has yet to be judged on these terms
+    if peak and any(fired.open and not fired.late for fired in _known(review, peak)):
+        return peak.va + 1
+    near_va = -(-capacity_va * review.thresholds.capacity_near_percent // 100)
+    return max(min(near_va, capacity_va + 1), 1)
 
 
 def _peak(review: Review, usage: Usage, segment: Segment) -> _Peak | None:
@@ -81,9 +94,10 @@ def _reconsider(review: Review, key: str, fired: Fired, peaks: list[_Peak | None
         fired.level = min(fired.level, peak.va)
 
 
-def _raise(review: Review, peak: _Peak) -> None:
+def _known(review: Review, peak: _Peak) -> list[Fired]:
+    """The alerts about peaks that this one is not materially above."""
     material = 100 + review.thresholds.higher_peak_percent
-    known = [
+    return [
         fired
         for fired in review.fired.values()
         if (fired.kind, fired.second_row) == (peak.kind, peak.second_row)
@@ -91,6 +105,10 @@ def _raise(review: Review, peak: _Peak) -> None:
         and review.plan.segments[_segment_on(review, _day_of(fired), fired.second_row)].capacity_va
         == peak.capacity_va
     ]
+
+
+def _raise(review: Review, peak: _Peak) -> None:
+    known, material = _known(review, peak), 100 + review.thresholds.higher_peak_percent
     if any(f.open and (not f.late or peak.half_hour < review.backfill_before) for f in known):
         return
     for fired in known:

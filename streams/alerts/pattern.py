@@ -3,11 +3,15 @@
 from datetime import date
 from decimal import Decimal
 
+import numpy as np
+
 from models.accrual import PEAK_BANDS, Band, pence
 from models.alert import Figures
+from models.columns import Mask
 from models.reads import thousandths
-from models.settlement import half_hours_of, start_of
+from models.settlement import MAX_PERIODS, Ints, half_hours_of, start_of
 from streams.alerts.memory import Told
+from streams.alerts.quiet import NO_LIMIT, QuietColumns
 from streams.alerts.review import Review, pounds
 from tariffs.pricing.plan import Plan, Segment
 from tariffs.pricing.usage import Column, Usage
@@ -24,6 +28,29 @@ def check_peak_band(review: Review) -> None:
         peak = _peak_band(plan.segments[plan.segment_of_day[day.day - 1]])
         if peak and usage and (usage[Column.BAND_WH + peak[0]] or review.fired):
             _check_day(review, day, usage, *peak)
+    if (peak := _peak_band(plan.segments[0])) and peak[2] > 0:
+        # A penny under, as the cost is rounded.
+        least_wh = int((review.thresholds.peak_band_gbp * 100 - 1) * 1000 / peak[2])
+        review.quiet.peak_band, review.quiet.peak_extra_wh = peak[0], min(least_wh, NO_LIMIT)
+        review.quiet.peak_percent = review.thresholds.peak_band_percent
+        if _peak_use(plan, review.usage)[1] < 2 * NORM_NEEDS_HALF_HOURS + MAX_PERIODS:
+            review.quiet.earlier_peak = _earlier_peak_use(review)
+
+
+def may_be_heavy(quiet: QuietColumns, month: Ints, days: Ints, month_of_day: Ints) -> Mask:
+    """Which days need `check_peak_band`, from their usage and their months'."""
+    band = quiet.peak_band[month_of_day]
+    (day_wh, month_wh), (count, half_hours) = (
+        (days[column + band, np.arange(len(band))], month[column + band, month_of_day])
+        for column in (Column.BAND_WH, Column.BAND_HALF_HOURS)
+    )
+    others = np.array([month_wh - day_wh, half_hours - count])
+    others += quiet.earlier_peak[:, month_of_day] * (others[1] < 2 * NORM_NEEDS_HALF_HOURS)
+    usual_wh = others[0] * count // np.maximum(others[1], 1)
+    heavy: Mask = others[1] >= NORM_NEEDS_HALF_HOURS
+    heavy &= day_wh * 100 >= usual_wh * quiet.peak_percent[month_of_day]
+    heavy &= day_wh - usual_wh >= quiet.peak_extra_wh[month_of_day]
+    return heavy
 
 
 def _peak_band(segment: Segment) -> tuple[int, Band, Decimal] | None:
@@ -81,7 +108,12 @@ def _usual_wh(review: Review, day_wh: int, count: int) -> int | None:
     """What `count` peak half hours come to on this month's other days, and last month's."""
     energy_wh, half_hours = _peak_use(review.plan, review.usage)
     energy_wh, half_hours = energy_wh - day_wh, half_hours - count
-    if half_hours < 2 * NORM_NEEDS_HALF_HOURS and (last_month := review.last_month()):
-        earlier_wh, earlier_half_hours = _peak_use(*last_month)
+    if half_hours < 2 * NORM_NEEDS_HALF_HOURS:
+        earlier_wh, earlier_half_hours = _earlier_peak_use(review)
         energy_wh, half_hours = energy_wh + earlier_wh, half_hours + earlier_half_hours
     return energy_wh * count // half_hours if half_hours >= NORM_NEEDS_HALF_HOURS else None
+
+
+def _earlier_peak_use(review: Review) -> tuple[int, int]:
+    last_month = review.last_month()
+    return _peak_use(*last_month) if last_month else (0, 0)

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
+from math import ceil, floor
 
 from models.accrual import Accrual
 from models.alert import Alert, Figures, alert_id
 from models.site import AlertKind, Thresholds
 from streams.alerts.memory import Fired, Told
-from tariffs.pricing.bill import Amount
+from streams.alerts.quiet import Quiet, Watched
 from tariffs.pricing.plan import Plan
+from tariffs.pricing.share import Amount
 from tariffs.pricing.usage import Usage
 
 
@@ -38,6 +40,29 @@ class Review:
     told: dict[AlertKind, Told] = field(default_factory=dict)
     amounts: list[Amount] = field(default_factory=list)
     last_amounts: Callable[[], list[Amount]] = list
+    figures: list[int] = field(default_factory=list)
+    """By `Watched`. A rule must judge them only through the next few methods."""
+    quiet: Quiet = field(default_factory=Quiet)
+
+    def at_least(self, figure: Watched, level: int) -> bool:
+        self.quiet.note(figure, self.figures[figure], level)
+        return self.figures[figure] >= level
+
+    def reaches(self, figure: Watched, amount_gbp: Decimal) -> bool:
+        return self.at_least(figure, ceil(amount_gbp * 100))
+
+    def exceeds(self, figure: Watched, amount_gbp: Decimal) -> bool:
+        return self.at_least(figure, floor(amount_gbp * 100) + 1)
+
+    def equals(self, figure: Watched, amount_gbp: Decimal) -> bool:
+        return self.reaches(figure, amount_gbp) and not self.exceeds(figure, amount_gbp)
+
+    def rounded_up(self, figure: Watched, step: int) -> int:
+        """The next multiple of `step` above it."""
+        above = self.figures[figure] // step * step + step
+        for level in (above - step, above):
+            self.at_least(figure, level)
+        return above
 
     def id_of(self, kind: AlertKind, subject: int, level: int) -> str:
         return alert_id(self.accrual.mpan, self.accrual.month, kind, subject, level)

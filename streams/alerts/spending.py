@@ -2,9 +2,10 @@
 
 from decimal import Decimal
 
-from models.accrual import Restatement, pence
+from models.accrual import Restatement, gbp
 from models.alert import Figures
 from streams.alerts.memory import Told
+from streams.alerts.quiet import Watched
 from streams.alerts.review import Review, month_name, pounds
 
 LATELY_DAYS = 180
@@ -12,17 +13,13 @@ WORSE_PERCENT = 150
 
 
 def check_reactive(review: Review) -> None:
-    accrual = review.accrual
-    if not (accrual.reactive.chargeable_kvarh or review.fired):
-        return
-    cost = accrual.amount_gbp("reactive")
-    if not cost or cost < review.thresholds.reactive_gbp:
+    accrual, cost = review.accrual, gbp(review.figures[Watched.REACTIVE])
+    if not review.reaches(Watched.REACTIVE, max(review.thresholds.reactive_gbp, gbp(1))):
         for key in review.open_alerts("reactive") if review.corrected else ():
             review.resolve(key, f"after a correction, the charge is {pounds(cost)}")
         return
     key = review.id_of("reactive", 0, 0)
-    told = review.told_lately("reactive", review.newest, LATELY_DAYS)
-    if told and told.id != key and pence(cost) * 100 < told.level * WORSE_PERCENT:
+    if (told := review.told.get("reactive")) and told.id != key and _is_repeat(review, told):
         return
     if review.is_new("reactive", 0):
         active = max(accrual.energy.import_kwh, accrual.energy.export_kwh)
@@ -37,11 +34,18 @@ def check_reactive(review: Review) -> None:
         figures = Figures(cost_gbp=cost, power_factor=factor)
         review.fire("reactive", 0, 0, review.newest, message, figures)
     # A later month is measured against the whole of this one. Whole pounds seldom need saving.
-    month_pence = sum(amount[4] for amount in review.amounts if amount[1] == "reactive")
-    known = review.told.get("reactive")
-    about = known.about if known and known.id == key else review.newest
-    if not known or about >= known.about:
-        review.remember("reactive", Told(key, about, month_pence // 100 * 100 + 100))
+    whole_pence = review.rounded_up(Watched.REACTIVE_FORECAST, 100)
+    if not told or told.id == key or review.at_least(Watched.NEWEST, told.about):
+        about = told.about if told and told.id == key else review.newest
+        review.remember("reactive", Told(key, about, whole_pence))
+
+
+def _is_repeat(review: Review, told: Told) -> bool:
+    return (
+        review.at_least(Watched.NEWEST, told.about - LATELY_DAYS * 48 + 1)
+        and not review.at_least(Watched.NEWEST, told.about + LATELY_DAYS * 48)
+        and not review.reaches(Watched.REACTIVE, gbp(told.level) * WORSE_PERCENT / 100)
+    )
 
 
 def check_restated(review: Review, latest: Restatement, previous_gbp: Decimal, about: int) -> bool:

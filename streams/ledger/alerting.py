@@ -6,6 +6,7 @@ from models.site import Thresholds
 from streams.alerts.budget import check_budget
 from streams.alerts.capacity import check_capacity
 from streams.alerts.pattern import check_peak_band
+from streams.alerts.quiet import Quiet, Watched
 from streams.alerts.review import Review
 from streams.alerts.spending import check_reactive, check_restated
 from streams.ledger import records
@@ -14,9 +15,9 @@ from streams.ledger.commit import Commit, MonthUpdate
 from streams.ledger.history import measured
 from streams.ledger.records import Profile
 from streams.runtime.state import pack
-from tariffs.pricing.bill import Amount, Bill
 from tariffs.pricing.plan import Plan
 from tariffs.pricing.rate_card import rate_card
+from tariffs.pricing.share import Amount
 from tariffs.pricing.usage import Usage
 
 _DAY_S = 24 * 3600
@@ -26,23 +27,26 @@ def raise_alerts(
     commit: Commit,
     update: MonthUpdate,
     profile: Profile,
-    bill: Bill,
+    accrual: Accrual,
+    figures: list[int],
     restatement: Restatement | None,
-) -> None:
+) -> Quiet | None:
+    """`figures` are the watched ones. Returns None if the review changed anything."""
     record, plan, meter = update.record, commit.plan(update), update.meter
     month_end = rate_card(plan, commit.today).month_end
     backfilled = max(record.opened_at, meter.since_s) // 1800 >= month_end
     if backfilled and not (record.days or record.copies or record.fired):
-        return
+        return None
     loading = record.loading_at // 1800 >= month_end and commit.seconds - record.loading_at < _DAY_S
-    review = new_review(commit, update, profile, bill.accrual)
-    review.amounts = bill.amounts
+    review = new_review(commit, update, profile, accrual)
+    review.amounts, before = record.share.amounts if record.share else [], _memory(review)
     # With no new read, it is the clock or a new registration that has moved the figures.
     by_reads = update.cause in ("late_reads", "corrected_reads")
     review.newest = record.newest if by_reads else min(commit.half_hour, month_end)
     if loading and backfilled:
         review.newest = 0
-    if not bill.accrual.billed_with or any(segment.match for segment in plan.segments):
+    review.figures, figures[Watched.NEWEST] = figures, review.newest
+    if not accrual.billed_with or any(segment.match for segment in plan.segments):
         check_capacity(review)
         check_budget(review)
         check_reactive(review)
@@ -59,6 +63,11 @@ def raise_alerts(
             fired = check_restated(review, restatement, previous, about)
             record.announced_gbp = restatement.total_gbp if fired or setting_up else previous
     keep_review(commit, update, review)
+    return review.quiet if _memory(review) == before else None
+
+
+def _memory(review: Review) -> bytes:
+    return pack([review.fired, review.told]) if review.fired or review.told else b""
 
 
 def _ordinary(commit: Commit, update: MonthUpdate, month_end: int) -> bool:
@@ -128,4 +137,4 @@ def acknowledge(commit: Commit, order: Acknowledgement) -> None:
     record = commit.reader.month(order.mpan, order.month)
     if record and (fired := record.fired.get(order.alert_id)) and not fired.acknowledged:
         fired.acknowledged = order.at, order.by
-        commit.writes[records.month_key(order.mpan, order.month)] = pack(record)
+        commit.save_record(order.mpan, order.month, record)

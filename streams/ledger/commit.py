@@ -16,8 +16,11 @@ from streams.ledger import records
 from streams.ledger.batches import Copy
 from streams.ledger.reader import LedgerReader
 from streams.ledger.records import Meter, MonthRecord, Waiting
+from streams.ledger.stored.days import day_record, day_records, parse_days
+from streams.ledger.stored.months import Ordinary, form_key, is_row, pack_month, parse_month
 from streams.ledger.totals.writer import TotalsWriter
 from streams.runtime.state import Draft, pack
+from tariffs.pricing.billing.form import Form
 from tariffs.pricing.days import shared_with
 from tariffs.pricing.measure import PAIRED_EXPORT
 from tariffs.pricing.plan import Plan
@@ -64,6 +67,8 @@ class MonthUpdate:
     """Who sent the reads or the registration."""
     waited_s: int = 0
     """How long the month had gone without a newer read, or -1 if these are its first."""
+    ordinary: Ordinary | None = None
+    """Set if its next reads can be taken in columns."""
 
 
 class Commit:
@@ -86,10 +91,12 @@ class Commit:
         self.totals = TotalsWriter(draft)
         self.senders: dict[int, str] = {}
         """Who sent each MPAN's reads in hand, where they gave a name."""
+        self._forms: set[int] = set()
+        self._changed_meters: set[str] = set()
 
     def stored_month(self, mpan: str, month: Month, stored: bytes | None) -> MonthRecord | None:
         """For a month that is about to be changed."""
-        record = records.parse_month(stored)
+        record = parse_month(self.draft, mpan, month, stored)
         if record and record.is_format_1:
             self._cap_ranks(mpan, month, record)
         return record
@@ -100,19 +107,47 @@ class Commit:
     def _cap_ranks(self, mpan: str, month: Month, record: MonthRecord) -> None:
         """Format 1 kept a `recorded_at` later than any arrival, which nothing could beat."""
         keys = [records.day_key(mpan, day) for day in records.days_in(month, record.days)]
-        last_arrival = datetime.fromtimestamp(record.last_read_at + 1, UTC)
-        for key, stored in zip(keys, self.draft.get_many(keys) if keys else (), strict=True):
-            rows, _ = records.parse_days([stored], [0])
-            rows["rank"] = arrived_by(rows["rank"], last_arrival)
-            if (capped := records.day_record(rows)) != stored:
-                self.writes[key] = capped
+        rows, counts = parse_days(self.draft.get_many(keys) if keys else [], [0] * len(keys))
+        capped = arrived_by(rows["rank"], datetime.fromtimestamp(record.last_read_at + 1, UTC))
+        if (capped != rows["rank"]).any():
+            rows["rank"] = capped
+            days = day_records(rows, counts.cumsum() - counts, self.draft.format)
+            self.writes.update(zip(keys, days, strict=True))
 
     def save_meter(self, mpan: str, meter: Meter) -> None:
         kept = meter.profile or meter.months or meter.linked
         self.writes[records.meter_key(mpan)] = pack(meter) if kept else None
+        self._changed_meters.add(mpan)
 
     def save_month(self, update: MonthUpdate) -> None:
-        self.writes[records.month_key(update.mpan, update.month)] = pack(update.record)
+        self.save_record(update.mpan, update.month, update.record, update.ordinary)
+
+    def save_record(
+        self, mpan: str, month: Month, record: MonthRecord, ordinary: Ordinary | None = None
+    ) -> None:
+        self.writes[records.month_key(mpan, month)] = pack_month(
+            record, self.draft.format, ordinary
+        )
+        if month == self.month:
+            self._changed_meters.discard(mpan)
+
+    def save_form(self, form: Form) -> None:
+        if form.id not in self._forms:
+            self._forms.add(form.id)
+            if not self.draft.get(key := form_key(form.id)):
+                self.writes[key] = pack(form, self.draft.format)
+
+    def drop_outdated_rows(self) -> None:
+        """A row has copies of what its meter said, so it cannot outlast a change to that."""
+        for mpan in sorted(self._changed_meters):
+            stored = self.draft.get(records.month_key(mpan, self.month))
+            if stored and is_row(stored) and (record := self.reader.month(mpan, self.month)):
+                self.save_record(mpan, self.month, record)
+        self._changed_meters.clear()
+
+    def finish(self) -> None:
+        self.drop_outdated_rows()
+        self.totals.flush()
 
     def count_in_totals(self, update: MonthUpdate, share: Share | None, attention: int) -> None:
         cause = update.moved_by or update.cause
@@ -183,7 +218,7 @@ class Commit:
         """Send a day to the MPANs that `term` links to, and take it back from those it `was`."""
         shares = dict.fromkeys((other for other, _ in shared_with(was, reads)), reads[:0])
         for other, share in (shares | dict(shared_with(term, reads))).items():
-            self.send(Copy(other, mpan, day, records.day_record(share) if len(share) else None))
+            self.send(Copy(other, mpan, day, day_record(share) if len(share) else None))
 
     def send(self, copy: Copy) -> None:
         self.work += 1

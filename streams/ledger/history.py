@@ -5,7 +5,7 @@ from collections import defaultdict
 from models.settlement import Month
 from streams.ledger.commit import Commit, MonthUpdate
 from streams.ledger.records import MonthRecord
-from tariffs.pricing.forecast import History, history_of
+from tariffs.pricing.history import History, history_of
 from tariffs.pricing.plan import Plan
 
 

@@ -9,11 +9,12 @@ from models.reads import ROW, Reads, run_ends
 from streams.ledger import records
 from streams.ledger.alerting import acknowledge
 from streams.ledger.batches import Marks, Part, already_taken, mark_taken, parse_batch, parse_marks
+from streams.ledger.columns.reads import add_reads
 from streams.ledger.commit import Commit, LedgerSettings
 from streams.ledger.links import take_links
 from streams.ledger.reads import file_reads
 from streams.ledger.settle import settle
-from streams.ledger.sites import register
+from streams.ledger.sites import register_some
 from streams.ledger.sweep import open_totals, sweep_slice
 from streams.monitoring import metrics
 from streams.runtime.state import Draft, pack
@@ -69,7 +70,7 @@ class Ledger:
             ):
                 break
         self._file(commit, pending)
-        commit.totals.flush()
+        commit.finish()
         draft.writes[records.MARKS] = pack(marks)
         return taken
 
@@ -77,7 +78,7 @@ class Ledger:
         retry, self._just_opened = self._just_opened, False
         commit = self._commit(draft)
         self.sweeping = sweep_slice(commit, retry_failed=retry)
-        commit.totals.flush()
+        commit.finish()
         return commit.totals.clear_slice() or self.sweeping
 
     def committed(self, draft: Draft) -> None:
@@ -99,7 +100,8 @@ class Ledger:
             reads = np.frombuffer(b"".join(pending), ROW)
             pending.clear()
             self.newest_half_hour = max(self.newest_half_hour, int(reads["half_hour"].max()))
-            settle(commit, file_reads(commit, reads))
+            if len(reads := add_reads(commit, reads)):
+                settle(commit, file_reads(commit, reads))
             commit.senders.clear()
 
     def _take_reads(self, commit: Commit, part: Part, marks: Marks, pending: list[bytes]) -> Reads:
@@ -121,9 +123,10 @@ class Ledger:
         if part.copies[done:]:
             take_links(commit, part.copies[done:])
             mark_taken(part, len(part.copies), marks)
-        for count, registration in enumerate(part.registrations[done:], done + 1):
-            register(commit, registration, part.source)
-            mark_taken(part, count, marks)
-            if commit.work > MAX_WORK and count < len(part.registrations):
+        while done < len(part.registrations):
+            room = MAX_WORK - commit.work
+            done += register_some(commit, part.registrations[done:], part.source, room)
+            mark_taken(part, done, marks)
+            if commit.work > MAX_WORK and done < len(part.registrations):
                 return False
         return True

@@ -9,8 +9,9 @@ from streams.ledger import records
 from streams.ledger.batches import NO_DAY, Copy
 from streams.ledger.commit import Commit, MonthUpdate, links_on
 from streams.ledger.months import forget, keep_closed, revisit
-from streams.ledger.records import Meter
+from streams.ledger.records import Meter, MonthRecord
 from streams.ledger.settle import settle
+from streams.ledger.stored.days import parse_days
 
 
 def send_terms(commit: Commit, mpan: str, meter: Meter, others: Iterable[str] = ()) -> None:
@@ -76,9 +77,7 @@ def _file_copy(commit: Commit, update: MonthUpdate, copy: Copy) -> None:
     record, bit = update.record, 1 << copy.day.day
     if record.closed:
         if copy.record:
-            commit.reject_closed(
-                records.parse_days([copy.record], [int(copy.source)])[0], update.month
-            )
+            commit.reject_closed(parse_days([copy.record], [int(copy.source)])[0], update.month)
         keep_closed(commit, update, changed=True)
         return
     key = records.day_key(update.mpan, copy.day, copy.source)
@@ -107,9 +106,8 @@ def relink(commit: Commit, mpan: str, meter: Meter, old_terms: tuple[Term, ...])
     if not any(term.billed_with or term.import_mpan for term in (*old_terms, *meter.terms)):
         return
     for month in meter.months:
-        record = commit.reader.month(mpan, month)
-        for day in records.days_in(month, record.days if record else 0):
+        record = commit.reader.month(mpan, month) or MonthRecord(0, 0)
+        for day in records.days_in(month, record.days):
             if links(meter.terms, day) != links(old_terms, day):
-                stored = commit.draft.get(records.day_key(mpan, day))
-                reads, _ = records.parse_days([stored], [int(mpan)])
+                reads = commit.reader.reads(mpan, record, [day])
                 commit.share(mpan, day, reads, links_on(meter.terms, day), links_on(old_terms, day))

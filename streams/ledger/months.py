@@ -7,10 +7,10 @@ from models.accrual import parse_accrual
 from models.settlement import Month
 from streams.ledger import records
 from streams.ledger.commit import Commit, MonthUpdate
+from streams.ledger.publishing import announce_edited, stored_share
 from streams.ledger.records import Meter
-from streams.ledger.settle import announce, stored_share
 from streams.runtime.state import pack
-from tariffs.pricing.forecast import basis
+from tariffs.pricing.billing.wording import NOTHING_TO_GO_BY
 
 _CLOSED = (
     "the site, a linked MPAN or the schedule changed after this month's detail was dropped; "
@@ -46,8 +46,8 @@ def keep_closed(commit: Commit, update: MonthUpdate, *, changed: bool) -> None:
         accrual.warnings.append(_CLOSED)
     if accrual.estimated_gbp is None or not record.share:
         accrual.estimated_gbp = accrual.forecast_gbp = accrual.total_gbp
-        accrual.estimate_basis = basis(0, None) if accrual.half_hours.missing else None
-    announce(commit, update, accrual)
+        accrual.estimate_basis = NOTHING_TO_GO_BY if accrual.half_hours.missing else None
+    announce_edited(commit, update, accrual)
     commit.count_in_totals(update, stored_share(update, accrual), record.attention)
     if pack(record) != before:
         commit.save_month(update)

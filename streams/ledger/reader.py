@@ -1,18 +1,22 @@
 """Reads the ledger's records."""
 
 from collections.abc import Iterator
+from datetime import date
 
 import msgspec
 import numpy as np
 
 from models.accrual import Accrual, parse_accrual
 from models.alert import Alert
-from models.settlement import Month
+from models.reads import Reads
+from models.settlement import Month, half_hours_of, locate
 from models.site import Site
 from streams.ledger import records
 from streams.ledger.records import Meter, MonthRecord, Waiting
+from streams.ledger.stored.days import parse_days, parse_plain_rows
+from streams.ledger.stored.months import parse_month
 from streams.runtime.state import Lookup, Store, body
-from tariffs.pricing.account import Account
+from tariffs.pricing.account import Account, DayReads, joined
 from tariffs.pricing.plan import Plan
 
 
@@ -28,7 +32,7 @@ class LedgerReader:
         return profile.site(mpan) if profile else None
 
     def month(self, mpan: str, month: Month) -> MonthRecord | None:
-        return records.parse_month(self.state.get(records.month_key(mpan, month)))
+        return parse_month(self.state, mpan, month, self.state.get(records.month_key(mpan, month)))
 
     def accrual(self, mpan: str, month: Month) -> Accrual | None:
         record = self.month(mpan, month)
@@ -45,21 +49,27 @@ class LedgerReader:
         stored = self.state.get(key)
         return msgspec.msgpack.decode(body(stored), type=int) if stored else 0
 
+    def reads(self, mpan: str, record: MonthRecord, days: list[date], source: str = "") -> Reads:
+        """In order, from days of the record's month. With `source`, that linked MPAN's copies."""
+        keys = [records.day_key(mpan, day, source) for day in days]
+        stored = self.state.get_many(keys) if keys else []
+        rows, _ = parse_days(stored, [int(source or mpan)] * len(days))
+        if source or not record.recent:
+            return rows
+        recent, _ = parse_plain_rows([record.recent])
+        recent["mpan"] = int(mpan)
+        wanted = np.isin(locate(recent["half_hour"])[0], [day.toordinal() for day in days])
+        return joined([rows, recent.compress(wanted)])
+
     def account(self, mpan: str, plan: Plan, record: MonthRecord) -> Account:
         """The month's reads, with those of linked MPANs. None are left once it has closed."""
-        wanted = [
-            (day, source)
-            for source, bits in {"": record.days, **record.copies}.items()
-            for day in records.days_in(plan.month, bits)
-        ]
-        if not wanted:
-            return Account(mpan, plan)
-        stored = self.state.get_many([records.day_key(mpan, *each) for each in wanted])
-        rows, counts = records.parse_days(stored, [int(source or mpan) for _, source in wanted])
-        parts = np.split(rows, counts.cumsum()[:-1])
-        return Account(
-            mpan, plan, [(day, part) for (day, _), part in zip(wanted, parts, strict=True)]
-        )
+        parts: list[DayReads] = []
+        for source, bits in {"": record.days, **record.copies}.items():
+            if days := records.days_in(plan.month, bits):
+                rows = self.reads(mpan, record, days, source)
+                ends = rows["half_hour"].searchsorted([half_hours_of(day).stop for day in days])
+                parts += zip(days, np.split(rows, ends[:-1]), strict=True)
+        return Account(mpan, plan, parts)
 
 
 def mpans(store: Store, customer: str | None = None, after: str = "") -> Iterator[str]:

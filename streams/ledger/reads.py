@@ -9,10 +9,11 @@ import numpy as np
 
 from models.mpan import mpan_text
 from models.reads import Reads, run_ends
-from models.settlement import Ints, Month, locate
+from models.settlement import Ints, Month, half_hours_of, locate
 from streams.ledger import records
 from streams.ledger.commit import Commit, MonthUpdate, links_on
-from streams.runtime.state import FORMAT
+from streams.ledger.recent import file_recent
+from streams.ledger.stored.days import day_records, parse_days
 from tariffs.pricing.account import joined
 from tariffs.pricing.days import Days
 from tariffs.pricing.revisions import standing
@@ -57,11 +58,11 @@ def file_reads(commit: Commit, reads: Reads, *, repeated: bool = False) -> list[
     days = list(map(_day, (codes & (1 << _DAY_BITS) - 1).tolist()))
     updates = _updates(commit, numbers.tolist(), days)
 
+    file_recent(commit, updates)
     keys = [
         records.day_key(update.mpan, day) for update, (day, _) in zip(updates, days, strict=True)
     ]
-    stored = commit.draft.get_many(keys)
-    old_rows, counts = records.parse_days(stored, numbers)
+    old_rows, counts = parse_days(commit.draft.get_many(keys), numbers)
     old = DayRows.of(old_rows, np.repeat(np.arange(len(keys)), counts), len(keys))
     both = joined([old_rows, reads])
     arrival = np.roll(np.arange(len(both)), len(reads))
@@ -69,23 +70,25 @@ def file_reads(commit: Commit, reads: Reads, *, repeated: bool = False) -> list[
     new = DayRows.of(both.take(kept), np.concatenate([old.day, day_of_read])[kept], len(keys))
     arrived = _half_hours_by_day(reads, day_of_read, len(keys))
 
-    cells, size = records.cell_bytes(new.rows), records.CELL.itemsize
+    contents = day_records(new.rows, np.array(new.edges[:-1]), commit.draft.format)
     firsts = new.rows["half_hour"][new.edges[:-1]].tolist()
+    lasts = new.rows["half_hour"][np.array(new.edges[1:]) - 1].tolist()
+    same = _unchanged(old, new)
     changed = []
     for n, (update, (day, month)) in enumerate(zip(updates, days, strict=True)):
         start, stop = new.edges[n], new.edges[n + 1]
-        record, content = update.record, FORMAT + cells[start * size : stop * size]
+        record = update.record
         if record.closed:
             commit.reject_closed(new.rows[start:stop], month)
             commit.draft.tally["reads", "rejected"] += arrived[n]
-        elif content == stored[n]:
+        elif same[n]:
             commit.draft.tally["reads", "unchanged"] += arrived[n]
         else:
             changed.append(n)
-            commit.writes[keys[n]] = content
+            commit.writes[keys[n]] = contents[n]
             update.days[day] = None
             record.days |= 1 << day.day
-            record.last_read_at = commit.seconds
+            record.last_read_at, record.last_row = commit.seconds, max(record.last_row, lasts[n])
             if record.first_read is None or firsts[n] < record.first_read:
                 if record.first_read is None or firsts[n] * 1800 < update.meter.since_s:
                     record.loading_at = commit.seconds
@@ -153,6 +156,8 @@ def _swap_days(
             record, plan = update.record, commit.plan(update)
             record.received = record.received or bytearray(len(plan.tables))
             record.received[days[n].day - 1] = now[Column.RECEIVED]
+            if record.last_row in half_hours_of(days[n]):
+                record.last_day = now[: Column.AI]
             if record.copies or plan.has_links or plan.second_rows:
                 update.stale = True
             # Only a full measurement says which values are held, to report them.
@@ -164,6 +169,14 @@ def _swap_days(
                 update.cause = "corrected_reads"
             if update.stale or not replace_day(record.usage[segment], was, now):
                 update.stale = True
+
+
+def _unchanged(old: DayRows, new: DayRows) -> list[bool]:
+    same = np.diff(old.edges) == np.diff(new.edges)
+    was, now = old.rows.compress(same[old.day]), new.rows.compress(same[new.day])
+    same[old.day[same[old.day]][was != now]] = False
+    unchanged: list[bool] = same.tolist()
+    return unchanged
 
 
 def _corrected(old: DayRows, new: DayRows, kept: Ints) -> list[bool]:

@@ -8,29 +8,24 @@ from decimal import Decimal
 from functools import lru_cache
 
 import msgspec
-import numpy as np
 from pydantic import TypeAdapter
 
 from models.accrual import Restatement
 from models.alert import Alert
-from models.reads import ROW, Reads
-from models.settlement import Ints, Month
+from models.settlement import Month
 from models.site import AlertKind, Site, Term, Thresholds
 from streams.alerts.memory import Fired, Gap, Told
-from streams.runtime.state import FORMAT, body
-from tariffs.pricing.forecast import History
+from streams.runtime.state import body
+from tariffs.pricing.history import History
 from tariffs.pricing.links import Linked
 from tariffs.pricing.plan import DIGEST_BYTES
 from tariffs.pricing.share import Share
-from tariffs.pricing.usage import ByMeter, Usage
+from tariffs.pricing.usage import ByMeter, Column, Usage
 
 METERS, CUSTOMERS, WAITING, ALERTS = b"s/", b"c/", b"w/", b"a/"
 SWEEP, MARKS, FAILED, WAITING_MPANS = b"#sweep", b"#marks", b"#failed", b"#waiting"
 ERASED = b"#erased"
 """The highest revision of any deleted month. New months start above it, so revisions only rise."""
-
-CELL = np.dtype([("half_hour", "<i4"), ("channel", "u1"), ("energy", "<i8"), ("rank", "<i8")])
-"""A day's record is its rows in this form, sorted as `latest` leaves them."""
 
 _TERMS = TypeAdapter(tuple[Term, ...])
 _terms = lru_cache(maxsize=16384)(_TERMS.validate_json)
@@ -44,6 +39,10 @@ def meter_key(mpan: str) -> bytes:
 
 def month_key(mpan: str, month: Month) -> bytes:
     return f"m/{mpan}/{_month_text(month)}".encode()
+
+
+def month_keys(mpans: list[int], month: Month) -> list[bytes]:
+    return list(map(f"m/%04d/{month}".encode().__mod__, mpans))
 
 
 def day_key(mpan: str, day: date, source: str = "") -> bytes:
@@ -179,6 +178,17 @@ class MonthRecord(msgspec.Struct, array_like=True, gc=False):
     """Bit n is set if the month is listed under `ATTENTION[n]`."""
     epoch: int = 0
     """Of the totals that hold `share` and `attention`."""
+    last_row: int = -1
+    """The last half hour that has a value on any channel."""
+    last_day: list[int] = msgspec.field(default_factory=lambda: [0] * Column.AI)
+    """The bands' part of the usage of that half hour's day."""
+    settled_key: int = 0
+    """The key of its plan, if it has been settled since it ended."""
+    form: int = 0
+    """With `figures`, what `accrual` and `share` were made from, if the form is a common one."""
+    figures: list[int] = []
+    recent: bytes = b""
+    """Its last few rows, which are counted in `usage` but have yet to join their days' records."""
 
     @property
     def is_format_1(self) -> bool:
@@ -195,15 +205,10 @@ class Waiting(msgspec.Struct, array_like=True):
 
 
 _meter = msgspec.msgpack.Decoder(Meter).decode
-_month = msgspec.msgpack.Decoder(MonthRecord).decode
 
 
 def parse_meter(record: bytes | None) -> Meter:
     return _meter(body(record)) if record else Meter()
-
-
-def parse_month(record: bytes | None) -> MonthRecord | None:
-    return _month(body(record)) if record else None
 
 
 def parse_waiting(record: bytes) -> Waiting:
@@ -213,29 +218,6 @@ def parse_waiting(record: bytes) -> Waiting:
 def parse_alerts(record: bytes | None) -> list[Alert]:
     texts = msgspec.msgpack.decode(body(record), type=list[bytes]) if record else []
     return [Alert.model_validate_json(text) for text in texts]
-
-
-def cell_bytes(reads: Reads) -> bytes:
-    cells = np.empty(len(reads), CELL)
-    for name in CELL.names or ():
-        cells[name] = reads[name]
-    return cells.tobytes()
-
-
-def day_record(reads: Reads) -> bytes:
-    return FORMAT + cell_bytes(reads)
-
-
-def parse_days(records: list[bytes | None], mpans: Ints | list[int]) -> tuple[Reads, Ints]:
-    """The rows of all the records together, and how many each has."""
-    bodies = [body(record) if record else b"" for record in records]
-    counts = np.fromiter(map(len, bodies), np.int64, len(bodies)) // CELL.itemsize
-    cells = np.frombuffer(b"".join(bodies), CELL)
-    rows = np.empty(len(cells), ROW)
-    rows["mpan"] = np.repeat(mpans, counts)
-    for name in CELL.names or ():
-        rows[name] = cells[name]
-    return rows, counts
 
 
 def days_in(month: Month, bits: int) -> list[date]:

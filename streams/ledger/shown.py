@@ -6,6 +6,7 @@ from models.reads import Channel
 from streams.ledger import records
 from streams.ledger.batches import Copy
 from streams.ledger.commit import Commit, MonthUpdate, links_on
+from streams.ledger.stored.days import day_record
 from tariffs.pricing.days import flow_alone
 
 
@@ -24,8 +25,7 @@ def show_import(commit: Commit, update: MonthUpdate) -> None:
             if term and other in (term.billed_with, term.import_mpan):
                 continue  # the link the other way has put its own copy in this one's place
             if bits >> day.day & 1:
-                own = commit.draft.get(records.day_key(update.mpan, day))
-                flow = flow_alone(records.parse_days([own], [int(update.mpan)])[0], Channel.AI)
-                stored = records.day_record(flow) if len(flow) else None
+                flow = flow_alone(commit.reader.reads(update.mpan, record, [day]), Channel.AI)
+                stored = day_record(flow) if len(flow) else None
             commit.send(Copy(other, update.mpan, day, stored))
     record.shown = dict(+wanted)

@@ -9,12 +9,27 @@ from streams.ledger.commit import Commit, MonthUpdate
 from streams.ledger.links import drop_unlinked, relink, send_terms
 from streams.ledger.months import first_month, forget, open_silent_months, revisit
 from streams.ledger.records import Meter, MonthRecord, Profile
-from streams.ledger.settle import settle
+from streams.ledger.settle import MONTH_WORK, settle
 from streams.ledger.shown import show_import
 from streams.runtime.state import FORMAT, pack
 
 
-def register(commit: Commit, registration: Registration, source: str) -> None:
+def register_some(commit: Commit, registrations: list[Registration], source: str, room: int) -> int:
+    """From the start, as many as can be priced together in `room` for work. Returns how many."""
+    updates: list[MonthUpdate] = []
+    mpans: set[str] = set()
+    for registration in registrations:
+        if registration.mpan in mpans or (mpans and room < 0):
+            break
+        mpans.add(registration.mpan)
+        updates += (its := _register(commit, registration, source))
+        room -= sum(MONTH_WORK + update.record.days.bit_count() for update in its)
+    settle(commit, updates)
+    return len(mpans)
+
+
+def _register(commit: Commit, registration: Registration, source: str) -> list[MonthUpdate]:
+    """Returns the months to settle, which must be done before the MPAN is next looked at."""
     mpan = registration.mpan
     meter = commit.reader.meter(mpan)
     # Offsets order one partition's messages. Between partitions only the timestamps can.
@@ -24,7 +39,7 @@ def register(commit: Commit, registration: Registration, source: str) -> None:
         applied = applied and registration.if_match == site_tag(current)
     note_change(commit.draft, meter, registration, commit.now, applied=applied)
     if not applied:
-        return
+        return []
     old, old_terms = meter.profile, meter.terms
     since_s = meter.since_s or meter.registered_ms // 1000
     meter.profile = new = registration.profile
@@ -39,15 +54,16 @@ def register(commit: Commit, registration: Registration, source: str) -> None:
         relink(commit, mpan, meter, old_terms)
     if not new:
         _erase(commit, mpan, meter)
-        return
+        return []
     meter.since_s = since_s if meter.since else commit.seconds
     meter.since = meter.since or commit.month
     commit.save_meter(mpan, meter)
-    if new != old:
-        _reprice(commit, mpan, meter, old, registration.by)
+    return _reprice(commit, mpan, meter, old, registration.by) if new != old else []
 
 
-def _reprice(commit: Commit, mpan: str, meter: Meter, old: Profile | None, by: str) -> None:
+def _reprice(
+    commit: Commit, mpan: str, meter: Meter, old: Profile | None, by: str
+) -> list[MonthUpdate]:
     updates = list(revisit(commit, mpan, meter, meter.months, "site_changed"))
     for update in updates:
         if old and update.month < commit.month and not update.record.judged_by:
@@ -57,7 +73,7 @@ def _reprice(commit: Commit, mpan: str, meter: Meter, old: Profile | None, by: s
         update.by = by
         update.moved_by = "site_changed" if old else "new_site"
         update.new_history = update.new_history or not old
-    settle(commit, updates)
+    return updates
 
 
 def _erase(commit: Commit, mpan: str, meter: Meter) -> None:

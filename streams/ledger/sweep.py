@@ -8,6 +8,7 @@ import msgspec
 from models.settlement import Month, uk_date
 from models.site import named_in
 from streams.ledger import records
+from streams.ledger.columns.midnight import add_day
 from streams.ledger.commit import Commit, MonthUpdate
 from streams.ledger.links import send_terms
 from streams.ledger.months import first_month, open_silent_months, revisit
@@ -51,15 +52,19 @@ def sweep_slice(commit: Commit, *, retry_failed: bool) -> bool:
     budget = MONTHS_PER_SLICE
     keys = [key for key, _ in islice(commit.draft.store.scan(records.METERS, sweep.after), budget)]
     sweep.after = None
+    mpans = [key.removeprefix(records.METERS).decode() for key in keys]
+    done = set() if sweep.full else add_day(commit, mpans)
     updates: list[MonthUpdate] = []
-    for key, stored in zip(keys, commit.draft.get_many(keys), strict=True):
-        meter = records.parse_meter(stored)
-        updates += _updates_of(commit, key.removeprefix(records.METERS).decode(), meter, sweep.full)
-        budget -= max(len(meter.months), 1) if sweep.full else 1
-        if budget <= 0:
+    for key, mpan in zip(keys, mpans, strict=True):
+        months = 1
+        if mpan not in done:
+            meter = commit.reader.meter(mpan)
+            updates += _updates_of(commit, mpan, meter, sweep.full)
+            months = max(len(meter.months), 1) if sweep.full else 1
+        if (budget := budget - months) <= 0:
             sweep.after = key
             break
-    settle(commit, updates)
+    settle(commit, [update for update in updates if not _is_final(commit, update)])
     for update in updates:
         if sweep.full and _expired(commit, update):
             _drop_detail(commit, update)
@@ -102,6 +107,15 @@ def _updates_of(commit: Commit, mpan: str, meter: Meter, full: bool) -> list[Mon
     return updates + open_silent_months(commit, mpan, meter, first)
 
 
+def _is_final(commit: Commit, update: MonthUpdate) -> bool:
+    """Time changes nothing in a month that has been settled since it ended."""
+    record = update.record
+    if not (record.settled_key and record.epoch == commit.totals.epoch):
+        return False
+    plan = commit.try_plan(update.mpan, update.meter, update.month)
+    return bool(plan and plan.key == record.settled_key)
+
+
 def _expired(commit: Commit, update: MonthUpdate) -> bool:
     """Reads that are still waiting have never been counted, so they are kept."""
     last_read = Month.of(uk_date(datetime.fromtimestamp(update.record.last_read_at, UTC)))
@@ -115,4 +129,5 @@ def _drop_detail(commit: Commit, update: MonthUpdate) -> None:
         for day in records.days_in(update.month, bits):
             commit.writes[records.day_key(update.mpan, day, source)] = None
     record.days, record.copies, record.held, record.closed = 0, {}, {}, True
+    record.recent = b""
     commit.save_month(update)

@@ -81,6 +81,8 @@ def _ledger(worker: Worker) -> None:
     metrics.WAITING.set(waiting)
     ledgers = [shard.processor for shard in worker.ledger.shards.values() if shard.processor]
     metrics.SWEEPING.set(sum(ledger.sweeping for ledger in ledgers))
+    formats = [shard.format for shard in worker.ledger.shards.values() if shard.processor]
+    metrics.FORMAT.set(min(formats, default=math.nan))
     newest = max((ledger.newest_half_hour for ledger in ledgers), default=0)
     age_s = (clock.now() - start_of(newest + 1)).total_seconds() if newest else math.nan
     metrics.NEWEST_READ_AGE.set(age_s if math.isnan(age_s) else max(age_s, 0))

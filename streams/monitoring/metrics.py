@@ -23,6 +23,7 @@ LATENCY = Histogram(
 
 READY = Gauge("duos_ready", "1 while /readyz passes.")
 PARTITIONS = Gauge("duos_partitions", "Partitions held by this worker.", ["table", "state"])
+FORMAT = Gauge("duos_stored_format", "The earliest that this worker writes. NaN with no partition.")
 RECOVERY_REMAINING = Gauge(
     "duos_recovery_remaining_records", "Changelog offsets still to restore.", ["table"]
 )

@@ -1,15 +1,19 @@
-"""Puts our placement into Faust's group protocol, through private parts of its assignor."""
+"""Puts our placement and formats into Faust's group protocol, through its private parts."""
 
 import json
+import time
 from typing import Any
 
 from faust.assignor.client_assignment import ClientAssignment
 from faust.assignor.partition_assignor import PartitionAssignor
 
 from streams.runtime.placement import Member, place
+from streams.runtime.state import FIRST_FORMAT, LATEST_FORMAT
 
-_FIELD = "duos_standbys"
-"""Added to what each member tells the leader. The first release passes over it."""
+# Both are added to what each member tells the leader. The first release passes over them.
+_STANDBYS = "duos_standbys"
+_FORMAT = "duos_format"
+"""The latest that the member reads. In an assignment, the latest that they all do."""
 
 
 class WarmAssignor(PartitionAssignor):
@@ -21,6 +25,7 @@ class WarmAssignor(PartitionAssignor):
     def __init__(self, app: Any, replicas: int = 0) -> None:
         super().__init__(app, replicas)
         self.generation = 0
+        self.upgraded_at: float | None = None
         self.warm: set[int] = set()
         self.on_disk: set[int] = set()
         self._told: set[int] = set()
@@ -37,16 +42,31 @@ class WarmAssignor(PartitionAssignor):
 
     def metadata(self, topics: set[str]) -> Any:
         metadata = super().metadata(topics)
+        fields = json.loads(metadata.user_data) | {_FORMAT: LATEST_FORMAT}
         if self.replicas:
             held = {each.partition for each in self._active_tps | self._standby_tps}
             self._told = self.warm
-            report = self.generation, sorted(self._told), sorted(held or self.on_disk)
-            fields = json.loads(metadata.user_data) | {_FIELD: report}
-            metadata.user_data = json.dumps(fields).encode()
+            fields[_STANDBYS] = self.generation, sorted(self._told), sorted(held or self.on_disk)
+        metadata.user_data = json.dumps(fields).encode()
         return metadata
 
+    def on_assignment(self, assignment: Any) -> None:
+        super().on_assignment(assignment)
+        fields = json.loads(self._decompress(assignment.user_data))
+        upgraded = fields.get(_FORMAT, FIRST_FORMAT) >= LATEST_FORMAT
+        self.upgraded_at = (self.upgraded_at or time.monotonic()) if upgraded else None
+
     def _perform_assignment(self, cluster: Any, member_metadata: Any) -> Any:
-        reports = {m: json.loads(each.user_data).get(_FIELD) for m, each in member_metadata.items()}
+        told = {name: json.loads(each.user_data) for name, each in member_metadata.items()}
+        common = min(each.get(_FORMAT, FIRST_FORMAT) for each in told.values())
+        reports = {name: each.get(_STANDBYS) for name, each in told.items()}
+        assignments = self._place(cluster, member_metadata, reports)
+        for each in assignments.values() if common > FIRST_FORMAT else ():
+            fields = json.loads(self._decompress(each.user_data)) | {_FORMAT: common}
+            each.user_data = self._compress(json.dumps(fields).encode())
+        return assignments
+
+    def _place(self, cluster: Any, member_metadata: Any, reports: dict[str, Any]) -> Any:
         topics = {topic for each in member_metadata.values() for topic in each.subscription}
         counts = {len(cluster.partitions_for_topic(topic) or ()) for topic in topics}
         if not all(reports.values()) or len(counts) > 1 or 0 in counts:

@@ -26,7 +26,10 @@ _FOREIGN = "it is a copy of some other changelog"
 
 
 class Checkpoint(msgspec.Struct, array_like=True):
-    """Ends every transaction. `lineage` tells this changelog from another of the same name."""
+    """Ends every transaction. `lineage` tells this changelog from another of the same name.
+
+    It is written in the partition's format, so an earlier release stops before it changes anything.
+    """
 
     lineage: str
     next_offset: int | None = None
@@ -53,6 +56,8 @@ class Changelog:
             settings, transactional_id=name, transaction_timeout_ms=TIMEOUT_S * 1000
         )
         self.checkpoint = Checkpoint(uuid.uuid4().hex)
+        self.format: int | None = None
+        """Of the last commit, if there has been one."""
 
     async def fence(self) -> None:
         """From now on the broker refuses the last owner's writes, and has settled any it began."""
@@ -63,6 +68,8 @@ class Changelog:
         """Bring the local copy up to date. `progress` is told how many offsets remain."""
         async with connected(self._settings, new_consumer(self._settings)) as consumer:
             self.checkpoint = await self._catch_up(consumer, progress) or self.checkpoint
+        stored = self._store.get(CHECKPOINT)
+        self.format = stored[0] if stored else None
 
     async def follow(self, progress: Callable[[int], None]) -> None:
         """Restore, and then copy whatever the partition's owner commits. Runs until cancelled."""
@@ -106,7 +113,7 @@ class Changelog:
     async def commit(self, draft: Draft, next_offset: int | None) -> None:
         """The changes, the outputs and the source offset become durable together, or not at all."""
         self.checkpoint = Checkpoint(self.checkpoint.lineage, next_offset)
-        draft.writes[CHECKPOINT] = pack(self.checkpoint)
+        draft.writes[CHECKPOINT] = pack(self.checkpoint, draft.format)
         async with asyncio.timeout(TIMEOUT_S):
             if self._layout.transactions:
                 await self._producer.begin_transaction()
@@ -114,6 +121,7 @@ class Changelog:
             if self._layout.transactions:
                 await self._producer.commit_transaction()
         self._store.apply([*draft.writes.items(), _position(offset)])
+        self.format = draft.format
 
     async def close(self) -> None:
         await abandon(self._producer)

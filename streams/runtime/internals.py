@@ -151,6 +151,11 @@ class ConsumerGroup:
         """True while the broker cannot yet have given this worker's partitions to another."""
         return self._heard_at is not None and self.silent_for_s() < self._timeout_s
 
+    def upgraded_for_s(self) -> float | None:
+        """How long every member has been able to read the latest format, if they all can."""
+        since = self._app.assignor.upgraded_at
+        return None if since is None else time.monotonic() - since
+
     def silent_for_s(self) -> float:
         return time.monotonic() - (self._heard_at or self._started_at)
 

@@ -12,7 +12,7 @@ from models.errors import DuosError
 from streams.monitoring import metrics
 from streams.runtime.changelog import Changelog
 from streams.runtime.rocks import RocksStore
-from streams.runtime.state import Draft, Processor, StoreDamaged, UnknownFormat
+from streams.runtime.state import LATEST_FORMAT, Draft, Processor, StoreDamaged, UnknownFormat
 
 log = logging.getLogger(__name__)
 P = TypeVar("P", bound=Processor)
@@ -39,6 +39,8 @@ class ShardContext(Generic[P]):
     """Whether a backlog is on its way to the source topic."""
     turns: asyncio.Semaphore
     """Bounds the large drafts in memory at once."""
+    format_after: Callable[[int | None], int] = lambda _: LATEST_FORMAT
+    """The format to write, given the partition's last."""
 
 
 class Shard(Generic[P]):
@@ -53,6 +55,7 @@ class Shard(Generic[P]):
         """The source offset that the state has reached."""
         self.in_position = False
         """Whether the consumer is known to be at `next_offset`."""
+        self.format = LATEST_FORMAT
         self.lag = 0
         self.restore_remaining = 0
         self.progress_at = time.monotonic()
@@ -166,7 +169,10 @@ class Shard(Generic[P]):
     async def _step(self, processor: P, changelog: Changelog) -> bool:
         if self._damage:
             raise self._damage
-        draft, done = Draft(self.store), self.done_offset
+        self.format = self._table.format_after(changelog.format)
+        if raised := self.format > (changelog.format or self.format):
+            log.info("%s is now written in format %d", self.task.get_name(), self.format)
+        draft, done = Draft(self.store, self.format), self.done_offset
         more = processor.tick(draft)
         if self._inbox and done is not None:
             taken = processor.consume(draft, self._inbox)
@@ -176,7 +182,7 @@ class Shard(Generic[P]):
             self.done_offset, self._behind = done + taken, bool(self._inbox)
         # A jump is committed too, so that the next owner does not report it again.
         moved = (self.done_offset or 0) != (changelog.checkpoint.next_offset or 0)
-        if draft.writes or draft.outputs or moved:
+        if draft.writes or draft.outputs or moved or raised:
             await changelog.commit(draft, self.done_offset)
             self.progress_at = time.monotonic()
             metrics.count(draft.tally)

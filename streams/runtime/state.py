@@ -8,8 +8,9 @@ import msgspec
 
 from models.errors import DuosError
 
-FORMAT = b"\x01"
-"""Every stored record starts with its format version."""
+FIRST_FORMAT, LATEST_FORMAT = 1, 2
+FORMAT = bytes([FIRST_FORMAT])
+"""Every stored record starts with the format that gave it its layout."""
 
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -21,17 +22,17 @@ class StoreDamaged(Exception):
 class UnknownFormat(DuosError):
     def __init__(self, record: bytes) -> None:
         super().__init__(
-            f"a stored record has format version {record[0]}, and this release reads only "
-            f"{FORMAT[0]}; run the release that wrote it, or a later one"
+            f"a stored record has format version {record[0]}, and this release reads only up "
+            f"to {LATEST_FORMAT}; run the release that wrote it, or a later one"
         )
 
 
-def pack(value: object) -> bytes:
-    return FORMAT + _encode(value)
+def pack(value: object, version: int = FIRST_FORMAT) -> bytes:
+    return b"%c%b" % (version, _encode(value))
 
 
 def body(record: bytes) -> memoryview:
-    if not record.startswith(FORMAT):
+    if not FIRST_FORMAT <= record[0] <= LATEST_FORMAT:
         raise UnknownFormat(record)
     return memoryview(record)[1:]
 
@@ -50,8 +51,10 @@ class Store(Lookup, Protocol):
 class Draft:
     """Changes and outputs in the making. Reads through it see the changes; `store` does not."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, version: int = LATEST_FORMAT) -> None:
         self.store = store
+        self.format = version
+        """The latest that may be written. It never falls."""
         self.writes: dict[bytes, bytes | None] = {}
         self.outputs: defaultdict[str, list[tuple[bytes, bytes | None]]] = defaultdict(list)
         """Keys and values, by topic name without its prefix."""

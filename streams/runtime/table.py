@@ -17,7 +17,7 @@ from streams.runtime.internals import ConsumerGroup
 from streams.runtime.rocks import RocksStore
 from streams.runtime.shard import P, Shard, ShardContext, Unavailable
 from streams.runtime.standby import Standby
-from streams.runtime.state import StoreDamaged
+from streams.runtime.state import FIRST_FORMAT, LATEST_FORMAT, StoreDamaged
 from streams.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -48,6 +48,7 @@ class Table(Generic[P]):
         self._new_changelog = partial(Changelog, settings, layout, name)
         self._expiry = expiry
         self._group = group
+        self._rollback_s = settings.rollback_minutes * 60
         self._heard: dict[int, tuple[int | None, float]] = {}
         self._surroundings = ShardContext(
             name,
@@ -56,6 +57,7 @@ class Table(Generic[P]):
             group.is_member,
             more_coming,
             asyncio.Semaphore(2),
+            self._format_after,
         )
         self._new_store = group.add_table(name, self._changelog, self.assign, self.warm)
         group.add_agent(name, self.source, self._agent)
@@ -64,6 +66,13 @@ class Table(Generic[P]):
         async for event in stream.events():
             if shard := self.shards.get(event.message.partition):
                 await shard.offer(event.message.offset, event.message.value)
+
+    def _format_after(self, last: int | None) -> int:
+        """A worker of the first release may yet be given the partition, even one now restarting."""
+        upgraded_s = self._group.upgraded_for_s()
+        if upgraded_s is not None and (last is None or upgraded_s >= self._rollback_s):
+            return LATEST_FORMAT
+        return last or FIRST_FORMAT
 
     def owner(self, partition: int) -> str | None:
         """The URL of the worker that has the partition, as of the last rebalance."""

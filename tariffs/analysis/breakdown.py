@@ -8,13 +8,14 @@ import numpy as np
 
 from models.accrual import Band, Demand
 from models.breakdown import Day, HalfHour
+from models.columns import Mask
 from models.reads import CHANNEL_FIELDS, thousandths
 from models.settlement import Ints, half_hours_of, start_of
 from tariffs.pricing.account import Account, joined, measure_accounts
 from tariffs.pricing.bill import bill
 from tariffs.pricing.day_table import NO_BAND
 from tariffs.pricing.days import Days
-from tariffs.pricing.measure import PAIRED_EXPORT, Mask
+from tariffs.pricing.measure import PAIRED_EXPORT
 from tariffs.pricing.plan import Plan, Segment
 from tariffs.pricing.usage import Column, add_day, demand_va, no_usage
 

@@ -32,7 +32,8 @@ class Tally:
     def __init__(self) -> None:
         self._rows: defaultdict[Key, Row] = defaultdict(lambda: defaultdict(_cell))
 
-    def add(self, share: Share, sign: int = 1) -> None:
+    def add(self, share: Share, sign: int = 1, sites: int = 1) -> None:
+        """The share may be the sum of several `sites` that have the same charges."""
         place, status = share[:3], _STATUS[share.status]
         counted, charges = set[tuple[str, str]](), set[str]()
         for amount in share.amounts or [(share.tariff, ALL, 0, 0, 0)]:
@@ -41,16 +42,16 @@ class Tally:
             for n, pence in enumerate(amount[2:]):
                 row[charge][n] += sign * pence
             for name in (charge, ALL):
-                row[name][status] += sign * ((tariff, name) not in counted)
-                row[name][status + _ONCE] += sign * (name not in charges)
+                row[name][status] += sign * sites * ((tariff, name) not in counted)
+                row[name][status + _ONCE] += sign * sites * (name not in charges)
                 counted.add((tariff, name))
                 charges.add(name)
 
-    def swap(self, old: Share, new: Share) -> None:
+    def swap(self, old: Share, new: Share, sites: int = 1) -> None:
         """Most often only the amounts differ, and then no site need be counted again."""
         if old[:5] != new[:5] or [x[:2] for x in old.amounts] != [x[:2] for x in new.amounts]:
-            self.add(old, -1)
-            self.add(new)
+            self.add(old, -1, sites)
+            self.add(new, 1, sites)
             return
         for was, now in zip(old.amounts, new.amounts, strict=True):
             if was != now:

@@ -7,13 +7,14 @@ from typing import Self
 import numpy as np
 
 from models.accrual import PEAK_BANDS, Accrual
+from models.columns import Mask
 from models.reads import ROW, Channel
 from models.settlement import Ints, half_hours_of
 from tariffs.analysis.breakdown import Grid, measure_half_hours, segment_on
 from tariffs.pricing.account import Account, measure_accounts
 from tariffs.pricing.bill import bill
 from tariffs.pricing.day_table import NO_BAND
-from tariffs.pricing.measure import PAIRED_EXPORT, Mask, lagging_varh
+from tariffs.pricing.measure import PAIRED_EXPORT, lagging_varh
 from tariffs.pricing.plan import Plan, Segment
 from tariffs.pricing.plausibility import MAX_WH, Limits
 from tariffs.pricing.usage import Usage

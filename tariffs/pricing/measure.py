@@ -8,18 +8,17 @@ from functools import cache
 from math import isqrt
 
 import numpy as np
-from numpy.typing import NDArray
 
+from models.columns import Mask, numbered
 from models.reads import Channel, Reads, run_ends
 from models.settlement import MAX_PERIODS, Ints
 from tariffs.pricing.day_table import MAX_BANDS, DayTable
 from tariffs.pricing.plausibility import MAX_WH, Limits, is_error_code
-from tariffs.pricing.usage import WIDTH, Column
+from tariffs.pricing.usage import WIDTH, Column, sum_usage
 from tariffs.schedules.schedule import Rules
 
 PAIRED_EXPORT = len(Channel)
 """A fifth channel: a paired MPAN's flow the other way, which only the both-ways rule looks at."""
-Mask = NDArray[np.bool_]
 
 
 @dataclass(slots=True)
@@ -34,6 +33,27 @@ class Measured:
     demand_squared: Ints
 
 
+@dataclass(slots=True)
+class DayRules:
+    """What applies on each of some days: one of the `tables`, and a pair of `Limits`."""
+
+    tables: Sequence[DayTable]
+    table_of_day: Ints
+    limits: Ints
+
+
+@dataclass(slots=True)
+class HalfHourly:
+    """A column of usage for each half hour that has a row, in order of day and period."""
+
+    usage: Ints
+    day: Ints
+    period: Ints
+    active_wh: Ints
+    held: Mask
+    """By row of the reads."""
+
+
 def measure(
     reads: Reads, day: Ints, period: Ints, tables: Sequence[DayTable], limits: Sequence[Limits]
 ) -> Measured:
@@ -41,80 +61,90 @@ def measure(
 
     Rows of different MPANs in one day are summed. `Column.PEAK_AT` and `LAST` hold periods.
     """
-    count = len(tables)
-    held, usable = _screen(reads, day, limits)
-    slot = day * MAX_PERIODS + period
-    shape = (PAIRED_EXPORT + 1, count, MAX_PERIODS)
-    cell = (reads["channel"].astype(np.int64) * (count * MAX_PERIODS) + slot)[usable]
+    pairs, pair_of_day = numbered(limits)
+    rules = DayRules(*numbered(tables), np.array(pairs, np.int64).reshape(-1, 2)[pair_of_day])
+    each = measure_each(reads, day, period, rules)
+    each.usage[Column.PEAK_AT] = each.period
+    each.usage[Column.LAST] = np.where(each.usage[Column.RECEIVED], each.period, -1)
+    by_period = np.zeros((3, len(tables), MAX_PERIODS), np.int64)
+    values = each.usage[Column.RECEIVED], each.active_wh, each.usage[Column.PEAK_SQUARED]
+    by_period.reshape(3, -1)[:, each.day * MAX_PERIODS + each.period] = values
+    usage = sum_usage(each.usage, each.day, len(tables)).T
+    return Measured(usage, each.held, by_period[0] > 0, by_period[1], by_period[2])
+
+
+def measure_each(reads: Reads, day: Ints, period: Ints, rules: DayRules) -> HalfHourly:
+    """Every rule is about one half hour by itself, so a read can be measured without its day."""
+    held, usable = _screen(reads, day, rules.limits)
+    slots, at = _slots(day * MAX_PERIODS + period)
+    days, count, tables = slots // MAX_PERIODS, len(slots), rules.tables
+    periods, table = slots - days * MAX_PERIODS, rules.table_of_day[days]
+    channel, shape = reads["channel"].astype(np.int64), (PAIRED_EXPORT + 1, count)
+    cell = channel * count + at
     energy, present = np.zeros(shape, np.int64), np.zeros(shape, bool)
-    np.add.at(energy.reshape(-1), cell, reads["energy"][usable])
-    present.reshape(-1)[cell] = True
+    np.add.at(energy.reshape(-1), cell, reads["energy"] * usable)
+    present.reshape(-1)[cell[usable]] = True
 
-    distinct = {table: n for n, table in enumerate(dict.fromkeys(tables))}
-    which = np.array([distinct[table] for table in tables], dtype=np.intp)
-
-    def by_day(values: Sequence[object]) -> Ints:
-        return np.array(values).reshape(len(distinct), -1)[which]
-
-    exports = by_day([table.flow == "export" for table in distinct])
-    unknown = by_day([table.flow is None for table in distinct])
-    exports = exports | (unknown & ~present[Channel.AI])
+    exports = np.array([each.flow == "export" for each in tables], bool)[table]
+    exports |= np.array([each.flow is None for each in tables], bool)[table] & ~present[Channel.AI]
     active = np.where(exports, energy[Channel.AE], energy[Channel.AI])
     received = np.where(exports, present[Channel.AE], present[Channel.AI])
 
-    usage = np.zeros((count, WIDTH), np.int64)
-    bands = by_day([table.bands.astype(np.int8) for table in distinct])
+    usage, place = np.zeros((WIDTH, count), np.int64), table * MAX_PERIODS + periods
+    bands = np.array([each.bands for each in tables], np.int8).reshape(-1)[place]
     for band in range(MAX_BANDS):
-        inside = (bands == band) & received
-        usage[:, Column.BAND_WH + band] = _dot(active, inside)
-        usage[:, Column.BAND_HALF_HOURS + band] = inside.sum(axis=1)
-    usage[:, Column.AI : Column.RE + 1] = energy[:PAIRED_EXPORT].sum(axis=2).T
-    usage[:, Column.LOSS_ADJUSTED] = _dot(active, by_day([t.loss_factors for t in distinct]))
-    usage[:, Column.RECEIVED] = received.sum(axis=1)
-    usage[:, Column.LAST] = np.where(
-        received.any(axis=1), MAX_PERIODS - 1 - received[:, ::-1].argmax(axis=1), -1
-    )
-    own = reads["channel"] != PAIRED_EXPORT
-    estimates = usable & own & (reads["rank"] & 1 == 0)
-    usage[:, Column.ESTIMATED] = _count_half_hours(slot[estimates], count)
-    usage[:, Column.HELD] = _count_half_hours(slot[held & own], count)
+        usage[Column.BAND_HALF_HOURS + band] = inside = (bands == band) & received
+        usage[Column.BAND_WH + band] = active * inside
+    usage[Column.AI : Column.RE + 1] = energy[:PAIRED_EXPORT]
+    losses = np.array([each.loss_factors for each in tables], np.int64).reshape(-1)[place]
+    usage[Column.LOSS_ADJUSTED] = active * losses
+    usage[Column.RECEIVED] = received
+    usage[Column.PEAK_AT, at] = reads["half_hour"]
+    usage[Column.LAST] = np.where(received, usage[Column.PEAK_AT], -1)
+    own = channel != PAIRED_EXPORT
+    usage[Column.ESTIMATED, at[usable & own & (reads["rank"] & 1 == 0)]] = 1
+    usage[Column.HELD, at[held & own]] = 1
 
-    demand_squared = np.zeros_like(active)
-    rule_sets = list(dict.fromkeys(table.rules for table in distinct))
-    rules_of_day = by_day([rule_sets.index(table.rules) for table in distinct])[:, 0]
+    rule_sets, rules_of_table = numbered([each.rules for each in tables])
+    rule_set = rules_of_table[table]
     opposite = np.where(exports, energy[Channel.AI], energy[Channel.AE]) + energy[PAIRED_EXPORT]
     # Where meters are summed, one may lack the reactive read that another has.
-    by_meter = _lacking_reactive(reads, day, slot, usable & own, exports)
+    by_meter = _lacking_reactive(reads, day, at, usable & own, exports)
     lacking = (active > 0) & ~(present[Channel.RI] | present[Channel.RE])
     estimate = np.zeros_like(active)
-    for n, rules in enumerate(rule_sets):
-        days = slice(None) if len(rule_sets) == 1 else rules_of_day == n
-        factor = rules.missing_reactive_power_factor
+    for n, applying in enumerate(rule_sets):
+        some = slice(None) if len(rule_sets) == 1 else rule_set == n
+        factor = applying.missing_reactive_power_factor
         if by_meter is not None:
-            rows = by_meter[rules_of_day[day[by_meter]] == n]
-            np.add.at(estimate.reshape(-1), slot[rows], lagging_varh(reads["energy"][rows], factor))
-            lacking.reshape(-1)[slot[rows]] = True
+            rows = by_meter[rule_set[at[by_meter]] == n]
+            np.add.at(estimate, at[rows], lagging_varh(reads["energy"][rows], factor))
+            lacking[at[rows]] = True
         elif lacking.any():
-            estimate[days] = lagging_varh(active[days] * lacking[days], factor)
-        ri, re = energy[Channel.RI, days] + estimate[days], energy[Channel.RE, days]
-        demand_squared[days], usage[days, Column.CHARGEABLE], counted = _apply(
-            rules, active[days], opposite[days], ri, re
+            estimate[some] = lagging_varh(active[some] * lacking[some], factor)
+        ri, re = energy[Channel.RI, some] + estimate[some], energy[Channel.RE, some]
+        usage[Column.PEAK_SQUARED, some], usage[Column.CHARGEABLE, some], counted = _apply(
+            applying, active[some], opposite[some], ri, re
         )
-        usage[days, Column.RI_ESTIMATED] = (lacking[days] & counted).sum(axis=1)
-    usage[:, Column.PEAK_AT] = demand_squared.argmax(axis=1)
-    usage[:, Column.PEAK_SQUARED] = demand_squared.max(axis=1)
-    return Measured(usage, held & own, received, active, demand_squared)
+        usage[Column.RI_ESTIMATED, some] = lacking[some] & counted
+    return HalfHourly(usage, days, periods, active, held & own)
 
 
-def _screen(reads: Reads, day: Ints, limits: Sequence[Limits]) -> tuple[Mask, Mask]:
+def _slots(slot: Ints) -> tuple[Ints, Ints]:
+    """The distinct ones in order, and each row's among them. Only summed MPANs need sorting."""
+    if (slot[1:] < slot[:-1]).any():
+        return np.unique(slot, return_inverse=True)
+    ends = run_ends(slot)
+    return slot[ends], ends.cumsum() - ends
+
+
+def _screen(reads: Reads, day: Ints, limits: Ints) -> tuple[Mask, Mask]:
     """The rows held back, and the rows to price. A superseded row is in neither."""
     energy = reads["energy"]
-    if not len(energy) or energy.max() <= min(limit.value_wh for limit in limits):
-        codes = is_error_code(energy)
-        if not codes.any():
-            return codes, ~codes
     codes = is_error_code(energy)
-    held = energy > np.array(limits)[day, codes.astype(np.intp)]
+    if not codes.any():
+        held = energy > limits[:, 0][day]
+        return held, ~held
+    held = energy > limits[day, codes.astype(np.intp)]
     # Where a cell has two rows, the first is its ordinary value and the second an error code.
     first = np.flatnonzero(~run_ends(reads["mpan"], reads["half_hour"], reads["channel"]))
     code_is_later = reads["rank"][first + 1] >= reads["rank"][first]
@@ -124,23 +154,23 @@ def _screen(reads: Reads, day: Ints, limits: Sequence[Limits]) -> tuple[Mask, Ma
     return held & ~superseded, ~held & ~superseded
 
 
-def _lacking_reactive(reads: Reads, day: Ints, slot: Ints, own: Mask, exports: Mask) -> Ints | None:
+def _lacking_reactive(reads: Reads, day: Ints, at: Ints, own: Mask, exports: Mask) -> Ints | None:
     """The rows of active energy whose meter has no reactive read, if any day has two meters."""
-    meter_of_day = np.zeros(len(exports), np.int64)
+    meter_of_day = np.zeros(day.max(initial=0) + 1, np.int64)
     meter_of_day[day] = reads["mpan"]
     if (meter_of_day[day] == reads["mpan"]).all():
         return None
-    ends = run_ends(reads["mpan"], slot)
+    ends = run_ends(reads["mpan"], at)
     half_hour = ends.cumsum() - ends
     has_reactive = np.bincount(half_hour, own & (reads["channel"] >= Channel.RI)) > 0
-    active = own & (reads["channel"] == np.where(exports.reshape(-1)[slot], Channel.AE, Channel.AI))
+    active = own & (reads["channel"] == np.where(exports[at], Channel.AE, Channel.AI))
     return np.flatnonzero(active & (reads["energy"] > 0) & ~has_reactive[half_hour])
 
 
 def _apply(
     rules: Rules, active: Ints, opposite: Ints, ri: Ints, re: Ints
 ) -> tuple[Ints, Ints, Mask]:
-    """A² + R² by period, chargeable hundredths of a varh by day, and where R counted."""
+    """A² + R², the chargeable hundredths of a varh, and where R counted."""
     if max(active.max(initial=0), ri.max(initial=0), re.max(initial=0)) > 2 * MAX_WH:
         raise OverflowError("MPANs billed together add up to more than 4 GW")
     counts = has_reactive = active > 0
@@ -156,7 +186,7 @@ def _apply(
     if rules.reactive_floor == "half_hour":
         np.maximum(excess, 0, out=excess)
     squared = (active * active + reactive * reactive) * counts
-    return squared, _dot(excess, counts), has_reactive
+    return squared, excess * counts, has_reactive
 
 
 def lagging_varh(active_wh: Ints, power_factor: Decimal) -> Ints:
@@ -171,12 +201,3 @@ def _tangent(power_factor: Decimal) -> tuple[int, int, int]:
     squared = 1 / Fraction(power_factor) ** 2 - 1
     fixed = isqrt((squared.numerator << 180) // squared.denominator) + 1
     return fixed >> 60, fixed >> 30 & (1 << 30) - 1, fixed & (1 << 30) - 1
-
-
-def _dot(values: Ints, weights: Ints | Mask) -> Ints:
-    sums: Ints = np.einsum("ij,ij->i", values, weights)
-    return sums
-
-
-def _count_half_hours(slots: Ints, days: int) -> Ints:
-    return np.bincount(np.unique(slots) // MAX_PERIODS, minlength=days)

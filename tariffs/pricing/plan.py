@@ -37,7 +37,7 @@ class Segment:
         return self.term.billed_with if self.term and not self.ties.keeps_tariff else None
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, slots=True, weakref_slot=True)
 class Plan:
     """`problem` says why the month cannot be priced. Equal fingerprints mean equal prices."""
 
@@ -52,6 +52,10 @@ class Plan:
     """The segment and the table of each day that has one."""
     warnings: list[str] = field(default_factory=list)
     has_links: bool = False
+    distributor: str = ""
+    """As the MPAN gives it, which an MSID does not."""
+    key: int = 0
+    """Equal keys mean equal terms under the same schedules, and so the very same plan."""
 
     @property
     def registered(self) -> bool:

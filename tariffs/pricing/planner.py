@@ -7,6 +7,7 @@ from functools import lru_cache
 from hashlib import blake2b
 from itertools import groupby, repeat
 from typing import NamedTuple, cast
+from weakref import WeakValueDictionary
 
 from models.errors import InputError
 from models.mpan import is_msid
@@ -58,6 +59,7 @@ class Planner:
         self.in_use: set[tuple[str, str]] = set()
         """The distributor and GSP group of every schedule that a plan has used."""
         self._tables = DayTables()
+        self._by_key = WeakValueDictionary[int, Plan]()
         self._plan = lru_cache(maxsize=16384)(self._build)
         self._runs = lru_cache(maxsize=8192)(self._find_runs)
         self._listed = lru_cache(maxsize=4096)(catalogue.listed)
@@ -80,12 +82,17 @@ class Planner:
         meter = mpan if listed else distributor + "0" * 11
         return self._plan(meter, tuple(stretches), month, ties, cuts)
 
+    def known(self, key: int) -> Plan | None:
+        """The plan with that key, if it has been made lately."""
+        return self._by_key.get(key)
+
     def refresh(self) -> bool:
         """Pick up newly imported schedules. True if there were any."""
         changed = self.catalogue.refresh()
         if changed:
             for cache in (self._plan, self._runs, self._listed, self._ties):
                 cache.cache_clear()
+            self._by_key.clear()
         return changed
 
     def _find_ties(
@@ -141,6 +148,11 @@ class Planner:
         # Stored digests begin this part with a 1, and a closed month is compared with its own.
         digest.update(f"1 {plan.problem}".encode())
         plan.fingerprint = digest.digest() + bytes([METHOD])
+        plan.distributor = "" if is_msid(mpan) else mpan[:2]
+        given = METHOD, self.catalogue.fingerprint, mpan, stretches, month, ties_by_day, cuts
+        digest.update(repr(given).encode())
+        plan.key = int.from_bytes(digest.digest(), signed=True)
+        self._by_key[plan.key] = plan
         return plan
 
     def _find_runs(self, mpan: str, stretch: _Stretch, days: tuple[date, ...]) -> list[_Run]:

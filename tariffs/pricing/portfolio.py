@@ -13,14 +13,14 @@ from models.reads import Channel, Reads, run_ends
 from models.settlement import Month, locate
 from models.site import Site, named_in
 from tariffs.pricing.account import Account, DayReads, measure_accounts
-from tariffs.pricing.bill import itemise
+from tariffs.pricing.bill import Unbilled, bill_months
 from tariffs.pricing.days import flow_alone, shared_with
-from tariffs.pricing.forecast import History, history_of
+from tariffs.pricing.history import History, history_of
 from tariffs.pricing.links import Linked
 from tariffs.pricing.plan import Plan
 from tariffs.pricing.planner import Planner
 from tariffs.pricing.revisions import latest
-from tariffs.pricing.share import Share, share_of
+from tariffs.pricing.share import Share
 
 _DAYS_AT_ONCE = 2048
 
@@ -99,15 +99,18 @@ def price_portfolio(
     priced = Priced([], sorted(wanted - registry.keys()))
     histories: dict[str, History | None] = {}
     for some in _in_slices(accounts):
+        unbilled = []
         for account, usage in zip(some, measure_accounts(some), strict=True):
             mpan, plan, history = account.mpan, account.plan, histories.get(account.mpan)
             histories[mpan] = history_of(plan, usage.by_segment) or history
-            if only_those and plan.month not in months:
-                continue
-            stranded = account.stranded() if mpan in linked else ()
-            made = itemise(mpan, plan, usage.by_segment, as_of, stranded, usage.by_meter, history)
-            priced.accruals.append(made.accrual)
-            priced.shares.append(share_of(made, plan, registry[mpan].customer))
+            if not only_those or plan.month in months:
+                stranded = account.stranded() if mpan in linked else ()
+                unbilled.append(
+                    Unbilled(mpan, plan, usage.by_segment, stranded, usage.by_meter, history)
+                )
+        bills = list(zip(unbilled, bill_months(unbilled, as_of), strict=True))
+        priced.accruals += [made.accrual(each.mpan) for each, made in bills]
+        priced.shares += [made.share(registry[each.mpan].customer) for each, made in bills]
     return priced
 
 

@@ -1,5 +1,6 @@
 """The lines that a plan's bill can have, with everything that does not depend on reads."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -7,14 +8,15 @@ from decimal import ROUND_HALF_UP, Decimal
 from functools import lru_cache
 from typing import Literal
 
-from models.accrual import Charge, Line, gbp, pence
-from models.reads import thousandths
+from models.accrual import Charge, Line
 from models.settlement import half_hours_of
 from tariffs.pricing.plan import Plan, Segment
 from tariffs.schedules.lookup import Match
 
 ZERO_GBP = Decimal("0.00")
 Unit = Literal["kWh", "day", "kVA-day", "kVArh"]
+PLACES: dict[Unit, int] = {"kWh": 3, "day": 0, "kVA-day": 3, "kVArh": 5}
+"""The decimal places of a line's quantity."""
 
 
 @dataclass(slots=True)
@@ -36,13 +38,15 @@ class Rate:
     second_row: bool = False
     flow: str = "import"
     ratio: tuple[int, int] = (0, 1)
-    """Pence for a Wh, or for a hundredth of a varh."""
+    """Pence for one of the whole numbers that its quantity is counted in: see `PLACES`."""
 
-    def pence(self, quantity: int) -> int:
-        """Rounded as `amount_gbp` rounds."""
-        top, bottom = self.ratio
-        whole = (2 * abs(top) * quantity + bottom) // (2 * bottom)
-        return whole if top > 0 else -whole
+    @property
+    def each_day(self) -> int:
+        """What a day adds to the quantity of a fixed or a capacity charge."""
+        return self.capacity_va if self.charge == "capacity" else 1
+
+    def days_to(self, last: date) -> int:
+        return bisect_right(self.days, last)
 
     def amount_gbp(self, quantity: Decimal) -> Decimal:
         # Adding zero turns a credit of less than half a penny from -0.00 into 0.00.
@@ -84,9 +88,13 @@ class RateCard:
     has_losses: bool
     billed_with: str | None
     warnings: list[str]
-    daily_pence: list[tuple[str, Charge, int, int]] = field(default_factory=list)
-    """Each day-based charge's tariff and name, and its amount so far and for the month."""
+    daily: list[Rate] = field(default_factory=list)
     days_to_come: int = 0
+
+    @property
+    def rates(self) -> list[Rate]:
+        """In the order of a bill's lines."""
+        return [*self.bands, *self.daily, *self.exceeded, *self.reactive]
 
 
 @lru_cache(maxsize=16384)
@@ -100,16 +108,9 @@ def rate_card(plan: Plan, today: date) -> RateCard:
         span_of(each) if each.expects_reads and not each.second_row else range(0)
         for each in plan.segments
     ]
-    daily, daily_pence = [], []
-    for rate in (
-        rate for charge in ("fixed", "capacity") for rate in rates if rate.charge == charge
-    ):
-        so_far = _daily_line(rate, sum(day <= as_of for day in rate.days))
-        whole = _daily_line(rate, len(rate.days))
-        daily += [so_far] if so_far.quantity else []
-        daily_pence.append(
-            (rate.tariff, rate.charge, pence(so_far.amount_gbp), pence(whole.amount_gbp))
-        )
+    daily = [rate for charge in ("fixed", "capacity") for rate in rates if rate.charge == charge]
+    so_far = [rate.line(_daily_quantity(rate, rate.days_to(as_of))) for rate in daily]
+    whole = [rate.amount_gbp(_daily_quantity(rate, len(rate.days))) for rate in daily]
     warnings = [str(plan.problem)] if plan.problem else []
     warnings += dict.fromkeys(
         warning for each in plan.segments if each.match for warning in each.match.warnings
@@ -122,9 +123,9 @@ def rate_card(plan: Plan, today: date) -> RateCard:
         bands=[rate for rate in rates if rate.unit == "kWh"],
         exceeded=[rate for rate in rates if rate.charge == "exceeded_capacity"],
         reactive=[rate for rate in rates if rate.charge == "reactive"],
-        daily_lines=daily,
-        daily_gbp=gbp(sum(each[2] for each in daily_pence)),
-        month_daily_gbp=gbp(sum(each[3] for each in daily_pence)),
+        daily_lines=[line for line in so_far if line.quantity],
+        daily_gbp=sum((line.amount_gbp for line in so_far), ZERO_GBP),
+        month_daily_gbp=sum(whole, ZERO_GBP),
         registered=registered,
         expected=count_before(registered, half_hours_of(as_of).stop),
         month_half_hours=sum(map(len, registered)),
@@ -137,7 +138,7 @@ def rate_card(plan: Plan, today: date) -> RateCard:
         has_losses=bool(matches) and all(match.losses for match in matches),
         billed_with=leads[-1] if leads else None,
         warnings=warnings,
-        daily_pence=daily_pence,
+        daily=daily,
         days_to_come=sum(day > as_of for each in charged if each.match for day in each.days),
     )
 
@@ -194,11 +195,9 @@ def _rates_of(segment: Segment, match: Match) -> Iterator[Rate]:
                 charge, unit, rate_p, rate_p.scaleb(-2), label, adders or None, capacity_va or 0
             )
             rate.second_row, rate.flow = segment.second_row, tariff.flow
-            rate.ratio = rate_p.scaleb(-3 if unit == "kWh" else -5).as_integer_ratio()
+            rate.ratio = rate_p.scaleb(-PLACES[unit]).as_integer_ratio()
             yield rate
 
 
-def _daily_line(rate: Rate, days: int) -> Line:
-    return rate.line(
-        Decimal(days) if rate.charge == "fixed" else thousandths(rate.capacity_va * days)
-    )
+def _daily_quantity(rate: Rate, days: int) -> Decimal:
+    return Decimal(days * rate.each_day).scaleb(-PLACES[rate.unit])

@@ -1,12 +1,12 @@
 """What one site's month adds to a portfolio's totals, and the groups that it falls in."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
-from models.mpan import is_msid
-from tariffs.pricing.bill import Amount, Bill
 from tariffs.pricing.plan import Plan
 from tariffs.schedules.distributors import HOME_GROUPS
+
+Amount = tuple[str, str, int, int, int]
+"""A tariff and a charge, and in pence its total, its estimate and its forecast."""
 
 
 class Share(NamedTuple):
@@ -25,14 +25,8 @@ class Share(NamedTuple):
         return sum([amount[3] for amount in self.amounts])
 
 
-def share_of(bill: Bill, plan: Plan, customer: str | None) -> Share:
-    mpan = bill.accrual.mpan
-    place = _place(plan, "" if is_msid(mpan) else mpan[:2])
-    return Share(customer or "", *place, bill.accrual.status, bill.amounts)
-
-
-@lru_cache(maxsize=16384)
-def _place(plan: Plan, distributor: str) -> tuple[str, str, str]:
+def place_of(plan: Plan) -> tuple[str, str, str]:
+    distributor = plan.distributor
     gsp_group, tariff = HOME_GROUPS.get(distributor, ""), ""
     for segment in plan.segments:
         if segment.term and segment.term.gsp_group:

@@ -1,8 +1,16 @@
-"""Usage: the quantities that a day, or a run of days, adds to a bill. It is a list of integers."""
+"""Usage: the quantities that a day, or a run of days, adds to a bill.
+
+It is a list of integers, or for many at once an array with a column for each.
+"""
 
 from math import isqrt
 from operator import add, sub
 from typing import Final
+
+import numpy as np
+
+from models.columns import run_lengths, run_starts
+from models.settlement import Ints
 
 Usage = list[int]
 ByMeter = dict[str, list[Usage]]
@@ -47,6 +55,33 @@ def add_day(total: Usage, day: Usage) -> None:
         total[Column.LAST] = last
 
 
+def add_usage(total: Ints, later: Ints) -> Ints:
+    """`add_day` for columns, where all of `later` comes after the `total`."""
+    both = total + later
+    peaks = slice(_SUMS, Column.LAST)
+    both[peaks] = np.where(later[_SUMS] > total[_SUMS], later[peaks], total[peaks])
+    both[Column.LAST] = np.maximum(total[Column.LAST], later[Column.LAST])
+    return both
+
+
+def sum_usage(usage: Ints, group: Ints, groups: int) -> Ints:
+    """A column for each group, from columns that are in order of group and then of time."""
+    sums = np.zeros((WIDTH, groups), np.int64)
+    sums[Column.LAST] = -1
+    starts = run_starts(group)
+    found = slice(None) if len(starts) == groups else group[starts]
+    if len(starts) == len(group):
+        sums[:, found] = usage
+    else:
+        sums[:_SUMS, found] = np.add.reduceat(usage[:_SUMS], starts, axis=1)
+        sums[Column.LAST, found] = np.maximum.reduceat(usage[Column.LAST], starts)
+        sums[_SUMS, found] = peak = np.maximum.reduceat(usage[_SUMS], starts)
+        at_peak = np.flatnonzero(usage[_SUMS] == peak.repeat(run_lengths(starts, len(group))))
+        sums[Column.PEAK_AT, found] = usage[Column.PEAK_AT, at_peak[at_peak.searchsorted(starts)]]
+    sums[Column.PEAK_AT] *= sums[_SUMS] > 0
+    return sums
+
+
 def replace_day(total: Usage, old: Usage, new: Usage) -> bool:
     """Swap one version of a day for another.
 
@@ -67,3 +102,14 @@ def replace_day(total: Usage, old: Usage, new: Usage) -> bool:
 def demand_va(squared: int) -> int:
     """Twice the square root, rounded half up."""
     return (isqrt(16 * squared) + 1) // 2
+
+
+def demands_va(squared: Ints) -> Ints:
+    """`demand_va` of each."""
+    root = np.sqrt(squared).astype(np.int64)
+    root -= root * root > squared
+    root += (root + 1) * (root + 1) <= squared
+    # The true root is past root + 1/4, and past root + 3/4, when these hold.
+    over = 16 * (squared - root * root)
+    va: Ints = 2 * root + (over > 8 * root) + (over > 24 * root + 8)
+    return va

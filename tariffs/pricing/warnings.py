@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from models.settlement import Month
 from models.site import Term
+from tariffs.pricing.billing.figures import Variant
 from tariffs.pricing.plan import Plan, Segment
 from tariffs.pricing.rate_card import RateCard
 from tariffs.pricing.usage import Column, Usage
@@ -55,34 +56,31 @@ def _named(mpans: Sequence[str]) -> str:
     return ", ".join(mpans[:_MOST_NAMED]) + more
 
 
-def about_reads(card: RateCard, whole: Usage) -> list[str]:
-    warnings = []
-    if whole[Column.RI_ESTIMATED] and card.uses_reactive:
-        warnings.append(
-            f"reactive energy is estimated in {whole[Column.RI_ESTIMATED]} half hours that have "
+def about_reads(
+    has: Variant[bool], *, reactive_estimates: str, held: str, days_to_come: str, as_of: str
+) -> Iterator[str]:
+    if has.reactive_estimated:
+        yield (
+            f"reactive energy is estimated in {reactive_estimates} half hours that have "
             "no reactive read; if the meter records it, send it"
         )
-    if whole[Column.HELD]:
-        warnings.append(
-            f"{whole[Column.HELD]} half hours have a meter error code or an impossible value, "
+    if has.held:
+        yield (
+            f"{held} half hours have a meter error code or an impossible value, "
             "which is held back; send corrected reads"
         )
-    if card.flow == "export" and whole[Column.AI] and not whole[Column.AE]:
-        warnings.append(
+    if has.lacks_export:
+        yield (
             "this is an export tariff, but it has only import reads; if they are really export, "
             "read the file with --channel export, or send them as active_export_kwh"
         )
-    if card.flow == "import" and whole[Column.AE] and not whole[Column.RECEIVED]:
-        warnings.append("this is an import tariff, but it has only export reads; check the LLFC")
-    # A day's run may be sent just before it begins, which is no cause for a warning.
-    if card.days_to_come and (not card.expected or whole[Column.LAST] >= card.due_before + 100):
-        begun = bool(whole[Column.RECEIVED]) or str(Month.of(card.as_of)) != card.month
-        if begun and card.month_daily_gbp != card.daily_gbp:
-            warnings.append(
-                f"the total leaves out the daily charges of {card.days_to_come} days after "
-                f"{card.as_of}, which the forecast has; `duos price --as-of` can take a later day"
-            )
-    return warnings
+    if has.lacks_import:
+        yield "this is an import tariff, but it has only export reads; check the LLFC"
+    if has.days_left_out:
+        yield (
+            f"the total leaves out the daily charges of {days_to_come} days after "
+            f"{as_of}, which the forecast has; `duos price --as-of` can take a later day"
+        )
 
 
 def about_other_days(plan: Plan, usage: Sequence[Usage]) -> Iterator[str]:

@@ -14,6 +14,7 @@ from tests.benchmarks import (
     throughput,
     uploads,
 )
+from tests.release.checkout import FIRST_RELEASE
 from tests.support.brokers import start_kafka
 
 SECTIONS = {
@@ -36,7 +37,7 @@ parser.add_argument("--meters", type=int, default=50_000)
 parser.add_argument(
     "--sizes", type=int, nargs="+", default=[100_000, 1_000_000], help="for those two"
 )
-parser.add_argument("--against", nargs="*", default=list(throughput.CONTENDERS))
+parser.add_argument("--against", nargs="*", default=[FIRST_RELEASE, *throughput.CONTENDERS])
 options = parser.parse_args()
 if unknown := set(options.sections) - SECTIONS.keys():
     parser.error(f"there is no section {', '.join(unknown)}")

@@ -10,8 +10,8 @@ from streams.feeds.sites import read_sites
 from streams.ledger.commit import LedgerSettings
 from streams.offline.preview import Preview
 from tariffs.pricing.account import Account, joined, measure_accounts
-from tariffs.pricing.bill import itemise
-from tariffs.pricing.forecast import history_of
+from tariffs.pricing.bill import Unbilled, bill_months
+from tariffs.pricing.history import history_of
 from tariffs.pricing.planner import Planner
 from tariffs.pricing.portfolio import split_days
 from tariffs.pricing.revisions import latest
@@ -53,7 +53,8 @@ class _SiteMonth:
         for day in set(days) & self._by_day.keys():
             add_day(usage[self.plan.segment_of_day[day.day - 1]], self._by_day[day])
         history = self.history if with_history else None
-        return itemise(self.site.mpan, self.plan, usage, today or days[-1], (), {}, history).accrual
+        month = Unbilled(self.site.mpan, self.plan, usage, history=history)
+        return bill_months([month], today or days[-1])[0].accrual(month.mpan)
 
 
 def _months(planner, site, reads):

@@ -1,6 +1,7 @@
 """A service with a registered portfolio, and the means to time it and check it."""
 
 import asyncio
+import compileall
 import json
 import os
 import shutil
@@ -16,13 +17,16 @@ from confluent_kafka.admin import AdminClient
 from streams.kafka.creation import TOPICS
 from streams.kafka.topics import ensure_topics
 from tests.benchmarks.load import Load
+from tests.release.checkout import FIRST_RELEASE, checkout
 from tests.support.ledger import figures
 from tests.support.settings import new_settings
+from tests.support.shared import ROOT
 from tests.support.topics import produce, stream
 from tests.support.workers import WorkerProcess, duos, eventually
 
 PRODUCER = {"compression.type": "lz4", "linger.ms": 20}
 PATIENCE_S = 3600
+OURS = "duos-accrual"
 
 
 @dataclass
@@ -42,8 +46,22 @@ class Cost:
         )
 
 
+def summed(costs):
+    return Cost(*map(sum, zip(*((c.reads, c.cpu_s, c.wall_s) for c in costs), strict=True)))
+
+
+def versions(directory, options):
+    """The name and code of this version and, unless it is left out, of the first release."""
+    found = {OURS: ROOT}
+    if FIRST_RELEASE in options.against:
+        found[FIRST_RELEASE] = code = checkout(directory / FIRST_RELEASE)
+        assert code, f"this clone does not have {FIRST_RELEASE}; leave it out with --against"
+        compileall.compile_dir(code, quiet=1)
+    return found
+
+
 def report(name, result):
-    print(f"  {name:44} {result}", flush=True)
+    print(f"  {name:52} {result}", flush=True)
 
 
 def cpu_s(worker):
@@ -66,12 +84,12 @@ class _Accrual(msgspec.Struct):
 class Bench:
     """Use it in a `with`. It begins with its sites registered and its worker running."""
 
-    def __init__(self, kafka, directory, meters, days=1, load=Load, **settings):
+    def __init__(self, kafka, directory, meters, days=1, load=Load, code=ROOT, **settings):
         directory.mkdir()
         self.directory = directory
         self.settings = new_settings(kafka, directory, partitions=8, **settings)
         self.load = load(meters, self.settings.tariff_dir, days)
-        self.worker = WorkerProcess(self.settings)
+        self.worker = WorkerProcess(self.settings, code=code)
         self.workers = [self.worker]
 
     def __enter__(self):
@@ -129,7 +147,7 @@ class Bench:
             with self._timing(self.total("duos_reads_total"), len(self.load.mpans)) as cost:
                 self.send(1)
             costs.append(cost)
-        return Cost(*map(sum, zip(*((c.reads, c.cpu_s, c.wall_s) for c in costs), strict=True)))
+        return summed(costs)
 
     @contextmanager
     def _timing(self, counted, reads):
@@ -155,6 +173,8 @@ class Bench:
             if key[:13].decode() in self.load.sample:
                 sampled[key.decode()] = value
         assert sum(energies.values()) * 1000 == self.load.import_wh
+        if self.worker.code != ROOT:
+            return
 
         files = {name: self.directory / f"{name}.jsonl" for name in self.load.sampled}
         for name, path in files.items():

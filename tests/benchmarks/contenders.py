@@ -1,4 +1,4 @@
-"""The simple job, three ways. Each runs in a process of its own and prints what it cost.
+"""The simple job, several ways. Each runs in a process of its own and prints what it cost.
 
 The job keeps a running total of Wh for each MPAN and month, with one write of state for each
 read. The clocks start at the first message, so start-up is not counted. This file is run by
@@ -113,6 +113,41 @@ def quix(brokers, topic, directory, watch, _):
 
     Checkpoint.commit = commit_and_finish
     app.dataframe(app.topic(topic)).update(accrue, stateful=True)
+    app.run()
+
+
+def quix_live(brokers, topic, directory, watch, _):
+    """Publishes each read's total, exactly once. At each commit it prints how many it has had."""
+    from quixstreams import Application
+    from quixstreams.checkpointing import Checkpoint
+    from quixstreams.models import TopicConfig
+
+    app = Application(
+        brokers,
+        consumer_group=f"quix-{uuid.uuid4().hex}",
+        auto_offset_reset="earliest",
+        processing_guarantee="exactly-once",
+        commit_interval=1,
+        state_dir=directory,
+        loglevel="ERROR",
+    )
+
+    def accrue(read, state):
+        month = read["start"][:7]
+        total_wh = state.get(month, 0) + round(read["active_import_kwh"] * 1000)
+        state.set(month, total_wh)
+        watch.reads += 1
+        return {"mpan": read["mpan"], "month": month, "import_wh": total_wh}
+
+    def commit_and_tell(checkpoint, commit=Checkpoint.commit, **options):
+        commit(checkpoint, **options)
+        print(watch.reads, flush=True)
+
+    Checkpoint.commit = commit_and_tell
+    config = TopicConfig(num_partitions=8, replication_factor=1)
+    reads, totals = (app.topic(name, config=config) for name in (topic, f"{topic}-totals"))
+    app.dataframe(reads).apply(accrue, stateful=True).to_topic(totals)
+    print(0, flush=True)
     app.run()
 
 

@@ -13,6 +13,7 @@ from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, C
 from streams.kafka.topics import ensure_topics
 from tests.chaos.load import Load
 from tests.support.ledger import figures
+from tests.support.shared import ROOT
 from tests.support.topics import client_config, consume, produce, values
 from tests.support.workers import WorkerProcess, duos, eventually
 
@@ -20,10 +21,10 @@ SUMMED = ("total_gbp", "estimated_gbp", "forecast_gbp")
 
 
 class FaultyWorker(WorkerProcess):
-    def __init__(self, settings, *, module="tests.chaos.worker", env=None):
+    def __init__(self, settings, *, module="tests.chaos.worker", env=None, code=ROOT):
         self._faults = settings.data_dir.with_name(f"{settings.data_dir.name}.json")
         env = (env or {}) | {"DUOS_TEST_FAULTS": str(self._faults)}
-        super().__init__(settings, module=module, env=env)
+        super().__init__(settings, module=module, env=env, code=code)
 
     def arm(self, faults):
         """Replaces whatever was armed."""

@@ -24,6 +24,7 @@ from streams.runtime.health import Health
 from streams.runtime.internals import ConsumerGroup
 from streams.runtime.relay import Relay
 from streams.runtime.shard import Shard
+from tariffs.pricing.billing.bills import Bills
 
 FAULTS = Path(os.environ["DUOS_TEST_FAULTS"])
 
@@ -134,11 +135,17 @@ def add_delays():
 
 
 def add_failures():
-    @around(settle, "bill")
-    def _(bill, mpan, *args):
+    @around(settle, "Unbilled")
+    def _(unbilled, mpan, *args):
         if mpan == poisoned:
             raise ZeroDivisionError("a fault in pricing")
-        return bill(mpan, *args)
+        return unbilled(mpan, *args)
+
+    @around(Bills, "json")
+    def _(write, bills, months, mpans, revisions):
+        if poisoned and int(poisoned) in mpans:
+            raise ZeroDivisionError("a fault in pricing")
+        return write(bills, months, mpans, revisions)
 
     @around(ConsumerGroup, "silent_for_s")
     def _(silent_for_s, group):

@@ -17,7 +17,7 @@ from streams.ledger.commit import LedgerSettings
 from streams.ledger.ledger import Ledger
 from streams.ledger.reader import LedgerReader, waiting
 from streams.ledger.totals import records as totals
-from streams.runtime.state import Draft, pack
+from streams.runtime.state import LATEST_FORMAT, Draft, pack
 from streams.settings import Settings
 from tariffs.pricing.planner import Planner
 from tariffs.schedules.catalogue import Catalogue
@@ -33,8 +33,9 @@ class MemoryStore(dict):
 
 
 class Rig:
-    def __init__(self, tariff_dir, now, partitions=2, **policy):
+    def __init__(self, tariff_dir, now, partitions=2, version=LATEST_FORMAT, **policy):
         self.now = now
+        self.format = version
         self.planner = Planner(Catalogue(tariff_dir))
         self.stores = [MemoryStore() for _ in range(partitions)]
         self.outputs = defaultdict(list)
@@ -87,7 +88,7 @@ class Rig:
 
     def apply(self, partition, records):
         while records:
-            draft = Draft(self.stores[partition])
+            draft = Draft(self.stores[partition], self.format)
             records = records[self.ledgers[partition].consume(draft, records) :]
             self._commit(partition, draft)
 
@@ -99,7 +100,7 @@ class Rig:
         for partition, ledger in enumerate(self.ledgers):
             more = True
             while more:
-                more = ledger.tick(draft := Draft(self.stores[partition]))
+                more = ledger.tick(draft := Draft(self.stores[partition], self.format))
                 self._commit(partition, draft)
                 sizes.append(len(draft.outputs.get("accruals", ())))
         return sizes

@@ -52,9 +52,10 @@ def eventually(check, timeout_s=60, every_s=0.1):
 class WorkerProcess:
     """`duos serve`. As a context manager it starts, waits until ready, and is killed afterwards."""
 
-    def __init__(self, settings, *, module="streams", env=None):
+    def __init__(self, settings, *, module="streams", env=None, code=ROOT):
         self.settings = settings
         self.module = module
+        self.code = code
         self.env = env or {}
         self.process = None
         self.log_path = settings.data_dir.with_name(f"{settings.data_dir.name}.log")
@@ -66,7 +67,7 @@ class WorkerProcess:
         """Another worker of the same service, not yet started."""
         port = free_port()
         changes = {"port": port, "data_dir": self.settings.data_dir.with_name(f"data-{port}")}
-        options = {"module": self.module, "env": self.env} | options
+        options = {"module": self.module, "env": self.env, "code": self.code} | options
         return type(self)(self.settings.model_copy(update=changes), **options)
 
     def start(self, *, wait=True):
@@ -75,7 +76,7 @@ class WorkerProcess:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", self.module, "serve"],
                 env=environment(self.settings) | self.env,
-                cwd=ROOT,
+                cwd=self.code,
                 stdout=log,
                 stderr=log,
             )

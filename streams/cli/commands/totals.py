@@ -16,7 +16,7 @@ from streams.feeds import FeedOptions
 from streams.offline.accruals import listed, priced_batches
 from streams.output.console import warn
 from tariffs.analysis.totals import Groups, Tally
-from tariffs.pricing.forecast import NOTHING_TO_GO_BY
+from tariffs.pricing.billing.wording import NOTHING_TO_GO_BY
 
 
 @with_feed_options

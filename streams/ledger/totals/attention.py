@@ -1,34 +1,29 @@
-"""Whether a month is over its capacity, over its budget, missing data or without an estimate."""
+"""Which months are over their capacity, over their budget, missing data or without an estimate."""
 
-from datetime import date
+import numpy as np
 
-from models.accrual import Accrual
-from streams.ledger.records import MonthRecord, Profile
-from tariffs.pricing.forecast import NOTHING_TO_GO_BY
-from tariffs.pricing.plan import Plan
-from tariffs.pricing.rate_card import count_before, rate_card
+from models.settlement import Ints
+from streams.ledger.commit import Commit
+from tariffs.pricing.billing.bills import Bills
+from tariffs.pricing.billing.figures import Figure
 
 
 def attention_of(
-    accrual: Accrual,
-    plan: Plan,
-    record: MonthRecord,
-    profile: Profile,
-    today: date,
-    late_before: int,
-) -> int:
+    commit: Commit, bills: Bills, newest: Ints, budget_pence: Ints, gap_half_hours: Ints
+) -> Ints:
     """A bit for each of `ATTENTION`."""
-    demand, budget, counts = accrual.tightest_demand, profile.budget_gbp, accrual.half_hours
-    over_capacity = bool(
-        demand and demand.capacity_kva is not None and demand.kva > demand.capacity_kva
+    figures, has, cards = bills.figures, bills.variant, bills.cards
+    va, _, capacity_va = figures[Figure.TIGHTEST : Figure.TIGHTEST + 3]
+    over_capacity = has.has_tightest & (va > capacity_va)
+    over_budget = (budget_pence > 0) & (figures[Figure.ESTIMATED] > budget_pence)
+    # While the month runs, reads that may just be on their way do not count.
+    due, late = (
+        cards.due_before(np.maximum(before, newest + 1))
+        for before in (cards.month.due_before, commit.backfill_before)
     )
-    over_budget = bool(budget and accrual.estimated_gbp and accrual.estimated_gbp > budget)
-    missing = bool(counts.missing)
-    if missing and accrual.as_of == today:
-        # While the month runs, reads that may just be on their way do not count.
-        card, after_newest = rate_card(plan, today), record.newest + 1
-        due = count_before(card.registered, max(card.due_before, after_newest))
-        on_their_way = due - count_before(card.registered, max(late_before, after_newest))
-        missing = counts.missing - on_their_way >= profile.thresholds.data_gap_half_hours
-    no_estimate = accrual.estimate_basis == NOTHING_TO_GO_BY
-    return over_capacity | over_budget << 1 | missing << 2 | no_estimate << 3
+    is_running = figures[Figure.AS_OF] == commit.today.toordinal()
+    enough = figures[Figure.MISSING] - (due - late) >= gap_half_hours
+    missing = (figures[Figure.MISSING] > 0) & (enough | ~is_running)
+    no_estimate = has.is_estimated & ~(has.estimated_from_reads | has.estimated_from_history)
+    bits: Ints = over_capacity + 2 * over_budget + 4 * missing + 8 * no_estimate
+    return bits

@@ -69,13 +69,36 @@ class TotalsWriter:
         else:
             self._count(month, old, -1)
             self._count(month, share, 1)
-        if was != attention or (was and old and share and old.customer != share.customer):
-            self._list(mpan, month, old, was, -1)
-            self._list(mpan, month, share, attention, 1)
-        if token := self._latest_booking(month):
-            before, now = _as_booked(old), _as_booked(share)
-            if now != before:
-                self._move(records.movement_key(month, token, mpan), before, now, cause)
+        if old and share and old.customer == share.customer:
+            self.relist(mpan, month, share.customer, was, attention)
+        else:
+            self.relist(mpan, month, old.customer if old else "", was, 0)
+            self.relist(mpan, month, share.customer if share else "", 0, attention)
+        self.note_movement(mpan, month, _as_booked(old), _as_booked(share), cause)
+
+    def swap(self, month: Month, old: Share, new: Share, sites: int) -> None:
+        """The first part of `replace`, for the summed shares of sites that are alike."""
+        self._tallies[month].swap(old, new, sites)
+
+    def relist(self, mpan: str, month: Month, customer: str, was: int, now: int) -> None:
+        for n, reason in enumerate(ATTENTION) if was != now else ():
+            if change := (now >> n & 1) - (was >> n & 1):
+                for scope in (EVERYONE, records.scope_of(customer)):
+                    key = records.attention_key(self.epoch, month, reason, scope, mpan)
+                    self._draft.writes[key] = FORMAT if change > 0 else None
+                    self._summaries[month, scope][records.ATTENTION_AT + n] += change
+
+    def note_movement(
+        self, mpan: str, month: Month, before: _Booked, now: _Booked, cause: MovementCause
+    ) -> None:
+        if now == before or not (token := self.latest_booking(month)):
+            return
+        key = records.movement_key(month, token, mpan)
+        movement = records.parse_movement(self._draft.get(key)) or MovementRecord(*before)
+        if pence := movement.causes.pop(cause, 0) + now[0] - before[0]:
+            movement.causes[cause] = pence
+        moved = now != (movement.booked_pence, movement.booked_customer)
+        self._draft.writes[key] = pack(movement) if moved else None
 
     def book(self, order: BookingOrder) -> None:
         bookings = records.bookings_of(self._draft, order.month)
@@ -135,27 +158,12 @@ class TotalsWriter:
         elif share:
             self._tallies[month].add(share, sign)
 
-    def _list(self, mpan: str, month: Month, share: Share | None, bits: int, sign: int) -> None:
-        for n, reason in enumerate(ATTENTION):
-            if share and bits >> n & 1:
-                for scope in (EVERYONE, records.scope_of(share.customer)):
-                    key = records.attention_key(self.epoch, month, reason, scope, mpan)
-                    self._draft.writes[key] = FORMAT if sign > 0 else None
-                    self._summaries[month, scope][records.ATTENTION_AT + n] += sign
-
-    def _latest_booking(self, month: Month) -> str | None:
+    def latest_booking(self, month: Month) -> str | None:
         if month not in self._booked:
             bookings = records.bookings_of(self._draft, month)
             live = bookings and bookings[-1].epoch == self.epoch
             self._booked[month] = bookings[-1].token if live else None
         return self._booked[month]
-
-    def _move(self, key: bytes, before: _Booked, now: _Booked, cause: MovementCause) -> None:
-        movement = records.parse_movement(self._draft.get(key)) or MovementRecord(*before)
-        if pence := movement.causes.pop(cause, 0) + now[0] - before[0]:
-            movement.causes[cause] = pence
-        moved = now != (movement.booked_pence, movement.booked_customer)
-        self._draft.writes[key] = pack(movement) if moved else None
 
     def _save_state(self) -> None:
         self._draft.writes[records.STATE] = pack(self._state)

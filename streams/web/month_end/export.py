@@ -74,9 +74,7 @@ class OwnReadsOf(Question[dict[int, OwnReads]]):
                 meter, record = reader.meter(mpan), reader.month(mpan, month)
                 if not (record and not record.closed and visible(meter, self.customer)):
                     raise Unavailable(f"MPAN {mpan} changed while it was being read; try again")
-                keys = [records.day_key(mpan, day) for day in records.days_in(month, record.days)]
-                stored = shard.store.get_many(keys) if keys else []
-            reads, _ = records.parse_days(stored, [int(mpan)] * len(stored))
+                reads = reader.reads(mpan, record, records.days_in(month, record.days))
             found[n] = own_reads(worker.planner, mpan, meter.terms, meter.links, month, reads)
             await asyncio.sleep(0)
         return found

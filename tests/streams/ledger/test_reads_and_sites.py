@@ -101,7 +101,7 @@ def test_deleting_a_member_takes_its_reads_from_the_lead_but_not_the_reverse(rig
     assert "red" not in amounts(rig.accrual(1))
 
 
-@pytest.mark.parametrize("broken", ["bill", "measure_accounts", "raise_alerts"])
+@pytest.mark.parametrize("broken", ["Unbilled", "announce", "raise_alerts"])
 def test_an_exception_in_pricing_sets_one_month_aside_and_loses_nothing(rig, monkeypatch, broken):
     working = getattr(settle, broken)
 
@@ -113,6 +113,7 @@ def test_an_exception_in_pricing_sets_one_month_aside_and_loses_nothing(rig, mon
     rig.register(*(site(n, "1") for n in range(6)))
     with monkeypatch.context() as patch:
         patch.setattr(settle, broken, failing)
+        patch.setattr("streams.ledger.columns.billing.bill_all", lambda *_: 1 / 0)
         patch.setattr("streams.ledger.reads.replace_day", lambda *_: 1 / 0)
         rig.read(*(message for n in range(6) for message in days_of(n, "06-02", 1, 1)))
     assert rig.waiting() == {(mpan(1), "2040-06"): "error"}

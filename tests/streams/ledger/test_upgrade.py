@@ -76,6 +76,7 @@ def test_the_totals_are_partial_until_every_month_is_in_them(rig, monkeypatch):
 
 
 def test_the_totals_are_built_again_after_a_turn_by_a_worker_of_format_1(rig):
+    rig.format = 1
     rig.advance(seconds=1)
     rig.book()
     for store in rig.stores:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from models.settlement import UK
 from tariffs.pricing.measure import lagging_varh
 from tariffs.pricing.plausibility import MAX_WH
-from tariffs.pricing.usage import demand_va
+from tariffs.pricing.usage import demand_va, demands_va
 from tests.support import cases
 from tests.support.pricing import UNITS, amounts, at, mpan, price, read, site, write_schedule
 
@@ -31,10 +31,19 @@ def test_the_reactive_estimate_is_rounded_down_exactly(wh, factor):
     assert lagging_varh(np.array([wh]), Decimal(factor)).tolist() == [wanted]
 
 
-@given(st.integers(0, 8 * MAX_WH**2))
+# Either side of each root that ends in a quarter or a half, as well as anywhere.
+NEAR_A_TIE = st.builds(
+    lambda quarters, off: max(quarters**2 // 16 + off, 0),
+    st.integers(0, 11 * MAX_WH),
+    st.integers(-1, 1),
+)
+
+
+@given(st.integers(0, 8 * MAX_WH**2) | NEAR_A_TIE)
 def test_demand_is_rounded_half_up_exactly(squared):
     with localcontext(prec=80):
-        assert demand_va(squared) == (2 * Decimal(squared).sqrt()).to_integral_value(ROUND_HALF_UP)
+        wanted = (2 * Decimal(squared).sqrt()).to_integral_value(ROUND_HALF_UP)
+    assert demand_va(squared) == demands_va(np.array([squared]))[0] == wanted
 
 
 def band(start):

@@ -1,0 +1,39 @@
+"""Which months are ordinary enough to be stored as rows."""
+
+from models.accrual import pence
+from models.settlement import half_hours_of, start_of, uk_date
+from streams.alerts.quiet import Quiet
+from streams.ledger.commit import Commit, MonthUpdate
+from streams.ledger.records import Profile
+from streams.ledger.stored.months import Ordinary
+from streams.ledger.stored.row import Setting
+from tariffs.pricing.billing.forecast import lined_up
+from tariffs.pricing.rate_card import rate_card
+
+
+def as_ordinary(
+    commit: Commit, update: MonthUpdate, profile: Profile, quiet: Quiet
+) -> Ordinary | None:
+    """For a month that has just been priced and reviewed."""
+    meter, record, plan = update.meter, update.record, commit.plan(update)
+    if (
+        not (record.form and plan.segments[0].match)
+        or not update.month == commit.month == meter.months[-1]
+        or record.copies
+        or record.shown
+        or meter.linked
+        or any(each.billed_with or each.import_mpan for each in meter.terms)
+    ):
+        return None
+    since_s = meter.since_s or meter.registered_ms // 1000
+    gaps_end = (half_hours_of(uk_date(start_of(gap.stop - 1))).stop for gap in meter.gaps)
+    setting = Setting(
+        plan_key=plan.key,
+        since_s=meter.since_s,
+        open_after=max(gaps_end, default=0) - 1,
+        first_due=since_s // 1800 if len(meter.months) == 1 else -1,
+        gap_half_hours=profile.thresholds.data_gap_half_hours,
+        budget_pence=pence(profile.budget_gbp) if profile.budget_gbp else 0,
+    )
+    history = lined_up(record.history, rate_card(plan, commit.today))
+    return Ordinary(history, list(setting), quiet.numbers())

@@ -1,0 +1,1 @@
+"""How days and months are laid out in each stored format."""

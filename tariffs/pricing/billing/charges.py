@@ -1,0 +1,170 @@
+"""Turns months' usage into the figures of their accruals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.columns import Mask, divided, times
+from models.settlement import Ints
+from tariffs.pricing.billing import forecast
+from tariffs.pricing.billing.cards import NO_CAPACITY, Cards
+from tariffs.pricing.billing.figures import METERED, PARTS, SLOTS, Figure, Part, Slot, Variant
+from tariffs.pricing.billing.forecast import added_into, at_average
+from tariffs.pricing.day_table import LOSS_SCALE, MAX_BANDS
+from tariffs.pricing.usage import Column, add_usage, demands_va, no_usage
+
+_NO_USAGE = np.array(no_usage())[:, None]
+_NEVER = np.iinfo(np.int64).min
+_A_DAY_AHEAD = 100
+"""Half hours. A day's run may be sent just before it begins, which is no cause for a warning."""
+
+
+class Shortfall(NamedTuple):
+    """What the meters of a group lack, which their summed usage does not show."""
+
+    missing: Ints
+    unread: Ints
+    stranded: Ints
+    energy_wh: Ints
+    """By band and segment."""
+
+
+def charge(cards: Cards, usage: Ints, history: Ints, short: Shortfall) -> tuple[Ints, Mask]:
+    """The figures, and the flags that `form_of` takes. `usage` is by `Column` and segment."""
+    month, whole = cards.month, _registered_total(cards, usage)
+    figures = np.zeros((Figure.LINES + PARTS * SLOTS * cards.width, cards.count), np.int64)
+    lines = figures[Figure.LINES :].reshape(PARTS, SLOTS, cards.width, cards.count)
+
+    received = whole[Column.RECEIVED]
+    due_before = np.maximum(month.due_before, whole[Column.LAST] + 1)
+    due = cards.due_before(due_before)
+    missing = np.maximum(due - received, short.missing)
+    excess_va, has_peak, has_tightest = _demand(cards, usage, figures)
+
+    # The quantity of each line: so far, with what is missing, and for the whole month.
+    quantities = np.empty((3, *lines.shape[1:]), np.int64)
+    quantities[:, :METERED] = _metered(
+        cards, usage, received, due_before * (missing > 0), history, short
+    )
+    # The worst half hour's excess is charged for every day.
+    quantities[:, Slot.EXCEEDED] = excess_va * cards.lines.whole_month[Slot.EXCEEDED]
+    quantities[:2, Slot.FIXED :] = cards.lines.so_far[Slot.FIXED :]
+    quantities[2, Slot.FIXED :] = cards.lines.whole_month[Slot.FIXED :]
+    # Where reactive is netted over the month, its sum can be negative, and is then floored.
+    np.maximum(quantities, 0, out=quantities)
+
+    # A month with no registered day and no read owes nothing.
+    has_something = month.is_registered + usage[Column.RECEIVED].sum(axis=0) > 0
+    priced = ~((short.stranded > 0) | (month.has_problem > 0) & has_something)
+    lines[Part.QUANTITY] = quantities[0]
+    lines[Part.TOTAL :] = _pence(cards, quantities) * priced
+    _add_up(lines, figures)
+    _describe(cards, whole, history, figures)
+    figures[Figure.CHARGEABLE] = (quantities[0, Slot.REACTIVE].sum(axis=0) + 50) // 100
+    figures[Figure.EXPECTED], figures[Figure.MISSING] = np.maximum(month.expected, due), missing
+
+    has_reads, has_history = received > 0, history[forecast.HISTORY_HALF_HOURS] > 0
+    is_estimated = priced & (missing > 0) & (month.is_metered > 0)
+    doubtful = short.unread + whole[Column.ESTIMATED] + whole[Column.HELD] > 0
+    imported, exported = whole[Column.AI] > 0, whole[Column.AE] > 0
+    is_ahead = (month.expected == 0) | (whole[Column.LAST] >= month.due_before + _A_DAY_AHEAD)
+    variant = Variant(
+        complete=(received == month.half_hours) & ~doubtful,
+        unpriced=~priced,
+        has_peak=has_peak,
+        peak_has_capacity=figures[Figure.PEAK + 2] != NO_CAPACITY,
+        has_tightest=has_tightest,
+        has_range=has_reads | has_history | (month.is_metered == 0),
+        is_estimated=is_estimated,
+        estimated_from_reads=is_estimated & has_reads,
+        estimated_from_history=is_estimated & has_history,
+        reactive_estimated=whole[Column.RI_ESTIMATED] * month.uses_reactive > 0,
+        held=whole[Column.HELD] > 0,
+        lacks_export=(month.exports > 0) & imported & ~exported,
+        lacks_import=(month.imports > 0) & exported & ~has_reads,
+        days_left_out=is_ahead
+        & (month.days_to_come * month.has_daily_to_come * (received + month.is_to_come) > 0),
+    )
+    shown = (lines[Part.QUANTITY] > 0) & priced
+    counted = shown | (lines[Part.ESTIMATE] != 0) | (lines[Part.FORECAST] != 0)
+    counted[Slot.FIXED :] = priced
+    by_line = np.concatenate([shown, counted]).reshape(-1, cards.count)
+    return figures, np.concatenate([variant, by_line])
+
+
+def _registered_total(cards: Cards, usage: Ints) -> Ints:
+    """The usage of the days on which reads are expected."""
+    whole, *others = (
+        np.where(cards.registered[n], usage[:, n], _NO_USAGE) for n in range(cards.width)
+    )
+    for each in others:
+        whole = add_usage(whole, each)
+    return whole
+
+
+def _metered(
+    cards: Cards, usage: Ints, received: Ints, due_before: Ints, history: Ints, short: Shortfall
+) -> tuple[Ints, Ints, Ints]:
+    """Each unread half hour is taken to be an average one."""
+    terms = cards.lines
+
+    def by_line(bands: Ints, reactive: Ints) -> Ints:
+        values = np.concatenate([bands, reactive[None]]) * terms.applies[:METERED]
+        return added_into(terms.line[:METERED], values)
+
+    energy_wh, counts = (usage[n : n + MAX_BANDS] for n in (Column.BAND_WH, Column.BAND_HALF_HOURS))
+    so_far = by_line(energy_wh, usage[Column.CHARGEABLE])
+    filled = by_line(energy_wh + short.energy_wh, usage[Column.CHARGEABLE])
+    count = by_line(counts, usage[Column.RECEIVED])
+    due = by_line(cards.band_half_hours_before(due_before), cards.half_hours_before(due_before))
+    average = forecast.averages(cards, filled, count, received, history)
+    return (
+        so_far,
+        filled + at_average(average, np.maximum(due - count, 0)),
+        filled + at_average(average, terms.whole_month[:METERED] - count),
+    )
+
+
+def _pence(cards: Cards, quantities: Ints) -> Ints:
+    """Each line is rounded once, half a penny away from zero."""
+    top, bottom = cards.lines.rate_top, cards.lines.rate_bottom
+    pence: Ints = divided(times(quantities, 2 * abs(top)) + bottom, 2 * bottom) * np.sign(top)
+    return pence
+
+
+def _add_up(lines: Ints, figures: Ints) -> None:
+    figures[Figure.TOTAL : Figure.FORECAST + 1] = lines[Part.TOTAL :].sum(axis=(1, 2))
+    to_come = abs(lines[Part.FORECAST, :METERED] - lines[Part.TOTAL, :METERED]).sum(axis=(0, 1))
+    spread = to_come * forecast.SPREAD_PERCENT // 100
+    figures[Figure.FORECAST_LOW] = figures[Figure.FORECAST] - spread
+    figures[Figure.FORECAST_HIGH] = figures[Figure.FORECAST] + spread
+
+
+def _demand(cards: Cards, usage: Ints, figures: Ints) -> tuple[Ints, Mask, Mask]:
+    """Fills in the maximum demand and the one tightest to its capacity, and says if there are any.
+
+    First it returns the excess in VA of each segment's row of the schedule.
+    """
+    segments, squared = cards.segments, usage[Column.PEAK_SQUARED] * cards.segments.expects_reads
+    va = demands_va(squared)
+    demand = np.array([va, usage[Column.PEAK_AT], segments.capacity_va])
+    judged = (squared > 0) & (segments.capacity_va != NO_CAPACITY)
+    excess = np.where(judged, va - segments.capacity_va, _NEVER)
+    squared = squared * cards.registered
+    for figure, size in ((Figure.PEAK, squared), (Figure.TIGHTEST, excess)):
+        figures[figure : figure + 3] = demand[:, size.argmax(axis=0), np.arange(cards.count)]
+    first, second = (np.where(segments.second_row == n, excess, 0).max(axis=0) for n in (0, 1))
+    excess_va = np.maximum(np.where(segments.second_row, second, first), 0)
+    return excess_va, squared.max(axis=0) > 0, excess.max(axis=0) > _NEVER
+
+
+def _describe(cards: Cards, whole: Ints, history: Ints, figures: Ints) -> None:
+    """The figures that are for information."""
+    figures[Figure.MONTH], figures[Figure.AS_OF] = cards.month.number, cards.month.as_of
+    figures[Figure.HISTORY_MONTH] = history[forecast.HISTORY_MONTH]
+    figures[Figure.DAYS_TO_COME] = cards.month.days_to_come
+    figures[Figure.ENERGY : Figure.LOSS_ADJUSTED] = whole[Column.AI : Column.RE + 1]
+    figures[Figure.LOSS_ADJUSTED] = (whole[Column.LOSS_ADJUSTED] + LOSS_SCALE // 2) // LOSS_SCALE
+    figures[Figure.RI_ESTIMATED] = whole[Column.RI_ESTIMATED]
+    figures[Figure.RECEIVED] = whole[Column.RECEIVED]
+    figures[Figure.ESTIMATES], figures[Figure.HELD] = whole[Column.ESTIMATED], whole[Column.HELD]

@@ -1,0 +1,69 @@
+"""What a month's own warnings and estimate must say when it has several meters or terms."""
+
+from collections.abc import Sequence
+
+from tariffs.pricing import warnings
+from tariffs.pricing.day_table import MAX_BANDS
+from tariffs.pricing.plan import Plan
+from tariffs.pricing.rate_card import RateCard, count_before, span_of
+from tariffs.pricing.usage import ByMeter, Column, Usage
+
+
+def shortfall_of(
+    mpan: str,
+    plan: Plan,
+    card: RateCard,
+    usage: Sequence[Usage],
+    stranded: Sequence[str],
+    by_meter: ByMeter,
+) -> tuple[list[int], tuple[str, ...]]:
+    """The numbers of a `Shortfall`, and the warnings."""
+    numbers, notes = [0, 0, len(stranded), *_lacking_wh(plan, usage, by_meter)], list[str]()
+    if not all(card.registered):
+        notes += warnings.about_other_days(plan, usage)
+    if plan.has_links or plan.second_rows:
+        own = [each for span, each in zip(card.registered, usage, strict=True) if span]
+        due_before = max([card.due_before, *(each[Column.LAST] + 1 for each in own)])
+        missing = count_before(card.registered, due_before) - sum(u[Column.RECEIVED] for u in own)
+        lacking, unread = _unread_by_meter(mpan, plan, usage, by_meter, due_before)
+        notes += warnings.about_meters({m: n for m, n in lacking.items() if n > missing})
+        numbers[:2] = max(lacking.values(), default=0), unread
+    if stranded:
+        notes.append(warnings.about_stranded(card, stranded))
+    return numbers, tuple(notes)
+
+
+def _unread_by_meter(
+    mpan: str, plan: Plan, usage: Sequence[Usage], by_meter: ByMeter, due_before: int
+) -> tuple[dict[str, int], int]:
+    """What each meter of a group, or an MSID's export, is missing; and all that they lack."""
+    lacking, unread = dict[str, int](), 0
+    for n, segment in enumerate(plan.segments):
+        if not segment.match:
+            continue
+        counts = {}
+        if segment.second_row:
+            counts["the export channel"] = usage[n][Column.RECEIVED]
+        elif segment.ties.members:
+            for meter in (mpan, *segment.ties.members):
+                own = by_meter.get(meter)
+                counts[f"MPAN {meter}"] = own[n][Column.RECEIVED] if own else 0
+        for name, count in counts.items():
+            due = count_before([span_of(segment)], due_before)
+            lacking[name] = lacking.get(name, 0) + max(due - count, 0)
+            unread += len(span_of(segment)) - count
+    return lacking, unread
+
+
+def _lacking_wh(plan: Plan, usage: Sequence[Usage], by_meter: ByMeter) -> list[int]:
+    """Each meter's own average, in the half hours that only the others have read."""
+    lacking_wh = [0] * (MAX_BANDS * len(usage))
+    for meter in by_meter.values():
+        for n, (segment, own, summed) in enumerate(zip(plan.segments, meter, usage, strict=True)):
+            for band in range(MAX_BANDS) if not segment.second_row else ():
+                if count := own[Column.BAND_HALF_HOURS + band]:
+                    unread = summed[Column.BAND_HALF_HOURS + band] - count
+                    lacking_wh[band * len(usage) + n] += (
+                        own[Column.BAND_WH + band] * unread // count
+                    )
+    return lacking_wh

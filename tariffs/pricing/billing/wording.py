@@ -1,0 +1,161 @@
+"""Lays an accrual out as a form: which lines and warnings it has, and where its figures go."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple, cast
+from uuid import uuid4
+
+import msgspec
+
+from models.accrual import Accrual, Demand, Energy, HalfHours, Line, Reactive, accrual_json
+from tariffs.pricing import warnings
+from tariffs.pricing.billing.figures import SLOTS, Figure, Part, Variant, line_figure
+from tariffs.pricing.billing.form import Form, Style
+from tariffs.pricing.plan import Plan
+from tariffs.pricing.rate_card import PLACES, Rate, RateCard
+from tariffs.pricing.share import place_of
+
+NOTHING_TO_GO_BY = "nothing to go by"
+_MARK = uuid4().hex
+"""No tariff's name or user's text can hold it, so none can be taken for a blank."""
+_BLANK = re.compile(rf"{_MARK}(-?\d+):(\w+);".encode())
+
+
+class _LineWords(NamedTuple):
+    number: int
+    charge: Any
+    tariff: str
+    schedule: str
+    unit: Any
+    rate_p: str
+    includes_p: bytes
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Wording:
+    """The text of a rate card. Sites that differ only in their capacity or day share one."""
+
+    lines: tuple[_LineWords, ...]
+    segments: int
+    has_losses: bool
+    billed_with: str | None
+    warnings: tuple[str, ...]
+    place: tuple[str, str, str]
+    is_common: bool
+
+
+_shared = lru_cache(maxsize=8192)(Wording)
+
+
+def wording_of(plan: Plan, card: RateCard, lines: Sequence[tuple[int, Rate]]) -> Wording:
+    words = tuple(
+        _LineWords(
+            n, r.charge, r.tariff, r.schedule, r.unit, str(r.rate_p), accrual_json(r.includes_p)
+        )
+        for n, r in lines
+    )
+    segments = len(plan.segments)
+    common = segments == 1 and not (plan.problem or plan.warnings or card.billed_with)
+    texts = card.has_losses, card.billed_with, tuple(card.warnings), place_of(plan)
+    return _shared(words, segments, *texts, common)
+
+
+@lru_cache(maxsize=8192)
+def form_of(wording: Wording, flags: tuple[bool, ...], notes: tuple[str, ...]) -> Form:
+    """`flags` are a `Variant`, then whether each line is shown, then whether each is counted."""
+    variant = Variant(*flags[: len(Variant._fields)])
+    shown = flags[len(variant) :]
+    counted = shown[SLOTS * wording.segments :]
+    accrual = _accrual(wording, variant, [each for each in wording.lines if shown[each.number]])
+    accrual.warnings += notes
+    parts = _BLANK.split(accrual_json(accrual).replace(b"%", b"%%"))
+    blanks = zip(parts[1::3], parts[2::3], strict=True)
+    money = Part.TOTAL, Part.ESTIMATE, Part.FORECAST
+    amounts: list[Any] = [
+        (each.tariff, each.charge, *(line_figure(p, each.number, wording.segments) for p in money))
+        for each in wording.lines
+        if counted[each.number]
+    ]
+    return Form(
+        parts[::3],
+        [(int(figure), cast(Style, style.decode())) for figure, style in blanks],
+        wording.place,
+        accrual.status,
+        amounts,
+        wording.is_common and not notes,
+    )
+
+
+def _basis(*, from_reads: bool, history_month: str | None) -> str:
+    if history_month:
+        return f"the site's band averages in {'this month and ' * from_reads}{history_month}"
+    return "the site's band averages this month" if from_reads else NOTHING_TO_GO_BY
+
+
+def _accrual(wording: Wording, has: Variant[bool], lines: list[_LineWords]) -> Accrual:
+    def money(figure: int, given: bool = True) -> Any:
+        return _blank(figure, "2") if given and not has.unpriced else None
+
+    history_month = _blank(Figure.HISTORY_MONTH, "month") if has.estimated_from_history else None
+    estimate_basis = _basis(from_reads=has.estimated_from_reads, history_month=history_month)
+    as_of = _blank(Figure.AS_OF, "day")
+    ai, ae, ri, re = (_blank(Figure.ENERGY + channel, "3") for channel in range(4))
+    counts = Figure.EXPECTED, Figure.RECEIVED, Figure.ESTIMATES, Figure.MISSING, Figure.HELD
+    about_reads = warnings.about_reads(
+        has,
+        reactive_estimates=_blank(Figure.RI_ESTIMATED, "whole"),
+        held=_blank(Figure.HELD, "whole"),
+        days_to_come=_blank(Figure.DAYS_TO_COME, "whole"),
+        as_of=as_of,
+    )
+    return Accrual(
+        mpan=_blank(Figure.MPAN, "mpan"),
+        month=_blank(Figure.MONTH, "month"),
+        as_of=as_of,
+        revision=_number(Figure.REVISION),
+        status="unpriced" if has.unpriced else "complete" if has.complete else "provisional",
+        total_gbp=money(Figure.TOTAL),
+        forecast_gbp=money(Figure.FORECAST),
+        lines=[_line(each, wording.segments) for each in lines],
+        max_demand=_demand(Figure.PEAK, has.peak_has_capacity) if has.has_peak else None,
+        tightest_demand=_demand(Figure.TIGHTEST, True) if has.has_tightest else None,
+        energy=Energy(ai, ae, _blank(Figure.LOSS_ADJUSTED, "3") if wording.has_losses else None),
+        reactive=Reactive(ri, re, _blank(Figure.CHARGEABLE, "3"), _number(Figure.RI_ESTIMATED)),
+        half_hours=HalfHours(*map(_number, counts)),
+        billed_with=wording.billed_with,
+        warnings=[*wording.warnings, *about_reads],
+        estimated_gbp=money(Figure.ESTIMATED),
+        estimate_basis=estimate_basis if has.is_estimated else None,
+        forecast_low_gbp=money(Figure.FORECAST_LOW, has.has_range),
+        forecast_high_gbp=money(Figure.FORECAST_HIGH, has.has_range),
+    )
+
+
+def _line(words: _LineWords, segments: int) -> Line:
+    style = cast(Style, str(PLACES[words.unit] or "whole"))
+    return Line(
+        words.charge,
+        words.tariff,
+        words.schedule,
+        _blank(line_figure(Part.QUANTITY, words.number, segments), style),
+        words.unit,
+        cast(Any, words.rate_p),
+        _blank(line_figure(Part.TOTAL, words.number, segments), "2"),
+        cast(Any, msgspec.Raw(words.includes_p)),
+    )
+
+
+def _demand(figure: int, has_capacity: bool) -> Demand:
+    capacity_kva = _blank(figure + 2, "3") if has_capacity else None
+    return Demand(_blank(figure, "3"), _blank(figure + 1, "instant"), capacity_kva)
+
+
+def _blank(figure: int, style: Style) -> Any:
+    """Stands for a value that JSON has as a string, or for part of one."""
+    return f"{_MARK}{figure}:{style};"
+
+
+def _number(figure: int) -> Any:
+    return msgspec.Raw(_blank(figure, "whole"))

@@ -34,7 +34,9 @@ def numbered(items: Sequence[T]) -> tuple[list[T], Ints]:
 
 def grouped(group: Ints) -> Iterator[tuple[int, Ints]]:
     """Each number that occurs, and where."""
-    order = np.argsort(group, kind="stable")
+    # numpy sorts two-byte integers in linear time.
+    small = len(group) and group.min() >= 0 and group.max() < 2**16
+    order = np.argsort(group.astype(np.uint16) if small else group, kind="stable")
     for places in np.split(order, run_starts(group[order])[1:]) if len(group) else ():
         yield int(group[places[0]]), places
 

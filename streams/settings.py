@@ -14,6 +14,8 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from models.customer import check_address, origin_of
 from models.errors import InputError
 
+DEFAULT_CACHE_MB = 96
+
 
 def _user_data() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "duos"
@@ -74,6 +76,7 @@ class Settings(BaseSettings):
 
     # Worker
     data_dir: Path = Path("duos-data")
+    cache_mb: int = Field(default=DEFAULT_CACHE_MB, ge=1)
     standby_replicas: int = Field(default=0, ge=0)
     rollback_minutes: float = Field(default=15, ge=0)
     stall_timeout_s: float = Field(default=120, ge=2)

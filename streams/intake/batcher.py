@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from models.columns import grouped
 from models.errors import InputError, explain
 from models.messages import BY, CHANGE, IF_MATCH
 from models.read_message import MAX_MESSAGE_BYTES
@@ -104,8 +105,7 @@ class Batcher:
         offsets: Ints = np.array([message.offset for message in messages], "<i8")[tags]
         row_times = times[tags]
         targets = partitions_of(rows["mpan"], self._layout.partitions)
-        for target in np.unique(targets).tolist():
-            mine = np.flatnonzero(targets == target)
+        for target, mine in grouped(targets):
             first_ms, latest_ms = int(row_times[mine[0]]), int(row_times[mine].max())
             part = Part(
                 source, first_ms, latest_ms, offsets[mine].tobytes(), rows.take(mine).tobytes()
@@ -198,12 +198,12 @@ def _registration(payload: bytes, timestamp_ms: int) -> Registration:
 
 
 def _runs(messages: list[Any], part_bytes: int) -> Iterator[tuple[list[Any], int]]:
-    start = size = 0
-    for n, message in enumerate(messages, 1):
-        size += message.serialized_value_size + 1
-        if size >= part_bytes or n == len(messages):
-            yield messages[start:n], size
-            start, size = n, 0
+    ends = np.cumsum([message.serialized_value_size + 1 for message in messages])
+    start = before = 0
+    while start < len(messages):
+        stop = min(int(ends.searchsorted(before + part_bytes)) + 1, len(messages))
+        yield messages[start:stop], int(ends[stop - 1]) - before
+        start, before = stop, int(ends[stop - 1])
 
 
 def _bundles(parts: list[Part]) -> Iterator[list[Part]]:

@@ -5,17 +5,23 @@ Ordinary messages are checked together, as arrays. Any that leaves the least dou
 """
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
-from typing import Annotated, Literal
+from itertools import chain
+from math import inf
+from operator import attrgetter
+from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
 
+from models.columns import numbered
 from models.mpan import WEIGHTS
 from models.read_decoder import ReadDecoder, rows_of_runs
 from models.read_message import MAX_MESSAGE_BYTES, MAX_RUN
-from models.reads import Reads, rank_of
+from models.reads import CHANNEL_FIELDS, Channel, Reads, rank_of
 from models.settlement import FIRST_YEAR, Ints, half_hour_of
 from tariffs.pricing.account import joined
 
@@ -36,6 +42,9 @@ class _Ordinary(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 
 
 _decode = msgspec.json.Decoder(_Ordinary).decode
+_channels = attrgetter(*CHANNEL_FIELDS)
+_UNREAD = _Ordinary("0" * 13, "")
+_ABSENT, _DOUBTFUL = -1, -2
 
 
 def decode_reads(
@@ -43,7 +52,9 @@ def decode_reads(
 ) -> tuple[Reads, Ints, dict[int, Exception]]:
     """The rows in order, the index of each one's message, and the refused messages' errors."""
     rows, tags = _ordinary_rows(payloads, ranks, horizon)
-    doubtful = np.flatnonzero(np.bincount(tags, minlength=len(payloads)) == 0).tolist()
+    taken = np.zeros(len(payloads), bool)
+    taken[tags] = True
+    doubtful = np.flatnonzero(~taken).tolist()
     errors: dict[int, Exception] = {}
     if not doubtful:
         return rows, tags, errors
@@ -60,41 +71,57 @@ def decode_reads(
 
 
 def _ordinary_rows(payloads: list[bytes], ranks: Ints, horizon: datetime) -> tuple[Reads, Ints]:
-    mpans = ["0" * 13] * len(payloads)
-    runs: list[int] = []
-    values: list[float] = []
-    for n, (payload, rank) in enumerate(zip(payloads, ranks.tolist(), strict=True)):
-        try:
-            m = _decode(payload)
-            first = _half_hour(m.start)
-            if m.recorded_at is not None:
-                rank = _rank(m.recorded_at)
-        except (ValueError, OverflowError, RecursionError):
-            continue
-        if len(payload) > MAX_MESSAGE_BYTES:
-            continue
-        mpans[n] = m.mpan
-        rank -= m.quality != "actual"
-        channels = m.active_import_kwh, m.active_export_kwh
-        for channel, kwh in enumerate(
-            (*channels, m.reactive_import_kvarh, m.reactive_export_kvarh)
-        ):
-            if type(kwh) is float:
-                runs += (0, first, channel, rank, n, 1)
-                values.append(kwh)
-            elif type(kwh) is list:
-                runs += (0, first, channel, rank, n, len(kwh))
-                values += kwh
+    messages = _decode_all(payloads)
+    first = _by_text(_half_hour, [m.start for m in messages])
+    recorded = _by_text(_rank, [m.recorded_at for m in messages])
+    ranks = np.where(recorded == _ABSENT, ranks, recorded)
+    ranks -= np.fromiter([m.quality != "actual" for m in messages], bool, len(messages))
+    numbers, valid = _checked([m.mpan for m in messages])
+    valid &= (first != _DOUBTFUL) & (recorded != _DOUBTFUL) & (ranks <= rank_of(horizon))
 
-    kwhs = np.array(values, np.float64)
+    kwhs, lengths = _values(list(chain.from_iterable(map(_channels, messages))))
+    tag, channel = np.divmod(given := np.flatnonzero(lengths), len(Channel))
+    runs = np.stack([numbers[tag], first[tag], channel, ranks[tag], tag, lengths[given]], axis=1)
     energies = np.rint(kwhs.clip(0, 1e9) * 1000).astype(np.int64)
-    rows, tags = rows_of_runs(np.array(runs, np.int64), energies)
-    numbers, valid = _checked(mpans)
-    rows["mpan"] = numbers[tags]
+    rows, tags = rows_of_runs(runs, energies)
     # A float that is exactly some count of Wh needs no rounding, so its text would say no more.
-    doubt = (energies / 1000 != kwhs) | (rows["half_hour"] > half_hour_of(horizon))
-    valid[tags[doubt | (rows["rank"] > rank_of(horizon))]] = False
+    valid[tags[(energies / 1000 != kwhs) | (rows["half_hour"] > half_hour_of(horizon))]] = False
     return (rows, tags) if valid.all() else (rows.compress(valid[tags]), tags[valid[tags]])
+
+
+def _decode_all(payloads: list[bytes]) -> list[_Ordinary]:
+    def decode(payload: bytes) -> _Ordinary:
+        try:
+            return _decode(payload) if len(payload) <= MAX_MESSAGE_BYTES else _UNREAD
+        except (ValueError, OverflowError, RecursionError):
+            return _UNREAD
+
+    if max(map(len, payloads), default=0) <= MAX_MESSAGE_BYTES:
+        with suppress(ValueError, OverflowError, RecursionError):
+            return list(map(_decode, payloads))
+    return list(map(decode, payloads))
+
+
+def _by_text(parse: Callable[[str], int], texts: list[str | None]) -> Ints:
+    def number(text: str | None) -> int:
+        try:
+            return _ABSENT if text is None else parse(text)
+        except (ValueError, OverflowError):
+            return _DOUBTFUL
+
+    distinct, which = numbered(texts)
+    numbers: Ints = np.array(list(map(number, distinct)), np.int64)[which]
+    return numbers
+
+
+def _values(fields: list[Any]) -> tuple[np.typing.NDArray[np.float64], Ints]:
+    """All the numbers in order, and how many each field has."""
+    if list not in map(type, fields):
+        kwhs = np.array([-inf if each is None else each for each in fields], np.float64)
+        return kwhs[given := kwhs > -inf], given.astype(np.int64)
+    runs = [each if type(each) is list else () if each is None else (each,) for each in fields]
+    lengths = np.fromiter(map(len, runs), np.int64, len(runs))
+    return np.fromiter(chain.from_iterable(runs), np.float64, lengths.sum()), lengths
 
 
 def _checked(mpans: list[str]) -> tuple[Ints, np.typing.NDArray[np.bool_]]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaProducer
 
-Record = tuple[bytes | None, bytes | None]
+from streams.kafka.internals import Record, fill
 
 
 async def send_all(
@@ -15,12 +15,11 @@ async def send_all(
 
     Each batch waits for the one before, so that none can land after an earlier one has failed.
     """
-    batch = producer.create_batch()
-    for key, value in records:
-        if batch.append(key=key, value=value, timestamp=now_ms) is None:
-            await _send(producer, batch, topic, partition)
-            batch = producer.create_batch()
-            batch.append(key=key, value=value, timestamp=now_ms)
+    batch, remaining = producer.create_batch(), iter(records)
+    while left_over := fill(batch, remaining, now_ms):
+        await _send(producer, batch, topic, partition)
+        batch = producer.create_batch()
+        fill(batch, iter([left_over]), now_ms)
     return await _send(producer, batch, topic, partition)
 
 

@@ -17,7 +17,8 @@ from streams.ledger.batches import Copy
 from streams.ledger.reader import LedgerReader
 from streams.ledger.records import Meter, MonthRecord, Waiting
 from streams.ledger.stored.days import day_record, day_records, parse_days
-from streams.ledger.stored.months import Ordinary, form_key, is_row, pack_month, parse_month
+from streams.ledger.stored.months import Ordinary, form_key, pack_month, parse_month
+from streams.ledger.stored.row import ROW_BEGINS
 from streams.ledger.totals.writer import TotalsWriter
 from streams.runtime.state import Draft, pack
 from tariffs.pricing.billing.form import Form
@@ -141,7 +142,8 @@ class Commit:
         """A row has copies of what its meter said, so it cannot outlast a change to that."""
         for mpan in sorted(self._changed_meters):
             stored = self.draft.get(records.month_key(mpan, self.month))
-            if stored and is_row(stored) and (record := self.reader.month(mpan, self.month)):
+            is_row = stored and stored.startswith(ROW_BEGINS)
+            if is_row and (record := self.reader.month(mpan, self.month)):
                 self.save_record(mpan, self.month, record)
         self._changed_meters.clear()
 

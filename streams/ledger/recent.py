@@ -4,12 +4,10 @@ A live read waits in its month's record with the last few, so that it costs one 
 """
 
 from collections.abc import Iterable
-from datetime import date
 
 import numpy as np
 
 from models.columns import run_lengths, run_starts
-from models.mpan import mpan_text
 from models.reads import Reads
 from models.settlement import Ints, locate
 from streams.ledger import records
@@ -38,8 +36,7 @@ def add_to_days(commit: Commit, rows: Reads, last_rows: Ints | None = None) -> N
     ordinals, periods = locate(rows["half_hour"])
     starts = run_starts(rows["mpan"], ordinals)
     mpans = rows["mpan"][starts]
-    days = map(date.fromordinal, ordinals[starts].tolist())
-    keys = list(map(records.day_key, map(mpan_text, mpans.tolist()), days))
+    keys = records.day_keys(mpans.tolist(), ordinals[starts].tolist())
     begun = periods[starts] > 0
     if last_rows is not None:
         begun &= rows["half_hour"][starts] - periods[starts] <= last_rows[starts]

@@ -30,7 +30,7 @@ ERASED = b"#erased"
 _TERMS = TypeAdapter(tuple[Term, ...])
 _terms = lru_cache(maxsize=16384)(_TERMS.validate_json)
 _thresholds = lru_cache(maxsize=1024)(Thresholds.model_validate_json)
-_month_text = lru_cache(maxsize=2048)(str)
+month_text = lru_cache(maxsize=2048)(str)
 
 
 def meter_key(mpan: str) -> bytes:
@@ -38,7 +38,7 @@ def meter_key(mpan: str) -> bytes:
 
 
 def month_key(mpan: str, month: Month) -> bytes:
-    return f"m/{mpan}/{_month_text(month)}".encode()
+    return f"m/{mpan}/{month_text(month)}".encode()
 
 
 def month_keys(mpans: list[int], month: Month) -> list[bytes]:
@@ -48,6 +48,10 @@ def month_keys(mpans: list[int], month: Month) -> list[bytes]:
 def day_key(mpan: str, day: date, source: str = "") -> bytes:
     """With `source`, the copy of that linked MPAN's day."""
     return f"d/{mpan}/{day.toordinal()}{source and '/'}{source}".encode()
+
+
+def day_keys(mpans: list[int], ordinals: list[int]) -> list[bytes]:
+    return list(map(b"d/%04d/%d".__mod__, zip(mpans, ordinals, strict=True)))
 
 
 def alerts_key(mpan: str, month: Month) -> bytes:
@@ -72,14 +76,25 @@ class Profile(msgspec.Struct, array_like=True, gc=False):
     name: str | None
     customer: str | None
     budget_gbp: Decimal | None
-    terms_json: bytes
+    energised_json: bytes
+    """The terms that format 1 can read. It charges nothing for days that have none."""
     thresholds_json: bytes
+    all_terms_json: bytes = b""
+    """Only if some are de-energised."""
 
     @classmethod
     def of(cls, site: Site) -> "Profile":
-        terms = _TERMS.dump_json(site.terms, exclude_defaults=True)
+        energised, terms = (
+            _TERMS.dump_json(some, exclude_defaults=True)
+            for some in (tuple(term for term in site.terms if term.energised), site.terms)
+        )
         thresholds = msgspec.json.encode(site.thresholds.given())
-        return cls(site.name, site.customer, site.budget_gbp, terms, thresholds)
+        rest = terms if terms != energised else b""
+        return cls(site.name, site.customer, site.budget_gbp, energised, thresholds, rest)
+
+    @property
+    def terms_json(self) -> bytes:
+        return self.all_terms_json or self.energised_json
 
     @property
     def terms(self) -> tuple[Term, ...]:

@@ -4,6 +4,7 @@ import asyncio
 import time
 import uuid
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 import msgspec
@@ -103,7 +104,7 @@ class Changelog:
         found = _checkpoint(writes[CHECKPOINT]) if CHECKPOINT in writes else None
         if found and lineage not in (None, found.lineage):
             raise StoreDamaged(_FOREIGN)
-        self._store.apply([*writes.items(), _position(records[-1].offset)])
+        self._store.apply(chain(writes.items(), [_position(records[-1].offset)]))
         return found
 
     async def _remaining(self, consumer: Any) -> int:
@@ -120,7 +121,7 @@ class Changelog:
             offset = await self._send(draft)
             if self._layout.transactions:
                 await self._producer.commit_transaction()
-        self._store.apply([*draft.writes.items(), _position(offset)])
+        self._store.apply(chain(draft.writes.items(), [_position(offset)]))
         self.format = draft.format
 
     async def close(self) -> None:

@@ -67,6 +67,7 @@ class ConsumerGroup:
 
     def __init__(self, settings: Settings) -> None:
         self._timeout_s = settings.session_timeout_s
+        self._cache_mb = settings.cache_mb
         self._listeners: list[OnAssignment] = []
         self._warm: list[Callable[[], set[int]]] = []
         self._generation = -2
@@ -113,7 +114,7 @@ class ConsumerGroup:
 
         def open_partition(partition: int) -> RocksStore:
             store: Store = table.data
-            return RocksStore(store.partition_path(partition))
+            return RocksStore(store.partition_path(partition), self._cache_mb)
 
         return open_partition
 

@@ -16,8 +16,8 @@ from aiokafka.errors import (
 )
 
 from streams.kafka.clients import connected, new_consumer, new_producer
-from streams.kafka.internals import abandon
-from streams.kafka.sending import Record, send_all
+from streams.kafka.internals import Record, abandon
+from streams.kafka.sending import send_all
 from streams.monitoring import metrics
 from streams.runtime.expiry import Expiry
 from streams.settings import Settings

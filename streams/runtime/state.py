@@ -28,7 +28,7 @@ class UnknownFormat(DuosError):
 
 
 def pack(value: object, version: int = FIRST_FORMAT) -> bytes:
-    return b"%c%b" % (version, _encode(value))
+    return bytes((version,)) + _encode(value)
 
 
 def body(record: bytes) -> memoryview:

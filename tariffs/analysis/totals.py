@@ -1,7 +1,7 @@
 """Adds sites' months up, by any of customer, place, tariff and charge."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from operator import add
 from typing import Any
 
@@ -20,6 +20,7 @@ ALL = ""
 WIDTH = 9
 _STATUS = {"complete": 3, "provisional": 4, "unpriced": 5}
 _ONCE = 3
+_NOTHING = (0,) * WIDTH
 
 
 def _cell() -> Cell:
@@ -41,6 +42,7 @@ class Tally:
             row = self._rows[*place, tariff]
             for n, pence in enumerate(amount[2:]):
                 row[charge][n] += sign * pence
+                row[ALL][n] += sign * pence
             for name in (charge, ALL):
                 row[name][status] += sign * sites * ((tariff, name) not in counted)
                 row[name][status + _ONCE] += sign * sites * (name not in charges)
@@ -55,23 +57,23 @@ class Tally:
             return
         for was, now in zip(old.amounts, new.amounts, strict=True):
             if was != now:
-                cell = self._rows[new[0], new[1], new[2], now[0]][now[1]]
-                cell[0] += now[2] - was[2]
-                cell[1] += now[3] - was[3]
-                cell[2] += now[4] - was[4]
+                row = self._rows[new[0], new[1], new[2], now[0]]
+                for cell in (row[now[1]], row[ALL]):
+                    cell[0] += now[2] - was[2]
+                    cell[1] += now[3] - was[3]
+                    cell[2] += now[4] - was[4]
 
-    def rows(self) -> Iterator[tuple[Key, Row]]:
-        for key, row in self._rows.items():
-            amounts = [sum(cell[n] for name, cell in row.items() if name != ALL) for n in range(3)]
-            yield key, {**row, ALL: amounts + row.get(ALL, _cell())[3:]}
+    def rows(self) -> Iterable[tuple[Key, Row]]:
+        return self._rows.items()
 
 
 def add_row(total: Row, row: Row) -> None:
     """Cells that come to nothing are dropped."""
     for charge, cell in row.items():
-        total[charge] = list(map(add, total.get(charge) or _cell(), cell))
-        if not any(total[charge]):
-            del total[charge]
+        if any(summed := list(map(add, total.get(charge, _NOTHING), cell))):
+            total[charge] = summed
+        else:
+            total.pop(charge, None)
 
 
 def once(row: Row) -> list[int]:

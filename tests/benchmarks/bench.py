@@ -64,6 +64,11 @@ def report(name, result):
     print(f"  {name:52} {result}", flush=True)
 
 
+def compare(how, costs):
+    for name, cost in costs.items():
+        report(f"{how}: {name}", f"{cost}; ours is {costs[OURS].rate / cost.rate:.2f} times")
+
+
 def cpu_s(worker):
     return sum(psutil.Process(worker.process.pid).cpu_times()[:2])
 

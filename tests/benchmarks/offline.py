@@ -10,33 +10,37 @@ from decimal import Decimal
 
 from models.reads import CHANNEL_FIELDS
 from streams.settings import Settings
-from tests.benchmarks.bench import Cost, report
+from tests.benchmarks.bench import Cost, compare, report, versions
 from tests.support import cases
 from tests.support.pricing import mpan
+from tests.support.shared import ROOT
 from tests.support.workers import duos
 
 START = datetime(2021, 11, 1, tzinfo=UTC)
 METERS, HALF_HOURS = 695, 1440
 
 
-def run_price(_, directory, __):
+def run_price(_, directory, options):
     print(f"duos price: {METERS} MPANs for a month, interleaved", flush=True)
-    settings, sites = Settings(tariff_dir=directory), directory / "sites.csv"
+    settings, sites = Settings(tariff_dir=directory / "no-tariffs"), directory / "sites.csv"
     mpans = [mpan(n, 17) for n in range(METERS)]
     sites.write_text("mpan,llfc,mic_kva\n" + "".join(f"{each},500,100\n" for each in mpans))
+    codes = versions(directory, options)
     for channels in (1, 4):
         reads = directory / "reads.csv"
         import_wh = _write_reads(reads, mpans, channels)
-        costs = []
-        for _ in range(3):
-            cost, output = _timed(settings, "--sites", sites, reads)
-            costs.append(Cost(METERS * HALF_HOURS, *cost))
-        assert sum(Decimal(each["energy"]["import_kwh"]) for each in output) * 1000 == import_wh
-        report(f"{channels} channel(s), median of 3", sorted(costs, key=lambda c: c.rate)[1])
+        costs = {name: [] for name in codes}
+        for name in list(codes) * 5:
+            cost, output = _timed(settings, codes[name], "--sites", sites, reads)
+            costs[name].append(Cost(METERS * HALF_HOURS, *cost))
+            assert sum(Decimal(each["energy"]["import_kwh"]) for each in output) * 1000 == import_wh
+        medians = {name: sorted(each, key=lambda c: c.rate)[2] for name, each in costs.items()}
+        compare(f"{channels} channel(s), median of 5", medians)
     case = cases.case_dir("shepd-2021-lv-breach")
     files = "--sites", case / "sites.csv", case / "reads.csv"
     report(
-        "one site", f"{statistics.median(_timed(settings, *files)[0][1] for _ in range(5)):.2f} s"
+        "one site",
+        f"{statistics.median(_timed(settings, ROOT, *files)[0][1] for _ in range(5)):.2f} s",
     )
 
 
@@ -53,10 +57,10 @@ def _write_reads(path, mpans, channels):
     return import_wh
 
 
-def _timed(settings, *arguments):
+def _timed(settings, code, *arguments):
     def children_cpu_s():
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
     cpu, began = children_cpu_s(), time.monotonic()
-    priced = duos(settings, "price", *arguments, "--format", "json", check=True)
+    priced = duos(settings, "price", *arguments, "--format", "json", check=True, cwd=code)
     return (children_cpu_s() - cpu, time.monotonic() - began), json.loads(priced.stdout)

@@ -4,11 +4,14 @@ import json
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import psutil
 
-from tests.benchmarks.bench import OURS, PRODUCER, Bench, Cost, report, summed, versions
+from tests.benchmarks.bench import OURS, PRODUCER, Bench, Cost, compare, summed, versions
+from tests.benchmarks.load import Load
 from tests.support.shared import ROOT
 from tests.support.topics import produce
 
@@ -24,34 +27,42 @@ LIVE_ROUNDS = 8
 def run(kafka, directory, options):
     for title, length, rounds in (("Single half hours", 1, 24), ("Meter-days", 48, 3)):
         print(f"{title}: {rounds} from each of {options.meters:,} MPANs, interleaved", flush=True)
-        backlog, live = {}, {}
-        for name, code in versions(directory, options).items():
-            with Bench(kafka, directory / title, options.meters, days=3, code=code) as bench:
-                backlog[name] = bench.backlog(length, rounds)
-                if name == OURS:
-                    for each in sorted(CONTENDERS.keys() & options.against):
-                        cost = _contend(bench, each, options.meters * rounds, length)
-                        backlog[CONTENDERS[each][0]] = cost
-                if length == 1:
-                    live[name] = bench.live(LIVE_ROUNDS)
+        with ExitStack() as stack:
+            benches = {
+                name: stack.enter_context(
+                    Bench(kafka, directory / f"{title} {name}", options.meters, days=3, code=code)
+                )
+                for name, code in versions(directory, options).items()
+            }
+            backlog = {name: bench.backlog(length, rounds) for name, bench in benches.items()}
+            for name in sorted(CONTENDERS.keys() & options.against):
+                cost = _contend(benches[OURS], name, options.meters * rounds, length)
+                backlog[CONTENDERS[name][0]] = cost
+            compare("from a backlog", backlog)
+            if length == 1:
+                timers = {name: partial(bench.live, 1) for name, bench in benches.items()}
+                if "quix" in options.against:
+                    timers["Quix Streams, exactly once"] = stack.enter_context(
+                        _quix_live(benches[OURS])
+                    )
+                live = _in_turn(timers)
+                if textbook := backlog.get(CONTENDERS["textbook"][0]):
+                    live["textbook Faust agent, as above"] = textbook
+                compare("at a live pace", live)
+            for bench in benches.values():
                 bench.check()
-                if name == OURS and length == 1 and "quix" in options.against:
-                    live["Quix Streams, exactly once"] = _quix_live(bench)
-        _compare("from a backlog", backlog)
-        if live and (textbook := backlog.get(CONTENDERS["textbook"][0])):
-            live["textbook Faust agent, as above"] = textbook
-        _compare("at a live pace", live)
 
 
-def _compare(how, costs):
-    for name, cost in costs.items():
-        report(f"{how}: {name}", f"{cost}; ours is {costs[OURS].rate / cost.rate:.2f} times")
+def _in_turn(timers):
+    """Each has a round in turn, so that the machine's drift is the same for all."""
+    rounds = [{name: timer() for name, timer in timers.items()} for _ in range(LIVE_ROUNDS)]
+    return {name: summed(each[name] for each in rounds) for name in timers}
 
 
 def _command(bench, python, name, topic, *counts):
     script = Path(__file__).with_name("contenders.py")
     arguments = name, bench.settings.brokers, bench.settings.topic(topic), bench.directory / name
-    return list(map(str, [python, script, *arguments, *counts]))
+    return list(map(str, [python, "-W", "ignore", script, *arguments, *counts]))
 
 
 def _contend(bench, name, messages, length):
@@ -61,22 +72,24 @@ def _contend(bench, name, messages, length):
     return Cost(**json.loads(ran.stdout))
 
 
+@contextmanager
 def _quix_live(bench):
-    """It is timed as `Bench.live` times a worker, after a first round that opens its stores."""
-    bench.worker.stop()
+    """Gives a function that times a round as `Bench.live` does. A first one opens its stores."""
     command = _command(bench, CONTENDERS["quix"][1], "quix_live", "quix-reads", 0, 1)
-    costs, meters = [], len(bench.load.mpans)
+    load = Load(len(bench.load.mpans), bench.settings.tariff_dir)
+
+    def one_round():
+        cpu_s, began = sum(quix.cpu_times()[:2]), time.monotonic()
+        produce(bench.settings, "quix-reads", load.messages(1), **PRODUCER)
+        next(count for count in map(int, quix.stdout) if count >= load.reads)
+        wall_s = time.monotonic() - began
+        time.sleep(1)
+        return Cost(len(load.mpans), sum(quix.cpu_times()[:2]) - cpu_s, wall_s)
+
     with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as quix:
         try:
-            committed = map(int, quix.stdout)
-            next(committed)
-            for n in range(1, LIVE_ROUNDS + 2):
-                cpu_s, began = sum(quix.cpu_times()[:2]), time.monotonic()
-                produce(bench.settings, "quix-reads", bench.load.messages(1), **PRODUCER)
-                next(count for count in committed if count >= n * meters)
-                wall_s = time.monotonic() - began
-                time.sleep(1)
-                costs.append(Cost(meters, sum(quix.cpu_times()[:2]) - cpu_s, wall_s))
+            quix.stdout.readline()
+            one_round()
+            yield one_round
         finally:
             quix.kill()
-    return summed(costs[1:])

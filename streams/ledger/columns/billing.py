@@ -1,11 +1,10 @@
 """Bills a table of months, and publishes those that nothing else follows from."""
 
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
 
-from models.columns import Mask, numbered, run_lengths, run_starts
+from models.columns import Mask, run_lengths, run_starts
 from models.mpan import mpan_text
 from models.settlement import Ints
 from models.totals import MovementCause
@@ -55,11 +54,13 @@ def bill_table(commit: Commit, table: MonthTable, calm: Mask, moved: Mask, newes
     return Billed(table, bills, np.flatnonzero(done), news, accruals, *old)
 
 
-def publish(commit: Commit, billed: Billed, cause: MovementCause) -> None:
+def publish(
+    commit: Commit, billed: Billed, cause: MovementCause, recent: list[bytes] | None = None
+) -> None:
     table = billed.table
     for form in billed.bills.forms:
         commit.save_form(form)
-    table.save(commit, billed.done)
+    table.save(commit, billed.done, recent)
     keys = [table.keys[n][2:] for n in billed.changed.tolist()]
     if keys:
         commit.draft.outputs["accruals"] += zip(keys, billed.accruals, strict=True)
@@ -68,10 +69,10 @@ def publish(commit: Commit, billed: Billed, cause: MovementCause) -> None:
     attention, month, done = table.progress.attention, commit.month, billed.done
     for n in done[attention[done] != billed.old_attention[done]].tolist():
         bits = int(billed.old_attention[n]), int(attention[n])
-        commit.totals.relist(mpan_text(table.mpans[n]), month, table.stored[n].customer, *bits)
+        commit.totals.relist(mpan_text(table.mpans[n]), month, table.customer(n), *bits)
     for n in billed.changed.tolist() if commit.totals.latest_booking(month) else ():
         before, now = (
-            (int(figures[Figure.ESTIMATED, n]), table.stored[n].customer)
+            (int(figures[Figure.ESTIMATED, n]), table.customer(n))
             for figures in (billed.old_figures, table.row.figures)
         )
         commit.totals.note_movement(mpan_text(table.mpans[n]), month, before, now, cause)
@@ -80,8 +81,7 @@ def publish(commit: Commit, billed: Billed, cause: MovementCause) -> None:
 def _count_in_totals(commit: Commit, billed: Billed) -> None:
     """A customer's months that were on one form, and are on one now, are counted together."""
     table, bills = billed.table, billed.bills
-    names, customer = numbered(list(map(attrgetter("customer"), table.stored)))
-    kinds = customer, billed.old_forms, bills.form_of_month
+    kinds = table.envelope.customer, billed.old_forms, bills.form_of_month
     order = billed.changed[np.lexsort([kind[billed.changed] for kind in kinds])]
     starts = run_starts(*(kind[order] for kind in kinds))
     old_sums, new_sums = (
@@ -89,7 +89,10 @@ def _count_in_totals(commit: Commit, billed: Billed) -> None:
         for figures in (billed.old_figures, bills.figures)
     )
     sites = run_lengths(starts, len(order)).tolist()
-    groups = zip(*(kind[order[starts]].tolist() for kind in kinds), strict=True)
-    for (name, old, new), was, now, count in zip(groups, old_sums, new_sums, sites, strict=True):
-        before = stored_form(commit.draft, old).share(was, names[name])
-        commit.totals.swap(commit.month, before, bills.forms[new].share(now, names[name]), count)
+    firsts = order[starts]
+    groups = zip(
+        *(each.tolist() for each in (firsts, kinds[1][firsts], kinds[2][firsts])), strict=True
+    )
+    for (n, old, new), was, now, count in zip(groups, old_sums, new_sums, sites, strict=True):
+        before = stored_form(commit.draft, old).share(was, customer := table.customer(n))
+        commit.totals.swap(commit.month, before, bills.forms[new].share(now, customer), count)

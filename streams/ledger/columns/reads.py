@@ -47,7 +47,14 @@ def add_reads(commit: Commit, reads: Reads) -> Reads:
     """Returns the reads of the meters that it has left alone, still in order of arrival."""
     if commit.draft.format == FIRST_FORMAT:
         return reads
-    rows = latest(reads)
+    left = _add_sorted(commit, latest(reads))
+    if not len(left):
+        return reads[:0]
+    return reads.compress(left.take(left.searchsorted(reads["mpan"]), mode="clip") == reads["mpan"])
+
+
+def _add_sorted(commit: Commit, rows: Reads) -> Ints:
+    """Returns the MPANs that it has left alone."""
     starts, half_hour = run_starts(rows["mpan"]), rows["half_hour"]
     mpans, counts = rows["mpan"][starts], run_lengths(starts, len(rows))
     new = _New(rows, counts, half_hour[starts], half_hour[starts + counts - 1])
@@ -56,22 +63,18 @@ def add_reads(commit: Commit, reads: Reads) -> Reads:
     places = mpans.searchsorted(table.mpans)
     follows = new.first[places] > np.maximum(table.progress.last_row, table.setting.open_after)
     if not len(table := table.only(follows)):
-        return reads
+        return mpans
     wanted = np.zeros(len(mpans), bool)
     wanted[places[follows]] = True
     new, last_rows, billed = new.only(wanted), table.progress.last_row.copy(), None
     with contained("adding reads in columns failed; trying each month alone"):
         billed, arrived, moved = _add(commit, table, new)
     if not billed:
-        return reads
-    _keep_rows(commit, billed, new, last_rows)
-    publish(commit, billed, "late_reads")
+        return mpans
+    publish(commit, billed, "late_reads", _keep_rows(commit, billed, new, last_rows))
     for outcome, some in (("priced", moved), ("unchanged", ~moved)):
         commit.draft.tally["reads", outcome] += int((arrived * some)[billed.done].sum())
-    if len(billed.done) == len(mpans):
-        return reads[:0]
-    left = np.delete(mpans, places[follows][billed.done])
-    return reads.compress(left.take(left.searchsorted(reads["mpan"]), mode="clip") == reads["mpan"])
+    return np.delete(mpans, places[follows][billed.done])
 
 
 @lru_cache(maxsize=4)
@@ -145,26 +148,17 @@ def _move_on(commit: Commit, table: MonthTable, new: _New, was_newest: Ints) -> 
     return calm
 
 
-def _keep_rows(commit: Commit, billed: Billed, new: _New, last_rows: Ints) -> None:
+def _keep_rows(commit: Commit, billed: Billed, new: _New, last_rows: Ints) -> list[bytes]:
+    """Files the rows that are due. Returns those that each finished month is to keep."""
     table, done = billed.table, np.zeros(len(billed.table), bool)
     done[billed.done] = True
     before = np.where(last_rows < 0, new.first - 1, last_rows) + table.mpans
     due = done & (before // RECENT_HALF_HOURS < (new.last + table.mpans) // RECENT_HALF_HOURS)
-
-    kept = new.only(done & ~due)
-    texts = cut(plain_rows(kept.rows), kept.counts * CELL.itemsize)
-    for n, text in zip(np.flatnonzero(done & ~due).tolist(), texts, strict=True):
-        table.stored[n].recent += text
-    if not due.any():
-        return
-    months, filed = [table.stored[n] for n in np.flatnonzero(due).tolist()], new.only(due)
-    rows, counts = parse_plain_rows([month.recent for month in months])
-    for month in months:
-        month.recent = b""
-    if len(rows):
+    if due.any():
+        filed = new.only(due)
+        rows, counts = parse_plain_rows(table.take_recent(np.flatnonzero(due)))
         rows["mpan"] = table.mpans[due].repeat(counts)
-        rows = joined([rows, filed.rows])
-        rows = rows.take(rows["mpan"].argsort(kind="stable"))
-    else:
-        rows = filed.rows
-    add_to_days(commit, rows, last_rows[due].repeat(counts + filed.counts))
+        rows = joined([rows, filed.rows]) if len(rows) else filed.rows
+        rows = rows.take(rows["mpan"].argsort(kind="stable")) if counts.any() else rows
+        add_to_days(commit, rows, last_rows[due].repeat(counts + filed.counts))
+    return cut(plain_rows(new.only(done & ~due).rows), (new.counts * ~due)[done] * CELL.itemsize)

@@ -1,9 +1,7 @@
 """The current month's rows, as a table with a column for each meter."""
 
 from dataclasses import dataclass
-from operator import attrgetter
 
-import msgspec
 import numpy as np
 
 from models.columns import Mask
@@ -11,27 +9,33 @@ from models.mpan import mpan_text
 from models.settlement import Ints
 from streams.ledger import records
 from streams.ledger.commit import Commit
-from streams.ledger.stored.months import StoredMonth, parse_stored
-from streams.ledger.stored.row import Progress, Setting, pack_table, parse_table, parts_of
-from streams.runtime.state import LATEST_FORMAT
+from streams.ledger.stored.months import customer_in
+from streams.ledger.stored.row import (
+    ROW_BEGINS,
+    ROW_BYTES,
+    Envelope,
+    Progress,
+    Setting,
+    pack_table,
+    parse_table,
+    parts_of,
+)
 from tariffs.pricing.plan import Plan
-
-_NO_ROW = StoredMonth(b"", "", b"", msgspec.Raw())
-_VERSION = bytes([LATEST_FORMAT])
-_encode = msgspec.msgpack.Encoder().encode
 
 
 @dataclass
 class MonthTable:
     mpans: Ints
     keys: list[bytes]
-    stored: list[StoredMonth]
+    stored: list[bytes]
+    """The records, whose rows are out of date once `numbers` change."""
     numbers: Ints
     plans: list[Plan]
     plan: Ints
 
     def __post_init__(self) -> None:
         self.row = parts_of(self.numbers)
+        self.envelope = Envelope[Ints](*self.row.envelope)
         self.progress = Progress[Ints](*self.row.progress)
         self.setting = Setting[Ints](*self.row.setting)
 
@@ -48,28 +52,36 @@ class MonthTable:
         plans = [self.plans[n] for n in used.tolist()]
         return MonthTable(self.mpans[wanted], keys, stored, numbers, plans, plan)
 
-    def save(self, commit: Commit, columns: Ints) -> None:
-        stored = [self.stored[n] for n in columns.tolist()]
-        for month, row in zip(stored, pack_table(self.numbers, columns), strict=True):
-            month.row = row
-        keys = map(self.keys.__getitem__, columns.tolist())
-        commit.writes.update(zip(keys, map(_VERSION.__add__, map(_encode, stored)), strict=True))
+    def customer(self, column: int) -> str:
+        return customer_in(self.stored[column], self.envelope.size[column])
+
+    def take_recent(self, columns: Ints) -> list[bytes]:
+        """The months' recent rows, which they then no longer have."""
+        taken = []
+        sizes = self.envelope.size[columns] + ROW_BYTES
+        for n, size in zip(columns.tolist(), sizes.tolist(), strict=True):
+            taken.append(self.stored[n][size:])
+            self.stored[n] = self.stored[n][:size]
+        return taken
+
+    def save(self, commit: Commit, columns: Ints, more_recent: list[bytes] | None) -> None:
+        """`more_recent` has an entry for each of the `columns`."""
+        places, writes, keys, stored = columns.tolist(), commit.writes, self.keys, self.stored
+        rows, join = pack_table(self.numbers, columns), b"".join
+        for n, row, more in zip(places, rows, more_recent or [b""] * len(rows), strict=True):
+            writes[keys[n]] = join((row, stored[n][ROW_BYTES:], more))
 
 
 def load_table(commit: Commit, mpans: Ints) -> MonthTable:
     """Those of the MPANs that have a row which is still good."""
     commit.drop_outdated_rows()
     keys = records.month_keys(mpans.tolist(), commit.month)
-    stored = [
-        parse_stored(data[1:]) if data and data[0] == LATEST_FORMAT else _NO_ROW
-        for data in (commit.draft.get_many(keys) if keys else ())
-    ]
-    rows = list(map(attrgetter("row"), stored))
-    if not all(rows):
-        places = [n for n, row in enumerate(rows) if row]
-        keys, stored = [keys[n] for n in places], [stored[n] for n in places]
-        mpans, rows = mpans[places], list(filter(None, rows))
-    table = MonthTable(mpans, keys, stored, parse_table(rows), [], np.empty(0, np.int64))
+    found = commit.draft.get_many(keys) if keys else []
+    stored = [data for data in found if data and data.startswith(ROW_BEGINS)]
+    if len(stored) < len(keys):
+        places = [n for n, data in enumerate(found) if data and data.startswith(ROW_BEGINS)]
+        keys, mpans = [keys[n] for n in places], mpans[places]
+    table = MonthTable(mpans, keys, stored, parse_table(stored), [], np.empty(0, np.int64))
     plan_keys, firsts, table.plan = np.unique(table.setting.plan_key, True, True)
     table.plans = [
         commit.planner.known(key) or _plan_of(commit, mpan)

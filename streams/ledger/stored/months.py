@@ -2,9 +2,12 @@
 
 In format 2 it names a form, which the partition stores once, and keeps the figures to write on it.
 The accrual and the share are made from those as it is read. Only a month in words of its own, such
-as a linked MPAN's, keeps its JSON.
+as a linked MPAN's, keeps its JSON. The record is its customer and its fields in MessagePack,
+and for an ordinary month most of those are moved into a row that comes first.
 """
 
+from hashlib import blake2b
+from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
@@ -14,6 +17,9 @@ from models.accrual import gbp
 from models.settlement import Month
 from streams.ledger.records import MonthRecord
 from streams.ledger.stored.row import (
+    ROW_BEGINS,
+    ROW_BYTES,
+    Envelope,
     Progress,
     Row,
     pack_row,
@@ -30,15 +36,6 @@ from tariffs.pricing.usage import Column
 _FORMS_KEPT = 8192
 
 
-class StoredMonth(msgspec.Struct, array_like=True, gc=False):
-    """If there is a `row`, the fields that it has are blank in `record`."""
-
-    row: bytes
-    customer: str
-    recent: bytes
-    record: msgspec.Raw
-
-
 class Ordinary(NamedTuple):
     """The parts of a row that a record does not have. They hold until its meter changes."""
 
@@ -47,9 +44,11 @@ class Ordinary(NamedTuple):
     quiet: list[int]
 
 
-parse_stored = msgspec.msgpack.Decoder(StoredMonth).decode
+_parse_named = msgspec.msgpack.Decoder(tuple[str, MonthRecord]).decode
+_parse_name = msgspec.msgpack.Decoder(tuple[str, msgspec.Raw]).decode
 _parse_record = msgspec.msgpack.Decoder(MonthRecord).decode
 _encode = msgspec.msgpack.Encoder().encode
+_progress = attrgetter(*Progress._fields)
 _forms: dict[int, Form] = {}
 """An id is a digest of its form, so one partition's copy will do for any."""
 
@@ -73,46 +72,52 @@ def parse_month(lookup: Lookup, mpan: str, month: Month, data: bytes | None) -> 
         return None
     if data[0] == FIRST_FORMAT:
         return _parse_record(body(data))
-    stored = parse_stored(body(data))
-    record = _parse_record(stored.record)
-    record.recent = stored.recent
-    if stored.row:
-        _fill_in(record, parse_row(stored.row), month)
+    if data.startswith(ROW_BEGINS):
+        row = parse_row(data)
+        end = ROW_BYTES + Envelope(*row.envelope).size
+        customer, record = _parse_named(data[ROW_BYTES:end])
+        _fill_in(record, row, month)
+        record.recent = data[end:]
+    else:
+        customer, record = _parse_named(body(data))
     if record.form:
         bill = Bill(stored_form(lookup, record.form), record.figures)
-        record.accrual = bill.json(mpan, record.revision)
-        record.share = bill.share(stored.customer)
+        record.accrual, record.share = bill.json(mpan, record.revision), bill.share(customer)
     return record
 
 
-def is_row(data: bytes) -> bool:
-    return data[0] != FIRST_FORMAT and bool(parse_stored(body(data)).row)
+def customer_in(data: bytes, size: int) -> str:
+    """Of a record that has a row, whose envelope gives that size."""
+    return _parse_name(data[ROW_BYTES : ROW_BYTES + size])[0]
 
 
 def pack_month(record: MonthRecord, version: int, ordinary: Ordinary | None = None) -> bytes:
     if version == FIRST_FORMAT:
         return pack(record)
-    customer, row, rest = "", None, replace(record, recent=b"")
-    if record.form and record.share:
-        customer, rest.accrual, rest.share = record.share.customer, b"", None
-        if row := ordinary and pack_row(_row(record, ordinary)):
-            rest = _without_row(rest)
-    return pack(StoredMonth(row or b"", customer, record.recent, msgspec.Raw(_encode(rest))), 2)
+    if not (record.form and record.share):
+        return pack(("", record), version)
+    customer, record = record.share.customer, replace(record, accrual=b"", share=None)
+    if ordinary:
+        rest = _encode((customer, _without_row(replace(record))))
+        digest = int.from_bytes(blake2b(customer.encode(), digest_size=8).digest(), signed=True)
+        if row := pack_row(_row(Envelope(version, 1, len(rest), digest), record, ordinary)):
+            return row + rest + record.recent
+    return pack((customer, record), version)
 
 
-def _row(record: MonthRecord, ordinary: Ordinary) -> Row[list[int]]:
-    progress = Progress(*(getattr(record, name) for name in Progress._fields))
+def _row(envelope: Envelope[int], record: MonthRecord, ordinary: Ordinary) -> Row[list[int]]:
+    progress = Progress(*_progress(record))
     if record.first_read is None:
         progress = progress._replace(first_read=-1)
-    received, (usage,) = received_numbers(record.received), record.usage
-    return Row(list(progress), received, record.last_day, usage, record.figures, *ordinary)
+    own = received_numbers(record.received), record.last_day, record.usage[0], record.figures
+    return Row(list(envelope), list(progress), *own, *ordinary)
 
 
 def _without_row(record: MonthRecord) -> MonthRecord:
     for name in Progress._fields:
         setattr(record, name, 0)
     record.usage, record.figures, record.last_day, record.received = [], [], [], bytearray()
-    record.total_gbp, record.newest = None, 0
+    record.total_gbp, record.newest, record.recent = None, 0, b""
     return record
 
 

@@ -42,7 +42,18 @@ class Setting(NamedTuple, Generic[T]):
     budget_pence: T
 
 
+class Envelope(NamedTuple, Generic[T]):
+    version: T
+    has_row: T
+    """1, where a record with no row has the start of a MessagePack array."""
+    size: T
+    """Of the MessagePack that follows the row. After that come the recent rows."""
+    customer: T
+    """A digest of the name."""
+
+
 class Row(NamedTuple, Generic[T]):
+    envelope: T
     progress: T
     received: T
     """`MonthRecord.received`, eight days to a number."""
@@ -55,6 +66,7 @@ class Row(NamedTuple, Generic[T]):
 
 
 _CODES = Row(
+    envelope="".join(Envelope("b", "b", "H", "q")),
     progress="".join(Progress("q", "I", "I", "I", "I", "i", "i", "h", "i", "b", "h")),
     received="qqqq",
     last_day="i" * MAX_BANDS + "b" * MAX_BANDS,
@@ -73,6 +85,8 @@ _STRUCT = struct.Struct(f"<{_ALL}")
 _DTYPE = np.dtype(",".join(f"<{code}" for code in _ALL))
 _LEAST, _MOST = np.array([[np.iinfo(code).min, np.iinfo(code).max] for code in _ALL]).T
 _DAYS = 32
+ROW_BYTES = _STRUCT.size
+ROW_BEGINS = b"\x02\x01"
 
 
 def pack_row(row: Row[list[int]]) -> bytes | None:
@@ -83,7 +97,7 @@ def pack_row(row: Row[list[int]]) -> bytes | None:
 
 
 def parse_row(data: bytes) -> Row[list[int]]:
-    return Row(*map(list(_STRUCT.unpack(data)).__getitem__, _PARTS))
+    return Row(*map(list(_STRUCT.unpack_from(data)).__getitem__, _PARTS))
 
 
 def received_numbers(received: bytearray) -> list[int]:
@@ -94,10 +108,10 @@ def received_counts(numbers: list[int], days: int) -> bytearray:
     return bytearray(struct.pack("<4q", *numbers)[:days])
 
 
-def parse_table(rows: list[bytes]) -> Ints:
-    """A column for each row."""
-    stored = np.frombuffer(b"".join(rows), _DTYPE)
-    table = np.empty((len(_ALL), len(rows)), np.int64)
+def parse_table(records: list[bytes]) -> Ints:
+    """A column for the row at the start of each record."""
+    stored = np.array(records, f"S{ROW_BYTES}").view(_DTYPE)
+    table = np.empty((len(_ALL), len(records)), np.int64)
     for n, name in enumerate(_DTYPE.names or ()):
         table[n] = stored[name]
     return table

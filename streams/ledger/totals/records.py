@@ -7,6 +7,7 @@ import msgspec
 
 from models.settlement import Month
 from models.totals import ATTENTION, Attention, MovementCause
+from streams.ledger.records import month_text
 from streams.runtime.state import Lookup, Store, body
 from tariffs.analysis.totals import Key, Row
 
@@ -55,16 +56,16 @@ def epoch_prefix(epoch: int) -> bytes:
 
 
 def summary_key(epoch: int, month: Month, scope: str) -> bytes:
-    return f"t/{epoch}/{month}/s/{scope}".encode()
+    return f"t/{epoch}/{month_text(month)}/s/{scope}".encode()
 
 
 def row_key(epoch: int, month: Month, *names: str) -> bytes:
     """`names` are a scope, and any of distributor, GSP group and tariff."""
-    return (f"t/{epoch}/{month}/r/" + "\0".join(names)).encode()
+    return (f"t/{epoch}/{month_text(month)}/r/" + "\0".join(names)).encode()
 
 
 def attention_key(epoch: int, month: Month, reason: Attention, scope: str, mpan: str = "") -> bytes:
-    return f"t/{epoch}/{month}/n/{reason}/{scope}\0{mpan}".encode()
+    return f"t/{epoch}/{month_text(month)}/n/{reason}/{scope}\0{mpan}".encode()
 
 
 def bookings_key(month: Month) -> bytes:

@@ -121,21 +121,26 @@ class TotalsWriter:
 
     def flush(self) -> None:
         """Each record is written once, however many sites have changed it."""
-        rows: defaultdict[bytes, Row] = defaultdict(dict)
+        rows: dict[bytes, Row] = {}
         for month, tally in self._tallies.items():
-            for (customer, *names), row in tally.rows():
-                for scope in (EVERYONE, records.scope_of(customer)):
-                    add_row(rows[records.row_key(self.epoch, month, scope, *names)], row)
-                    summary = self._summaries[month, scope]
-                    summary[: records.UNREGISTERED_AT] = map(add, summary, once(row))
-        writes, keys = self._draft.writes, [key for key, row in rows.items() if row]
+            everyone: defaultdict[tuple[str, ...], Row] = defaultdict(dict)
+            for key, row in tally.rows():
+                add_row(everyone[key[1:]], row)
+                self._stage(rows, month, records.scope_of(key[0]), key[1:], row)
+            for names, row in everyone.items():
+                self._stage(rows, month, EVERYONE, names, row)
+        summaries = {
+            records.summary_key(self.epoch, *place): change
+            for place, change in self._summaries.items()
+            if any(change)
+        }
+        writes, keys = self._draft.writes, [*rows, *summaries]
         for key, stored in zip(keys, self._draft.get_many(keys) if keys else (), strict=True):
-            add_row(row := records.parse_row(stored), rows[key])
-            writes[key] = pack(row) if row else None
-        for (month, scope), change in self._summaries.items():
-            if any(change):
-                key = records.summary_key(self.epoch, month, scope)
-                summary = list(map(add, records.parse_summary(self._draft.get(key)), change))
+            if key in rows:
+                add_row(row := records.parse_row(stored), rows[key])
+                writes[key] = pack(row) if row else None
+            else:
+                summary = list(map(add, records.parse_summary(stored), summaries[key]))
                 writes[key] = pack(summary) if any(summary) else None
         self._tallies.clear()
         self._summaries.clear()
@@ -151,6 +156,14 @@ class TotalsWriter:
                 litter.append((prefix, keys[-1]))
             self._save_state()
         return bool(litter)
+
+    def _stage(
+        self, rows: dict[bytes, Row], month: Month, scope: str, names: tuple[str, ...], row: Row
+    ) -> None:
+        if any(map(any, row.values())):
+            rows[records.row_key(self.epoch, month, scope, *names)] = row
+            summary = self._summaries[month, scope]
+            summary[: records.UNREGISTERED_AT] = map(add, summary, once(row))
 
     def _count(self, month: Month, share: Share | None, sign: int) -> None:
         if share == UNREGISTERED:

@@ -18,7 +18,7 @@ Style = Literal["whole", "2", "3", "5", "mpan", "month", "day", "instant"]
 """A digit is a number of decimal places."""
 _FEW = 16
 """Fewer months than this are quicker to write one at a time."""
-_TABLED = 100_000
+_TABLED = 10_000
 
 
 def _decimal(places: int, scale: int, count: int) -> bytes:

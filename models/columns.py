@@ -43,8 +43,10 @@ def grouped(group: Ints) -> Iterator[tuple[int, Ints]]:
 
 def run_starts(*columns: Ints) -> Ints:
     """Where each run of rows that agree in all of the sorted `columns` begins."""
-    starts = np.ones(len(columns[0]), bool)
-    starts[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    starts = np.zeros(len(columns[0]), bool)
+    starts[:1] = True
+    for column in map(np.ascontiguousarray, columns):
+        starts[1:] |= column[1:] != column[:-1]
     return np.flatnonzero(starts)
 
 

@@ -79,8 +79,10 @@ def thousandths(count: int) -> Decimal:
 
 def run_ends(*columns: Ints) -> NDArray[np.bool_]:
     """Marks the last row of each run of rows that agree in every one of the sorted `columns`."""
-    ends = np.ones(len(columns[0]), dtype=bool)
-    ends[:-1] = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
+    ends = np.zeros(len(columns[0]), dtype=bool)
+    ends[-1:] = True
+    for column in map(np.ascontiguousarray, columns):
+        ends[:-1] |= column[1:] != column[:-1]
     return ends
 
 

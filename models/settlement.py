@@ -45,11 +45,13 @@ def locate(half_hours: Ints) -> tuple[Ints, Ints]:
     """Each half hour's clock day, as a date ordinal, and its zero-based period in that day."""
     if not len(half_hours):
         return half_hours, half_hours
+    half_hours = np.ascontiguousarray(half_hours)
     first, last = (
         uk_date(start_of(int(edge))).toordinal() for edge in (half_hours.min(), half_hours.max())
     )
-    midnights = np.array([half_hours_of(date.fromordinal(n)).start for n in range(first, last + 1)])
-    index = np.searchsorted(midnights, half_hours, side="right") - 1
+    days = map(date.fromordinal, range(first, last + 2))
+    midnights = np.array([half_hours_of(day).start for day in days])
+    index = np.arange(last - first + 1).repeat(np.diff(midnights))[half_hours - midnights[0]]
     return index + first, half_hours - midnights[index]
 
 

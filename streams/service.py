@@ -12,7 +12,6 @@ from models.errors import DuosError
 from streams.kafka.clients import connected
 from streams.kafka.lasting import LastingProducer
 from streams.kafka.topics import ensure_topics
-from streams.runtime.heap import keep_freed_memory
 from streams.settings import Settings
 from streams.web.server import listening, serving
 from streams.worker import Worker
@@ -31,7 +30,6 @@ async def serve(settings: Settings) -> None:
                 asyncio.get_running_loop().add_signal_handler(number, stop.set)
             async with serving(worker, listener):
                 gc.freeze()
-                keep_freed_memory()
                 log.info("serving %s, with Kafka at %s", settings.own_url, settings.brokers)
                 await worker.run(stop)
 

@@ -38,7 +38,7 @@ def watched(bills: Bills, newest: Ints) -> Ints:
 
 @dataclass(slots=True)
 class Quiet:
-    """Those after the bounds are for the rules that judge a half hour or a day, rather than the month."""
+    """After the bounds comes what the rules for a half hour, and for a day, need."""
 
     WIDTH: ClassVar[int] = 2 * len(Watched) + 6
 

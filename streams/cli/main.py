@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from models.errors import DuosError
+from streams.cli.heap import keep_freed_memory
 from streams.output.console import fail
 
 COMMANDS = {
@@ -65,6 +66,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and commits make many objects and almost no cycles, so collecting often is wasted.
     gc.set_threshold(200_000, 20, 20)
+    keep_freed_memory()
     try:
         build_app(next((word for word in sys.argv[1:] if word != "--"), None))(prog_name="duos")
     except DuosError as error:

@@ -1,17 +1,20 @@
 """Gathers meter-days from many sites, so that they can be measured in one pass."""
 
+from collections.abc import Sequence
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 
+from models.columns import numbered, run_lengths, run_starts
 from models.reads import Channel, Reads
-from models.settlement import Ints, half_hours_of
+from models.settlement import Ints, half_hours_of, locate
 from models.site import Term
 from tariffs.pricing.day_table import DayTable
-from tariffs.pricing.measure import PAIRED_EXPORT, Measured, measure
+from tariffs.pricing.measure import PAIRED_EXPORT, DayRules, Measured, measure, measure_each
 from tariffs.pricing.plan import Plan
 from tariffs.pricing.plausibility import Limits
-from tariffs.pricing.usage import Column
+from tariffs.pricing.usage import Column, Usage, sum_usage
 
 
 class Days:
@@ -42,6 +45,34 @@ class Days:
         usage[:, Column.PEAK_AT] += midnights
         usage[:, Column.LAST] += midnights * (usage[:, Column.LAST] >= 0)
         return measured
+
+
+def day_rules(plans: Sequence[Plan], plan: Ints, day: Ints) -> tuple[DayRules, Ints]:
+    """For days given as a place in `plans` and one in its month. Also each one's segment."""
+    codes, code_of_day = np.unique(plan << 5 | day, return_inverse=True)
+    pairs = [(plans[code >> 5], code & 31) for code in codes.tolist()]
+    segments = [each.segment_of_day[n] for each, n in pairs]
+    tables, table = numbered([each.tables[n] for each, n in pairs])
+    limits, limit = numbered(
+        [p.segments[n].limits for (p, _), n in zip(pairs, segments, strict=True)]
+    )
+    rules = DayRules(tables, table[code_of_day], np.array(limits)[limit[code_of_day]])
+    return rules, np.array(segments)[code_of_day]
+
+
+def measure_months(reads: Reads, counts: Ints, plans: Sequence[Plan]) -> list[list[Usage]]:
+    """Each plan's usage by segment, from its count of the rows. For MPANs that are priced alone."""
+    ordinals, periods = locate(reads["half_hour"])
+    month = np.arange(len(plans)).repeat(counts)
+    starts = run_starts(month, ordinals)
+    firsts, widths = np.array([(p.month.days[0].toordinal(), len(p.segments)) for p in plans]).T
+    distinct, plan = numbered(plans)
+    month, ends = month[starts], widths.cumsum()
+    rules, segment = day_rules(distinct, plan[month], ordinals[starts] - firsts[month])
+    day = np.arange(len(starts)).repeat(run_lengths(starts, len(reads)))
+    each = measure_each(reads, day, periods, rules)
+    usage = sum_usage(each.usage, ((ends - widths)[month] + segment)[each.day], ends[-1]).T.tolist()
+    return [usage[start:stop] for start, stop in pairwise([0, *ends.tolist()])]
 
 
 def shared_with(term: Term | None, reads: Reads) -> list[tuple[str, Reads]]:

@@ -9,7 +9,7 @@ from math import isqrt
 
 import numpy as np
 
-from models.columns import Mask, numbered
+from models.columns import Mask, numbered, run_lengths, run_starts
 from models.reads import Channel, Reads, run_ends
 from models.settlement import MAX_PERIODS, Ints
 from tariffs.pricing.day_table import MAX_BANDS, DayTable
@@ -63,7 +63,7 @@ def measure(
     """
     pairs, pair_of_day = numbered(limits)
     rules = DayRules(*numbered(tables), np.array(pairs, np.int64).reshape(-1, 2)[pair_of_day])
-    each = measure_each(reads, day, period, rules)
+    each = measure_each(reads, day, period, rules, summed=True)
     each.usage[Column.PEAK_AT] = each.period
     each.usage[Column.LAST] = np.where(each.usage[Column.RECEIVED], each.period, -1)
     by_period = np.zeros((3, len(tables), MAX_PERIODS), np.int64)
@@ -73,17 +73,24 @@ def measure(
     return Measured(usage, each.held, by_period[0] > 0, by_period[1], by_period[2])
 
 
-def measure_each(reads: Reads, day: Ints, period: Ints, rules: DayRules) -> HalfHourly:
-    """Every rule is about one half hour by itself, so a read can be measured without its day."""
-    held, usable = _screen(reads, day, rules.limits)
+def measure_each(
+    reads: Reads, day: Ints, period: Ints, rules: DayRules, *, summed: bool = False
+) -> HalfHourly:
+    """Every rule is about one half hour by itself, so a read can be measured without its day.
+
+    Only with `summed` may a day have the rows of several MPANs.
+    """
+    values = np.ascontiguousarray(reads["energy"])
+    held, usable = _screen(reads, values, day, rules.limits)
     slots, at = _slots(day * MAX_PERIODS + period)
     days, count, tables = slots // MAX_PERIODS, len(slots), rules.tables
     periods, table = slots - days * MAX_PERIODS, rules.table_of_day[days]
     channel, shape = reads["channel"].astype(np.int64), (PAIRED_EXPORT + 1, count)
     cell = channel * count + at
     energy, present = np.zeros(shape, np.int64), np.zeros(shape, bool)
-    np.add.at(energy.reshape(-1), cell, reads["energy"] * usable)
-    present.reshape(-1)[cell[usable]] = True
+    priced = slice(None) if usable.all() else usable
+    np.add.at(energy.reshape(-1), cell[priced], values[priced])
+    present.reshape(-1)[cell[priced]] = True
 
     exports = np.array([each.flow == "export" for each in tables], bool)[table]
     exports |= np.array([each.flow is None for each in tables], bool)[table] & ~present[Channel.AI]
@@ -109,7 +116,7 @@ def measure_each(reads: Reads, day: Ints, period: Ints, rules: DayRules) -> Half
     rule_set = rules_of_table[table]
     opposite = np.where(exports, energy[Channel.AI], energy[Channel.AE]) + energy[PAIRED_EXPORT]
     # Where meters are summed, one may lack the reactive read that another has.
-    by_meter = _lacking_reactive(reads, day, at, usable & own, exports)
+    by_meter = _lacking_reactive(reads, day, at, usable & own, exports) if summed else None
     lacking = (active > 0) & ~(present[Channel.RI] | present[Channel.RE])
     estimate = np.zeros_like(active)
     for n, applying in enumerate(rule_sets):
@@ -133,20 +140,18 @@ def _slots(slot: Ints) -> tuple[Ints, Ints]:
     """The distinct ones in order, and each row's among them. Only summed MPANs need sorting."""
     if (slot[1:] < slot[:-1]).any():
         return np.unique(slot, return_inverse=True)
-    ends = run_ends(slot)
-    return slot[ends], ends.cumsum() - ends
+    starts = run_starts(slot)
+    return slot[starts], np.arange(len(starts)).repeat(run_lengths(starts, len(slot)))
 
 
-def _screen(reads: Reads, day: Ints, limits: Ints) -> tuple[Mask, Mask]:
+def _screen(reads: Reads, energy: Ints, day: Ints, limits: Ints) -> tuple[Mask, Mask]:
     """The rows held back, and the rows to price. A superseded row is in neither."""
-    energy = reads["energy"]
     codes = is_error_code(energy)
-    if not codes.any():
-        held = energy > limits[:, 0][day]
-        return held, ~held
+    if not codes.any() and energy.max(initial=0) <= limits[:, 0].min(initial=MAX_WH):
+        return codes, ~codes
     held = energy > limits[day, codes.astype(np.intp)]
     # Where a cell has two rows, the first is its ordinary value and the second an error code.
-    first = np.flatnonzero(~run_ends(reads["mpan"], reads["half_hour"], reads["channel"]))
+    first = np.flatnonzero(~run_ends(day, reads["mpan"], reads["half_hour"], reads["channel"]))
     code_is_later = reads["rank"][first + 1] >= reads["rank"][first]
     superseded = np.zeros(len(reads), bool)
     superseded[first + 1] = ~code_is_later

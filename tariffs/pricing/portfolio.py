@@ -1,20 +1,23 @@
 """Prices a set of sites from all of their reads."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise, product
+from typing import TypeVar
 
 import numpy as np
 
 from models.accrual import Accrual
+from models.columns import run_starts
 from models.mpan import mpan_text
 from models.reads import Channel, Reads, run_ends
-from models.settlement import Month, locate
+from models.settlement import Month, half_hours_of, locate, start_of, uk_date
 from models.site import Site, named_in
-from tariffs.pricing.account import Account, DayReads, measure_accounts
+from tariffs.pricing.account import Account, DayReads, joined, measure_accounts
 from tariffs.pricing.bill import Unbilled, bill_months
-from tariffs.pricing.days import flow_alone, shared_with
+from tariffs.pricing.days import flow_alone, measure_months, shared_with
 from tariffs.pricing.history import History, history_of
 from tariffs.pricing.links import Linked
 from tariffs.pricing.plan import Plan
@@ -22,7 +25,10 @@ from tariffs.pricing.planner import Planner
 from tariffs.pricing.revisions import latest
 from tariffs.pricing.share import Share
 
-_DAYS_AT_ONCE = 2048
+T = TypeVar("T")
+_ROWS_AT_ONCE = 100_000
+_ROWS_A_MONTH = 50
+"""So that months with few reads, or none, count for something."""
 
 
 @dataclass(slots=True)
@@ -45,16 +51,87 @@ def split_days(reads: Reads) -> Iterator[tuple[str, date, Reads]]:
         start = end + 1
 
 
-def _in_slices(accounts: Iterable[Account]) -> Iterator[list[Account]]:
-    some: list[Account] = []
-    days = 0
-    for account in accounts:
-        some.append(account)
-        days += len(account.days) + 1
-        if days >= _DAYS_AT_ONCE:
+def _split_months(reads: Reads) -> Iterator[tuple[str, Month, int, int]]:
+    """Each MPAN's months, and the rows at which they start and stop."""
+    mpans, half_hours = (
+        np.ascontiguousarray(reads["mpan"]),
+        np.ascontiguousarray(reads["half_hour"]),
+    )
+    for start, end in pairwise([*run_starts(mpans).tolist(), len(reads)]):
+        while start < end:
+            month = Month.of(uk_date(start_of(int(half_hours[start]))))
+            after = half_hours_of(month.days[-1]).stop
+            stop = start + int(half_hours[start:end].searchsorted(after))
+            yield mpan_text(mpans[start]), month, start, stop
+            start = stop
+
+
+def _in_slices(items: Iterable[T], rows_of: Callable[[T], int]) -> Iterator[list[T]]:
+    some: list[T] = []
+    rows = 0
+    for item in items:
+        some.append(item)
+        if (rows := rows + rows_of(item) + _ROWS_A_MONTH) >= _ROWS_AT_ONCE:
             yield some
-            some, days = [], 0
-    yield some
+            some, rows = [], 0
+    if some:
+        yield some
+
+
+class _Portfolio:
+    def __init__(self, sites: Iterable[Site], planner: Planner) -> None:
+        self.sites = {site.mpan: site for site in sites}
+        self._planner = planner
+        self._linked = linked_terms(self.sites)
+        self._alone: list[tuple[str, Plan, int, int]] = []
+        self._gathered: defaultdict[tuple[str, Month], list[DayReads]] = defaultdict(list)
+
+    def plan(self, mpan: str, month: Month) -> Plan:
+        return self._planner.plan(mpan, self.sites[mpan].terms, month, self._linked.get(mpan, ()))
+
+    def gather(self, reads: Reads, months: Collection[Month]) -> set[tuple[str, Month]]:
+        """Returns every MPAN and month that has reads or is wanted, registered or not."""
+        for mpan, month, start, stop in _split_months(reads):
+            if not (site := self.sites.get(mpan)):
+                self._gathered.setdefault((mpan, month), [])
+                continue
+            plan = self.plan(mpan, month)
+            if plan.second_rows or mpan in self._linked or named_in(site.terms):
+                self._share_days(site, plan, reads[start:stop])
+            else:
+                self._alone.append((mpan, plan, start, stop))
+        alone = {(mpan, plan.month) for mpan, plan, _, _ in self._alone}
+        for key in product(self.sites, months):
+            if key not in alone and self.plan(*key).registered:
+                self._gathered.setdefault(key, [])
+        return alone | self._gathered.keys()
+
+    def _share_days(self, site: Site, plan: Plan, reads: Reads) -> None:
+        for mpan, day, rows in split_days(reads):
+            exporters = plan.segment_on(day).ties.shown_import
+            shares = [(mpan, rows), *shared_with(site.term_on(day), rows)]
+            shares += [(other, flow_alone(rows, Channel.AI)) for other in exporters]
+            for other, share in shares:
+                if len(share):
+                    self._gathered[other, plan.month].append((day, share))
+
+    def measure(self, reads: Reads) -> Iterator[Unbilled]:
+        for some in _in_slices(self._alone, lambda each: each[3] - each[2]):
+            mpans, plans, starts, stops = zip(*some, strict=True)
+            counts, rows = np.subtract(stops, starts), reads[starts[0] : stops[-1]]
+            if counts.sum() < len(rows):
+                rows = joined([reads[start:stop] for _, _, start, stop in some])
+            yield from map(Unbilled, mpans, plans, measure_months(rows, counts, plans))
+        accounts = (
+            Account(mpan, self.plan(mpan, month), days)
+            for (mpan, month), days in self._gathered.items()
+            if mpan in self.sites
+        )
+        for each in _in_slices(accounts, lambda each: sum(len(rows) for _, rows in each.days)):
+            for account, usage in zip(each, measure_accounts(each), strict=True):
+                stranded = account.stranded() if account.mpan in self._linked else ()
+                found = usage.by_segment, stranded, usage.by_meter
+                yield Unbilled(account.mpan, account.plan, *found)
 
 
 def price_portfolio(
@@ -67,50 +144,20 @@ def price_portfolio(
     only_those: bool = False,
 ) -> Priced:
     """An accrual for every site's `months` and, unless `only_those`, each month that has reads."""
-    registry = {site.mpan: site for site in sites}
-    linked = linked_terms(registry)
-
-    def plan_of(mpan: str, month: Month) -> Plan:
-        return planner.plan(mpan, registry[mpan].terms, month, linked.get(mpan, ()))
-
-    gathered: defaultdict[tuple[str, Month], list[DayReads]] = defaultdict(list)
-    for mpan, day, rows in split_days(latest(reads)):
-        month = Month.of(day)
-        gathered[mpan, month].append((day, rows))
-        site = registry.get(mpan)
-        shares = shared_with(site.term_on(day), rows) if site else []
-        if mpan in linked:
-            exporters = plan_of(mpan, month).segment_on(day).ties.shown_import
-            shares += [(other, flow_alone(rows, Channel.AI)) for other in exporters]
-        for other, share in shares:
-            if len(share):
-                gathered[other, month].append((day, share))
-    for mpan in registry:
-        for month in months:
-            if plan_of(mpan, month).registered:
-                gathered.setdefault((mpan, month), [])
-
-    accounts = [
-        Account(mpan, plan_of(mpan, month), days)
-        for (mpan, month), days in sorted(gathered.items(), key=lambda item: item[0])
-        if mpan in registry
-    ]
-    wanted = {mpan for mpan, month in gathered if not only_those or month in months}
-    priced = Priced([], sorted(wanted - registry.keys()))
+    portfolio, reads = _Portfolio(sites, planner), latest(reads)
+    found = portfolio.gather(reads, months)
+    wanted = {mpan for mpan, month in found if not only_those or month in months}
     histories: dict[str, History | None] = {}
-    for some in _in_slices(accounts):
-        unbilled = []
-        for account, usage in zip(some, measure_accounts(some), strict=True):
-            mpan, plan, history = account.mpan, account.plan, histories.get(account.mpan)
-            histories[mpan] = history_of(plan, usage.by_segment) or history
-            if not only_those or plan.month in months:
-                stranded = account.stranded() if mpan in linked else ()
-                unbilled.append(
-                    Unbilled(mpan, plan, usage.by_segment, stranded, usage.by_meter, history)
-                )
-        bills = list(zip(unbilled, bill_months(unbilled, as_of), strict=True))
-        priced.accruals += [made.accrual(each.mpan) for each, made in bills]
-        priced.shares += [made.share(registry[each.mpan].customer) for each, made in bills]
+    unbilled = []
+    for each in sorted(portfolio.measure(reads), key=lambda each: (each.mpan, each.plan.month)):
+        history = histories.get(each.mpan)
+        histories[each.mpan] = history_of(each.plan, each.usage) or history
+        if not only_those or each.plan.month in months:
+            unbilled.append(each._replace(history=history))
+    priced = Priced([], sorted(wanted - portfolio.sites.keys()))
+    for each, made in zip(unbilled, bill_months(unbilled, as_of), strict=True):
+        priced.accruals.append(made.accrual(each.mpan))
+        priced.shares.append(made.share(portfolio.sites[each.mpan].customer))
     return priced
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from models.columns import Mask, numbered, run_lengths, run_starts
+from models.columns import Mask, run_lengths, run_starts
 from models.reads import Reads
 from models.settlement import Ints, Month, half_hours_of
 from streams.alerts.pattern import may_be_heavy
@@ -18,7 +18,8 @@ from streams.ledger.settle import contained
 from streams.ledger.stored.days import CELL, cut, parse_plain_rows, plain_rows
 from streams.runtime.state import FIRST_FORMAT
 from tariffs.pricing.account import joined
-from tariffs.pricing.measure import DayRules, measure_each
+from tariffs.pricing.days import day_rules
+from tariffs.pricing.measure import measure_each
 from tariffs.pricing.revisions import latest
 from tariffs.pricing.usage import Column, add_usage, demands_va, no_usage, sum_usage
 
@@ -120,10 +121,7 @@ def _measure(
     table: MonthTable, rows: Reads, periods: Ints, starts: Ints, meter: Ints, date: Ints
 ) -> tuple[Ints, Ints]:
     """The usage of the days that begin at `starts`, and how many half hours each has rows for."""
-    codes, code_of_day = np.unique(table.plan[meter] << 5 | date, return_inverse=True)
-    tables, which = numbered([table.plans[n >> 5].tables[n & 31] for n in codes.tolist()])
-    limits = np.array([tuple(plan.segments[0].limits) for plan in table.plans])
-    rules = DayRules(tables, which[code_of_day], limits[table.plan[meter]])
+    rules, _ = day_rules(table.plans, table.plan[meter], date)
     day = np.arange(len(starts)).repeat(run_lengths(starts, len(rows)))
     each = measure_each(rows, day, periods, rules)
     return sum_usage(each.usage, each.day, len(starts)), np.bincount(each.day)

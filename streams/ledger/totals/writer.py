@@ -124,9 +124,9 @@ class TotalsWriter:
         rows: dict[bytes, Row] = {}
         for month, tally in self._tallies.items():
             everyone: defaultdict[tuple[str, ...], Row] = defaultdict(dict)
-            for key, row in tally.rows():
-                add_row(everyone[key[1:]], row)
-                self._stage(rows, month, records.scope_of(key[0]), key[1:], row)
+            for group, row in tally.rows():
+                add_row(everyone[group[1:]], row)
+                self._stage(rows, month, records.scope_of(group[0]), group[1:], row)
             for names, row in everyone.items():
                 self._stage(rows, month, EVERYONE, names, row)
         summaries = {

@@ -133,3 +133,15 @@ def test_a_month_still_to_come_says_what_it_leaves_out(june):
     assert (accrual["half_hours"]["received"], accrual["half_hours"]["expected"]) == (1296, 1296)
     assert "leaves out the daily charges of 30 days" in accrual["warnings"][0]
     assert june([site(1)], days_of(1, "06-01", 21, 1), as_of=date(2040, 6, 20))["warnings"] == []
+
+
+def test_a_days_only_read_counts_in_a_group_that_has_an_error_code(tmp_path):
+    member = site(2, terms=[{"llfc": "002", "mic_kva": 100, "billed_with": mpan(1)}])
+    reads = [
+        read(1, "06-04 16:00", 10),
+        read(2, "06-05 16:00", 5),
+        read(2, "06-06 09:00", 16777.215),
+    ]
+    accrual = price(write_schedule(tmp_path), [site(1), member], reads)[f"{mpan(1)}/2040-06"]
+    assert amounts(accrual)["red"] == "1.50"
+    assert (accrual["half_hours"]["received"], accrual["half_hours"]["held"]) == (2, 1)

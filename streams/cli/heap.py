@@ -1,4 +1,4 @@
-"""Keeps freed memory for the next commit, which would otherwise fault every page in again."""
+"""Keeps freed memory for the next commit or block of a file, to save faulting its pages in."""
 
 import ctypes
 from contextlib import suppress

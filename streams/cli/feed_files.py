@@ -13,9 +13,9 @@ from models.reads import Reads
 from models.site import Site
 from streams.cli.progress import Progress
 from streams.feeds import FeedOptions, Report, read_feed
-from streams.feeds.report import printable
 from streams.feeds.sites import read_sites
 from streams.offline.peaks import Peaks
+from streams.offline.sources import opened
 from streams.output.console import err, fail, warn
 from streams.output.repeats import Repeats
 
@@ -122,13 +122,7 @@ class Files:
             self._used_stdin = True
             yield sys.stdin.buffer
             return
-        try:
-            file = open(name, "rb")  # noqa: PTH123, SIM115
-        except OSError as error:
-            raise InputError(
-                f"{printable(name)} cannot be read ({error.strerror}); check the path"
-            ) from None
-        with file:
+        with opened(name, name) as (file, _):
             yield file
 
 

@@ -1,14 +1,12 @@
 """Mends aiokafka when imported, for Faust's clients as for ours. Its version is pinned for this."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 import aiokafka.admin.client
 import aiokafka.consumer.consumer
 import aiokafka.producer.producer
-import msgspec
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.codec import zstd_encode
 from aiokafka.conn import AIOKafkaConnection, CloseReason, OAuthAuthenticator
@@ -26,9 +24,6 @@ from streams.kafka.failover import FailoverClient
 
 _stock_send, _stock_close = AIOKafkaConnection.send, AIOKafkaConnection.close
 _stock_step, _stock_commit = OAuthAuthenticator.step, GroupCoordinator._do_commit_offsets
-_stock_message = PartitionRecords._consumer_record
-_NO_HEADERS: list[tuple[str, bytes]] = []
-Record = tuple[bytes | None, bytes | None]
 
 
 def _send(connection: Any, request: Any, expect_response: bool = True) -> Any:
@@ -70,58 +65,12 @@ def _contains_abort_marker(_: Any, batch: Any) -> bool:
     return record is not None and bool(ControlRecord.parse(record.key) == ABORT_MARKER)
 
 
-class Message(msgspec.Struct, gc=False):
-    """aiokafka's `ConsumerRecord`, which takes several times as long to make."""
-
-    topic: str
-    partition: int
-    offset: int
-    timestamp: int
-    timestamp_type: int
-    key: bytes | None
-    value: bytes | None
-    checksum: int | None
-    serialized_key_size: int
-    serialized_value_size: int
-    headers: Sequence[tuple[str, bytes]]
-
-
-def _message(records: Any, source: Any, record: Any) -> Any:
-    if records._key_deserializer or records._value_deserializer:
-        return _stock_message(records, source, record)
-    key, value = record.key, record.value
-    return Message(
-        source[0],
-        source[1],
-        record.offset,
-        record.timestamp,
-        record.timestamp_type,
-        key,
-        value,
-        None,
-        -1 if key is None else len(key),
-        -1 if value is None else len(value),
-        tuple(record.headers),
-    )
-
-
-def fill(batch: Any, records: Iterator[Record], now_ms: int) -> Record | None:
-    """Returns the first record that does not fit. The batch's own `append` doubles the cost."""
-    append = batch._builder.append
-    for record in records:
-        if append(batch._relative_offset, now_ms, record[0], record[1], _NO_HEADERS) is None:
-            return record
-        batch._relative_offset += 1
-    return None
-
-
 for _module in (aiokafka.admin.client, aiokafka.consumer.consumer, aiokafka.producer.producer):
     _module.AIOKafkaClient = FailoverClient
 AIOKafkaConnection.send, AIOKafkaConnection.close = _send, _close
 OAuthAuthenticator.step = _step
 GroupCoordinator._do_commit_offsets = _commit
 PartitionRecords._contains_abort_marker = _contains_abort_marker
-PartitionRecords._consumer_record = _message
 # aiokafka has no setting for the level. On our records 1 is quicker than its 3, and no larger.
 zstd_encode.__defaults__ = (1,)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaProducer
 
-from streams.kafka.internals import Record, fill
+from streams.kafka.bulk import Record, fill
 
 
 async def send_all(

@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 from aiokafka import TopicPartition
 
+from streams.kafka.bulk import Batch, whole_batches
 from streams.kafka.clients import connected, new_consumer, new_producer
 from streams.kafka.internals import abandon
 from streams.kafka.reading import read_partition
@@ -67,30 +68,33 @@ class Changelog:
 
     async def restore(self, progress: Callable[[int], None]) -> None:
         """Bring the local copy up to date. `progress` is told how many offsets remain."""
-        async with connected(self._settings, new_consumer(self._settings)) as consumer:
+        async with connected(self._settings, self._new_consumer()) as consumer:
             self.checkpoint = await self._catch_up(consumer, progress) or self.checkpoint
         stored = self._store.get(CHECKPOINT)
         self.format = stored[0] if stored else None
 
     async def follow(self, progress: Callable[[int], None]) -> None:
         """Restore, and then copy whatever the partition's owner commits. Runs until cancelled."""
-        consumer = new_consumer(self._settings, fetch_max_wait_ms=_FOLLOW_WAIT_MS)
+        consumer = self._new_consumer(fetch_max_wait_ms=_FOLLOW_WAIT_MS)
         async with connected(self._settings, consumer):
             found = await self._catch_up(consumer, progress)
             while True:
-                fetched = await consumer.getmany(timeout_ms=_FOLLOW_WAIT_MS, max_records=5000)
-                for records in fetched.values():
-                    found = self._copy(records, found.lineage if found else None) or found
+                fetched = await consumer.getmany(timeout_ms=_FOLLOW_WAIT_MS)
+                for batches in fetched.values():
+                    found = self._copy(batches, found.lineage if found else None) or found
                 progress(await self._remaining(consumer))
                 await asyncio.sleep(0)
+
+    def _new_consumer(self, **options: int) -> Any:
+        return new_consumer(self._settings, value_deserializer=whole_batches, **options)
 
     async def _catch_up(self, consumer: Any, progress: Callable[[int], None]) -> Checkpoint | None:
         start, lineage = self._local()
         found = None
         # The copy's last record is read again, so its own changelog must yield a checkpoint.
-        async for records in read_partition(consumer, self._partition, start):
-            found = self._copy(records, lineage) or found
-            if records[-1].offset != start:
+        async for batches in read_partition(consumer, self._partition, start):
+            found = self._copy(batches, lineage) or found
+            if batches[-1].offset != start:
                 progress(await self._remaining(consumer))
             await asyncio.sleep(0)
         if lineage and not found:
@@ -98,13 +102,15 @@ class Changelog:
         self._store.whole = True
         return found
 
-    def _copy(self, records: list[Any], lineage: str | None) -> Checkpoint | None:
+    def _copy(self, batches: list[Batch], lineage: str | None) -> Checkpoint | None:
         """Returns the last checkpoint among them."""
-        writes = {record.key: record.value for record in records}
-        found = _checkpoint(writes[CHECKPOINT]) if CHECKPOINT in writes else None
+        writes: dict[bytes, bytes | None] = {}
+        for batch in batches:
+            writes |= batch.values
+        found = _checkpoint(stored) if (stored := writes.get(CHECKPOINT)) else None
         if found and lineage not in (None, found.lineage):
             raise StoreDamaged(_FOREIGN)
-        self._store.apply(chain(writes.items(), [_position(records[-1].offset)]))
+        self._store.apply(chain(writes.items(), [_position(batches[-1].offset)]))
         return found
 
     async def _remaining(self, consumer: Any) -> int:

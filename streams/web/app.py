@@ -23,6 +23,7 @@ from streams.web.routes import (
     operations,
     portfolio,
     reads,
+    site_files,
     sites,
 )
 from streams.web.uploads.queue import UploadQueue
@@ -56,7 +57,8 @@ def build_app(worker: Worker) -> FastAPI:
     app.state.cluster = Cluster(worker)
     app.add_middleware(AccessMiddleware, worker=worker)
     handle_errors(app)
-    for subject in (mpans, sites, reads, portfolio, month_end, exports, customers, deliveries):
+    sent = sites, site_files, reads
+    for subject in (mpans, *sent, portfolio, month_end, exports, customers, deliveries):
         app.include_router(
             subject.router, prefix="/v1", dependencies=[Depends(bearer)], responses=_FAILURES
         )

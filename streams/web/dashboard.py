@@ -4,11 +4,7 @@ from functools import cache
 from hashlib import blake2b
 from pathlib import Path
 
-from fastapi import APIRouter, Depends, HTTPException, Request, Response
-
-from models.replies import Failure
-from streams.web.context import bearer
-from streams.web.routes import site_files
+from fastapi import APIRouter, HTTPException, Request, Response
 
 STATIC = Path(__file__).with_name("static")
 # Not left to `mimetypes`: some systems call a script text/plain, and browsers then refuse it.
@@ -39,12 +35,6 @@ _HEADERS = {
 }
 
 router = APIRouter()
-router.include_router(
-    site_files.router,
-    prefix="/v1",
-    dependencies=[Depends(bearer)],
-    responses={"4XX": {"model": Failure}, 503: {"model": Failure}},
-)
 
 
 @router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)

@@ -5,10 +5,12 @@ import tempfile
 from pathlib import Path
 
 from tests.benchmarks import (
+    aged,
     backtest,
     latency,
     month_end,
     offline,
+    restore,
     scale,
     split,
     throughput,
@@ -24,18 +26,24 @@ SECTIONS = {
     "latency": latency.run,
     "uploads": uploads.run,
     "split": split.run,
+    "restore": restore.run,
+    "aged": aged.run,
     "scale": scale.run,
     "month_end": month_end.run,
 }
-ONLY_IF_NAMED = ("scale", "month_end")
+ONLY_IF_NAMED = ("restore", "aged", "scale", "month_end")
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument(
-    "sections", nargs="*", help=f"of {', '.join(SECTIONS)}; the last two only if named"
+    "sections", nargs="*", help=f"of {', '.join(SECTIONS)}; the last four only if named"
 )
 parser.add_argument("--meters", type=int, default=50_000)
 parser.add_argument(
-    "--sizes", type=int, nargs="+", default=[100_000, 1_000_000], help="for those two"
+    "--sizes",
+    type=int,
+    nargs="+",
+    default=[100_000, 1_000_000],
+    help="for scale, month_end and restore",
 )
 parser.add_argument("--against", nargs="*", default=[FIRST_RELEASE, *throughput.CONTENDERS])
 options = parser.parse_args()

@@ -77,6 +77,11 @@ def bytes_in(paths):
     return sum(file.stat().st_size for path in paths for file in path.rglob("*") if file.is_file())
 
 
+def changelog_bytes(kafka, settings):
+    partitions = kafka.data_dir.glob(f"*/{settings.topic('ledger-changelog')}-*")
+    return sum(file.stat().st_size for partition in partitions for file in partition.glob("*.log"))
+
+
 class _Energy(msgspec.Struct):
     import_kwh: Decimal
 
@@ -141,7 +146,7 @@ class Bench:
         for worker in self.workers:
             worker.start(wait=False)
         eventually(lambda: all(worker.http.get("/healthz") for worker in self.workers))
-        with self._timing(0, self.load.reads - before) as cost:
+        with self.timing(0, self.load.reads - before) as cost:
             pass
         return cost
 
@@ -149,13 +154,13 @@ class Bench:
         """Each half hour is priced before the next is sent, so no two reads share any work."""
         costs = []
         for _ in range(rounds):
-            with self._timing(self.total("duos_reads_total"), len(self.load.mpans)) as cost:
+            with self.timing(self.total("duos_reads_total"), len(self.load.mpans)) as cost:
                 self.send(1)
             costs.append(cost)
         return summed(costs)
 
     @contextmanager
-    def _timing(self, counted, reads):
+    def timing(self, counted, reads):
         cost = Cost(reads, -sum(map(cpu_s, self.workers)), -time.monotonic())
         if command := os.environ.get("DUOS_TEST_PROFILER"):
             psutil.Popen(command.format(pid=self.worker.process.pid).split())
@@ -170,7 +175,7 @@ class Bench:
         with open(f"/proc/{status.pid}/status") as lines:  # noqa: PTH123
             return next(int(line.split()[1]) for line in lines if "VmHWM" in line) / 1024
 
-    def check(self):
+    def check(self, *options):
         """Every Wh that was sent is in an accrual, and a sample matches `duos price` in full."""
         decode, energies, sampled = msgspec.json.Decoder(_Accrual).decode, {}, {}
         for key, value in stream(self.settings, "accruals"):
@@ -184,7 +189,8 @@ class Bench:
         files = {name: self.directory / f"{name}.jsonl" for name in self.load.sampled}
         for name, path in files.items():
             path.write_bytes(b"\n".join(self.load.sampled[name]))
-        priced = duos(self.settings, "price", "--sites", *files.values(), "--format", "json")
+        arguments = "--sites", *files.values(), "--format", "json", *options
+        priced = duos(self.settings, "price", *arguments)
         wanted = json.loads(priced.stdout)
         for each in wanted:
             assert figures(json.loads(sampled[f"{each['mpan']}/{each['month']}"])) == figures(each)

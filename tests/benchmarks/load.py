@@ -16,8 +16,8 @@ _encode = msgspec.json.encode
 class Load:
     """Reads run on from a recent midnight, so that they fall in the open month and can alert."""
 
-    def __init__(self, meters, tariff_dir, days=1):
-        today = uk_date(datetime.now(UTC))
+    def __init__(self, meters, tariff_dir, days=1, today=None):
+        today = today or uk_date(datetime.now(UTC))
         self.first_day = today - timedelta(days=days)
         self.months = sorted({Month.of(self.first_day), Month.of(today)})
         for day in (self.first_day, today):

@@ -6,7 +6,7 @@ import statistics
 import time
 from datetime import UTC, datetime, timedelta
 
-from tests.benchmarks.bench import PATIENCE_S, Bench, bytes_in, cpu_s, report
+from tests.benchmarks.bench import PATIENCE_S, Bench, bytes_in, changelog_bytes, cpu_s, report
 from tests.chaos.service import FaultyWorker
 from tests.support.workers import eventually
 
@@ -17,7 +17,7 @@ def run(kafka, directory, options):
         with Bench(kafka, directory / str(meters), meters) as bench:
             report("registering", f"{meters / bench.registering_s:,.0f} sites a second")
             _reads(kafka, bench, meters)
-            _api(bench)
+            api(bench)
             bench.check()
             _restore(bench)
             _sweep(bench)
@@ -25,9 +25,7 @@ def run(kafka, directory, options):
 
 def _reads(kafka, bench, meters):
     def sizes():
-        changelog = kafka.data_dir.glob(f"*/{bench.settings.topic('ledger-changelog')}-*")
-        logs = [file for partition in changelog for file in partition.glob("*.log")]
-        return bytes_in([bench.settings.data_dir]), sum(file.stat().st_size for file in logs)
+        return bytes_in([bench.settings.data_dir]), changelog_bytes(kafka, bench.settings)
 
     peak_mb, before = bench.peak_mb(), sizes()
     report("a backlog of one meter-day each", bench.backlog(48, 1))
@@ -42,7 +40,7 @@ def _reads(kafka, bench, meters):
     )
 
 
-def _api(bench):
+def api(bench):
     rng, load = random.Random(0), bench.load
     routes = {
         "API: one site": lambda: f"/v1/mpans/{rng.choice(load.mpans)}/accruals/{load.months[-1]}",

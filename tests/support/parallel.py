@@ -11,7 +11,7 @@ from streams.broker import KafkaUnavailable
 from tests.support.brokers import start_kafka
 
 _BROKER_FIXTURES = {"_kafka_or_why_not", "secure_kafka"}
-_SLOWEST = ("faults", "stock_faust")
+_SLOWEST = ("faults", "stock_faust", "release")
 _ADDRESS = pytest.StashKey[str | None]()
 
 

@@ -4,12 +4,12 @@ from collections.abc import AsyncIterator
 from dataclasses import replace
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from models.errors import InputError, shown
 from models.messages import BY
-from models.replies import LeftOut, ReadsReceipt
+from models.replies import ReadsReceipt
 from streams import clock
 from streams.feeds import FeedOptions, Report
 from streams.feeds.options import (
@@ -26,20 +26,11 @@ from streams.feeds.options import (
 )
 from streams.intake.batcher import FUTURE
 from streams.kafka.publisher import publish
-from streams.web.access import MAX_UPLOAD_BYTES
 from streams.web.context import Caller, Editor
+from streams.web.uploads.exchange import MAX_UNPACKED_BYTES, file_body, left_out, parsed
 from streams.web.uploads.protocol import BODY_NAME, Chunk
-from streams.web.uploads.queue import UploadQueue
 
-MAX_UNPACKED_BYTES = 4 * MAX_UPLOAD_BYTES
-_MIB = 1024 * 1024
-_FILE = {"schema": {"type": "string", "format": "binary"}}
-_BODY = {
-    "required": True,
-    "description": "Read messages (one, an array or JSON Lines), or any supported file. At most "
-    f"{MAX_UPLOAD_BYTES // _MIB} MiB, and {MAX_UNPACKED_BYTES // _MIB} MiB once decompressed.",
-    "content": {"application/json": {}, "text/csv": _FILE, "application/octet-stream": _FILE},
-}
+_BODY = file_body("Read messages (one, an array or JSON Lines), or any supported file.")
 
 router = APIRouter(tags=["Reads"])
 
@@ -92,7 +83,7 @@ def _devices(pairs: list[str]) -> dict[str, str]:
     return devices
 
 
-@router.post("/reads", openapi_extra={"requestBody": _BODY})
+@router.post("/reads", openapi_extra=_BODY)
 async def post_reads(
     caller: Editor, given: Annotated[FileOptions, Query()], request: Request, response: Response
 ) -> ReadsReceipt:
@@ -100,27 +91,17 @@ async def post_reads(
 
     422 if nothing could be used. Sending the same data again is safe.
     """
-    if request.headers.get("content-type", "").lower().startswith("multipart/"):
-        raise HTTPException(415, "send the file as the body itself, as curl --data-binary does")
-    uploads: UploadQueue = request.app.state.uploads
-    parsing = uploads.parsed(caller.customer, request.stream(), given.feed_options())
-    async with parsing as (report, chunks):
-        for problem in report.problems:
-            if problem.reason == "oversized" and problem.line is None:
-                raise HTTPException(413, str(problem))
+    async with parsed(request, caller.customer, given.feed_options()) as (report, chunks):
         accepted = await _send(caller, chunks, report)
     detail = f"Kafka acknowledged {accepted:,} values; problems: {report.problem_count:,}"
     if not accepted:
         response.status_code = 422
         detail = str(report.problems[0]) if report.problems else "the body has no reads"
-    problems = sorted(report.problems, key=lambda each: (each.file, each.line or 0))
     return ReadsReceipt(
         detail=detail,
         accepted=accepted,
         problem_count=report.problem_count,
-        problems=[
-            LeftOut(file=p.file, line=p.line, code=p.reason, reason=p.cause) for p in problems
-        ],
+        problems=left_out(report),
         notes=report.notes,
     )
 

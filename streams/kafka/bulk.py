@@ -1,0 +1,104 @@
+"""Quicker ways through aiokafka's private parts, for when there are millions of records."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+from aiokafka.consumer.fetcher import PartitionRecords
+
+Record = tuple[bytes | None, bytes | None]
+_NO_HEADERS: list[tuple[str, bytes]] = []
+_stock_init, _stock_message = PartitionRecords.__init__, PartitionRecords._consumer_record
+
+
+class Batch(NamedTuple):
+    """The last value of each key in one of Kafka's batches, and its last record's offset."""
+
+    offset: int
+    values: dict[bytes, bytes | None]
+
+
+def whole_batches(value: bytes) -> bytes:
+    """A consumer with this as its `value_deserializer` gives a `Batch` in place of its records.
+
+    The first may include records from before the offset that was sought.
+    """
+    return value
+
+
+class _Batches:
+    """Stands in for a fetch's batches."""
+
+    def __init__(self, batches: Any) -> None:
+        self._batches = batches
+        self.has_next = batches.has_next
+
+    def next_batch(self) -> Any:
+        batch = self._batches.next_batch()
+        return batch if batch.is_control_batch else _AsOneRecord(batch)
+
+
+class _AsOneRecord:
+    def __init__(self, batch: Any) -> None:
+        self._batch = batch
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._batch, name)
+
+    def __iter__(self) -> Iterator[Batch]:
+        if records := list(self._batch):
+            yield Batch(records[-1].offset, {record.key: record.value for record in records})
+
+
+def _init(self: Any, *args: Any, **options: Any) -> None:
+    _stock_init(self, *args, **options)
+    if self._value_deserializer is whole_batches:
+        self._records = _Batches(self._records)
+
+
+class Message(msgspec.Struct, gc=False):
+    """aiokafka's `ConsumerRecord`, which takes several times as long to make."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int
+    timestamp_type: int
+    key: bytes | None
+    value: bytes | None
+    checksum: int | None
+    serialized_key_size: int
+    serialized_value_size: int
+    headers: Sequence[tuple[str, bytes]]
+
+
+def _message(records: Any, source: Any, record: Any) -> Any:
+    if records._key_deserializer or records._value_deserializer:
+        return record if type(record) is Batch else _stock_message(records, source, record)
+    key, value = record.key, record.value
+    return Message(
+        source[0],
+        source[1],
+        record.offset,
+        record.timestamp,
+        record.timestamp_type,
+        key,
+        value,
+        None,
+        -1 if key is None else len(key),
+        -1 if value is None else len(value),
+        tuple(record.headers),
+    )
+
+
+def fill(batch: Any, records: Iterator[Record], now_ms: int) -> Record | None:
+    """Returns the first record that does not fit. The batch's own `append` doubles the cost."""
+    append = batch._builder.append
+    for record in records:
+        if append(batch._relative_offset, now_ms, record[0], record[1], _NO_HEADERS) is None:
+            return record
+        batch._relative_offset += 1
+    return None
+
+
+PartitionRecords.__init__, PartitionRecords._consumer_record = _init, _message

@@ -77,7 +77,8 @@ def _ordinary(commit: Commit, update: MonthUpdate, month_end: int) -> bool:
     meter = update.meter
     if any(gap.touches(half_hours_of(day)) for gap in meter.gaps for day in update.days):
         return False
-    later = (commit.reader.month(update.mpan, each) for each in meter.months if each > update.month)
+    months = (each for each in meter.months if each > update.month)
+    later = (commit.reader.month(update.mpan, each, worded=False) for each in months)
     return update.record.advanced_at == commit.seconds and not any(
         record and record.newest >= 0 for record in later
     )

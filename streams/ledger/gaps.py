@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import cache
 
-from models.accrual import parse_accrual
 from models.settlement import Month, half_hours_of
 from streams.alerts.gaps import Feed, Holes, after_wait, check_gaps, is_overdue
 from streams.alerts.memory import Gap
@@ -73,8 +72,7 @@ def review_gaps(commit: Commit, updates: list[MonthUpdate]) -> None:
 
     def review_of(month: Month) -> Review | None:
         update = months.get(month)
-        if month not in reviews and update and update.record.accrual:
-            accrual = parse_accrual(update.record.accrual)
+        if month not in reviews and update and (accrual := commit.reader.accrual(mpan, month)):
             reviews[month] = new_review(commit, update, profile, accrual)
         return reviews.get(month)
 
@@ -117,7 +115,8 @@ def _open_months(commit: Commit, mpan: str, meter: Meter) -> dict[Month, MonthUp
     """None at all while any has yet to be swept, as what that one has read is not known."""
     months = {}
     for month in meter.months:
-        record, plan = commit.reader.month(mpan, month), commit.try_plan(mpan, meter, month)
+        record = commit.reader.month(mpan, month, worded=False)
+        plan = commit.try_plan(mpan, meter, month)
         if record and not record.closed:
             if record.is_format_1 or not plan:
                 return {}

@@ -11,7 +11,8 @@ from tariffs.pricing.plan import Plan
 
 def measured(commit: Commit, update: MonthUpdate, month: Month) -> tuple[Plan, MonthRecord] | None:
     """Another month of the same meter, if its usage still fits its plan."""
-    if month not in update.meter.months or not (record := commit.reader.month(update.mpan, month)):
+    record = month in update.meter.months and commit.reader.month(update.mpan, month, worded=False)
+    if not record:
         return None
     plan = commit.try_plan(update.mpan, update.meter, month)
     return (plan, record) if plan and plan.has_terms_of(record.fingerprint) else None

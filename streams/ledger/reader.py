@@ -31,8 +31,9 @@ class LedgerReader:
         profile = self.meter(mpan).profile
         return profile.site(mpan) if profile else None
 
-    def month(self, mpan: str, month: Month) -> MonthRecord | None:
-        return parse_month(self.state, mpan, month, self.state.get(records.month_key(mpan, month)))
+    def month(self, mpan: str, month: Month, *, worded: bool = True) -> MonthRecord | None:
+        stored = self.state.get(records.month_key(mpan, month))
+        return parse_month(self.state, mpan, month, stored, worded=worded)
 
     def accrual(self, mpan: str, month: Month) -> Accrual | None:
         record = self.month(mpan, month)

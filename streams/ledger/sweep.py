@@ -12,7 +12,7 @@ from streams.ledger.columns.midnight import add_day
 from streams.ledger.commit import Commit, MonthUpdate
 from streams.ledger.links import send_terms
 from streams.ledger.months import first_month, open_silent_months, revisit
-from streams.ledger.records import Meter
+from streams.ledger.records import Meter, MonthRecord
 from streams.ledger.settle import settle
 from streams.runtime.state import body, pack
 from tariffs.pricing.planner import METHOD
@@ -64,9 +64,9 @@ def sweep_slice(commit: Commit, *, retry_failed: bool) -> bool:
         if (budget := budget - months) <= 0:
             sweep.after = key
             break
-    settle(commit, [update for update in updates if not _is_final(commit, update)])
+    settle(commit, updates)
     for update in updates:
-        if sweep.full and _expired(commit, update):
+        if sweep.full and _expired(commit, update.month, update.record):
             _drop_detail(commit, update)
     if sweep.full and sweep.after is None:
         commit.totals.mark_whole()
@@ -99,7 +99,11 @@ def _updates_of(commit: Commit, mpan: str, meter: Meter, full: bool) -> list[Mon
     if meter.linked or named_in(meter.terms):
         # Format 1 does not pass terms on, so one that met an old worker is sent again.
         send_terms(commit, mpan, meter)
-    months = [month for month in meter.months if full or month >= commit.month]
+    months = [
+        month
+        for month in meter.months
+        if month >= commit.month or (full and not _is_final(commit, mpan, meter, month))
+    ]
     updates = list(revisit(commit, mpan, meter, months, "time"))
     if not meter.since:
         return updates
@@ -107,20 +111,21 @@ def _updates_of(commit: Commit, mpan: str, meter: Meter, full: bool) -> list[Mon
     return updates + open_silent_months(commit, mpan, meter, first)
 
 
-def _is_final(commit: Commit, update: MonthUpdate) -> bool:
-    """Time changes nothing in a month that has been settled since it ended."""
-    record = update.record
-    if not (record.settled_key and record.epoch == commit.totals.epoch):
+def _is_final(commit: Commit, mpan: str, meter: Meter, month: Month) -> bool:
+    """Once a month has been settled since it ended, time changes nothing until it expires."""
+    record = commit.reader.month(mpan, month, worded=False)
+    if not (record and record.settled_key and record.epoch == commit.totals.epoch):
         return False
-    plan = commit.try_plan(update.mpan, update.meter, update.month)
-    return bool(plan and plan.key == record.settled_key)
+    plan = commit.try_plan(mpan, meter, month)
+    due = _expired(commit, month, record) and not record.closed
+    return bool(plan and plan.key == record.settled_key and not due)
 
 
-def _expired(commit: Commit, update: MonthUpdate) -> bool:
+def _expired(commit: Commit, month: Month, record: MonthRecord) -> bool:
     """Reads that are still waiting have never been counted, so they are kept."""
-    last_read = Month.of(uk_date(datetime.fromtimestamp(update.record.last_read_at, UTC)))
-    keep_until = max(last_read, update.month).plus(commit.settings.retention_months)
-    return commit.month > keep_until and not update.record.waiting
+    last_read = Month.of(uk_date(datetime.fromtimestamp(record.last_read_at, UTC)))
+    keep_until = max(last_read, month).plus(commit.settings.retention_months)
+    return commit.month > keep_until and not record.waiting
 
 
 def _drop_detail(commit: Commit, update: MonthUpdate) -> None:

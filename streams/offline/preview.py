@@ -15,10 +15,10 @@ from models.site import Site, named_in
 from streams.ledger.batches import Copy, Part, Registration, parse_copy
 from streams.ledger.commit import LedgerSettings
 from streams.ledger.ledger import Ledger
-from streams.ledger.memory import MemoryStore
 from streams.ledger.reader import waiting
 from streams.ledger.records import Profile, Waiting
 from streams.offline.batches import site_batches
+from streams.offline.memory import MemoryStore
 from streams.runtime.state import Draft, pack
 from tariffs.pricing.planner import Planner
 

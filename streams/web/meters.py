@@ -51,7 +51,7 @@ def alert_entries(
 ) -> list[AlertEntry]:
     """Oldest first. Those raised while the site was someone else's stay theirs."""
     alerts = reader.alerts(mpan, month)
-    record = reader.month(mpan, month) if alerts else None
+    record = reader.month(mpan, month, worded=False) if alerts else None
     entries = []
     for alert in alerts:
         if customer is None or alert.customer in (None, customer):

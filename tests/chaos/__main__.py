@@ -10,9 +10,9 @@ from functools import partial
 from pathlib import Path
 
 from tests.chaos import cluster_faults, faults
+from tests.chaos.cluster import Cluster
 from tests.chaos.pulse import Pulse
 from tests.chaos.service import Service
-from tests.support.cluster import Cluster
 from tests.support.settings import new_settings
 
 

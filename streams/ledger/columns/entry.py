@@ -29,7 +29,7 @@ def as_ordinary(
     gaps_end = (half_hours_of(uk_date(start_of(gap.stop - 1))).stop for gap in meter.gaps)
     setting = Setting(
         plan_key=plan.key,
-        since_s=meter.since_s,
+        heard_s=max(meter.since_s, _advanced_before(commit, update)),
         open_after=max(gaps_end, default=0) - 1,
         first_due=since_s // 1800 if len(meter.months) == 1 else -1,
         gap_half_hours=profile.thresholds.data_gap_half_hours,
@@ -37,3 +37,11 @@ def as_ordinary(
     )
     history = lined_up(record.history, rate_card(plan, commit.today))
     return Ordinary(history, list(setting), quiet.numbers())
+
+
+def _advanced_before(commit: Commit, update: MonthUpdate) -> int:
+    """A feed that runs a day or two late is not silent just because the month has turned."""
+    if update.record.newest >= 0 or len(update.meter.months) < 2:
+        return 0
+    before = commit.reader.month(update.mpan, update.meter.months[-2], worded=False)
+    return before.advanced_at if before else 0

@@ -14,7 +14,7 @@ def add_day(commit: Commit, mpans: list[str]) -> set[str]:
     table, billed = load_table(commit, np.array(list(map(int, mpans)), np.int64)), None
     if not len(table):
         return set()
-    silent_s = commit.seconds - np.maximum(table.progress.advanced_at, table.setting.since_s)
+    silent_s = commit.seconds - np.maximum(table.progress.advanced_at, table.setting.heard_s)
     calm = silent_s < table.setting.gap_half_hours * 1800
     with contained("adding a day in columns failed; trying each month alone"):
         now = np.full(len(table), commit.half_hour)

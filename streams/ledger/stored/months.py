@@ -67,7 +67,10 @@ def stored_form(lookup: Lookup, form_id: int) -> Form:
     return _forms[form_id]
 
 
-def parse_month(lookup: Lookup, mpan: str, month: Month, data: bytes | None) -> MonthRecord | None:
+def parse_month(
+    lookup: Lookup, mpan: str, month: Month, data: bytes | None, *, worded: bool = True
+) -> MonthRecord | None:
+    """Unless it is to be `worded`, which is most of the cost, its `accrual` may be empty."""
     if not data:
         return None
     if data[0] == FIRST_FORMAT:
@@ -82,7 +85,8 @@ def parse_month(lookup: Lookup, mpan: str, month: Month, data: bytes | None) -> 
         customer, record = _parse_named(body(data))
     if record.form:
         bill = Bill(stored_form(lookup, record.form), record.figures)
-        record.accrual, record.share = bill.json(mpan, record.revision), bill.share(customer)
+        record.accrual = bill.json(mpan, record.revision) if worded else b""
+        record.share = bill.share(customer)
     return record
 
 

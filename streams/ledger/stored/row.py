@@ -33,7 +33,8 @@ class Setting(NamedTuple, Generic[T]):
     """All that the month needs from its meter's record."""
 
     plan_key: T
-    since_s: T
+    heard_s: T
+    """When the meter was registered or, if later, last advanced in the month before."""
     open_after: T
     """No open data_gap alert covers a day after this half hour."""
     first_due: T

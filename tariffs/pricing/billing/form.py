@@ -29,9 +29,9 @@ def _decimal(places: int, scale: int, count: int) -> bytes:
 _cached = lru_cache(maxsize=4096)
 _WRITERS: dict[Style, Callable[[int], bytes]] = {
     "whole": b"%d".__mod__,
-    "2": partial(_decimal, 2, 100),
-    "3": partial(_decimal, 3, 1000),
-    "5": partial(_decimal, 5, 100_000),
+    "2": _cached(partial(_decimal, 2, 100)),
+    "3": _cached(partial(_decimal, 3, 1000)),
+    "5": _cached(partial(_decimal, 5, 100_000)),
     "mpan": b"%04d".__mod__,
     "month": _cached(lambda number: b"%d-%02d" % divmod(number, 100)),
     "day": _cached(lambda ordinal: date.fromordinal(ordinal).isoformat().encode()),

@@ -9,10 +9,10 @@ from streams.cli.checkup.cluster import check_up
 from streams.kafka.clients import connected, new_admin
 from streams.kafka.creation import replicas_wanted
 from streams.kafka.topics import ensure_topics
+from tests.chaos.cluster import Cluster
 from tests.chaos.pulse import Pulse
 from tests.chaos.service import Service
 from tests.support import cases
-from tests.support.cluster import Cluster
 from tests.support.settings import new_settings
 from tests.support.workers import duos, eventually
 

@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.intake import Intake
-from tests.support.registry import Registry
+from tests.streams.intake.registry import Registry
+from tests.streams.intake.rig import Intake
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ import pytest
 from confluent_kafka.schema_registry import Schema, SchemaReference
 
 from streams.kafka.clients import MAX_RECORD_BYTES
+from tests.streams.intake.registry import published
 from tests.support import cases
 from tests.support.api import mpan, site
-from tests.support.registry import published
 
 START = datetime(2021, 10, 28, 16, tzinfo=UTC)
 READ = {"mpan": mpan(1), "start": START}

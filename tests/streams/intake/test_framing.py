@@ -7,10 +7,10 @@ from datetime import datetime
 
 import pytest
 
+from tests.streams.intake.registry import published
+from tests.streams.intake.rig import Intake
 from tests.support.api import mpan, read, site
 from tests.support.bad_messages import BAD_READS, ONE
-from tests.support.intake import Intake
-from tests.support.registry import published
 
 HEADER = b"\0\0\0\0\7"
 # Message index 0; field 1, a string of 13 bytes; field 2, a varint; field 3, the double 1.5.
@@ -87,7 +87,7 @@ async def test_a_key_that_names_no_site_deletes_nothing():
 
 def test_without_a_registry_its_libraries_are_not_loaded():
     code = (
-        "import sys, tests.support.intake as t; t.Intake();"
+        "import sys, tests.streams.intake.rig as t; t.Intake();"
         "sys.exit(any(n.startswith(('fastavro', 'confluent_kafka.schema')) for n in sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

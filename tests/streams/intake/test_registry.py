@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 import pytest
 
 from models.errors import InputError
+from tests.streams.intake.registry import PASSWORD, Registry, published
+from tests.streams.intake.rig import Intake, records
 from tests.support.api import read
 from tests.support.bad_messages import ONE
-from tests.support.intake import Intake, records
 from tests.support.ports import free_port
-from tests.support.registry import PASSWORD, Registry, published
 
 
 @pytest.fixture

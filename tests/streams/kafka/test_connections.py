@@ -15,7 +15,7 @@ from aiokafka.protocol.metadata import MetadataRequest
 from streams.kafka.clients import connected, new_admin, new_consumer, new_producer
 from streams.kafka.internals import network_of
 from streams.kafka.topics import ensure_topics
-from tests.support.tcp_relay import TcpRelay
+from tests.streams.kafka.tcp_relay import TcpRelay
 
 
 def test_a_write_to_a_reset_connection_raises_what_aiokafka_retries(kafka):

@@ -11,8 +11,8 @@ from streams.kafka.publisher import publish
 from streams.kafka.reading import read_partition
 from streams.kafka.topics import ensure_topics
 from tests.chaos.service import Service
+from tests.streams.kafka.tcp_relay import TcpRelay
 from tests.support.pricing import mpan
-from tests.support.tcp_relay import TcpRelay
 from tests.support.workers import WorkerProcess, eventually
 
 READ = {"mpan": mpan(1, 17), "start": "2021-06-01T12:00:00Z", "active_import_kwh": 1}

@@ -12,9 +12,9 @@ from models.errors import InputError
 from streams.kafka import tokens
 from streams.kafka.clients import BrokerUnreachable, connected, new_admin, security
 from streams.settings import Settings, load_settings
+from tests.streams.kafka.token_server import token_server
 from tests.support import cases
 from tests.support.ports import free_port
-from tests.support.token_server import token_server
 from tests.support.workers import WorkerProcess, duos, eventually
 
 MSK = {

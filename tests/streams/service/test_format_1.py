@@ -8,20 +8,11 @@ It was written at midday on 20 June 2040, on the rates of tests/support/pricing.
 - MPAN 4 is a home that read an error code, and then 2 kWh.
 """
 
-import asyncio
-import json
-import tarfile
-from base64 import b64decode
-
 import pytest
-from confluent_kafka import Producer
 
 from models.settlement import Month
-from streams.kafka.topics import ensure_topics
-from streams.ledger.batches import partition_of
-from streams.ledger.reader import LedgerReader
-from streams.runtime.rocks import RocksStore
 from tests.chaos.service import FaultyWorker
+from tests.streams.service.stored import load_topics, reader_of
 from tests.support.pricing import at, mpan, read, site
 from tests.support.shared import ROOT
 from tests.support.topics import produce, values
@@ -33,10 +24,7 @@ JUNE_GBP = "169.50"
 
 
 def test_the_rocksdb_stores_open(tmp_path):
-    with tarfile.open(FIXTURE / "stores.tar.gz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    (path,) = tmp_path.rglob(f"ledger-{partition_of(mpan(1), 2)}.db")
-    reader = LedgerReader(RocksStore(path))
+    reader = reader_of(FIXTURE, tmp_path, mpan(1))
     assert reader.site(mpan(1)).name == "Mill"
     assert str(reader.accrual(mpan(1), Month(2040, 6)).total_gbp) == JUNE_GBP
 
@@ -44,13 +32,7 @@ def test_the_rocksdb_stores_open(tmp_path):
 @pytest.mark.usefixtures("kafka")
 def test_a_worker_carries_on_from_the_topics(settings):
     settings = settings.model_copy(update={"tariff_dir": FIXTURE / "tariffs"})
-    asyncio.run(ensure_topics(settings))
-    producer = Producer({"bootstrap.servers": settings.brokers, "enable.idempotence": True})
-    for row in map(json.loads, (FIXTURE / "topics.jsonl").read_text().splitlines()):
-        key, value = (row[name] and b64decode(row[name]) for name in ("key", "value"))
-        producer.produce(settings.topic(row["topic"]), value, key, row["partition"])
-    assert producer.flush(30) == 0
-
+    load_topics(FIXTURE, settings)
     worker = FaultyWorker(settings)
     worker.arm({"clock": at("06-20 12:05").isoformat()})
     with worker:

@@ -141,7 +141,8 @@ def test_a_digest_gathers_every_partitions_alerts_across_a_crash_and_is_signed(w
         worker.start()
         alerts = raise_alerts(range(12))
         assert {partition_of(each.id, 2) for each in alerts} == {0, 1}
-        assert not receiver.received and worker.metric("duos_delivery_backlog") == 0
+        eventually(lambda: worker.metric("duos_delivery_backlog") == 0)
+        assert not receiver.received
 
         (digest,) = listed(worker, customer="calm")
         assert worker.http.post(f"/v1/deliveries/{digest['id']}/resend").status_code == 202

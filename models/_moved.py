@@ -125,6 +125,11 @@ NAMES: dict[str, dict[str, str]] = {
     "streams.kafka.topics": {"Layout": "TopicLayout"},
     "streams.ledger.commit": {"Step": "Commit", "Job": "MonthUpdate", "Policy": "LedgerSettings"},
     "streams.ledger.reader": {"Books": "LedgerReader"},
+    "streams.ledger.records": {
+        "cell_bytes": "streams.ledger.stored.days:plain_rows",
+        "day_record": "streams.ledger.stored.days:day_record",
+        "parse_days": "streams.ledger.stored.days:parse_days",
+    },
     "streams.ledger.reads": {"Version": "DayRows"},
     "streams.alerts.spending": {"check_budget": "streams.alerts.budget:check_budget"},
     "streams.offline.accruals": {"tell_warnings": "streams.cli.feed_files:tell_warnings"},

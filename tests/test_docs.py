@@ -23,7 +23,8 @@ from tests.support.shared import ROOT
 from tests.support.workers import WorkerProcess, environment, eventually
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+NOTES = [ROOT / each / "README.md" for each in ("tests", "tariffs/data", "tariffs/importer")]
+each_page = pytest.mark.parametrize("page", PAGES + NOTES, ids=lambda p: str(p.relative_to(ROOT)))
 
 
 def text(name):
@@ -130,6 +131,6 @@ def test_every_setting_threshold_and_topic_is_described():
 
 def test_the_fault_table_names_real_tests():
     source = "".join(path.read_text() for path in (ROOT / "tests/streams").rglob("test_*.py"))
-    named = re.findall(r"`(test_\w+)`", text("faults.md"))
+    named = re.findall(r"`(test_\w+)`", text("faults.md") + NOTES[0].read_text())
     assert named
     assert [name for name in named if f"def {name}(" not in source] == []

@@ -1,7 +1,7 @@
 """Everything that touches private parts of Faust and its consumer. Their versions are pinned.
 
 Faust provides the consumer group, the assignment, the agents and each table's place on disk.
-Its own recovery, changelog writes and offset commits are replaced: docs/faults.md says why.
+Its own recovery, changelog writes and offset commits are replaced: tests/README.md says why.
 """
 
 import asyncio

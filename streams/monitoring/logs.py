@@ -62,6 +62,9 @@ class _Repeats(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if record.name.partition(".")[0] == "aiokafka":
             place = record.pathname, record.lineno
+            # A new cluster has no coordinator until one is asked for, so that is news only later.
+            if "GroupCoordinatorNotAvailableError" in str(record.args):
+                self._shown_at.setdefault(place, record.created)
             if record.created - self._shown_at.get(place, 0) < _REPEAT_AFTER_S:
                 return False
             self._shown_at[place] = record.created

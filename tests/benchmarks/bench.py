@@ -194,5 +194,6 @@ class Bench:
         wanted = json.loads(priced.stdout)
         for each in wanted:
             assert figures(json.loads(sampled[f"{each['mpan']}/{each['month']}"])) == figures(each)
-        assert len(wanted) >= len(self.load.sample)
+        with_reads = {json.loads(each)["mpan"] for each in self.load.sampled["reads"]}
+        assert {each["mpan"] for each in wanted} == with_reads != set()
         report("checked", f"{len(energies):,} accruals to the Wh, {len(wanted)} in full")

@@ -64,6 +64,12 @@ def measure(bench):
         )
     assert http.get("/v1/totals").json()["sites"] == len(bench.load.mpans)
 
+    moved = len(bench.load.mpans) // 10
+    for name in ("first", "next"):
+        with bench.timing(bench.total("duos_reads_total"), moved) as cost:
+            produce(settings, "reads", bench.load.messages(1, moved))
+        report(f"a tenth's {name} half hour", cost)
+
     with Pulse(settings) as pulse:
         began = pulse.wait()
         booking = http.post(f"/v1/bookings/{month}").raise_for_status()
@@ -72,7 +78,7 @@ def measure(bench):
             "booking", f"{booking.elapsed.total_seconds():.2f} s, {stall_s:.1f} s between accruals"
         )
 
-        moved, counted = len(bench.load.mpans) // 10, bench.total("duos_reads_total")
+        counted = bench.total("duos_reads_total")
         produce(settings, "reads", bench.load.messages(1, moved))
         eventually(lambda: bench.total("duos_reads_total") >= counted + moved, PATIENCE_S, 0.5)
         time.sleep(5)

@@ -1,13 +1,16 @@
 """Logs are one format throughout, and hold no secret."""
 
 import json
+import logging
 import subprocess
 import sys
 from datetime import datetime
 
 import pytest
+from aiokafka.errors import GroupCoordinatorNotAvailableError
 from pydantic import SecretStr
 
+from streams.monitoring.logs import _Repeats
 from streams.settings import Settings
 from tests.support.ports import free_port
 from tests.support.shared import ROOT
@@ -115,3 +118,10 @@ def test_a_fatal_error_is_json_too(tmp_path):
     last = parsed(done.stderr)[-1]
     assert last["level"] == "error"
     assert f"no Kafka broker is reachable at {nothing_listening}" in last["event"]
+
+
+def test_a_missing_coordinator_is_logged_only_if_it_lasts():
+    repeats, error = _Repeats(), GroupCoordinatorNotAvailableError()
+    fields = {"name": "aiokafka.consumer", "msg": "Request failed: %s", "args": (error,)}
+    records = (logging.makeLogRecord(fields | {"created": 1000 + n}) for n in (0, 1, 31, 32))
+    assert list(map(repeats.filter, records)) == [False, False, True, False]

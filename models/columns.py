@@ -41,13 +41,22 @@ def grouped(group: Ints) -> Iterator[tuple[int, Ints]]:
         yield int(group[places[0]]), places
 
 
-def run_starts(*columns: Ints) -> Ints:
-    """Where each run of rows that agree in all of the sorted `columns` begins."""
-    starts = np.zeros(len(columns[0]), bool)
-    starts[:1] = True
+def begins_run(*columns: Ints) -> Mask:
+    """Marks the first row of each run of rows that agree in all of the sorted `columns`."""
+    begins = np.zeros(len(columns[0]), bool)
+    begins[:1] = True
     for column in map(np.ascontiguousarray, columns):
-        starts[1:] |= column[1:] != column[:-1]
-    return np.flatnonzero(starts)
+        begins[1:] |= column[1:] != column[:-1]
+    return begins
+
+
+def run_starts(*columns: Ints) -> Ints:
+    return np.flatnonzero(begins_run(*columns))
+
+
+def run_numbers(starts: Ints, count: int) -> Ints:
+    """Which run each of the `count` rows is in."""
+    return np.arange(len(starts)).repeat(run_lengths(starts, count))
 
 
 def run_lengths(starts: Ints, count: int) -> Ints:

@@ -10,6 +10,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from models.columns import begins_run
 from models.errors import InputError, shown
 from models.settlement import EPOCH, Ints
 
@@ -79,11 +80,7 @@ def thousandths(count: int) -> Decimal:
 
 def run_ends(*columns: Ints) -> NDArray[np.bool_]:
     """Marks the last row of each run of rows that agree in every one of the sorted `columns`."""
-    ends = np.zeros(len(columns[0]), dtype=bool)
-    ends[-1:] = True
-    for column in map(np.ascontiguousarray, columns):
-        ends[:-1] |= column[1:] != column[:-1]
-    return ends
+    return np.roll(begins_run(*columns), -1)
 
 
 def arrived_by(ranks: Ints, arrival: datetime) -> Ints:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from models.columns import run_lengths, run_starts
+from models.columns import run_numbers, run_starts
 from models.reads import Reads
 from models.settlement import Ints, locate
 from streams.ledger import records
@@ -43,7 +43,7 @@ def add_to_days(commit: Commit, rows: Reads, last_rows: Ints | None = None) -> N
     if len(some := np.flatnonzero(begun)):
         stored = commit.draft.get_many([keys[n] for n in some.tolist()])
         earlier, counts = parse_days(stored, mpans[some])
-        day = np.arange(len(starts)).repeat(run_lengths(starts, len(rows)))
+        day = run_numbers(starts, len(rows))
         day = np.concatenate([some.repeat(counts), day])
         order = day.argsort(kind="stable")
         rows, starts = joined([earlier, rows]).take(order), run_starts(day[order])

@@ -10,7 +10,7 @@ from functools import lru_cache
 import msgspec
 from pydantic import TypeAdapter
 
-from models.accrual import Restatement
+from models.accrual import Restatement, pence
 from models.alert import Alert
 from models.settlement import Month
 from models.site import AlertKind, Site, Term, Thresholds
@@ -91,6 +91,10 @@ class Profile(msgspec.Struct, array_like=True, gc=False):
         thresholds = msgspec.json.encode(site.thresholds.given())
         rest = terms if terms != energised else b""
         return cls(site.name, site.customer, site.budget_gbp, energised, thresholds, rest)
+
+    @property
+    def budget_pence(self) -> int:
+        return pence(self.budget_gbp) if self.budget_gbp else 0
 
     @property
     def terms_json(self) -> bytes:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.accrual import parse_accrual, pence
+from models.accrual import parse_accrual
 from models.settlement import Month
 from streams.alerts.quiet import watched
 from streams.ledger import records
@@ -88,8 +88,9 @@ def _price(commit: Commit, updates: list[MonthUpdate]) -> dict[str, _Priced]:
                 record.history = history_before(commit, update)
             reads = record.usage, record.stranded, record.by_meter, record.history
             months.append(Unbilled(update.mpan, plan, *reads))
-            budget_pence = pence(profile.budget_gbp) if profile.budget_gbp else 0
-            facts.append((record.newest, budget_pence, profile.thresholds.data_gap_half_hours))
+            facts.append(
+                (record.newest, profile.budget_pence, profile.thresholds.data_gap_half_hours)
+            )
     priced: dict[str, _Priced] = {}
     for places, bills in in_columns(months, commit.today):
         newest, budget, gap = np.array(facts, np.int64)[places].T

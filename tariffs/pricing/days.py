@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from models.columns import numbered, run_lengths, run_starts
+from models.columns import numbered, run_numbers, run_starts
 from models.reads import Channel, Reads
 from models.settlement import Ints, half_hours_of, locate
 from models.site import Term
@@ -69,7 +69,7 @@ def measure_months(reads: Reads, counts: Ints, plans: Sequence[Plan]) -> list[li
     distinct, plan = numbered(plans)
     month, ends = month[starts], widths.cumsum()
     rules, segment = day_rules(distinct, plan[month], ordinals[starts] - firsts[month])
-    day = np.arange(len(starts)).repeat(run_lengths(starts, len(reads)))
+    day = run_numbers(starts, len(reads))
     each = measure_each(reads, day, periods, rules)
     usage = sum_usage(each.usage, ((ends - widths)[month] + segment)[each.day], ends[-1]).T.tolist()
     return [usage[start:stop] for start, stop in pairwise([0, *ends.tolist()])]

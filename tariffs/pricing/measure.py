@@ -9,7 +9,7 @@ from math import isqrt
 
 import numpy as np
 
-from models.columns import Mask, numbered, run_lengths, run_starts
+from models.columns import Mask, numbered, run_numbers, run_starts
 from models.reads import Channel, Reads, run_ends
 from models.settlement import MAX_PERIODS, Ints
 from tariffs.pricing.day_table import MAX_BANDS, DayTable
@@ -141,7 +141,7 @@ def _slots(slot: Ints) -> tuple[Ints, Ints]:
     if (slot[1:] < slot[:-1]).any():
         return np.unique(slot, return_inverse=True)
     starts = run_starts(slot)
-    return slot[starts], np.arange(len(starts)).repeat(run_lengths(starts, len(slot)))
+    return slot[starts], run_numbers(starts, len(slot))
 
 
 def _screen(reads: Reads, energy: Ints, day: Ints, limits: Ints) -> tuple[Mask, Mask]:

@@ -45,6 +45,9 @@ def no_usage() -> Usage:
     return [0] * Column.LAST + [-1]
 
 
+NO_USAGE_COLUMN = np.array(no_usage())[:, None]
+
+
 def add_day(total: Usage, day: Usage) -> None:
     """Of equal peaks the earliest stands, so the order of days does not matter."""
     total[:_SUMS] = map(add, total[:_SUMS], day)

@@ -1,7 +1,7 @@
 """Which months are ordinary enough to be stored as rows."""
 
-from models.accrual import pence
 from models.settlement import half_hours_of, start_of, uk_date
+from models.site import named_in
 from streams.alerts.quiet import Quiet
 from streams.ledger.commit import Commit, MonthUpdate
 from streams.ledger.records import Profile
@@ -22,7 +22,7 @@ def as_ordinary(
         or record.copies
         or record.shown
         or meter.linked
-        or any(each.billed_with or each.import_mpan for each in meter.terms)
+        or named_in(meter.terms)
     ):
         return None
     since_s = meter.since_s or meter.registered_ms // 1000
@@ -33,7 +33,7 @@ def as_ordinary(
         open_after=max(gaps_end, default=0) - 1,
         first_due=since_s // 1800 if len(meter.months) == 1 else -1,
         gap_half_hours=profile.thresholds.data_gap_half_hours,
-        budget_pence=pence(profile.budget_gbp) if profile.budget_gbp else 0,
+        budget_pence=profile.budget_pence,
     )
     history = lined_up(record.history, rate_card(plan, commit.today))
     return Ordinary(history, list(setting), quiet.numbers())

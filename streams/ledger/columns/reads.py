@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from models.columns import Mask, run_lengths, run_starts
+from models.columns import Mask, run_lengths, run_numbers, run_starts
 from models.reads import Reads
 from models.settlement import Ints, Month, half_hours_of
 from streams.alerts.pattern import may_be_heavy
@@ -21,11 +21,16 @@ from tariffs.pricing.account import joined
 from tariffs.pricing.days import day_rules
 from tariffs.pricing.measure import measure_each
 from tariffs.pricing.revisions import latest
-from tariffs.pricing.usage import Column, add_usage, demands_va, no_usage, sum_usage
+from tariffs.pricing.usage import (
+    NO_USAGE_COLUMN,
+    Column,
+    add_usage,
+    demands_va,
+    sum_usage,
+)
 
 RECENT_HALF_HOURS = 8
 """Rows join their days this often, and each meter's at a different time."""
-_NO_USAGE = np.array(no_usage())[:, None]
 
 
 @dataclass(slots=True)
@@ -112,7 +117,7 @@ def _add(commit: Commit, table: MonthTable, new: _New) -> tuple[Billed, Ints, Ma
     calm = ~(heavy & (added[Column.BAND_HALF_HOURS + quiet.peak_band, np.arange(count)] > 0))
     calm &= (demands_va(added[Column.PEAK_SQUARED]) < quiet.demand_va) & (added[Column.HELD] == 0)
     calm &= _move_on(commit, table, new, was_newest)
-    moved = (added != _NO_USAGE).any(axis=0)
+    moved = (added != NO_USAGE_COLUMN).any(axis=0)
     arrived = np.bincount(meter, half_hours, count).astype(np.int64)
     return bill_table(commit, table, calm, moved, row.usage[Column.LAST]), arrived, moved
 
@@ -122,7 +127,7 @@ def _measure(
 ) -> tuple[Ints, Ints]:
     """The usage of the days that begin at `starts`, and how many half hours each has rows for."""
     rules, _ = day_rules(table.plans, table.plan[meter], date)
-    day = np.arange(len(starts)).repeat(run_lengths(starts, len(rows)))
+    day = run_numbers(starts, len(rows))
     each = measure_each(rows, day, periods, rules)
     return sum_usage(each.usage, each.day, len(starts)), np.bincount(each.day)
 

@@ -11,9 +11,8 @@ from tariffs.pricing.billing.cards import NO_CAPACITY, Cards
 from tariffs.pricing.billing.figures import METERED, PARTS, SLOTS, Figure, Part, Slot, Variant
 from tariffs.pricing.billing.forecast import added_into, at_average
 from tariffs.pricing.day_table import LOSS_SCALE, MAX_BANDS
-from tariffs.pricing.usage import Column, add_usage, demands_va, no_usage
+from tariffs.pricing.usage import NO_USAGE_COLUMN, Column, add_usage, demands_va
 
-_NO_USAGE = np.array(no_usage())[:, None]
 _NEVER = np.iinfo(np.int64).min
 _A_DAY_AHEAD = 100
 """Half hours. A day's run may be sent just before it begins, which is no cause for a warning."""
@@ -95,7 +94,7 @@ def charge(cards: Cards, usage: Ints, history: Ints, short: Shortfall) -> tuple[
 def _registered_total(cards: Cards, usage: Ints) -> Ints:
     """The usage of the days on which reads are expected."""
     whole, *others = (
-        np.where(cards.registered[n], usage[:, n], _NO_USAGE) for n in range(cards.width)
+        np.where(cards.registered[n], usage[:, n], NO_USAGE_COLUMN) for n in range(cards.width)
     )
     for each in others:
         whole = add_usage(whole, each)

@@ -46,8 +46,11 @@ class _AsOneRecord:
         return getattr(self._batch, name)
 
     def __iter__(self) -> Iterator[Batch]:
-        if records := list(self._batch):
-            yield Batch(records[-1].offset, {record.key: record.value for record in records})
+        values = {}
+        for record in self._batch:
+            values[record.key] = record.value
+        if values:
+            yield Batch(record.offset, values)
 
 
 def _init(self: Any, *args: Any, **options: Any) -> None:

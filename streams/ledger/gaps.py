@@ -60,7 +60,7 @@ def review_gaps(commit: Commit, updates: list[MonthUpdate]) -> None:
     if waited_s >= threshold * 1800 and read[-1].advanced_at == commit.seconds:
         meter.waits = after_wait(meter.waits, commit.seconds, waited_s)
 
-    since_s = meter.since_s or meter.registered_ms // 1000
+    since_s = meter.began_s
     next_due = read[-1].newest + 1 if read else since_s // 1800
     silent_s = commit.seconds - max(read[-1].advanced_at if read else 0, since_s)
     # Until a feed's first read, its delay could be anything that is not yet late.

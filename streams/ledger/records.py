@@ -139,6 +139,11 @@ class Meter(msgspec.Struct, array_like=True, gc=False):
     """When each of the feed's last long silences ended, and its length in seconds."""
 
     @property
+    def began_s(self) -> int:
+        """For a meter that the first release registered, its last registration stands in."""
+        return self.since_s or self.registered_ms // 1000
+
+    @property
     def links(self) -> Linked:
         if not self.linked:
             return ()

@@ -41,7 +41,7 @@ def _register(commit: Commit, registration: Registration, source: str) -> list[M
     if not applied:
         return []
     old, old_terms = meter.profile, meter.terms
-    since_s = meter.since_s or meter.registered_ms // 1000
+    since_s = meter.began_s
     meter.profile = new = registration.profile
     meter.registered_ms, meter.registered_from = registration.timestamp_ms, source
     if old and old.customer:

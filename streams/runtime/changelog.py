@@ -104,13 +104,12 @@ class Changelog:
 
     def _copy(self, batches: list[Batch], lineage: str | None) -> Checkpoint | None:
         """Returns the last checkpoint among them."""
-        writes: dict[bytes, bytes | None] = {}
-        for batch in batches:
-            writes |= batch.values
-        found = _checkpoint(stored) if (stored := writes.get(CHECKPOINT)) else None
+        checkpoints = (batch.values.get(CHECKPOINT) for batch in reversed(batches))
+        found = _checkpoint(stored) if (stored := next(filter(None, checkpoints), None)) else None
         if found and lineage not in (None, found.lineage):
             raise StoreDamaged(_FOREIGN)
-        self._store.apply(chain(writes.items(), [_position(batches[-1].offset)]))
+        writes = (batch.values.items() for batch in batches)
+        self._store.apply(chain(*writes, [_position(batches[-1].offset)]))
         return found
 
     async def _remaining(self, consumer: Any) -> int:

@@ -25,13 +25,12 @@ def as_ordinary(
         or named_in(meter.terms)
     ):
         return None
-    since_s = meter.since_s or meter.registered_ms // 1000
     gaps_end = (half_hours_of(uk_date(start_of(gap.stop - 1))).stop for gap in meter.gaps)
     setting = Setting(
         plan_key=plan.key,
         heard_s=max(meter.since_s, _advanced_before(commit, update)),
         open_after=max(gaps_end, default=0) - 1,
-        first_due=since_s // 1800 if len(meter.months) == 1 else -1,
+        first_due=meter.began_s // 1800 if len(meter.months) == 1 else -1,
         gap_half_hours=profile.thresholds.data_gap_half_hours,
         budget_pence=profile.budget_pence,
     )

@@ -27,6 +27,7 @@ _NUMBER = {
     )
     for name, mark, group in (("point", ".", ","), ("comma", ",", "."))
 }
+_WITH_UNIT = re.compile(r"[\d.,]+ ?[km]?(wh?|varh?)", re.IGNORECASE)
 
 
 def parse_number(text: str, mark: DecimalMark) -> Decimal:
@@ -38,6 +39,8 @@ def parse_number(text: str, mark: DecimalMark) -> Decimal:
     fix = f"if the file has a decimal {other}, add --decimal {other}"
     if len(text) > 100 or not _NUMBER[other].fullmatch(plain):
         fix = "correct it, or leave the cell empty"
+    if _WITH_UNIT.fullmatch(plain):
+        fix = "take the unit out of the cells, and put it in their heading"
     raise InputError(f"{shown(text)} is not a number; {fix}", "bad_value")
 
 

@@ -14,6 +14,7 @@ from streams.feeds.tables.table import DelimitedTable, Row, Table
 
 MAX_RECORDS = 1_000_000
 MPAN_PATTERN = r"(full|core)?(mpan|msid|mpxn)(core|mprn|msid)?(number|no|id)?|supply(number|no)"
+_NO_BREAK_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u202f", " "))
 
 
 @dataclass
@@ -58,7 +59,8 @@ def read_records(
         found = {name for name in fields if name}
         if not (missing := lacking(found)):
             break
-        titles.append(" ".join(filter(None, header.cells[:MAX_COLUMNS])))
+        title = " ".join(filter(None, header.cells[:MAX_COLUMNS]))
+        titles.append(title.translate(_NO_BREAK_SPACES))
         if len(found) > nearest[0]:
             cause = f"the header on line {header.line} lacks a column for {' and '.join(missing)}"
             nearest = (len(found), cause)
@@ -111,7 +113,8 @@ def _is_units(row: Row) -> bool:
 
 
 def _record(row: Row, columns: dict[str, int], header: Row) -> Record:
-    cells = {name: row.cells[at] for name, at in columns.items() if row.cells[at:][:1] > [""]}
+    texts = [cell if cell.isascii() else cell.translate(_NO_BREAK_SPACES) for cell in row.cells]
+    cells = {name: texts[at] for name, at in columns.items() if texts[at:][:1] > [""]}
     error, width = row.error, len(header.cells)
     while not header.cells[width - 1]:
         width -= 1
@@ -121,4 +124,4 @@ def _record(row: Row, columns: dict[str, int], header: Row) -> Record:
             "put quotation marks round any cell that holds the separator"
         )
     few = len(row.cells) - row.cells.count("") <= 4
-    return Record(row.line, cells, error, " ".join(filter(None, row.cells)) if few else "")
+    return Record(row.line, cells, error, " ".join(filter(None, texts)) if few else "")

@@ -191,8 +191,14 @@ BILL_HEADER = "Charge description,Start,End,Quantity,Price,Net total"
             "Description,,,Quantity,Price,Amount",
             *SUPPLY_BILL,
         ),
+        lines(
+            f"MPAN {MPAN}",
+            "Billing period: 1 June 2021 to 30 June 2021",
+            "Description,,,Quantity,Price,Amount",
+            *SUPPLY_BILL,
+        ).replace(" ", "\u00a0"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_whole_supply_bill(check, content):
     ran = check(content)

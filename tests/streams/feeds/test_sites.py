@@ -154,3 +154,9 @@ def test_energised(text, energised):
     content = as_file(f"MPAN,LLFC,Energisation status\n{MPAN},500,{text}\n")
     (site,) = read_sites(content, "f", FeedOptions(), Report())
     assert site.terms[0].energised is energised
+
+
+def test_a_no_break_space_does_not_make_another_customer():
+    rows = f"{MPAN},Acme Ltd,500", f"{OTHER_MPAN},Acme\u00a0Ltd,500"
+    found, problems = sites(lines("mpan,customer,llfc", *rows))
+    assert ([site["customer"] for site in found], problems) == (["Acme Ltd"] * 2, [])

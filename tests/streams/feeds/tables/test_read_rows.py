@@ -169,6 +169,7 @@ def test_a_register_that_only_rises_is_not_taken_for_energy():
     [
         (f"{MPAN},2026-01-14T16:30Z,abc", "'abc' is not a number"),
         (f"{MPAN},2026-01-14T16:30Z,NaN", "'NaN' is not a number"),
+        (f"{MPAN},2026-01-14T16:30Z,1.5 kWh", "take the unit out of the cells"),
         (f"{MPAN},2026-01-14T16:30Z,-1", "negative"),
         (f"{MPAN},2026-01-14T16:30Z,1e30", "over the limit"),
         (f"{MPAN},2026-01-14T16:30Z,99999999999", "over the limit"),

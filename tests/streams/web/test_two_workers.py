@@ -355,3 +355,14 @@ def test_losing_a_worker_gives_the_whole_answer_or_503_and_never_part(world):
             lambda: (reply := http.get("/v1/portfolio")).status_code != 503 and reply
         )
         assert len(whole.json()["items"]) == wanted
+
+
+@pytest.mark.parametrize("headers", [{}, {"Content-Type": "application/x-www-form-urlencoded"}])
+def test_a_destination_is_json_whatever_curl_labels_it(world, headers):
+    http, path = world.clients[0], "/v1/customers/curled/destinations"
+    body = json.dumps(world.hook.as_destination() | {"digest": True})
+    added = http.post(path, content=body, headers=headers)
+    replaced = http.put(path, content=f"[{body}]", headers=headers)
+    http.delete("/v1/customers/curled")
+    assert (added.status_code, added.json().get("digest")) == (201, True)
+    assert replaced.json() == {"items": [added.json()]}

@@ -35,6 +35,7 @@ def menu(cluster, rng):
     of_brokers = [
         *[("broker killed", cluster_faults.kill)] * 2,
         *[("broker frozen", cluster_faults.freeze)] * 2,
+        *[("broker cut off", cluster_faults.cut_off)] * 2,
         ("broker frozen as a worker joins", cluster_faults.freeze_and_join),
         ("brokers restarted in turn", cluster_faults.restart_each),
     ]

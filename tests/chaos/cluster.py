@@ -1,4 +1,4 @@
-"""Three nodes of Apache Kafka on loopback, which a test may freeze, kill and restart."""
+"""Three nodes of Apache Kafka on loopback, which a test may freeze, cut off, kill and restart."""
 
 import os
 import signal
@@ -10,6 +10,7 @@ from confluent_kafka.admin import AdminClient
 
 from streams.broker import Broker
 from streams.broker.apache import Quorum, new_cluster_id
+from tests.chaos.network import HOST, Network
 from tests.support.brokers import new_kafka
 from tests.support.ports import free_port
 from tests.support.workers import eventually
@@ -32,11 +33,24 @@ class Cluster(Broker):
     """Each node is a broker and a controller. Use it in a `with`."""
 
     def __init__(self, directory):
-        quorum = Quorum(new_cluster_id(), {node: free_port() for node in "123"})
-        self.nodes = [
-            new_kafka(directory / node, AS_IN_PRODUCTION | {"node.id": node}, quorum=quorum)
-            for node in quorum.controller_ports
-        ]
+        self._network = network = Network()
+        cluster_id, controllers = new_cluster_id(), {node: free_port() for node in "123"}
+        relayed = {node: network.relay_to(port) for node, port in controllers.items()}
+        self.nodes = []
+        for node, controller in controllers.items():
+            port, peers = free_port(), free_port()
+            clients = f"PLAINTEXT://{HOST}:{port}"
+            properties = AS_IN_PRODUCTION | {
+                "node.id": node,
+                "listeners": f"{clients},PEERS://{HOST}:{peers}",
+                "advertised.listeners": f"{clients},PEERS://{HOST}:{network.relay_to(peers)},"
+                f"CONTROLLER://{HOST}:{relayed[node]}",
+                "inter.broker.listener.name": "PEERS",
+                "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,PEERS:PLAINTEXT,"
+                "CONTROLLER:PLAINTEXT",
+            }
+            quorum = Quorum(cluster_id, relayed | {node: controller})
+            self.nodes.append(new_kafka(directory / node, properties, port, quorum))
 
     @property
     def address(self):
@@ -55,6 +69,11 @@ class Cluster(Broker):
     def stop(self):
         for node in self.nodes:
             node.kill()
+        self._network.close()
+
+    def cut_off(self, node):
+        """From the other nodes. Clients still reach it, and it answers as if it still led."""
+        return self._network.without(node.pid)
 
     @contextmanager
     def frozen(self, node):

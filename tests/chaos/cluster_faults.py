@@ -3,6 +3,7 @@
 from contextlib import contextmanager
 
 from tests.chaos import faults
+from tests.support.workers import eventually
 
 
 @contextmanager
@@ -34,6 +35,16 @@ def freeze(service, cluster, rng, meanwhile=None):
 
 def freeze_and_join(service, cluster, rng):
     freeze(service, cluster, rng, meanwhile=faults.join)
+
+
+def cut_off(service, cluster, rng):
+    """It stays cut off until the cluster has dropped it, and every figure is right without it."""
+    node, other = rng.sample(cluster.nodes, 2)
+    with _losing_no_worker(service, cluster), cluster.cut_off(node):
+        service.feed()
+        eventually(lambda: len(cluster.metadata(other).brokers) == 2)
+        service.feed()
+        service.assert_right()
 
 
 def restart_each(service, cluster, rng):

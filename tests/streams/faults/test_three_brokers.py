@@ -1,6 +1,7 @@
 """One cluster of three, on which each fault follows the last. `make chaos` is the long run."""
 
 import asyncio
+import random
 
 import pytest
 from confluent_kafka.admin import AdminClient, ConfigResource
@@ -9,6 +10,7 @@ from streams.cli.checkup.cluster import check_up
 from streams.kafka.clients import connected, new_admin
 from streams.kafka.creation import replicas_wanted
 from streams.kafka.topics import ensure_topics
+from tests.chaos import cluster_faults
 from tests.chaos.cluster import Cluster
 from tests.chaos.pulse import Pulse
 from tests.chaos.service import Service
@@ -40,6 +42,14 @@ def test_accruals_workers_and_commands_carry_on_past_a_frozen_broker(cluster, tm
         service.feed()
         service.assert_right()
         assert service.running == [first, second]
+        assert service.repeats() == []
+
+
+def test_accruals_carry_on_past_a_broker_that_is_cut_off_but_still_answers(cluster, tmp_path):
+    cluster.wait_until_whole()
+    with Service(new_settings(cluster, tmp_path)) as service:
+        cluster_faults.cut_off(service, cluster, random.Random(1))
+        service.assert_right()
         assert service.repeats() == []
 
 

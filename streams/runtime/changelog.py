@@ -22,9 +22,15 @@ from streams.settings import Settings
 
 CHECKPOINT = b"#checkpoint"
 _POSITION = b"#position"
+_WITNESS = b"#deleted/%d"
+"""Each commit that deletes anything first deletes the next of these keys, which nothing writes.
+
+Compaction drops that tombstone before the others, so a copy can tell if it has missed any.
+"""
 TIMEOUT_S = 30
 _FOLLOW_WAIT_MS = 1000
 _FOREIGN = "it is a copy of some other changelog"
+_MISSED = "compaction has dropped deletions that it had not yet seen"
 
 
 class Checkpoint(msgspec.Struct, array_like=True):
@@ -36,6 +42,8 @@ class Checkpoint(msgspec.Struct, array_like=True):
     lineage: str
     next_offset: int | None = None
     """In the table's source topic."""
+    witnesses: int = 0
+    """The first release writes none, and so sets this back to 0."""
 
 
 class _Position(msgspec.Struct, array_like=True):
@@ -43,6 +51,8 @@ class _Position(msgspec.Struct, array_like=True):
 
     offset: int
     written_at: float
+    witnesses: int | None = None
+    """Unknown until it has first caught up."""
 
 
 class Changelog:
@@ -60,6 +70,7 @@ class Changelog:
         self.checkpoint = Checkpoint(uuid.uuid4().hex)
         self.format: int | None = None
         """Of the last commit, if there has been one."""
+        self._witnesses: int | None = None
 
     async def fence(self) -> None:
         """From now on the broker refuses the last owner's writes, and has settled any it began."""
@@ -90,27 +101,40 @@ class Changelog:
 
     async def _catch_up(self, consumer: Any, progress: Callable[[int], None]) -> Checkpoint | None:
         start, lineage = self._local()
-        found = None
+        found = offset = None
         # The copy's last record is read again, so its own changelog must yield a checkpoint.
         async for batches in read_partition(consumer, self._partition, start):
             found = self._copy(batches, lineage) or found
-            if batches[-1].offset != start:
+            if (offset := batches[-1].offset) != start:
                 progress(await self._remaining(consumer))
             await asyncio.sleep(0)
         if lineage and not found:
             raise StoreDamaged(_FOREIGN)
+        if self._witnesses is None and offset is not None:
+            self._witnesses = found.witnesses if found else 0
+            self._store.apply([self._position(offset)])
         self._store.whole = True
         return found
 
     def _copy(self, batches: list[Batch], lineage: str | None) -> Checkpoint | None:
         """Returns the last checkpoint among them."""
-        checkpoints = (batch.values.get(CHECKPOINT) for batch in reversed(batches))
-        found = _checkpoint(stored) if (stored := next(filter(None, checkpoints), None)) else None
-        if found and lineage not in (None, found.lineage):
-            raise StoreDamaged(_FOREIGN)
+        found = None
+        for batch in batches:
+            while self._witnesses is not None and _WITNESS % (self._witnesses + 1) in batch.values:
+                self._witnesses += 1
+            if stored := batch.values.get(CHECKPOINT):
+                self._check(found := _checkpoint(stored), lineage)
         writes = (batch.values.items() for batch in batches)
-        self._store.apply(chain(*writes, [_position(batches[-1].offset)]))
+        self._store.apply(chain(*writes, [self._position(batches[-1].offset)]))
         return found
+
+    def _check(self, checkpoint: Checkpoint, lineage: str | None) -> None:
+        if lineage not in (None, checkpoint.lineage):
+            raise StoreDamaged(_FOREIGN)
+        if self._witnesses is not None:
+            if checkpoint.witnesses > self._witnesses:
+                raise StoreDamaged(_MISSED)
+            self._witnesses = checkpoint.witnesses
 
     async def _remaining(self, consumer: Any) -> int:
         position: int = await consumer.position(self._partition)
@@ -118,7 +142,11 @@ class Changelog:
 
     async def commit(self, draft: Draft, next_offset: int | None) -> None:
         """The changes, the outputs and the source offset become durable together, or not at all."""
-        self.checkpoint = Checkpoint(self.checkpoint.lineage, next_offset)
+        self._witnesses = self.checkpoint.witnesses
+        if None in draft.writes.values():
+            self._witnesses += 1
+            draft.writes = {_WITNESS % self._witnesses: None} | draft.writes
+        self.checkpoint = Checkpoint(self.checkpoint.lineage, next_offset, self._witnesses)
         draft.writes[CHECKPOINT] = pack(self.checkpoint, draft.format)
         async with asyncio.timeout(TIMEOUT_S):
             if self._layout.transactions:
@@ -126,7 +154,7 @@ class Changelog:
             offset = await self._send(draft)
             if self._layout.transactions:
                 await self._producer.commit_transaction()
-        self._store.apply(chain(draft.writes.items(), [_position(offset)]))
+        self._store.apply(chain(draft.writes.items(), [self._position(offset)]))
         self.format = draft.format
 
     async def close(self) -> None:
@@ -151,16 +179,16 @@ class Changelog:
         position, checkpoint = self._store.get_many([_POSITION, CHECKPOINT])
         if position and checkpoint:
             copied = msgspec.msgpack.decode(body(position), type=_Position)
-            # An older copy could miss a deletion, whose tombstone compaction has since removed.
+            # An older copy could miss one of the first release's deletions, which have no witness.
             if time.time() - copied.written_at < self._layout.tombstones_kept_s / 2:
+                self._witnesses = copied.witnesses
                 return copied.offset, _checkpoint(checkpoint).lineage
         self._store.wipe()
         return None, None
 
+    def _position(self, offset: int) -> tuple[bytes, bytes]:
+        return _POSITION, pack(_Position(offset, time.time(), self._witnesses))
+
 
 def _checkpoint(record: bytes) -> Checkpoint:
     return msgspec.msgpack.decode(body(record), type=Checkpoint)
-
-
-def _position(offset: int) -> tuple[bytes, bytes]:
-    return _POSITION, pack(_Position(offset, time.time()))

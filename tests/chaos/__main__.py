@@ -44,7 +44,7 @@ def menu(cluster, rng):
         *((f"worker frozen: {s}", (2,), partial(faults.pause_at, step=s)) for s in pauses),
         *[("worker killed: at random", (1, 2, 3), partial(faults.kill_at_random, rng=rng))] * 3,
         ("worker joins", (1, 2), faults.join),
-        ("worker joins: slow seek", (1, 2), partial(faults.join, slow=True)),
+        ("agent held as a worker joins", (1, 2), partial(faults.join, slow=True)),
         ("worker leaves", (2, 3), faults.leave),
         ("worker leaves: slow seek", (2, 3), partial(faults.leave, slow=True)),
         *((name, (1, 2), partial(fault, cluster=cluster, rng=rng)) for name, fault in of_brokers),
@@ -86,6 +86,7 @@ def run(service, cluster, pulse, options, stalls):
         print(
             f"{count:3} {name:32} {size} workers {service.load.reads:9,} reads "
             f"{len(now_wrong)} wrong, stalled {stall_s:4.1f} s of {time.time() - began:5.1f}",
+            *now_wrong[:5],
             flush=True,
         )
     service.remeasure()

@@ -5,6 +5,7 @@ import shutil
 import signal
 import threading
 import time
+from contextlib import contextmanager
 
 import psutil
 
@@ -170,6 +171,16 @@ def corrupt_disk(service):
     service.feed()
 
 
+@contextmanager
+def eager_compaction(service):
+    """Tombstones go at once too, though the topic afterwards says that it keeps them."""
+    eager = {"segment_ms": 200, "min_cleanable_dirty_ratio": 0.001, "delete_retention_ms": 0}
+    service.configure("ledger-changelog", **eager)
+    time.sleep(0.5)
+    yield
+    service.configure("ledger-changelog", segment_ms=10**9, delete_retention_ms=10**9)
+
+
 def compact_changelog(service):
     def records():
         return len(consume(service.settings, "ledger-changelog"))
@@ -177,15 +188,12 @@ def compact_changelog(service):
     service.feed()
     service.assert_right()
     before = records()
-    eager = {"segment_ms": 200, "min_cleanable_dirty_ratio": 0.001, "delete_retention_ms": 0}
-    service.configure("ledger-changelog", **eager)
-    time.sleep(0.5)
-    service.feed(pieces=4, pause_s=0.3)
-    service.assert_right()
-    written = records()
-    eventually(lambda: records() < max(before, written), 90, every_s=0.5)
-    lose_disks(service)
-    service.configure("ledger-changelog", segment_ms=10**9, delete_retention_ms=10**9)
+    with eager_compaction(service):
+        service.feed(pieces=4, pause_s=0.3)
+        service.assert_right()
+        written = records()
+        eventually(lambda: records() < max(before, written), 90, every_s=0.5)
+        lose_disks(service)
 
 
 def poison_one_mpan(service):

@@ -3,6 +3,9 @@
 No time-out can tell a frozen broker from a slow answer, such as to a request to join a group. The
 cluster can: it drops a broker from its metadata once that broker's session ends. So a request that
 is kept waiting has the metadata refreshed, and fails as soon as its broker has been dropped.
+
+A broker that is cut off from the others answers as if nothing had changed. So it is asked nothing
+once it has been dropped, and no broker's word is taken for whether it has been.
 """
 
 import asyncio
@@ -45,11 +48,13 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
     async def bootstrap(self) -> None:
         """Raises KafkaConnectionError from the most telling of the hosts' failures."""
         try:
-            self.cluster.update_metadata(await self._ask_hosts(MetadataRequest([])))
+            self.cluster.update_metadata(await self._ask_hosts(request := MetadataRequest([])))
+            # Whichever host that was, the second of two different brokers is in the cluster.
+            if len(self.cluster.brokers()) > 1:
+                self.cluster.update_metadata(await self._ask_brokers(request))
+                self.cluster.update_metadata(await self._ask_brokers(request, only_others=True))
         except (errors.KafkaError, OSError) as error:
             raise errors.KafkaConnectionError(f"no broker answers ({error!r})") from error
-        if len(self.cluster.brokers()) > 1:
-            await self._metadata_update(self.cluster, self._topics)
         self._sync_task: Any = self._sync_task or asyncio.create_task(self._md_synchronizer())
 
     def get_random_node(self) -> Any:
@@ -98,6 +103,8 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         if self.abandoned:
             raise errors.KafkaError("the client has been abandoned")
         try:
+            if not self.cluster.broker_metadata(node_id):
+                raise errors.StaleMetadata("it has left the cluster")
             if not (key in self._conns and self._conns[key].connected()):
                 async with asyncio.timeout(ANSWER_S), self._connecting[key]:
                     await self._reconnect(key)
@@ -140,7 +147,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         cluster_metadata.update_metadata(metadata)
         return True
 
-    async def _ask_brokers(self, request: Any) -> Any:
+    async def _ask_brokers(self, request: Any, *, only_others: bool = False) -> Any:
         async def ask(node_id: int) -> Any:
             if not (connection := await self._get_conn(node_id)):
                 raise errors.NodeNotReadyError(node_id)
@@ -152,6 +159,8 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         # that it still leads.
         nodes = [broker.nodeId for broker in self.cluster.brokers()]
         nodes.sort(key=lambda node_id: (node_id == self._answered, random.random()))
+        if only_others and len(nodes) > 1 and nodes[-1] == self._answered:
+            nodes.pop()
         try:
             return await _first_answer([partial(ask, node_id) for node_id in nodes])
         except (errors.KafkaError, OSError):

@@ -4,11 +4,14 @@ import asyncio
 import random
 
 import pytest
+from aiokafka.errors import NodeNotReadyError
+from aiokafka.protocol.metadata import MetadataRequest
 from confluent_kafka.admin import AdminClient, ConfigResource
 
 from streams.cli.checkup.cluster import check_up
-from streams.kafka.clients import connected, new_admin
+from streams.kafka.clients import connected, new_admin, new_producer
 from streams.kafka.creation import replicas_wanted
+from streams.kafka.internals import network_of
 from streams.kafka.topics import ensure_topics
 from tests.chaos import cluster_faults
 from tests.chaos.cluster import Cluster
@@ -51,6 +54,26 @@ def test_accruals_carry_on_past_a_broker_that_is_cut_off_but_still_answers(clust
         cluster_faults.cut_off(service, cluster, random.Random(1))
         service.assert_right()
         assert service.repeats() == []
+
+
+async def test_a_broker_that_is_cut_off_is_neither_believed_nor_asked(cluster, tmp_path):
+    cluster.wait_until_whole()
+    lost = cluster.nodes[0]
+    settings = new_settings(lost, tmp_path)
+    async with connected(settings, new_producer(settings)) as earlier:
+        network = network_of(earlier)
+        assert len((await network.send(1, MetadataRequest([]))).brokers) == 3
+        with cluster.cut_off(lost):
+            for node in cluster.nodes[1:]:
+                eventually(lambda node=node: len(cluster.metadata(node).brokers) == 2)
+            assert len(cluster.metadata(lost).brokers) == 3
+            for _ in range(2):
+                await network.force_metadata_update()
+            with pytest.raises(NodeNotReadyError):
+                await network.send(1, MetadataRequest([]))
+            for _ in range(12):
+                async with connected(settings, new_producer(settings)) as later:
+                    assert {each.nodeId for each in network_of(later).cluster.brokers()} == {2, 3}
 
 
 def test_topics_made_while_a_broker_is_down_are_as_durable_as_ever(cluster, tmp_path):

@@ -32,7 +32,7 @@ AS_IN_PRODUCTION = {
 class Cluster(Broker):
     """Each node is a broker and a controller. Use it in a `with`."""
 
-    def __init__(self, directory):
+    def __init__(self, directory, overrides=None):
         self._network = network = Network()
         cluster_id, controllers = new_cluster_id(), {node: free_port() for node in "123"}
         relayed = {node: network.relay_to(port) for node, port in controllers.items()}
@@ -50,7 +50,9 @@ class Cluster(Broker):
                 "CONTROLLER:PLAINTEXT",
             }
             quorum = Quorum(cluster_id, relayed | {node: controller})
-            self.nodes.append(new_kafka(directory / node, properties, port, quorum))
+            self.nodes.append(
+                new_kafka(directory / node, properties | (overrides or {}), port, quorum)
+            )
 
     @property
     def address(self):

@@ -1,7 +1,6 @@
 """One cluster of three, on which each fault follows the last. `make chaos` is the long run."""
 
 import asyncio
-import random
 
 import pytest
 from aiokafka.errors import NodeNotReadyError
@@ -13,7 +12,6 @@ from streams.kafka.clients import connected, new_admin, new_producer
 from streams.kafka.creation import replicas_wanted
 from streams.kafka.internals import network_of
 from streams.kafka.topics import ensure_topics
-from tests.chaos import cluster_faults
 from tests.chaos.cluster import Cluster
 from tests.chaos.pulse import Pulse
 from tests.chaos.service import Service
@@ -24,7 +22,8 @@ from tests.support.workers import duos, eventually
 
 @pytest.fixture(scope="module")
 def cluster(kafka, tmp_path_factory):
-    with Cluster(tmp_path_factory.mktemp("cluster")) as cluster:
+    advised = {"request.timeout.ms": "10000"}
+    with Cluster(tmp_path_factory.mktemp("cluster"), advised) as cluster:
         yield cluster
 
 
@@ -48,32 +47,33 @@ def test_accruals_workers_and_commands_carry_on_past_a_frozen_broker(cluster, tm
         assert service.repeats() == []
 
 
-def test_accruals_carry_on_past_a_broker_that_is_cut_off_but_still_answers(cluster, tmp_path):
+def test_a_broker_that_is_cut_off_is_neither_believed_nor_asked(cluster, tmp_path):
     cluster.wait_until_whole()
+    lost, *others = cluster.nodes
+    through_it = new_settings(lost, tmp_path / "clients")
+
+    async def cut_off(service):
+        async with connected(through_it, new_producer(through_it)) as earlier:
+            network = network_of(earlier)
+            assert len((await network.send(1, MetadataRequest([]))).brokers) == 3
+            with cluster.cut_off(lost):
+                service.feed()
+                eventually(lambda: all(len(cluster.metadata(n).brokers) == 2 for n in others))
+                assert len(cluster.metadata(lost).brokers) == 3
+                for _ in range(2):
+                    await network.force_metadata_update()
+                with pytest.raises(NodeNotReadyError):
+                    await network.send(1, MetadataRequest([]))
+                for _ in range(12):
+                    async with connected(through_it, new_producer(through_it)) as later:
+                        listed = network_of(later).cluster.brokers()
+                        assert {each.nodeId for each in listed} == {2, 3}
+                service.feed()
+                service.assert_right()
+
     with Service(new_settings(cluster, tmp_path)) as service:
-        cluster_faults.cut_off(service, cluster, random.Random(1))
-        service.assert_right()
-        assert service.repeats() == []
-
-
-async def test_a_broker_that_is_cut_off_is_neither_believed_nor_asked(cluster, tmp_path):
-    cluster.wait_until_whole()
-    lost = cluster.nodes[0]
-    settings = new_settings(lost, tmp_path)
-    async with connected(settings, new_producer(settings)) as earlier:
-        network = network_of(earlier)
-        assert len((await network.send(1, MetadataRequest([]))).brokers) == 3
-        with cluster.cut_off(lost):
-            for node in cluster.nodes[1:]:
-                eventually(lambda node=node: len(cluster.metadata(node).brokers) == 2)
-            assert len(cluster.metadata(lost).brokers) == 3
-            for _ in range(2):
-                await network.force_metadata_update()
-            with pytest.raises(NodeNotReadyError):
-                await network.send(1, MetadataRequest([]))
-            for _ in range(12):
-                async with connected(settings, new_producer(settings)) as later:
-                    assert {each.nodeId for each in network_of(later).cluster.brokers()} == {2, 3}
+        asyncio.run(cut_off(service))
+        assert service.running and service.repeats() == []
 
 
 def test_topics_made_while_a_broker_is_down_are_as_durable_as_ever(cluster, tmp_path):

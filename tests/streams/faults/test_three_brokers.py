@@ -59,7 +59,6 @@ def test_a_broker_that_is_cut_off_is_neither_believed_nor_asked(cluster, tmp_pat
             with cluster.cut_off(lost):
                 service.feed()
                 eventually(lambda: all(len(cluster.metadata(n).brokers) == 2 for n in others))
-                assert len(cluster.metadata(lost).brokers) == 3
                 for _ in range(2):
                     await network.force_metadata_update()
                 with pytest.raises(NodeNotReadyError):

@@ -57,6 +57,22 @@ def test_an_ended_month_keeps_its_restatements(rig, tmp_path):
     assert rig.record(1, "2040-05").restatements[-1].at == rig.now
 
 
+def test_past_a_hundred_restatements_the_earliest_alike_are_joined(rig):
+    rig.register(site(1))
+    rig.read(read(1, "05-05 03:00", 1, ri=0))
+    rig.register(site(1, mic_kva=110))
+    for n in range(150):
+        rig.advance(seconds=1)
+        rig.read(read(1, "05-05 03:00", 2 - n % 2, ri=0))
+    rig.read(read(1, "05-05 03:00", 11, ri=0))
+    # A green kWh costs 1p, so the corrections go up and down by that, and the last adds 10p.
+    changes = history(rig)
+    assert len(changes) == 100
+    assert changes[0] == ("site_changed", Decimal("15.50"))
+    assert changes[-2:] == [("corrected_reads", Decimal(each)) for each in ("-0.01", "0.10")]
+    assert sum(difference for _, difference in changes) == Decimal("15.60")
+
+
 def test_a_backdated_change_reprices_only_the_months_it_touches(rig):
     rig.register(site(1))
     rig.read(read(1, "04-02 16:00", 1), read(1, "05-21 16:00", 1))

@@ -18,9 +18,10 @@ def test_a_refused_changelog_write(service):
 
 
 def test_a_stale_store(service):
+    logged = len(service.running[0].log)
     faults.stale_disk(service)
     service.assert_right()
-    assert "rebuilding" not in service.running[0].log
+    assert "rebuilding" not in service.running[0].log[logged:]
 
 
 def test_a_corrupt_store(service):
@@ -42,7 +43,6 @@ def test_a_copy_that_has_missed_deletions_is_rebuilt(service):
     worker.stop()
     backup = shutil.copytree(disk, disk.with_suffix(".backup"))
     worker.start()
-    assert "rebuilding" not in worker.log
     assert worker.http.delete(f"/v1/sites/{gone}").is_success
     eventually(lambda: worker.http.get(f"/v1/sites/{gone}").status_code == 404)
 

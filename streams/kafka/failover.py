@@ -103,8 +103,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         if self.abandoned:
             raise errors.KafkaError("the client has been abandoned")
         try:
-            if not self.cluster.broker_metadata(node_id):
-                raise errors.StaleMetadata("it has left the cluster")
+            self._require_listed(node_id)
             if not (key in self._conns and self._conns[key].connected()):
                 async with asyncio.timeout(ANSWER_S), self._connecting[key]:
                     await self._reconnect(key)
@@ -114,13 +113,17 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
             return None
         return self._conns[key]
 
+    def _require_listed(self, node_id: int) -> Any:
+        if not (broker := self.cluster.broker_metadata(node_id)):
+            raise errors.StaleMetadata("it has left the cluster")
+        return broker
+
     async def _reconnect(self, key: tuple[int, int]) -> None:
         if old := self._conns.get(key):
             if old.connected():
                 return
             old.close()
-        if not (broker := self.cluster.broker_metadata(key[0])):
-            raise errors.StaleMetadata("it has left the cluster")
+        broker = self._require_listed(key[0])
         self._conns[key] = await self._connect(
             broker.host,
             broker.port,

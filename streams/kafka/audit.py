@@ -1,14 +1,15 @@
-"""Topic settings that could lose records or stop the service, each with its remedy."""
+"""Settings of topics and brokers that could lose records or stop the service, each with its remedy."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from streams.kafka.creation import TOPICS, UNTIL_TAKEN_MS, TopicState
+from streams.kafka.creation import TOPICS, UNTIL_TAKEN_MS, TopicState, broker_setting
 from streams.settings import Settings
 
 _PUBLIC = ("reads", "sites", "accruals", "alerts", "rejects")
 _UNLIMITED = -1
+_BROKER_TIMEOUT_MS = 10_000
 
 
 class Finding(NamedTuple):
@@ -31,6 +32,19 @@ def audit(settings: Settings, topics: Mapping[str, TopicState], replicas: int) -
         Finding(f"{_have(names)} {fault.text}", fault.fatal) for fault, names in faulty.items()
     ]
     return sorted(findings, key=lambda finding: not finding.fatal)
+
+
+async def audit_brokers(admin: Any, topics: Mapping[str, TopicState]) -> list[str]:
+    """A transaction ends when one broker tells another, and no client can cut that wait short."""
+    if all(topic.replicas == 1 for topic in topics.values()):
+        return []
+    timeout_ms = await broker_setting(admin, "request.timeout.ms") or 0
+    if timeout_ms <= _BROKER_TIMEOUT_MS:
+        return []
+    return [
+        f"the brokers have request.timeout.ms={timeout_ms}, so one that freezes can hold up a "
+        f"partition's accruals for that long; set it to {_BROKER_TIMEOUT_MS} on each broker"
+    ]
 
 
 def _have(topics: list[str]) -> str:

@@ -8,7 +8,7 @@ from aiokafka import TopicPartition
 from pydantic import BaseModel
 
 from models.errors import DuosError
-from streams.kafka.audit import audit
+from streams.kafka.audit import audit, audit_brokers
 from streams.kafka.clients import (
     MAX_RECORD_BYTES,
     connected,
@@ -60,6 +60,8 @@ async def _ensure(settings: Settings) -> TopicLayout:
                 if finding.fatal:
                     raise DuosError(finding.text)
                 log.warning(finding.text)
+            for advice in await audit_brokers(admin, states):
+                log.warning(advice)
     async with connected(settings, new_producer(settings)) as producer:
         found = await asyncio.gather(*map(producer.partitions_for, map(settings.topic, TOPICS)))
         counts = dict(zip(TOPICS, map(len, found), strict=True))

@@ -114,8 +114,10 @@ def main():
     parser.add_argument("--standbys", type=int, default=1)
     parser.add_argument("--only", default="", help="faults with this in their name")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--broker", action="append", default=[], metavar="SETTING=VALUE")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name, Cluster(Path(name, "kafka")) as cluster:
+    overrides = dict(each.split("=", 1) for each in options.broker)
+    with tempfile.TemporaryDirectory() as name, Cluster(Path(name, "kafka"), overrides) as cluster:
         settings = new_settings(cluster, Path(name), standby_replicas=options.standbys)
         with (
             Service(settings, meters=options.meters, seed=options.seed) as service,

@@ -24,6 +24,8 @@ AS_IN_PRODUCTION = {
     # Kafka's defaults, which decide how long a lost broker goes unnoticed.
     "broker.heartbeat.interval.ms": "2000",
     "broker.session.timeout.ms": "9000",
+    # As `duos doctor` advises.
+    "request.timeout.ms": "10000",
     # So that a broker which comes back leads again in time for the next fault.
     "leader.imbalance.check.interval.seconds": "5",
 }

@@ -11,12 +11,13 @@ from models.settlement import uk_date
 from streams import clock
 from streams.cli.checkup.line import Line
 from streams.cli.checkup.schedules import check_schedules, count_sites
-from streams.kafka.audit import audit
+from streams.kafka.audit import audit, audit_brokers
 from streams.kafka.clients import connected, is_imitation, new_admin, new_consumer, patiently
 from streams.kafka.creation import (
     DEFAULT_PARTITIONS,
     TOPICS,
     TRANSACTIONAL,
+    TopicState,
     describe_topics,
     replicas_wanted,
 )
@@ -47,12 +48,13 @@ async def _check_up(settings: Settings) -> dict[str, list[Line]]:
 
         readable = permitted("Read on topic", made)
         described = permitted("DescribeConfigs on topic", made)
+        states = await describe_topics(admin, settings, described) if described else {}
         sites = await count_sites(
             consumer, settings, len(made["sites"]) if "sites" in readable else 0
         )
         return {
-            "Cluster": await _cluster(admin, settings, made),
-            "Topics": await _topics(admin, settings, made, described, "layout" in readable),
+            "Cluster": await _cluster(admin, settings, made, states),
+            "Topics": await _topics(admin, settings, made, states, "layout" in readable),
             "Access rights": await _rights(admin, settings, made, missing),
             "Consumer groups": [
                 line
@@ -63,7 +65,9 @@ async def _check_up(settings: Settings) -> dict[str, list[Line]]:
         }
 
 
-async def _cluster(admin: Any, settings: Settings, made: dict[str, Any]) -> list[Line]:
+async def _cluster(
+    admin: Any, settings: Settings, made: dict[str, Any], states: dict[str, TopicState]
+) -> list[Line]:
     up = {broker["node_id"] for broker in (await admin.describe_cluster())["brokers"]}
     partitions = [partition for topic in made.values() for partition in topic]
     lines = [Line("ok", f"Kafka answers at {settings.brokers}; brokers up: {len(up)}")]
@@ -77,13 +81,16 @@ async def _cluster(admin: Any, settings: Settings, made: dict[str, Any]) -> list
         lines.append(
             Line("problem", f"partitions with no leader: {leaderless}; start their brokers")
         )
-    return lines
+    return lines + [Line("warning", advice) for advice in await audit_brokers(admin, states)]
 
 
 async def _topics(
-    admin: Any, settings: Settings, made: dict[str, Any], described: list[str], has_layout: bool
+    admin: Any,
+    settings: Settings,
+    made: dict[str, Any],
+    states: dict[str, TopicState],
+    has_layout: bool,
 ) -> list[Line]:
-    states = await describe_topics(admin, settings, described) if described else {}
     findings = audit(settings, states, await replicas_wanted(admin, settings))
     lines = [Line("problem", finding.text) for finding in findings]
     if has_layout and (recorded := await recorded_counts(settings)):

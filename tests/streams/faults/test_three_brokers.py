@@ -22,8 +22,7 @@ from tests.support.workers import duos, eventually
 
 @pytest.fixture(scope="module")
 def cluster(kafka, tmp_path_factory):
-    advised = {"request.timeout.ms": "10000"}
-    with Cluster(tmp_path_factory.mktemp("cluster"), advised) as cluster:
+    with Cluster(tmp_path_factory.mktemp("cluster")) as cluster:
         yield cluster
 
 
@@ -91,6 +90,7 @@ def test_topics_made_while_a_broker_is_down_are_as_durable_as_ever(cluster, tmp_
     assert config.result(30)["min.insync.replicas"].value == "2"
     found = asyncio.run(check_up(settings))
     assert ("warning", "brokers down: 3; start them") in found["Cluster"]
+    assert "request.timeout.ms" not in str(found["Cluster"])
     assert [line.level for line in found["Topics"]] == ["ok"]
 
     async def wanted():

@@ -1,8 +1,12 @@
+import asyncio
+
 import pytest
 
-from streams.kafka.audit import audit
+from streams.kafka.audit import audit, audit_brokers
+from streams.kafka.clients import connected, new_admin
 from streams.kafka.creation import TOPICS, TopicState
 from streams.settings import Settings
+from tests.support.settings import new_settings
 
 
 def findings(names, changes, replicas=3, cluster=3):
@@ -41,3 +45,17 @@ def test_topics_with_too_few_replicas_share_a_finding():
     ((text, _),) = findings(["reads", "links"], {"min.insync.replicas": "1"}, replicas=2)
     assert text.startswith("topics duos.reads, duos.links have a replication factor of 2")
     assert "raise it to 3" in text
+
+
+def test_kafkas_default_time_out_is_a_risk_only_where_another_broker_could_take_over(
+    kafka, tmp_path
+):
+    settings = new_settings(kafka, tmp_path)
+
+    async def advice(replicas):
+        async with connected(settings, new_admin(settings)) as admin:
+            return await audit_brokers(admin, {"accruals": TopicState(replicas, {})})
+
+    assert asyncio.run(advice(1)) == []
+    (text,) = asyncio.run(advice(3))
+    assert "have request.timeout.ms=30000," in text and "set it to 10000" in text

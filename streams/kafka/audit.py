@@ -1,4 +1,4 @@
-"""Settings of topics and brokers that could lose records or stop the service, each with its remedy."""
+"""Settings that could lose records or stop the service, each with its remedy."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 async def serve(settings: Settings) -> None:
     """Until SIGTERM or Ctrl-C."""
     with listening(settings) as listener, _sole_use_of_data_dir(settings):
-        layout = await ensure_topics(settings)
+        layout = await ensure_topics(settings, for_worker=True)
         async with connected(settings, LastingProducer(settings, linger_ms=2)) as producer:
             worker = Worker(settings, layout, producer)
             stop = asyncio.Event()

@@ -34,17 +34,17 @@ def audit(settings: Settings, topics: Mapping[str, TopicState], replicas: int) -
     return sorted(findings, key=lambda finding: not finding.fatal)
 
 
-async def audit_brokers(admin: Any, topics: Mapping[str, TopicState]) -> list[str]:
+async def audit_brokers(admin: Any, topics: Mapping[str, TopicState]) -> str | None:
     """A transaction ends when one broker tells another, and no client can cut that wait short."""
     if all(topic.replicas == 1 for topic in topics.values()):
-        return []
+        return None
     timeout_ms = await broker_setting(admin, "request.timeout.ms") or 0
     if timeout_ms <= _BROKER_TIMEOUT_MS:
-        return []
-    return [
+        return None
+    return (
         f"the brokers have request.timeout.ms={timeout_ms}, so one that freezes can hold up a "
         f"partition's accruals for that long; set it to {_BROKER_TIMEOUT_MS} on each broker"
-    ]
+    )
 
 
 def _have(topics: list[str]) -> str:

@@ -44,15 +44,16 @@ class TopicLayout:
         return self.counts["batches"]
 
 
-async def ensure_topics(settings: Settings) -> TopicLayout:
+async def ensure_topics(settings: Settings, *, for_worker: bool = False) -> TopicLayout:
     """Create whatever is missing, and refuse topics that would give wrong figures.
 
-    Settings that only put records at risk are logged as warnings.
+    Settings that only put records at risk are logged as warnings, and `for_worker` so are those
+    that could stall it.
     """
-    return await patiently(lambda: _ensure(settings))
+    return await patiently(lambda: _ensure(settings, for_worker))
 
 
-async def _ensure(settings: Settings) -> TopicLayout:
+async def _ensure(settings: Settings, for_worker: bool) -> TopicLayout:
     async with connected(settings, new_admin(settings)) as admin:
         if not (imitation := await is_imitation(admin)):
             states = await create_topics(admin, settings)
@@ -60,7 +61,7 @@ async def _ensure(settings: Settings) -> TopicLayout:
                 if finding.fatal:
                     raise DuosError(finding.text)
                 log.warning(finding.text)
-            for advice in await audit_brokers(admin, states):
+            if for_worker and (advice := await audit_brokers(admin, states)):
                 log.warning(advice)
     async with connected(settings, new_producer(settings)) as producer:
         found = await asyncio.gather(*map(producer.partitions_for, map(settings.topic, TOPICS)))

@@ -81,7 +81,9 @@ async def _cluster(
         lines.append(
             Line("problem", f"partitions with no leader: {leaderless}; start their brokers")
         )
-    return lines + [Line("warning", advice) for advice in await audit_brokers(admin, states)]
+    if advice := await audit_brokers(admin, states):
+        lines.append(Line("warning", advice))
+    return lines
 
 
 async def _topics(

@@ -74,6 +74,18 @@ def test_a_broker_that_is_cut_off_is_neither_believed_nor_asked(cluster, tmp_pat
         assert service.running and service.repeats() == []
 
 
+def test_a_long_broker_time_out_is_told_to_the_operator_and_not_to_a_sender(
+    cluster, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr("streams.kafka.audit._BROKER_TIMEOUT_MS", 5000)
+    settings, warning = new_settings(cluster, tmp_path), "have request.timeout.ms=10000"
+    asyncio.run(ensure_topics(settings))
+    assert warning not in caplog.text
+    asyncio.run(ensure_topics(settings, for_worker=True))
+    assert warning in caplog.text
+    assert warning in str(asyncio.run(check_up(settings))["Cluster"])
+
+
 def test_topics_made_while_a_broker_is_down_are_as_durable_as_ever(cluster, tmp_path):
     cluster.wait_until_whole()
     survivor, _, lost = cluster.nodes

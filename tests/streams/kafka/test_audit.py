@@ -56,6 +56,6 @@ def test_kafkas_default_time_out_is_a_risk_only_where_another_broker_could_take_
         async with connected(settings, new_admin(settings)) as admin:
             return await audit_brokers(admin, {"accruals": TopicState(replicas, {})})
 
-    assert asyncio.run(advice(1)) == []
-    (text,) = asyncio.run(advice(3))
+    assert asyncio.run(advice(1)) is None
+    text = asyncio.run(advice(3))
     assert "have request.timeout.ms=30000," in text and "set it to 10000" in text

@@ -169,8 +169,8 @@ def without_fencing():
     """Plain writes, as Faust makes them."""
 
     @around(service, "ensure_topics")
-    async def _(ensure_topics, settings):
-        return replace(await ensure_topics(settings), transactions=False)
+    async def _(ensure_topics, *args, **kwargs):
+        return replace(await ensure_topics(*args, **kwargs), transactions=False)
 
 
 def without_awaited_writes():

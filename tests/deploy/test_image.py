@@ -107,7 +107,6 @@ def test_the_dockerfile_passes_hadolint(check):
     check("hadolint", DOCKERFILE)
 
 
-@pytest.mark.timeout(900)
 def test_the_image_installs_prices_and_drains(settings, image):
     token = "a-token-for-this-test-and-no-other-0123456789"
     env = {

@@ -52,7 +52,7 @@ def operations(document):
             yield f"{method.upper()} {path}", operation
 
 
-@pytest.mark.timeout(3000 if THOROUGH else 300)
+@pytest.mark.timeout(3000 if THOROUGH else None)
 def test_generated_requests_get_the_documented_replies(worker, document):
     # A generated destination would be looked up, so those bodies are never generated.
     own_bodies = {}

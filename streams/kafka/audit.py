@@ -38,7 +38,7 @@ async def audit_brokers(admin: Any, topics: Mapping[str, TopicState]) -> str | N
     """A transaction ends when one broker tells another, and no client can cut that wait short."""
     if all(topic.replicas == 1 for topic in topics.values()):
         return None
-    timeout_ms = await broker_setting(admin, "request.timeout.ms") or 0
+    timeout_ms = await broker_setting(admin, "request.timeout.ms")
     if timeout_ms <= _BROKER_TIMEOUT_MS:
         return None
     return (

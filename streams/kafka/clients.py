@@ -19,7 +19,7 @@ from aiokafka.errors import (
 
 from models.errors import DuosError, InputError, shown
 from streams.kafka import tokens
-from streams.kafka.internals import abandon
+from streams.kafka.internals import abandon, unreported
 from streams.settings import Settings
 
 # aiokafka logs errors that it goes on to retry, which a command should not print.
@@ -208,7 +208,7 @@ async def close(client: Any) -> None:
     stopping = asyncio.ensure_future(
         client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop()
     )
-    stopping.add_done_callback(lambda done: done.cancelled() or done.exception())
+    stopping.add_done_callback(unreported)
     await asyncio.wait([stopping], timeout=3)
     if stopping.cancel():
         await abandon(client)

@@ -89,16 +89,16 @@ async def replicas_wanted(admin: Any, settings: Settings) -> int:
     """Brokers that are down are not listed, but the cluster's own topics are sized for them."""
     if settings.replication_factor:
         return settings.replication_factor
-    sized_for = await broker_setting(admin, "offsets.topic.replication.factor") or 0
+    sized_for = await broker_setting(admin, "offsets.topic.replication.factor")
     return min(REPLICAS, max(len(network_of(admin).cluster.brokers()), sized_for))
 
 
-async def broker_setting(admin: Any, name: str) -> int | None:
-    """None without the right to describe the cluster's settings."""
+async def broker_setting(admin: Any, name: str) -> int:
+    """0 without the right to describe the cluster's settings."""
     node = network_of(admin).get_random_node()
     broker = ConfigResource(ConfigResourceType.BROKER, str(node), {name: ""})
     (reply,) = await admin.describe_configs([broker])
-    return next((int(row[1]) for row in reply.resources[0][4] if row[0] == name and row[1]), None)
+    return next((int(row[1]) for row in reply.resources[0][4] if row[0] == name and row[1]), 0)
 
 
 async def _create(admin: Any, settings: Settings, names: list[str], partitions: int) -> None:

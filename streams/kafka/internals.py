@@ -3,10 +3,12 @@
 import asyncio
 from contextlib import suppress
 from typing import Any
+from weakref import WeakKeyDictionary, WeakSet
 
 import aiokafka.admin.client
 import aiokafka.consumer.consumer
 import aiokafka.producer.producer
+import aiokafka.producer.sender
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.codec import zstd_encode
 from aiokafka.conn import AIOKafkaConnection, CloseReason, OAuthAuthenticator
@@ -18,12 +20,16 @@ from aiokafka.errors import (
     RebalanceInProgressError,
     SaslAuthenticationFailed,
 )
+from aiokafka.producer.message_accumulator import MessageAccumulator
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from streams.kafka.failover import FailoverClient
 
 _stock_send, _stock_close = AIOKafkaConnection.send, AIOKafkaConnection.close
 _stock_step, _stock_commit = OAuthAuthenticator.step, GroupCoordinator._do_commit_offsets
+_stock_fail_all = MessageAccumulator.fail_all
+_requests: WeakKeyDictionary[Any, WeakSet[asyncio.Task[Any]]] = WeakKeyDictionary()
+"""By the task of the producer's sender that started them."""
 
 
 def _send(connection: Any, request: Any, expect_response: bool = True) -> Any:
@@ -65,9 +71,28 @@ def _contains_abort_marker(_: Any, batch: Any) -> bool:
     return record is not None and bool(ControlRecord.parse(record.key) == ABORT_MARKER)
 
 
+def _start_request(request: Any) -> asyncio.Task[Any]:
+    """A sender that fails forgets its requests, and one that is cancelled waits for them."""
+    task = asyncio.create_task(request)
+    task.add_done_callback(unreported)
+    _requests.setdefault(asyncio.current_task(), WeakSet()).add(task)
+    return task
+
+
+def _fail_all(held: Any, exception: BaseException) -> None:
+    """Whoever sent a batch is told. asyncio would also log the error, once for every batch."""
+    # A batch that awaits a retry takes itself out of this set when it fails.
+    held._pending_batches.update(*held._batches.values())
+    _stock_fail_all(held, exception)
+    for batch in held._pending_batches:
+        unreported(batch.future)
+        unreported(batch._drain_waiter)
+
+
 for _module in (aiokafka.admin.client, aiokafka.consumer.consumer, aiokafka.producer.producer):
     _module.AIOKafkaClient = FailoverClient
 AIOKafkaConnection.send, AIOKafkaConnection.close = _send, _close
+aiokafka.producer.sender.create_task, MessageAccumulator.fail_all = _start_request, _fail_all
 OAuthAuthenticator.step = _step
 GroupCoordinator._do_commit_offsets = _commit
 PartitionRecords._contains_abort_marker = _contains_abort_marker
@@ -81,11 +106,18 @@ def network_of(client: Any) -> FailoverClient:
     return network
 
 
+def unreported(done: asyncio.Future[Any]) -> None:
+    """Keep asyncio from logging its error, if it has one."""
+    if not done.cancelled():
+        done.exception()
+
+
 async def abandon(client: Any) -> None:
     """Drop a client at once. `stop` would wait to send what it holds, perhaps for ever."""
     tasks = []
     if isinstance(client, AIOKafkaProducer):
-        tasks = [client._sender.sender_task]
+        if sender := client._sender.sender_task:
+            tasks = [sender, *_requests.get(sender, ())]
         if client._txn_manager:
             tasks.append(client._txn_manager._transaction_waiter)
     elif isinstance(client, AIOKafkaConsumer) and client._fetcher:
@@ -94,7 +126,9 @@ async def abandon(client: Any) -> None:
     client._closed = network_of(client).abandoned = True
     for task in filter(None, tasks):
         task.cancel()
-        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        task.add_done_callback(unreported)
+    if isinstance(client, AIOKafkaProducer):
+        client._message_accumulator.fail_all(KafkaError("the producer was closed before a reply"))
     with suppress(Exception):
         async with asyncio.timeout(2):
             await network_of(client).close()

@@ -9,6 +9,7 @@ from aiokafka.errors import KafkaError
 
 from models.errors import DuosError
 from models.messages import Message
+from streams.kafka.internals import unreported
 
 ACK_TIMEOUT_S = 45
 _MAX_IN_FLIGHT = 5000
@@ -34,7 +35,7 @@ async def publish(
             await _acknowledged(waiting, len(waiting), deadline)
     except (KafkaError, TimeoutError) as error:
         for future in waiting:
-            future.add_done_callback(lambda done: done.cancelled() or done.exception())
+            future.add_done_callback(unreported)
         cause = type(error).__name__ if isinstance(error, KafkaError) else "it stopped answering"
         raise DuosError(
             f"Kafka did not acknowledge everything sent to {topic} ({cause}); check the broker "

@@ -9,7 +9,6 @@ from typing import Any
 from urllib.parse import quote
 
 import structlog
-from aiokafka.errors import KafkaError
 from pydantic import SecretStr
 
 from streams.settings import Settings
@@ -61,7 +60,7 @@ class _Repeats(logging.Filter):
         self._shown_at: dict[tuple[str, int], float] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if _is_aiokafkas(record):
+        if record.name.partition(".")[0] == "aiokafka":
             place = record.pathname, record.lineno
             # A new cluster has no coordinator until one is asked for, so that is news only later.
             if "GroupCoordinatorNotAvailableError" in str(record.args):
@@ -70,13 +69,6 @@ class _Repeats(logging.Filter):
                 return False
             self._shown_at[place] = record.created
         return True
-
-
-def _is_aiokafkas(record: logging.LogRecord) -> bool:
-    """When a producer fails, asyncio reports the error again for each batch that it held."""
-    if record.name == "asyncio" and record.exc_info:
-        return isinstance(record.exc_info[1], KafkaError)
-    return record.name.partition(".")[0] == "aiokafka"
 
 
 class _Handler(logging.StreamHandler[Any]):

@@ -7,7 +7,7 @@ import sys
 from datetime import datetime
 
 import pytest
-from aiokafka.errors import GroupCoordinatorNotAvailableError, ProducerFenced
+from aiokafka.errors import GroupCoordinatorNotAvailableError
 from pydantic import SecretStr
 
 from streams.monitoring.logs import _Repeats
@@ -125,10 +125,3 @@ def test_a_missing_coordinator_is_logged_only_if_it_lasts():
     fields = {"name": "aiokafka.consumer", "msg": "Request failed: %s", "args": (error,)}
     records = (logging.makeLogRecord(fields | {"created": 1000 + n}) for n in (0, 1, 31, 32))
     assert list(map(repeats.filter, records)) == [False, False, True, False]
-
-
-@pytest.mark.parametrize(("error", "shown"), [(ProducerFenced(), 1), (ValueError(), 3)])
-def test_a_failed_producers_error_is_not_logged_for_every_batch(error, shown):
-    fields = {"name": "asyncio", "exc_info": (type(error), error, None)}
-    records = [logging.makeLogRecord(fields) for _ in range(3)]
-    assert sum(map(_Repeats().filter, records)) == shown

@@ -83,9 +83,11 @@ def test_the_edges_of_the_rules_with_members_on_other_partitions(worker, name):
     mpans = [site["mpan"] for site in cases.site_messages(name)]
     assert len({partition_of(mpan, 4) for mpan in mpans}) == len(mpans)
     register(worker.settings, name)
-    produce(worker.settings, "reads", [(None, read) for read in cases.read_messages(name)])
+    reads, before = cases.read_messages(name), worker.metric("duos_reads_total")
+    produce(worker.settings, "reads", [(None, read) for read in reads])
+    eventually(lambda: worker.metric("duos_reads_total") == before + len(reads))
     eventually(lambda: cases.assert_edge(name, worker.accrual))
 
-    # The cases share MPANs.
+    # The cases share MPANs, and a read still on its way would be kept for the next.
     produce(worker.settings, "sites", [(mpan, None) for mpan in mpans])
     eventually(lambda: all(worker.http.get(f"/v1/sites/{m}").status_code == 404 for m in mpans))

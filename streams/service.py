@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from streams import __version__
 from streams.kafka.clients import connected, patiently
-from streams.kafka.lasting import LastingProducer
+from streams.kafka.restarting import LastingProducer
 from streams.kafka.topics import ensure_topics
 from streams.runtime.data_dir import sole_use_of
 from streams.runtime.only_copy import refuse_only_copy

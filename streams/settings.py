@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from models.customer import check_address, origin_of
+from models.api.customer import check_address, origin_of
 from models.errors import InputError
 
 DEFAULT_CACHE_MB = 96

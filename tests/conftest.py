@@ -9,8 +9,8 @@ import pytest
 
 from streams.broker import InProcessKafka, KafkaUnavailable
 from streams.broker.fallback import KEEPS_NOTHING
-from tests.support.brokers import RunningBroker, start_kafka, without_kafka
-from tests.support.secure_kafka import SecureKafka
+from tests.support.servers.brokers import RunningBroker, start_kafka, without_kafka
+from tests.support.servers.secure_kafka import SecureKafka
 from tests.support.settings import new_settings
 
 pytest_plugins = ["tests.support.parallel"]

@@ -17,10 +17,10 @@ from models.site import Site, Thresholds
 from streams.kafka.creation import TOPICS
 from streams.kafka.topics import ensure_topics
 from streams.settings import Settings
-from tests.support import cases
+from tests.support.data import cases
+from tests.support.servers.workers import WorkerProcess, environment, eventually
 from tests.support.settings import new_settings
 from tests.support.shared import ROOT
-from tests.support.workers import WorkerProcess, environment, eventually
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NOTES = [ROOT / each / "README.md" for each in ("tests", "tariffs/data", "tariffs/importer")]

@@ -11,9 +11,9 @@ from hatchling.plugin.manager import PluginManager
 
 from streams import __version__
 from streams.settings import Settings
-from tests.support.ports import free_port
+from tests.support.servers.ports import free_port
+from tests.support.servers.workers import duos
 from tests.support.shared import ROOT
-from tests.support.workers import duos
 
 
 def test_the_package_is_built_with_it():

@@ -13,32 +13,49 @@ from streams import __version__
 from streams.cli.heap import keep_freed_memory
 from streams.output.console import fail
 
+# The heading in `duos --help` for each package under `streams.cli.commands`.
+HEADINGS = {
+    "pricing": "Reads and prices",
+    "month_end": "Month end",
+    "customers": "Alerts and access",
+    "operations": "Running the service",
+}
+
+# Each command's summary, by the package that holds the command's module.
 COMMANDS = {
-    "demo": "Run a broker, a worker and a simulated portfolio.",
-    "broker": "Run a local Apache Kafka on loopback.",
-    "serve": "Run a worker.",
-    "doctor": "Check the cluster, the topics and the schedules.",
-    "topics": "Print every topic with its partitions and settings, to make them by hand.",
-    "backup": "Write everything that is stored to a folder, or check such a folder.",
-    "restore": "Fill an empty prefix from a backup, with any number of partitions.",
-    "send": "Publish sites and reads to the topics.",
-    "show": "Ask a running service for an MPAN's accrual.",
-    "explain": "Say why a month's cost differs from another's.",
-    "price": "Price files, with no broker.",
-    "totals": "Add up a month's accruals, for everything or by group.",
-    "book": "Record a month's figures as booked.",
-    "movements": "List what has moved since a month was booked.",
-    "journal": "Give a booked month as debits and credits, with its reversal.",
-    "export": "Write months of lines, accruals or half hours, or the sites, to a file.",
-    "convert": "Print a meter data file as plain CSV, in UTC.",
-    "check": "Compare an invoice with the accruals.",
-    "tariffs": "Browse and import schedules of charges.",
-    "rejects": "List and replay rejected messages.",
-    "waiting": "List MPANs that are waiting for a site or a schedule.",
-    "alerts": "Preview alerts, send a test, and list or re-send deliveries.",
-    "tokens": "Make, list and revoke tokens.",
-    "audit": "List who changed what through the API.",
-    "offboard": "Revoke a customer's access, and end or delete its sites.",
+    "pricing": {
+        "price": "Price files, with no broker.",
+        "send": "Publish sites and reads to the topics.",
+        "show": "Ask a running service for an MPAN's accrual.",
+        "explain": "Say why a month's cost differs from another's.",
+        "convert": "Print a meter data file as plain CSV, in UTC.",
+        "tariffs": "Browse and import schedules of charges.",
+    },
+    "month_end": {
+        "totals": "Add up a month's accruals, for everything or by group.",
+        "book": "Record a month's figures as booked.",
+        "movements": "List what has moved since a month was booked.",
+        "journal": "Give a booked month as debits and credits, with its reversal.",
+        "export": "Write months of lines, accruals or half hours, or the sites, to a file.",
+        "check": "Compare an invoice with the accruals.",
+    },
+    "customers": {
+        "alerts": "Preview alerts, send a test, and list or re-send deliveries.",
+        "tokens": "Make, list and revoke tokens.",
+        "audit": "List who changed what through the API.",
+        "offboard": "Revoke a customer's access, and end or delete its sites.",
+    },
+    "operations": {
+        "demo": "Run a broker, a worker and a simulated portfolio.",
+        "broker": "Run a local Apache Kafka on loopback.",
+        "serve": "Run a worker.",
+        "doctor": "Check the cluster, the topics and the schedules.",
+        "topics": "Print every topic with its partitions and settings, to make them by hand.",
+        "backup": "Write everything that is stored to a folder, or check such a folder.",
+        "restore": "Fill an empty prefix from a backup, with any number of partitions.",
+        "rejects": "List and replay rejected messages.",
+        "waiting": "List MPANs that are waiting for a site or a schedule.",
+    },
 }
 
 
@@ -57,16 +74,21 @@ def _root(
 
 
 def build_app(chosen: str | None) -> typer.Typer:
-    """Each module has a `command`: a function, or a Typer of further subcommands."""
+    """Build the command line, importing only the module of the `chosen` subcommand.
+
+    Each module has a `command`, which is a function, or a Typer of further subcommands.
+    """
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
-    for name, summary in COMMANDS.items():
-        module = f"streams.cli.commands.{name}"
-        command = import_module(module).command if name == chosen else lambda: None
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name, help=summary)
-        else:
-            app.command(name, short_help=summary)(command)
+    for package, summaries in COMMANDS.items():
+        heading = HEADINGS[package]
+        for name, summary in summaries.items():
+            module = f"streams.cli.commands.{package}.{name}"
+            command = import_module(module).command if name == chosen else lambda: None
+            if isinstance(command, typer.Typer):
+                app.add_typer(command, name=name, help=summary, rich_help_panel=heading)
+            else:
+                app.command(name, short_help=summary, rich_help_panel=heading)(command)
     return app
 
 

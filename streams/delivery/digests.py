@@ -10,10 +10,10 @@ from itertools import count
 from msgspec.structs import replace
 
 from models.alert import Alert
-from models.customer import DestinationSummary
-from models.delivery import Digest
+from models.api.customer import DestinationSummary
+from models.api.delivery import Digest
+from models.reports.summary import MonthlySummary
 from models.settlement import UK, uk_date
-from models.summary import MonthlySummary
 from streams.delivery import changes
 from streams.delivery.records import DIGEST, Entry, Send
 from streams.delivery.wording import summary

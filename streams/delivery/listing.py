@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from models.alert import Alert
-from models.delivery import Delivery, DeliveryState
+from models.api.delivery import Delivery, DeliveryState
 from models.settlement import EPOCH
 from streams.delivery import records
 from streams.delivery.digests import Content

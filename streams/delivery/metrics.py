@@ -4,7 +4,7 @@ from typing import get_args
 
 from prometheus_client import Counter, Gauge
 
-from models.customer import Channel
+from models.api.customer import Channel
 
 ATTEMPTS = Counter("duos_deliveries", "Attempts to deliver an alert.", ["channel", "outcome"])
 BACKLOG = Gauge("duos_delivery_backlog", "Pending deliveries in this worker's partitions.")

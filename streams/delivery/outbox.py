@@ -8,7 +8,7 @@ from datetime import datetime, time
 
 from msgspec.structs import replace
 
-from models.customer import DestinationSummary
+from models.api.customer import DestinationSummary
 from streams.delivery import changes, digests, metrics, records
 from streams.delivery.due import DueIndex
 from streams.delivery.records import UNROUTED, Entry, Resend, Send

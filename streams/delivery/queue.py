@@ -8,8 +8,8 @@ from aiokafka import AIOKafkaProducer
 
 from models.alert import Alert, alert_id
 from models.errors import InputError, shown
+from models.reports.summary import MonthlySummary
 from models.settlement import uk_date
-from models.summary import MonthlySummary
 from streams import clock
 from streams.delivery.customers import kafka_in_time
 from streams.delivery.digests import Content

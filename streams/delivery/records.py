@@ -6,8 +6,8 @@ from hashlib import blake2b
 
 import msgspec
 
-from models.customer import Channel
-from models.delivery import DeliveryState
+from models.api.customer import Channel
+from models.api.delivery import DeliveryState
 from streams.runtime.state import body
 
 OPERATOR = "operator"

@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from typing import Protocol
 
 from models.alert import Alert
-from models.customer import DestinationSummary
+from models.api.customer import DestinationSummary
 from streams.delivery.digests import forwarded
 from streams.delivery.records import Entry, Send
 from streams.delivery.retries import Undelivered

@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 from aiokafka import AIOKafkaProducer
 from yarl import URL
 
-from models.customer import (
+from models.api.customer import (
     Chat,
     Destination,
     DestinationSummary,

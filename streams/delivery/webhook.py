@@ -6,7 +6,7 @@ import json
 import logging
 import time
 
-from models.customer import signing_key
+from models.api.customer import signing_key
 from streams.delivery.transport import Transport
 from streams.settings import Settings
 

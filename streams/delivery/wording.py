@@ -5,9 +5,9 @@ from decimal import Decimal
 from urllib.parse import quote, urlencode
 
 from models.alert import Alert
-from models.delivery import Digest
+from models.api.delivery import Digest
 from models.names import ALERT_NAMES, month_name
-from models.summary import MonthlySummary
+from models.reports.summary import MonthlySummary
 
 Message = Alert | Digest | MonthlySummary
 _MOVERS_NAMED = 3

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from models.billing_period import BillingPeriod, Period
+from models.reports.billing_period import BillingPeriod, Period
 from streams.invoices.lines import InvoiceDetails, InvoiceLine
 
 

@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from models.accrual import Line
-from models.billing_period import BillingPeriod, CapacityField, PeriodCharges
+from models.reports.billing_period import BillingPeriod, CapacityField, PeriodCharges
 from streams.invoices.bills import Bill, amount_of
 from streams.invoices.comparison import BillHeading, Comparison, compare_lines
 from streams.invoices.disputes import invoiced_capacity, with_disputes

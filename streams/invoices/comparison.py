@@ -7,7 +7,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import Literal
 
 from models.accrual import Accrual, Line
-from models.billing_period import Period
+from models.reports.billing_period import Period
 from models.settlement import Month
 from streams.invoices.lines import InvoiceLine
 from streams.invoices.names import DAILY, Billed

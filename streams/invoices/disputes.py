@@ -7,7 +7,7 @@ difference that it explains, and no money is counted under two of them.
 from dataclasses import replace
 from decimal import Decimal
 
-from models.billing_period import PeriodCharges
+from models.reports.billing_period import PeriodCharges
 from streams.invoices.bills import Bill
 from streams.invoices.comparison import Comparison, Dispute, to_pennies
 from streams.invoices.names import Billed

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from models.billing_period import Period
+from models.reports.billing_period import Period
 from models.settlement import Month
 from streams.invoices.names import Billed
 

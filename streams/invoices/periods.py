@@ -5,8 +5,8 @@ from contextlib import suppress
 from datetime import date, timedelta
 from functools import lru_cache
 
-from models.billing_period import Period
 from models.errors import InputError, shown
+from models.reports.billing_period import Period
 from streams.feeds.cells.dates import parse_date
 from streams.feeds.options import DateOrder
 from streams.feeds.report import FileReport

@@ -15,10 +15,10 @@ from typing import Any
 
 import msgspec
 
-from models.billing_period import Period
 from models.dip.envelope import find, interface_of, required_text
 from models.errors import InputError, shown
 from models.mpan import parse_llfc, parse_mpan
+from models.reports.billing_period import Period
 from streams.feeds.cells.text import Text
 from streams.feeds.formats.json_text import documents
 from streams.feeds.options import FeedOptions

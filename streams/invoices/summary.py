@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
-from models.replies import LeftOut
+from models.api.replies import LeftOut
 from streams.invoices.checking import InvoiceCheck, Remark, StatedCapacity
 from streams.invoices.comparison import Comparison, Dispute
 from streams.invoices.wording import explanation

@@ -7,9 +7,9 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
 
-from models.billing_period import Period
 from models.errors import InputError, shown
 from models.mpan import parse_llfc, parse_mpan
+from models.reports.billing_period import Period
 from streams.feeds.cells.dates import date_order
 from streams.feeds.cells.mpans import mpans_in, unmangled
 from streams.feeds.cells.numbers import decimal_mark

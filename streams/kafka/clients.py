@@ -20,8 +20,8 @@ from aiokafka.errors import (
 from models.errors import DuosError, InputError, shown
 from streams.kafka import tokens
 from streams.kafka.authorities import allow_private_authority
-from streams.kafka.internals import abandon, unreported
-from streams.kafka.versions import MissingApi
+from streams.kafka.checks.versions import MissingApi
+from streams.kafka.patches.internals import abandon, unreported
 from streams.settings import Settings
 
 # aiokafka logs errors that it goes on to retry, which a command should not print.

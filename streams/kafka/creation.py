@@ -19,11 +19,11 @@ from aiokafka.errors import (
 )
 
 from models.errors import DuosError
+from streams.kafka.checks.versions import MissingApi
 from streams.kafka.clients import CHOOSE_ANOTHER, MAX_RECORD_BYTES
 from streams.kafka.costs import cost_of_lacking
-from streams.kafka.internals import network_of
 from streams.kafka.negotiation import REFUSALS, Config, Refused
-from streams.kafka.versions import MissingApi
+from streams.kafka.patches.internals import network_of
 from streams.settings import Settings
 
 log = logging.getLogger(__name__)

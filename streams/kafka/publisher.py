@@ -9,7 +9,7 @@ from aiokafka.errors import KafkaError
 
 from models.errors import DuosError
 from models.messages import Message
-from streams.kafka.internals import unreported
+from streams.kafka.patches.internals import unreported
 
 ACK_TIMEOUT_S = 45
 _MAX_IN_FLIGHT = 5000

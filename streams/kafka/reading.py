@@ -5,7 +5,7 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from streams.kafka.internals import network_of
+from streams.kafka.patches.internals import network_of
 
 
 async def read_partition(

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaProducer
 
-from streams.kafka.bulk import Record, fill
+from streams.kafka.patches.bulk import Record, fill
 
 
 class WholeRecord(NamedTuple):

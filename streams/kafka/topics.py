@@ -10,8 +10,12 @@ from aiokafka import TopicPartition
 from pydantic import BaseModel
 
 from models.errors import DuosError
-from streams.kafka.audit import Finding, audit, audit_brokers
-from streams.kafka.capabilities import missing_apis, missing_coordinators, refused_compression
+from streams.kafka.checks.audit import Finding, audit, audit_brokers
+from streams.kafka.checks.capabilities import (
+    missing_apis,
+    missing_coordinators,
+    refused_compression,
+)
 from streams.kafka.clients import (
     MAX_RECORD_BYTES,
     connected,

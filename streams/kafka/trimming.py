@@ -6,10 +6,10 @@ from aiokafka.admin import RecordsToDelete
 from aiokafka.errors import TopicAuthorizationFailedError
 
 from models.errors import DuosError
-from streams.kafka.capabilities import OWN_RETENTION
+from streams.kafka.checks.capabilities import OWN_RETENTION
+from streams.kafka.checks.versions import MissingApi
 from streams.kafka.clients import connected, new_admin, new_consumer, patiently
 from streams.kafka.creation import QUEUED_MS, UNTIL_TAKEN_MS, describe_topics
-from streams.kafka.versions import MissingApi
 from streams.settings import Settings
 
 

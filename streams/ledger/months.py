@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from models.mpan import mpan_text
+from models.reports.totals import MovementCause
 from models.settlement import Month
-from models.totals import MovementCause
 from streams.ledger import records
 from streams.ledger.context import BatchContext
 from streams.ledger.records import Meter

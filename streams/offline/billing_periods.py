@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from models.accrual import Accrual
-from models.billing_period import BillingPeriod, Period, PeriodCharges
 from models.reads import Reads
+from models.reports.billing_period import BillingPeriod, Period, PeriodCharges
 from models.settlement import half_hours_of
 from models.site import Site
 from streams.offline.accruals import open_catalogue

@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from models.export import SiteMonth
 from models.reads import Reads
+from models.reports.export import SiteMonth
 from models.settlement import Month, half_hours_of
 from models.site import Site
 from streams.offline.accruals import needed_for, open_catalogue

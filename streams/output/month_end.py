@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from models.accrual import gbp
-from models.journal import Journal
-from models.totals import MOVEMENT_CAUSES, Booking, Movement, Sum, Totals
+from models.reports.journal import Journal
+from models.reports.totals import MOVEMENT_CAUSES, Booking, Movement, Sum, Totals
 
 _SITE = ("month", "mpan", "name", "customer")
 BOOKED_COLUMNS = (*_SITE, "booked_gbp", "booking", "booked_at", "booked_by")

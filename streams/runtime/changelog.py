@@ -12,9 +12,9 @@ from typing import Any
 
 from aiokafka import TopicPartition
 
-from streams.kafka.bulk import Batch, whole_batches
 from streams.kafka.clients import connected, new_consumer, new_producer
-from streams.kafka.internals import abandon
+from streams.kafka.patches.bulk import Batch, whole_batches
+from streams.kafka.patches.internals import abandon
 from streams.kafka.reading import read_partition
 from streams.kafka.sending import send_all
 from streams.kafka.topics import TopicLayout

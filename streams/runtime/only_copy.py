@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from models.errors import DuosError
-from streams.kafka.bulk import whole_batches
 from streams.kafka.clients import connected, new_consumer
+from streams.kafka.patches.bulk import whole_batches
 from streams.kafka.reading import partitions_of, read_partition
 from streams.runtime.checkpoint import CHECKPOINT, local_copy, parse_checkpoint
 from streams.runtime.rocks import RocksStore, stores_under

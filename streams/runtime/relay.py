@@ -15,9 +15,9 @@ from aiokafka.errors import (
     OffsetOutOfRangeError,
 )
 
-from streams.kafka.bulk import Record
 from streams.kafka.clients import connected, new_consumer, new_producer
-from streams.kafka.internals import abandon
+from streams.kafka.patches.bulk import Record
+from streams.kafka.patches.internals import abandon
 from streams.kafka.sending import send_all
 from streams.monitoring import metrics
 from streams.runtime.expiry import Expiry

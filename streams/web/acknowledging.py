@@ -7,17 +7,17 @@ from itertools import chain
 
 from pydantic import TypeAdapter
 
-from models.replies import AlertEntry, AlertRef
+from models.api.replies import AlertEntry, AlertRef
 from models.settlement import Month
 from streams import clock
 from streams.ledger.batches import Acknowledgement, Part
 from streams.ledger.reader import LedgerReader
 from streams.runtime.shard import Unavailable
-from streams.web.cluster import Question
 from streams.web.context import Caller
-from streams.web.meters import alert_entries, visible
 from streams.web.orders import for_a_while, send_parts
-from streams.web.visibility import CustomerReader
+from streams.web.queries.cluster import Question
+from streams.web.queries.meters import alert_entries, visible
+from streams.web.queries.visibility import CustomerReader
 from streams.worker import Worker
 
 BEHIND_A_BACKLOG = "the acknowledgement is waiting behind a backlog of reads; look again soon"

@@ -7,17 +7,17 @@ from typing import Any
 
 from fastapi import Depends, FastAPI
 
-from models.replies import Failure
+from models.api.replies import Failure
 from streams import __version__
 from streams.web import api_docs, dashboard
-from streams.web.access import AccessMiddleware
-from streams.web.cluster import Cluster
 from streams.web.comparisons import routes as comparisons
 from streams.web.comparisons.summaries import send_summaries
 from streams.web.context import bearer
-from streams.web.errors import handle_errors
 from streams.web.identity import sign_in
-from streams.web.openapi import Api
+from streams.web.identity.access import AccessMiddleware
+from streams.web.protocol.errors import handle_errors
+from streams.web.protocol.openapi import Api
+from streams.web.queries.cluster import Cluster
 from streams.web.routes import (
     audit,
     customers,

@@ -8,14 +8,14 @@ from typing import Annotated, Any, TypeVar
 from fastapi import Depends, HTTPException, Path, Query, Request
 from fastapi.security import HTTPBearer
 
+from models.api.roles import ALL_ROLES, ROLES, AnyRole
 from models.errors import shown
 from models.mpan import parse_mpan
-from models.roles import ALL_ROLES, ROLES, AnyRole
 from models.settlement import Month, uk_date
 from streams import clock
-from streams.web.cluster import Cluster
 from streams.web.identity.principal import Principal
-from streams.web.meters import MeterQuestion, OwnedBy
+from streams.web.queries.cluster import Cluster
+from streams.web.queries.meters import MeterQuestion, OwnedBy
 from streams.worker import Worker
 
 A = TypeVar("A")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
-from streams.web.etags import tags_in
+from streams.web.protocol.etags import tags_in
 
 STATIC = Path(__file__).with_name("static")
 # Not left to `mimetypes`: some systems call a script text/plain, and browsers then refuse it.

@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import AsyncIterator
 from datetime import date
 
-from models.access import Offboarding
+from models.api.access import Offboarding
 from models.site import Site, Term
-from streams.web.cluster import Cluster
 from streams.web.context import Caller
-from streams.web.paging import page
+from streams.web.queries.cluster import Cluster
+from streams.web.queries.paging import page
 from streams.web.routes.site_lists import AllSites
 from streams.web.sites.writing import change_site, publish_site
 from streams.web.traffic.scheduler import in_turn

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from models.accrual import PEAK_BANDS, Accrual
-from models.advice import Advice, Suggestion
 from models.names import CHARGE_NAMES
 from models.reads import thousandths
+from models.reports.advice import Advice, Suggestion
 from tariffs.analysis.residual_band import lower_band
 from tariffs.analysis.what_if import WhatIf, has_mic
 from tariffs.pricing.account import Account

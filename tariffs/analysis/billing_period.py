@@ -12,9 +12,15 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
 from models.accrual import Accrual, Line, gbp
-from models.billing_period import BillingPeriod, CapacityField, ChargedTerm, Period, PeriodCharges
 from models.errors import InputError
 from models.reads import thousandths
+from models.reports.billing_period import (
+    BillingPeriod,
+    CapacityField,
+    ChargedTerm,
+    Period,
+    PeriodCharges,
+)
 from models.site import Term
 from tariffs.pricing.plan import Plan, Segment
 from tariffs.pricing.rate_card import rate_card

@@ -8,9 +8,9 @@ from decimal import Decimal
 import numpy as np
 
 from models.accrual import Band, Demand
-from models.breakdown import Day, HalfHour
 from models.columns import Mask
 from models.reads import CHANNEL_FIELDS, thousandths
+from models.reports.breakdown import Day, HalfHour
 from models.settlement import Ints, half_hours_of, start_of
 from tariffs.pricing.account import Account, concat_reads, measure_accounts
 from tariffs.pricing.bill import bill

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from models.accrual import Accrual, Charge, Line, pence
-from models.explanation import Cause
+from models.reports.explanation import Cause
 from models.settlement import Month
 
 Part = tuple[Cause, Charge, int]

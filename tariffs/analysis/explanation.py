@@ -6,8 +6,8 @@ from decimal import Decimal
 
 from models.accrual import Accrual, Charge, gbp, pence
 from models.errors import InputError
-from models.explanation import Cause, Explanation, Item, Reason, SiteDifference
 from models.names import CHARGE_NAMES, month_name
+from models.reports.explanation import Cause, Explanation, Item, Reason, SiteDifference
 from models.settlement import Month
 from tariffs.analysis.difference import MonthFacts, SiteSplit, split_site
 

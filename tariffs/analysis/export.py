@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from models.accrual import Accrual
-from models.export import HALF_HOUR_ROW, NO_VALUE, QUALITIES, OwnReads, Rate, SiteMonth
 from models.reads import Channel, Reads, run_ends
+from models.reports.export import HALF_HOUR_ROW, NO_VALUE, QUALITIES, OwnReads, Rate, SiteMonth
 from models.settlement import Ints, Month, locate
 from models.site import Term
 from tariffs.pricing.days import Days

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from models.accrual import Charge, gbp
 from models.names import CHARGE_NAMES
-from models.outlook import ChargeOutlook, MonthOutlook, Outlook
+from models.reports.outlook import ChargeOutlook, MonthOutlook, Outlook
 from models.settlement import Month
 from models.site import Term, term_on
 from tariffs.pricing.account import Account, measure_accounts

@@ -5,8 +5,8 @@ from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 
 from models.accrual import Accrual
-from models.advice import Suggestion
 from models.reads import thousandths
+from models.reports.advice import Suggestion
 from models.settlement import charging_year
 from tariffs.analysis.what_if import WhatIf
 from tariffs.pricing.plan import Segment

@@ -6,7 +6,7 @@ from operator import add
 from typing import Any
 
 from models.accrual import gbp
-from models.totals import DIMENSIONS, Dimension, Group, Sum, Totals
+from models.reports.totals import DIMENSIONS, Dimension, Group, Sum, Totals
 from tariffs.pricing.share import TotalsContribution
 
 Cell = list[int]

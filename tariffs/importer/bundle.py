@@ -9,8 +9,8 @@ from models.errors import DuosError
 from tariffs.importer.elexon import packed_names
 from tariffs.importer.files import install, read_files
 from tariffs.importer.host_codes import read_extract
-from tariffs.importer.identity import Stated
 from tariffs.importer.mirror import Evidence, evidence, is_host, mirrors
+from tariffs.importer.sheets.identity import Stated
 from tariffs.importer.workbook import Imported, Refused
 from tariffs.schedules.llfc_list import FILE_NAME
 from tariffs.schedules.storage import BUNDLED

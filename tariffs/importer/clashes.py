@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from tariffs.importer.cells.codes import Codes
 from tariffs.importer.draft import Draft, Entry
-from tariffs.importer.lv_hv import charges_of
+from tariffs.importer.sheets.lv_hv import charges_of
 
 _EHV = ("2", "6")
 

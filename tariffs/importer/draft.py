@@ -6,11 +6,11 @@ from decimal import Decimal
 from typing import TypeVar
 
 from models.errors import InputError
-from tariffs.importer.bands import band_tables, read_timetable, same_times
 from tariffs.importer.cells.codes import Codes, llfcs_in, mpans_in
 from tariffs.importer.cells.sheet import Cell, Sheet
 from tariffs.importer.cells.values import differs, number_in, published
-from tariffs.importer.tables import FLOWS, Flow, Row, Table
+from tariffs.importer.sheets.bands import band_tables, read_timetable, same_times
+from tariffs.importer.sheets.tables import FLOWS, Flow, Row, Table
 from tariffs.schedules.schedule import LossFactors, Omission, Tariff, Timetable
 
 T = TypeVar("T")

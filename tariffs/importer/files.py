@@ -5,7 +5,7 @@ from pathlib import Path
 
 from models.errors import InputError
 from tariffs.importer.cells.archive import printable, workbooks_in
-from tariffs.importer.identity import Stated
+from tariffs.importer.sheets.identity import Stated
 from tariffs.importer.workbook import Imported, Refused, read_workbook
 from tariffs.schedules.schedule import Schedule
 from tariffs.schedules.storage import path_for, schedule_text, unwritable, write_whole

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from models.settlement import charging_year
-from tariffs.importer.bands import BANDS, same_times
 from tariffs.importer.host_codes import Code, with_codes
-from tariffs.importer.lv_hv import charges_of
 from tariffs.importer.publishers import HOST_NAMES
+from tariffs.importer.sheets.bands import BANDS, same_times
+from tariffs.importer.sheets.lv_hv import charges_of
 from tariffs.schedules.distributors import HOSTS
 from tariffs.schedules.index import plain_name
 from tariffs.schedules.schedule import Omission, Schedule, Tariff

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 from models.errors import InputError
 from models.settlement import charging_year
-from tariffs.importer.adders import read_adders
-from tariffs.importer.annexes import Page, pages_of
 from tariffs.importer.cells.archive import WorkbookFile
 from tariffs.importer.cells.sheet import Sheet, read_sheets
 from tariffs.importer.clashes import resolve_clashes
 from tariffs.importer.draft import Draft, RowCount
-from tariffs.importer.ehv import read_ehv, warn_of_lost_amendment
-from tariffs.importer.identity import Identity, Stated, identify
-from tariffs.importer.losses import read_losses
-from tariffs.importer.lv_hv import read_lv_hv
-from tariffs.importer.tables import Kind, Table
+from tariffs.importer.sheets.adders import read_adders
+from tariffs.importer.sheets.annexes import Page, pages_of
+from tariffs.importer.sheets.ehv import read_ehv, warn_of_lost_amendment
+from tariffs.importer.sheets.identity import Identity, Stated, identify
+from tariffs.importer.sheets.losses import read_losses
+from tariffs.importer.sheets.lv_hv import read_lv_hv
+from tariffs.importer.sheets.tables import Kind, Table
 from tariffs.schedules.schedule import Schedule
 
 _NOT_FINAL = (

@@ -23,7 +23,7 @@ from tests.benchmarks.ledger import command as ledger
 from tests.benchmarks.market import section as market
 from tests.benchmarks.shapes import section as shapes
 from tests.release.checkout import LAST_RELEASE
-from tests.support.brokers import start_kafka
+from tests.support.servers.brokers import start_kafka
 
 SECTIONS = {
     "throughput": throughput.run,

@@ -24,7 +24,7 @@ from tests.benchmarks.load import DISTRIBUTOR, Load
 from tests.benchmarks.restore import timed_start
 from tests.benchmarks.scale import api
 from tests.chaos.service import FaultyWorker
-from tests.support.workers import eventually
+from tests.support.servers.workers import eventually
 
 FIRST_DAY = Month.of(uk_date(datetime.now(UTC))).plus(1).days[14]
 DAYS, LIVE_ROUNDS = 62, 16

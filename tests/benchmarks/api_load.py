@@ -12,7 +12,7 @@ from models.settlement import Month, half_hours_of, start_of, uk_date
 from tests.benchmarks import latency
 from tests.benchmarks.bench import Bench, report
 from tests.benchmarks.callers import calling
-from tests.support.receivers import SECRET, Receiver
+from tests.support.servers.receivers import SECRET, Receiver
 
 OPEN_REQUESTS = 32
 DASHBOARDS = 500

@@ -14,9 +14,9 @@ from confluent_kafka.admin import AdminClient
 from streams.kafka.creation import TOPICS
 from tests.benchmarks.bench import PATIENCE_S, PRODUCER, Bench, bytes_in, report
 from tests.benchmarks.restore import MONTH, Homes, timed_start
+from tests.support.servers.workers import environment, eventually
 from tests.support.shared import ROOT
 from tests.support.topics import produce
-from tests.support.workers import environment, eventually
 
 SIZES = (10_000, 100_000)
 NEW_PARTITIONS = 12

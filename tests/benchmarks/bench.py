@@ -19,10 +19,10 @@ from streams.kafka.topics import ensure_topics
 from tests.benchmarks.load import Load
 from tests.release.checkout import LAST_RELEASE, checkout_with_tests
 from tests.support.ledger import figures
+from tests.support.servers.workers import WorkerProcess, duos, eventually
 from tests.support.settings import new_settings
 from tests.support.shared import ROOT
 from tests.support.topics import produce, stream
-from tests.support.workers import WorkerProcess, duos, eventually
 
 PRODUCER = {"compression.type": "lz4", "linger.ms": 20}
 PATIENCE_S = 3600

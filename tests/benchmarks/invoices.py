@@ -19,17 +19,17 @@ from pathlib import Path
 
 from confluent_kafka import Producer
 
-from models.billing_period import MAX_PERIODS_ASKED, Period
+from models.reports.billing_period import MAX_PERIODS_ASKED, Period
 from models.settlement import Month, half_hours_of, start_of, uk_date
 from streams.demo.rates import write_demonstration_rates
 from tests.benchmarks.bench import PATIENCE_S, PRODUCER, Bench, cpu_s, report
 from tests.benchmarks.load import DISTRIBUTOR
-from tests.support.brokers import start_kafka
-from tests.support.invoices import invoice, rep900
-from tests.support.pricing import mpan
-from tests.support.receivers import SECRET, Receiver
+from tests.support.data.invoices import invoice, rep900
+from tests.support.data.pricing import mpan
+from tests.support.servers.brokers import start_kafka
+from tests.support.servers.receivers import SECRET, Receiver
+from tests.support.servers.workers import duos, eventually
 from tests.support.topics import produce
-from tests.support.workers import duos, eventually
 
 INVOICES = 20_000
 BREACHING_SITES = 5000

@@ -8,7 +8,7 @@ from itertools import chain, count, islice
 from confluent_kafka import Producer
 
 from tests.benchmarks.bench import Bench, cpu_s, report
-from tests.support.receivers import SECRET, Receiver
+from tests.support.servers.receivers import SECRET, Receiver
 
 RATE, TICKS_A_SECOND, SECONDS = 1000, 20, 60
 

@@ -7,7 +7,7 @@ import msgspec
 
 from models.settlement import Month, half_hours_of, start_of, uk_date
 from streams.demo.rates import write_demonstration_rates
-from tests.support.pricing import mpan
+from tests.support.data.pricing import mpan
 
 DISTRIBUTOR = 14
 _encode = msgspec.json.encode

@@ -11,9 +11,9 @@ from tariffs.schedules.distributors import HOME_GROUPS
 from tests.benchmarks.bench import PATIENCE_S, Bench, report
 from tests.benchmarks.load import Load
 from tests.chaos.pulse import Pulse
-from tests.support.pricing import mpan
+from tests.support.data.pricing import mpan
+from tests.support.servers.workers import duos, eventually
 from tests.support.topics import produce
-from tests.support.workers import duos, eventually
 
 CUSTOMERS = 2000
 GROUPINGS = ("", "distributor", "charge", "customer", "distributor,tariff,charge")

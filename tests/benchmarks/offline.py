@@ -11,10 +11,10 @@ from decimal import Decimal
 from models.reads import CHANNEL_FIELDS
 from streams.settings import Settings
 from tests.benchmarks.bench import Cost, compare, report, versions
-from tests.support import cases
-from tests.support.pricing import mpan
+from tests.support.data import cases
+from tests.support.data.pricing import mpan
+from tests.support.servers.workers import duos
 from tests.support.shared import ROOT
-from tests.support.workers import duos
 
 START = datetime(2021, 11, 1, tzinfo=UTC)
 METERS, HALF_HOURS = 695, 1440

@@ -19,8 +19,8 @@ from tests.benchmarks.bench import (
     versions,
 )
 from tests.benchmarks.load import Load
+from tests.support.servers.workers import eventually
 from tests.support.topics import produce
-from tests.support.workers import eventually
 
 MONTH = Month.of(uk_date(datetime.now(UTC))).plus(-1)
 

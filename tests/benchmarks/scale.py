@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 from tests.benchmarks.bench import PATIENCE_S, Bench, bytes_in, changelog_bytes, cpu_s, report
 from tests.chaos.service import FaultyWorker
-from tests.support.workers import eventually
+from tests.support.servers.workers import eventually
 
 
 def run(kafka, directory, options):

@@ -1,7 +1,7 @@
 """Two workers share the load."""
 
 from tests.benchmarks.bench import Bench, cpu_s, report
-from tests.support.workers import eventually
+from tests.support.servers.workers import eventually
 
 
 def run(kafka, directory, options):

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from tests.benchmarks.bench import PATIENCE_S, Bench, report
 from tests.chaos.pulse import Pulse
-from tests.support.brokers import start_kafka
-from tests.support.workers import eventually
+from tests.support.servers.brokers import start_kafka
+from tests.support.servers.workers import eventually
 
 
 def balance(bench):

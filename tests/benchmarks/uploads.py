@@ -24,13 +24,13 @@ import psutil
 from confluent_kafka import Producer
 
 from models.settlement import half_hours_of, start_of
-from streams.web.access import MAX_UPLOAD_BYTES
+from streams.web.identity.access import MAX_UPLOAD_BYTES
 from tests.benchmarks.bench import Bench, cpu_s, report
 from tests.benchmarks.load import DISTRIBUTOR
-from tests.support.api import bearer
-from tests.support.brokers import start_kafka
-from tests.support.pricing import mpan
-from tests.support.receivers import SECRET, Receiver
+from tests.support.data.pricing import mpan
+from tests.support.servers.api import bearer
+from tests.support.servers.brokers import start_kafka
+from tests.support.servers.receivers import SECRET, Receiver
 from tests.support.topics import produce
 
 RATE, TICKS_A_SECOND = 1000, 10

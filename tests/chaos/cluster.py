@@ -11,9 +11,9 @@ from confluent_kafka.admin import AdminClient
 from streams.broker import Broker
 from streams.broker.apache import Quorum, new_cluster_id
 from tests.chaos.network import HOST, Network
-from tests.support.brokers import new_kafka
-from tests.support.ports import free_port
-from tests.support.workers import eventually
+from tests.support.servers.brokers import new_kafka
+from tests.support.servers.ports import free_port
+from tests.support.servers.workers import eventually
 
 AS_IN_PRODUCTION = {
     "offsets.topic.replication.factor": "3",

@@ -8,8 +8,8 @@ from tempfile import mkdtemp
 
 from tests.chaos import faults
 from tests.support.backups import succeeds
+from tests.support.servers.workers import eventually
 from tests.support.topics import produce
-from tests.support.workers import eventually
 
 
 @contextmanager

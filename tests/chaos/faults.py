@@ -9,8 +9,8 @@ from contextlib import contextmanager
 
 import psutil
 
+from tests.support.servers.workers import eventually
 from tests.support.topics import consume, expire, produce
-from tests.support.workers import eventually
 
 INTAKE_STEPS = [f"intake.{step}" for step in ("fetched", "half_sent", "sent", "committed")]
 AGENT_STEPS = [f"agent.{s}" for s in ("drafted", "half_sent", "sent", "committed", "stored")]

@@ -4,8 +4,8 @@ import random
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
-from tests.support.dip import if021
-from tests.support.pricing import mpan
+from tests.support.data.dip import if021
+from tests.support.data.pricing import mpan
 
 START = datetime(2021, 10, 27, tzinfo=UTC)
 DAYS = 150

@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
-from tests.support.ports import free_port
-from tests.support.relays import HOST, accept_connections, close_server, relay
+from tests.support.servers.ports import free_port
+from tests.support.servers.relays import HOST, accept_connections, close_server, relay
 
 
 class Network:

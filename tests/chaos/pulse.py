@@ -10,9 +10,9 @@ from itertools import cycle, pairwise
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
 from streams.ledger.batches import partition_of
-from tests.support.pricing import mpan
+from tests.support.data.pricing import mpan
+from tests.support.servers.workers import eventually
 from tests.support.topics import client_config, produce
-from tests.support.workers import eventually
 
 EVERY_S = 0.5
 MONTH = "2021-06"

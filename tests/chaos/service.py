@@ -13,9 +13,9 @@ from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, C
 from streams.kafka.topics import ensure_topics
 from tests.chaos.load import Load
 from tests.support.ledger import figures
+from tests.support.servers.workers import WorkerProcess, duos, eventually
 from tests.support.shared import ROOT
 from tests.support.topics import client_config, consume, produce, values
-from tests.support.workers import WorkerProcess, duos, eventually
 
 SUMMED = ("total_gbp", "estimated_gbp", "forecast_gbp")
 

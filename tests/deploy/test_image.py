@@ -13,10 +13,10 @@ from pathlib import Path
 import httpx
 import pytest
 
-from tests.support import cases
+from tests.support.data import cases
+from tests.support.servers.workers import eventually
 from tests.support.shared import ROOT
 from tests.support.topics import produce
-from tests.support.workers import eventually
 
 DOCKERFILE = ROOT / "deploy/Dockerfile"
 IS_ROOT = os.geteuid() == 0

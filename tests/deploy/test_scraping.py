@@ -18,13 +18,13 @@ from prometheus_client.parser import text_string_to_metric_families
 from pydantic import SecretStr
 
 from models.settlement import UK, charging_year, uk_date
-from tests.support import made_up_schedules, pricing
-from tests.support.ports import free_port
-from tests.support.receivers import Receiver
+from tests.support.data import made_up_schedules, pricing
+from tests.support.servers.ports import free_port
+from tests.support.servers.receivers import Receiver
+from tests.support.servers.workers import WorkerProcess, eventually
 from tests.support.settings import new_settings
 from tests.support.shared import ROOT
 from tests.support.topics import produce
-from tests.support.workers import WorkerProcess, eventually
 
 DEPLOY = ROOT / "deploy"
 GROUPS = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())["groups"]

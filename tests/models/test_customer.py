@@ -1,9 +1,9 @@
 import pytest
 from pydantic import TypeAdapter, ValidationError
 
-from models.customer import Destination, destination_id
+from models.api.customer import Destination, destination_id
 from models.errors import explain
-from tests.support.receivers import SECRET
+from tests.support.servers.receivers import SECRET
 
 parse = TypeAdapter(Destination).validate_python
 WEBHOOK = {"channel": "webhook", "url": "https://u:hush@a.test:8443/hush?hush", "secret": SECRET}

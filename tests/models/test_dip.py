@@ -8,8 +8,8 @@ from models.dip.bulk import ordinary_rows
 from models.dip.decoder import decode_dip
 from models.dip.envelope import interface_of, is_dip, parse_message
 from models.dip.if021 import read_if021
-from tests.support.dip import encode, if021, other_message
-from tests.support.feeds import MPAN, utc
+from tests.support.data.dip import encode, if021, other_message
+from tests.support.data.feeds import MPAN, utc
 
 HORIZON = utc("2021-11-02T00:00")
 GOOD = encode(if021("1.000", "2.000"))

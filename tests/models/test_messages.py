@@ -8,7 +8,7 @@ from models.messages import read_messages
 from models.read_decoder import ReadDecoder
 from models.reads import ROW
 from streams.offline.spool import Spool
-from tests.support.feeds import MPAN, OTHER_MPAN, feed, lines, utc
+from tests.support.data.feeds import MPAN, OTHER_MPAN, feed, lines, utc
 
 
 def random_reads(seed, digits=13):

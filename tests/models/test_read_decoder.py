@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from models.errors import InputError
 from models.read_decoder import ReadDecoder
-from tests.support.bad_messages import BAD_READS, GOOD, ONE
+from tests.support.data.bad_messages import BAD_READS, GOOD, ONE
 
 HORIZON = datetime(2021, 10, 28, 17, tzinfo=UTC)
 FOUR_PM = 1635436800 // 1800

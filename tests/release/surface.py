@@ -105,7 +105,7 @@ def _fields(owner):
 
 
 def commands():
-    from streams.cli.main import COMMANDS, build_app
+    from streams.cli.main import build_app
 
     def walk(path, command):
         yield path, False
@@ -124,8 +124,9 @@ def commands():
         for name, inner in getattr(command, "commands", {}).items():
             yield from walk(f"{path} {name}", inner)
 
-    yield from walk("duos", typer.main.get_command(build_app(None)))
-    for name in COMMANDS:
+    root = typer.main.get_command(build_app(None))
+    yield from walk("duos", root)
+    for name in root.commands:
         yield from walk(f"duos {name}", typer.main.get_command(build_app(name)).commands[name])
 
 

@@ -17,11 +17,11 @@ from tests.release.upgrading import (
     wait_for_charges,
     wait_for_totals,
 )
-from tests.support.pricing import mpan
-from tests.support.receivers import Receiver
+from tests.support.data.pricing import mpan
+from tests.support.servers.receivers import Receiver
+from tests.support.servers.workers import eventually
 from tests.support.shared import ROOT
 from tests.support.topics import consume, values
-from tests.support.workers import eventually
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ from tests.release.upgrading import (
     wait_for_charges,
     wait_for_totals,
 )
+from tests.support.servers.workers import eventually
 from tests.support.shared import ROOT
-from tests.support.workers import eventually
 
 ADVICE = "stop every worker, then start the new ones"
 

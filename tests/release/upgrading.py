@@ -12,9 +12,9 @@ from streams.demo.rates import write_demonstration_rates
 from tests.chaos.load import Load
 from tests.chaos.service import Service
 from tests.release.checkout import checkout
-from tests.support.pricing import mpan
+from tests.support.data.pricing import mpan
+from tests.support.servers.workers import WorkerProcess, eventually
 from tests.support.topics import consume, last_values, values
-from tests.support.workers import WorkerProcess, eventually
 
 LIVE = [mpan(n, 14) for n in range(36)]
 """MPANs that read one recent half hour in each round."""

@@ -12,8 +12,8 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
+from tests.support.servers.workers import eventually
 from tests.support.topics import consume, produce
-from tests.support.workers import eventually
 
 CHANGELOG = "app-totals-changelog"
 

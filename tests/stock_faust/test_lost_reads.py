@@ -3,7 +3,7 @@
 Each test passes while the fault is there. If an upgrade fails one, review its workaround.
 """
 
-from tests.support.workers import eventually
+from tests.support.servers.workers import eventually
 
 
 def lose_reads_to_the_slow_seek(stock, worker):

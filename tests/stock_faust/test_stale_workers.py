@@ -10,7 +10,7 @@ from contextlib import closing
 import psutil
 from confluent_kafka import Consumer
 
-from tests.support.workers import eventually
+from tests.support.servers.workers import eventually
 
 
 def members(stock):

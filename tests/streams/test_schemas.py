@@ -4,9 +4,9 @@ import pytest
 from jsonschema import Draft7Validator
 
 from streams.schemas import DIRECTORY, documents
-from tests.support import cases
+from tests.support.data import cases
+from tests.support.data.pricing import at, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, read, site, write_schedule
 from tests.support.shared import ROOT
 
 

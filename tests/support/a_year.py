@@ -13,8 +13,8 @@ The mill breaches its 100 kVA on 15 April 2041.
 from datetime import datetime
 
 from models.settlement import UK, Month, half_hours_of, start_of
+from tests.support.data.pricing import TARIFFS, UNITS, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import TARIFFS, UNITS, read, site, write_schedule
 
 MILL = 1
 SHOP = 2

@@ -4,7 +4,7 @@ from collections import defaultdict
 from pathlib import Path
 from tempfile import mkdtemp
 
-from models.totals import ATTENTION
+from models.reports.totals import ATTENTION
 from streams.backup.files import Backup
 from streams.backup.restoring.outputs import Restoring
 from streams.backup.restoring.records import check_restorable, restored_records
@@ -12,7 +12,7 @@ from streams.backup.taking.folder import new_backup
 from streams.kafka.creation import TOPICS
 from streams.runtime.rocks import RocksStore
 from tests.support.ledger import Rig
-from tests.support.workers import duos
+from tests.support.servers.workers import duos
 
 
 def succeeds(settings, *arguments):

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from models.alert import Alert
-from models.delivery import Digest
+from models.api.delivery import Digest
 
 
 def an_alert(number=0, **fields):

@@ -21,7 +21,7 @@ from streams.runtime.state import LATEST_FORMAT, StateTransaction, pack
 from streams.settings import Settings
 from tariffs.pricing.planner import Planner
 from tariffs.schedules.catalogue import Catalogue
-from tests.support.pricing import mpan
+from tests.support.data.pricing import mpan
 
 
 class MemoryStore(dict):

@@ -2,10 +2,10 @@
 
 from datetime import UTC, datetime, timedelta
 
-from tests.support.api import all_pages
-from tests.support.pricing import mpan, read, site, write_schedule
+from tests.support.data.pricing import mpan, read, site, write_schedule
+from tests.support.servers.api import all_pages
+from tests.support.servers.workers import eventually
 from tests.support.topics import produce
-from tests.support.workers import eventually
 
 
 def write_schedules(directory):

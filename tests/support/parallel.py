@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from streams.broker import KafkaUnavailable
-from tests.support.brokers import start_kafka
+from tests.support.servers.brokers import start_kafka
 
 _BROKER_FIXTURES = {"_kafka_or_why_not", "secure_kafka"}
 _SLOWEST = ("faults", "stock_faust", "release")

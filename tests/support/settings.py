@@ -1,7 +1,7 @@
 import uuid
 
 from streams.settings import Settings
-from tests.support.ports import free_port
+from tests.support.servers.ports import free_port
 
 
 def new_settings(broker, directory, **changes):

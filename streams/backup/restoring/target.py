@@ -14,11 +14,11 @@ from streams import __version__
 from streams.backup.history import record_backup
 from streams.backup.manifest import Manifest
 from streams.backup.restoring.outputs import RESTORED, Sends
-from streams.kafka.audit import audit
+from streams.kafka.checks.audit import audit
+from streams.kafka.checks.rights import GROUPS
 from streams.kafka.clients import connected, is_imitation, new_admin, new_consumer
 from streams.kafka.creation import TOPICS, create_topics, replicas_wanted
 from streams.kafka.reading import partitions_of, read_partition
-from streams.kafka.rights import GROUPS
 from streams.kafka.sending import WholeRecord, send_all, send_whole
 from streams.kafka.topics import STATEFUL, LayoutRecord, read_layout, write_layout
 from streams.settings import Settings

@@ -21,7 +21,6 @@ from streams.backup.contents import RELAYED, STORED, TABLES
 from streams.backup.history import record_backup
 from streams.backup.manifest import Manifest
 from streams.backup.taking.folder import BackupWriter
-from streams.kafka.bulk import whole_batches
 from streams.kafka.clients import (
     connected,
     is_imitation,
@@ -32,6 +31,7 @@ from streams.kafka.clients import (
     while_progressing,
 )
 from streams.kafka.creation import create_topics
+from streams.kafka.patches.bulk import whole_batches
 from streams.kafka.reading import offset_within, partitions_of, read_partition
 from streams.kafka.topics import TopicLayout, recorded_counts
 from streams.runtime.changelog import Changelog

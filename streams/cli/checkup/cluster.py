@@ -12,13 +12,14 @@ from streams import clock
 from streams.cli.checkup.backups import check_backups
 from streams.cli.checkup.line import Line
 from streams.cli.checkup.schedules import check_schedules, count_sites
-from streams.kafka.audit import Finding, audit, audit_brokers, shortfalls
-from streams.kafka.capabilities import (
+from streams.kafka.checks.audit import Finding, audit, audit_brokers, shortfalls
+from streams.kafka.checks.capabilities import (
     NO_GROUP_COORDINATOR,
     missing_apis,
     missing_coordinators,
     refused_compression,
 )
+from streams.kafka.checks.rights import GROUPS, can_list_rights, missing_rights
 from streams.kafka.clients import (
     connected,
     is_imitation,
@@ -35,7 +36,6 @@ from streams.kafka.creation import (
     describe_topics,
     replicas_wanted,
 )
-from streams.kafka.rights import GROUPS, can_list_rights, missing_rights
 from streams.kafka.topics import check_partitions, recorded_counts
 from streams.settings import Settings
 

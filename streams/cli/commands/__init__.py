@@ -1,1 +1,1 @@
-"""A module for each subcommand."""
+"""A module for each subcommand, in the groups that `duos --help` shows."""

@@ -1,7 +1,7 @@
 """An explanation on a terminal: its sentence, and a bar for each reason."""
 
-from models.explanation import Explanation
 from models.names import month_name
+from models.reports.explanation import Explanation
 from streams.feeds.report import printable
 from streams.output.text import aligned, figure, print_lines
 

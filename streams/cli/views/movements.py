@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from models.accrual import gbp
+from models.reports.totals import MOVEMENT_CAUSES, Booking, Movement
 from models.settlement import UK
-from models.totals import MOVEMENT_CAUSES, Booking, Movement
 from streams.feeds.report import printable
 from streams.output.month_end import MOVEMENT_COLUMNS, movement_row
 from streams.output.spreadsheet import csv_text

@@ -2,7 +2,7 @@
 
 import sys
 
-from models.totals import Sum, Totals
+from models.reports.totals import Sum, Totals
 from streams.feeds.report import printable
 from streams.output.month_end import totals_rows
 from streams.output.spreadsheet import csv_text

@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 from pydantic import SecretStr, TypeAdapter
 
-from models.customer import Channel, Destination, DestinationSummary, destination_id
+from models.api.customer import Channel, Destination, DestinationSummary, destination_id
 from models.site import AlertKind
 from streams.runtime.state import body, pack
 

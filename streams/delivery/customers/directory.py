@@ -12,8 +12,8 @@ from weakref import WeakValueDictionary
 from aiokafka import AIOKafkaProducer, ConsumerRecord
 from pydantic import TypeAdapter, ValidationError
 
-from models.access import NewToken, TokenRequest, TokenSummary
-from models.customer import (
+from models.api.access import NewToken, TokenRequest, TokenSummary
+from models.api.customer import (
     MAX_DESTINATIONS,
     Customer,
     Destination,
@@ -21,8 +21,8 @@ from models.customer import (
     DestinationSummary,
     Encryption,
 )
+from models.api.roles import ROLES, AnyRole, Role
 from models.errors import InputError, explain, shown
-from models.roles import ROLES, AnyRole, Role
 from models.site import Label
 from streams import clock
 from streams.delivery.customers.destinations import (

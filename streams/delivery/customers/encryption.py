@@ -6,7 +6,7 @@ import msgspec
 from cryptography.fernet import Fernet, InvalidToken
 from msgspec.structs import replace
 
-from models.customer import Destination
+from models.api.customer import Destination
 from models.errors import DuosError
 from streams.delivery.customers.destinations import CHOICES, Stored, parse_destination
 from streams.settings import Settings, parse_keys

@@ -4,8 +4,8 @@ from datetime import datetime
 
 import msgspec
 
-from models.access import TokenSummary
-from models.roles import AnyRole
+from models.api.access import TokenSummary
+from models.api.roles import AnyRole
 from streams.runtime.state import body
 
 KIND = "named-token"

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from models.access import TokenSummary
-from models.roles import ROLES, Role
+from models.api.access import TokenSummary
+from models.api.roles import ROLES, Role
 from streams.runtime.state import body
 
 KINDS: dict[Role, str] = {"viewer": "viewer-token", "manager": "manager-token", "editor": "token"}

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.columns import Mask
+from models.reports.totals import MovementCause
 from models.settlement import Ints
-from models.totals import MovementCause
 from streams.ledger.context import BatchContext
 from streams.ledger.records import day_set_of
 from streams.ledger.repricing import measuring

@@ -7,8 +7,8 @@ import numpy as np
 from models.accrual import Accrual, accrual_json, pence
 from models.columns import Mask, run_lengths, run_starts
 from models.mpan import is_msid, mpan_text
+from models.reports.totals import MovementCause
 from models.settlement import Ints
-from models.totals import MovementCause
 from streams.ledger.context import BatchContext
 from streams.ledger.records import accrual_keys
 from streams.ledger.repricing.pricing import PricedMonths

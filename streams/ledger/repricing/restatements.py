@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import cast
 
 from models.accrual import Cause, Restatement, gbp
-from models.totals import MovementCause
+from models.reports.totals import MovementCause
 from streams.alerts.restated import is_worth_announcing, raise_restated
 from streams.ledger.alerting.log import alert_log, is_backfill, is_loading, save_alerts
 from streams.ledger.context import BatchContext

@@ -11,8 +11,8 @@ import numpy as np
 
 from models.columns import run_starts
 from models.reads import ROW, Reads
+from models.reports.totals import MovementCause
 from models.settlement import Ints, Month, half_hours_of, locate
-from models.totals import MovementCause
 from streams.ledger.batches import Copy
 from streams.ledger.records import StoredSite
 from tariffs.pricing.history import History

@@ -13,7 +13,7 @@ from tariffs.pricing.billing.figures import Figure
 
 
 class AttentionFlag(IntFlag):
-    """A bit for each of `models.totals.ATTENTION_REASONS`, in the same order."""
+    """A bit for each of `models.reports.totals.ATTENTION_REASONS`, in the same order."""
 
     OVER_CAPACITY = 1
     OVER_BUDGET = 2

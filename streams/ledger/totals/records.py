@@ -9,8 +9,8 @@ from datetime import datetime
 
 import msgspec
 
+from models.reports.totals import ATTENTION, Attention, MovementCause
 from models.settlement import Month
-from models.totals import ATTENTION, Attention, MovementCause
 from streams.ledger.records import month_text
 from streams.runtime.state import Lookup, Store, body
 from tariffs.analysis.totals import Key, Row

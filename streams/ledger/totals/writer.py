@@ -4,8 +4,8 @@ from collections import defaultdict
 from itertools import islice
 from operator import add
 
+from models.reports.totals import ATTENTION, ATTENTION_REASONS, MovementCause
 from models.settlement import Month
-from models.totals import ATTENTION, ATTENTION_REASONS, MovementCause
 from streams.ledger.batches import BookingOrder
 from streams.ledger.stored.months import MonthRecord
 from streams.ledger.totals import records

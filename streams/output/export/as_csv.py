@@ -5,7 +5,7 @@ from typing import IO
 
 import numpy as np
 
-from models.export import NO_VALUE
+from models.reports.export import NO_VALUE
 from streams.output.export.tables import Column, Kind
 from streams.output.spreadsheet import csv_field, csv_text, plain
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from models.errors import DuosError
-from models.export import NO_VALUE
+from models.reports.export import NO_VALUE
 from streams.output.export.tables import Column, Kind
 
 _ROWS_IN_A_GROUP = 128 * 1024

@@ -9,8 +9,8 @@ from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
 from models.errors import InputError
-from models.export import NO_VALUE
 from models.reads import thousandths
+from models.reports.export import NO_VALUE
 from streams.output.export.tables import Column, Kind
 from streams.output.spreadsheet import plain
 

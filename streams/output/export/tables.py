@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from models.export import HALF_HOUR_ROW, QUALITIES, Rate, SiteMonth, What
 from models.reads import CHANNEL_FIELDS
+from models.reports.export import HALF_HOUR_ROW, QUALITIES, Rate, SiteMonth, What
 from models.settlement import Ints, locate, start_of
 
 Kind = Literal[

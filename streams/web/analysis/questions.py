@@ -9,15 +9,15 @@ from weakref import WeakValueDictionary
 from pydantic import BaseModel
 
 from models.accrual import Accrual, parse_accrual
-from models.breakdown import Day
-from models.replies import Breakdown
+from models.api.replies import Breakdown
+from models.reports.breakdown import Day
 from models.settlement import uk_date
 from streams import clock
 from streams.ledger.reader import LedgerReader
 from streams.web.analysis.adviser import Adviser
 from streams.web.analysis.cache import cached, key_of
-from streams.web.cluster import RawJson
-from streams.web.meters import MeterQuestion, MonthQuestion
+from streams.web.queries.cluster import RawJson
+from streams.web.queries.meters import MeterQuestion, MonthQuestion
 from streams.web.traffic.scheduler import current_caller
 from streams.worker import Worker
 from tariffs.analysis.advice import MONTHS

@@ -9,7 +9,7 @@ from typing import Annotated
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from models.audit import AuditEntry
+from models.api.audit import AuditEntry
 from models.settlement import uk_date
 from streams.delivery.customers import kafka_in_time
 from streams.kafka.clients import connected, new_consumer

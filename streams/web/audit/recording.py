@@ -12,7 +12,7 @@ from contextlib import asynccontextmanager
 
 from fastapi import HTTPException
 
-from models.audit import MAX_MPANS_LISTED, AuditEntry
+from models.api.audit import MAX_MPANS_LISTED, AuditEntry
 from models.errors import InputError
 from streams import clock
 from streams.delivery.customers import kafka_in_time

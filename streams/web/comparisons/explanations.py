@@ -6,14 +6,14 @@ from fastapi import HTTPException
 from pydantic import TypeAdapter
 
 from models.errors import InputError
-from models.explanation import Explanation
+from models.reports.explanation import Explanation
 from models.settlement import Month
 from streams.runtime.state import Store
-from streams.web.cluster import Cluster
 from streams.web.comparisons.sites import mpans_of
-from streams.web.meters import MonthQuestion, visible
-from streams.web.paging import Listing, Position, page
-from streams.web.visibility import CustomerReader
+from streams.web.queries.cluster import Cluster
+from streams.web.queries.meters import MonthQuestion, visible
+from streams.web.queries.paging import Listing, Position, page
+from streams.web.queries.visibility import CustomerReader
 from streams.worker import Worker
 from tariffs.analysis.difference import SiteSplit, split_site
 from tariffs.analysis.explanation import default_months, explain_site, explain_splits

@@ -8,15 +8,15 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from models.outlook import Outlook
+from models.reports.outlook import Outlook
 from models.settlement import Month, charging_year, uk_date
 from streams import clock
 from streams.runtime.shard import Unavailable
 from streams.web.analysis.cache import cached, key_of
-from streams.web.cluster import Cluster, Question
 from streams.web.comparisons.sites import mpans_of
-from streams.web.meters import MeterQuestion
-from streams.web.visibility import CustomerReader
+from streams.web.queries.cluster import Cluster, Question
+from streams.web.queries.meters import MeterQuestion
+from streams.web.queries.visibility import CustomerReader
 from streams.worker import Worker
 from tariffs.analysis.outlook import (
     Repriced,

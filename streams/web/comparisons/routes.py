@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
 
-from models.explanation import Explanation
-from models.outlook import Outlook
+from models.reports.explanation import Explanation
+from models.reports.outlook import Outlook
 from models.settlement import Month
 from streams.web.comparisons.explanations import ExplanationOf, explain_portfolio
 from streams.web.comparisons.outlooks import OutlookOf, portfolio_outlook

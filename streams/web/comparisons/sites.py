@@ -7,9 +7,9 @@ from pydantic import TypeAdapter
 
 from streams.ledger.reader import LedgerReader
 from streams.runtime.state import Store
-from streams.web.cluster import Cluster
-from streams.web.meters import visible
-from streams.web.paging import Listing, Position, page
+from streams.web.queries.cluster import Cluster
+from streams.web.queries.meters import visible
+from streams.web.queries.paging import Listing, Position, page
 
 
 class RegisteredMpans(Listing[str]):

@@ -12,15 +12,15 @@ from decimal import Decimal
 
 from fastapi import HTTPException
 
+from models.reports.summary import AgainstBudget, MonthlySummary
 from models.settlement import UK, Month, uk_date
-from models.summary import AgainstBudget, MonthlySummary
 from streams import clock
 from streams.delivery.records import SEEN, partition_of
 from streams.runtime.shard import Unavailable
-from streams.web.cluster import Cluster
 from streams.web.comparisons.explanations import MAX_SITES, explain_portfolio
-from streams.web.listings import PortfolioRows
-from streams.web.paging import page
+from streams.web.queries.cluster import Cluster
+from streams.web.queries.listings import PortfolioRows
+from streams.web.queries.paging import page
 from streams.worker import Worker
 
 log = logging.getLogger(__name__)

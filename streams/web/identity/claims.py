@@ -5,9 +5,9 @@ from typing import Any
 
 from fastapi import HTTPException
 
-from models.access import MAX_NAME
+from models.api.access import MAX_NAME
+from models.api.roles import ALL_ROLES, ROLES, AnyRole
 from models.errors import InputError, shown
-from models.roles import ALL_ROLES, ROLES, AnyRole
 from streams.settings import Settings
 from streams.web.identity.principal import Principal
 

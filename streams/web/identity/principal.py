@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from models.roles import AnyRole
+from models.api.roles import AnyRole
 
 
 @dataclass(frozen=True, kw_only=True)

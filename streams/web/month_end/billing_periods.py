@@ -9,14 +9,14 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from models.accrual import parse_accrual
-from models.billing_period import BillingPeriod, Period, PeriodCharges
+from models.reports.billing_period import BillingPeriod, Period, PeriodCharges
 from models.settlement import uk_date
 from streams import clock
 from streams.ledger.reader import LedgerReader
 from streams.ledger.records import Meter, day_set_of
 from streams.ledger.stored.months import MonthRecord
-from streams.web.cluster import Cluster, Question
-from streams.web.meters import visible
+from streams.web.queries.cluster import Cluster, Question
+from streams.web.queries.meters import visible
 from streams.worker import Worker
 from tariffs.analysis.billing_period import PricedPart, charges_for, parts_of, terms_within
 from tariffs.pricing.account import Account, measure_accounts

@@ -11,8 +11,8 @@ from fastapi import HTTPException
 from pydantic import BaseModel, TypeAdapter
 
 from models.accrual import gbp
+from models.reports.totals import Booking, Movement
 from models.settlement import Month
-from models.totals import Booking, Movement
 from streams import clock
 from streams.ledger import reader
 from streams.ledger.batches import BookingOrder, Part
@@ -22,9 +22,9 @@ from streams.ledger.totals import records
 from streams.ledger.totals.writer import UNREGISTERED
 from streams.runtime.shard import Unavailable
 from streams.runtime.state import Store
-from streams.web.cluster import Cluster, Question
 from streams.web.orders import for_a_while, send_order
-from streams.web.paging import Listing, Position
+from streams.web.queries.cluster import Cluster, Question
+from streams.web.queries.paging import Listing, Position
 from streams.worker import Worker
 
 

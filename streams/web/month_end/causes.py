@@ -8,14 +8,14 @@ from itertools import islice
 from pydantic import TypeAdapter
 
 from models.accrual import gbp
-from models.month_review import CauseTotal
+from models.reports.month_review import CauseTotal
+from models.reports.totals import MOVEMENT_CAUSES, Movement, MovementCause
 from models.settlement import Month
-from models.totals import MOVEMENT_CAUSES, Movement, MovementCause
 from streams.ledger.totals import records
 from streams.runtime.state import Store
-from streams.web.cluster import Cluster, Question
 from streams.web.month_end.bookings import MonthBooks, Moved, still_latest
-from streams.web.paging import Position
+from streams.web.queries.cluster import Cluster, Question
+from streams.web.queries.paging import Position
 from streams.worker import Worker
 
 _RECORDS_AT_ONCE = 1000

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from pydantic import TypeAdapter
 
 from models.accrual import parse_accrual
-from models.export import ExportPage, OwnReads, SiteMonth, months_between
+from models.reports.export import ExportPage, OwnReads, SiteMonth, months_between
 from models.settlement import Month
 from streams.ledger.records import day_set_of
 from streams.ledger.totals.records import state_of
 from streams.ledger.totals.writer import UNREGISTERED
 from streams.runtime.shard import Unavailable
 from streams.runtime.state import Store
-from streams.web.cluster import Cluster, Question
-from streams.web.meters import visible
-from streams.web.paging import Listing, Position, page
-from streams.web.visibility import CustomerReader
+from streams.web.queries.cluster import Cluster, Question
+from streams.web.queries.meters import visible
+from streams.web.queries.paging import Listing, Position, page
+from streams.web.queries.visibility import CustomerReader
 from streams.worker import Worker
 from tariffs.analysis.export import own_reads, site_month
 

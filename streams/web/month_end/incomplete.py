@@ -7,14 +7,14 @@ from itertools import groupby
 from pydantic import TypeAdapter
 
 from models.accrual import Accrual
-from models.month_review import IncompleteSite
+from models.reports.month_review import IncompleteSite
 from models.settlement import Month
 from streams.ledger import records as ledger
 from streams.ledger.reader import LedgerReader, waiting
 from streams.ledger.tenures import Tenures
 from streams.ledger.totals import records
 from streams.runtime.state import Store
-from streams.web.paging import Listing, Position
+from streams.web.queries.paging import Listing, Position
 from tariffs.pricing.billing.wording import NOTHING_TO_GO_BY
 
 

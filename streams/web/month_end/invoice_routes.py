@@ -9,9 +9,9 @@ import msgspec
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from models.billing_period import MAX_PERIODS_ASKED, BillingPeriod, Period, PeriodCharges
 from models.errors import InputError
 from models.mpan import parse_llfc, parse_mpan
+from models.reports.billing_period import MAX_PERIODS_ASKED, BillingPeriod, Period, PeriodCharges
 from streams.feeds.options import DateOrder, DecimalMark, parse_columns
 from streams.invoices.bills import Bill
 from streams.invoices.checking import InvoiceCheck
@@ -20,8 +20,8 @@ from streams.invoices.options import ROLES_HELP, InvoiceOptions
 from streams.invoices.summary import InvoiceSummary, largest_differences, summary_of
 from streams.invoices.wording import COMPARISON_COLUMNS, comparison_row
 from streams.web.context import Anyone
-from streams.web.downloads import Rows, whole_csv
 from streams.web.month_end.billing_periods import charges_of_periods
+from streams.web.protocol.downloads import Rows, whole_csv
 from streams.web.uploads.exchange import MAX_UNPACKED_BYTES, file_body, left_out, parsed
 
 _BILLS_AT_ONCE = 25

@@ -10,14 +10,14 @@ from fastapi import HTTPException
 from pydantic import TypeAdapter
 
 from models.accrual import pence
-from models.journal import Journal, JournalOptions, journal_of
 from models.mpan import is_msid
+from models.reports.journal import Journal, JournalOptions, journal_of
 from models.settlement import Month
 from streams.ledger.reader import LedgerReader
 from streams.ledger.totals import records
 from streams.runtime.state import Store
-from streams.web.cluster import Cluster, Question
 from streams.web.month_end.bookings import MonthBooks, as_booked, booked_mpans, still_latest
+from streams.web.queries.cluster import Cluster, Question
 from streams.worker import Worker
 
 _MPANS_AT_ONCE = 200

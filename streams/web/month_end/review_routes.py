@@ -2,16 +2,16 @@
 
 from fastapi import APIRouter, Response
 
-from models.month_review import CauseTotal, IncompleteSite
-from models.replies import Items, Page
-from models.totals import Booking
+from models.api.replies import Items, Page
+from models.reports.month_review import CauseTotal, IncompleteSite
+from models.reports.totals import Booking
 from streams.output.spreadsheet import csv_text, plain
 from streams.web.context import After, Finance, Limit, MonthPath, MonthQuery
-from streams.web.downloads import BOM, Csv, download_headers, pages_of, whole_csv
 from streams.web.month_end.bookings import MonthBooks
 from streams.web.month_end.causes import cause_totals
 from streams.web.month_end.incomplete import IncompleteSites
-from streams.web.paging import page
+from streams.web.protocol.downloads import BOM, Csv, download_headers, pages_of, whole_csv
+from streams.web.queries.paging import page
 
 router = APIRouter()
 

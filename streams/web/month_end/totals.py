@@ -8,14 +8,14 @@ from operator import add
 from fastapi import HTTPException
 from pydantic import BaseModel, TypeAdapter
 
-from models.replies import PortfolioRow
+from models.api.replies import PortfolioRow
+from models.reports.totals import ATTENTION, Attention, Dimension, Totals
 from models.settlement import Month
-from models.totals import ATTENTION, Attention, Dimension, Totals
 from streams.ledger.totals import records
 from streams.runtime.state import Store
-from streams.web.cluster import Cluster, Question
-from streams.web.listings import PortfolioRows
-from streams.web.paging import Position
+from streams.web.queries.cluster import Cluster, Question
+from streams.web.queries.listings import PortfolioRows
+from streams.web.queries.paging import Position
 from streams.worker import Worker
 from tariffs.analysis.totals import Groups
 

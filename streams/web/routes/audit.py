@@ -6,11 +6,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
-from models.audit import AuditEntry
-from models.replies import Page
+from models.api.audit import AuditEntry
+from models.api.replies import Page
 from streams.web.audit.reading import AuditFilter, audit_page
 from streams.web.context import MAX_PAGE, Anyone
-from streams.web.downloads import Csv, Rows, whole_csv
+from streams.web.protocol.downloads import Csv, Rows, whole_csv
 
 router = APIRouter(tags=["Access"])
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, HTTPException, Query, Response
 
-from models.access import Offboarding, OffboardingReceipt, RoleToken
-from models.audit import MAX_MPANS_LISTED
-from models.customer import (
+from models.api.access import Offboarding, OffboardingReceipt, RoleToken
+from models.api.audit import MAX_MPANS_LISTED
+from models.api.customer import (
     MAX_DESTINATIONS,
     Customer,
     Destination,
@@ -15,15 +15,15 @@ from models.customer import (
     DestinationSummary,
     Encryption,
 )
+from models.api.replies import Items
+from models.api.roles import Role
 from models.errors import shown
-from models.replies import Items
-from models.roles import Role
 from streams.runtime.shard import Unavailable
 from streams.web.audit.recording import audited
 from streams.web.context import Anyone, Manager, Operator, no_customer
-from streams.web.json_route import JsonRoute
 from streams.web.offboarding import close_sites
-from streams.web.paging import page
+from streams.web.protocol.json_route import JsonRoute
+from streams.web.queries.paging import page
 from streams.web.routes.site_lists import AllSites
 
 router = APIRouter(tags=["Customers"], route_class=JsonRoute)

@@ -11,14 +11,14 @@ from fastapi import APIRouter, HTTPException, Query
 from pydantic import TypeAdapter
 
 from models.alert import Alert
-from models.delivery import Delivery, DeliveryState
+from models.api.delivery import Delivery, DeliveryState
+from models.api.replies import Page
 from models.errors import shown
-from models.replies import Page
 from streams.delivery.listing import deliveries
 from streams.runtime.table import Table
 from streams.web.audit.recording import audited
-from streams.web.cluster import Question
 from streams.web.context import After, Anyone, CustomerQuery, Limit, Manager
+from streams.web.queries.cluster import Question
 from streams.worker import Worker
 
 router = APIRouter(tags=["Deliveries"])

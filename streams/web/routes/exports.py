@@ -8,17 +8,17 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 
 from models.accrual import parse_accrual
-from models.breakdown import HalfHour
-from models.export import ExportPage, What
-from models.replies import Breakdown, PortfolioRow
+from models.api.replies import Breakdown, PortfolioRow
+from models.reports.breakdown import HalfHour
+from models.reports.export import ExportPage, What
 from models.settlement import Month, uk_date
 from streams import clock
 from streams.output.spreadsheet import ACCRUAL_COLUMNS, accrual_rows, csv_text, plain
 from streams.web.context import After, Anyone, CustomerQuery, MonthPath, MonthQuery, MpanPath
-from streams.web.downloads import BOM, Csv, Rows, download_headers, pages_of, whole_csv
-from streams.web.listings import PortfolioAccruals, PortfolioRows
-from streams.web.meters import AccrualOf
 from streams.web.month_end.export import SiteMonths, export_page
+from streams.web.protocol.downloads import BOM, Csv, Rows, download_headers, pages_of, whole_csv
+from streams.web.queries.listings import PortfolioAccruals, PortfolioRows
+from streams.web.queries.meters import AccrualOf
 from streams.web.routes.mpans import list_half_hours
 from streams.web.routes.portfolio import Search
 

@@ -6,12 +6,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from models.api.replies import Items, Portfolio
 from models.errors import InputError
-from models.journal import Journal, JournalOptions
-from models.replies import Items, Portfolio
-from models.settlement import Month, uk_date
-from models.site import Label
-from models.totals import (
+from models.reports.journal import Journal, JournalOptions
+from models.reports.totals import (
     DIMENSIONS,
     Attention,
     Booking,
@@ -20,6 +18,8 @@ from models.totals import (
     Totals,
     parse_dimensions,
 )
+from models.settlement import Month, uk_date
+from models.site import Label
 from streams import clock
 from streams.output.month_end import (
     BOOKED_COLUMNS,
@@ -31,16 +31,16 @@ from streams.output.month_end import (
 )
 from streams.output.spreadsheet import csv_text
 from streams.web.audit.recording import audited
-from streams.web.cluster import Cluster
 from streams.web.context import After, Anyone, CustomerQuery, Finance, Limit, MonthPath, MonthQuery
-from streams.web.downloads import BOM, Csv, Rows, download_headers, pages_of, whole_csv
 from streams.web.identity.principal import SHARED_OPERATOR
 from streams.web.month_end import invoice_routes, review_routes
 from streams.web.month_end.bookings import Booked, MonthBooks, Moved, book, still_latest
 from streams.web.month_end.causes import MovedForCause
 from streams.web.month_end.journal import journal
 from streams.web.month_end.totals import NeedingAttention, TotalsOf, totals
-from streams.web.paging import page
+from streams.web.protocol.downloads import BOM, Csv, Rows, download_headers, pages_of, whole_csv
+from streams.web.queries.cluster import Cluster
+from streams.web.queries.paging import page
 
 router = APIRouter(tags=["Month end"])
 router.include_router(review_routes.router)

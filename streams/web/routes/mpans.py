@@ -7,19 +7,19 @@ import msgspec
 from fastapi import APIRouter, HTTPException, Query, Response
 
 from models.accrual import Accrual, Restatement
-from models.advice import Advice
-from models.breakdown import Day, HalfHour
+from models.api.replies import AlertEntry, Breakdown, Items, MonthBudget
 from models.errors import InputError, shown
-from models.replies import AlertEntry, Breakdown, Items, MonthBudget
+from models.reports.advice import Advice
+from models.reports.breakdown import Day, HalfHour
 from models.settlement import Month
 from streams.runtime.shard import Unavailable
 from streams.web.acknowledging import BEHIND_A_BACKLOG, send_acknowledgements
 from streams.web.analysis.questions import AdviceFor, DaysOf, HalfHoursOf
 from streams.web.audit.recording import audited
-from streams.web.budgets import BudgetOf
 from streams.web.context import Anyone, Caller, Manager, MonthPath, MpanPath
-from streams.web.meters import AccrualOf, AccrualsOf, AlertsOf, RestatementsOf
 from streams.web.orders import for_a_while
+from streams.web.queries.budgets import BudgetOf
+from streams.web.queries.meters import AccrualOf, AccrualsOf, AlertsOf, RestatementsOf
 
 router = APIRouter(prefix="/mpans/{mpan}", tags=["MPANs"])
 

@@ -8,10 +8,10 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
 from streams.runtime.shard import Unavailable
-from streams.web.cluster import QUESTIONS
 from streams.web.context import Operator
 from streams.web.gauges import refresh_gauges
 from streams.web.identity.principal import SHARED_OPERATOR
+from streams.web.queries.cluster import QUESTIONS
 
 router = APIRouter(tags=["Operations"])
 

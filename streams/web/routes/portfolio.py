@@ -7,10 +7,8 @@ from typing import Annotated, Literal, cast
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
-from models.access import Access
-from models.errors import InputError, shown
-from models.mpan import parse_mpan
-from models.replies import (
+from models.api.access import Access
+from models.api.replies import (
     AcknowledgedAlerts,
     AlertEntry,
     AlertsToAcknowledge,
@@ -18,17 +16,19 @@ from models.replies import (
     Portfolio,
     WaitingMonth,
 )
-from models.roles import SupplierRole
+from models.api.roles import SupplierRole
+from models.errors import InputError, shown
+from models.mpan import parse_mpan
 from models.settlement import Month, uk_date
 from streams import clock
 from streams.runtime.shard import Unavailable
 from streams.web.acknowledging import acknowledge_all
 from streams.web.audit.recording import audited, name_mpans
 from streams.web.context import After, Anyone, AnyToken, CustomerQuery, Limit, Manager, MonthQuery
-from streams.web.json_route import JsonRoute
-from streams.web.listings import SORTS, AllAlerts, PortfolioRows, WaitingMonths
-from streams.web.paging import MAX_SCAN, page
-from streams.web.versions import PortfolioVersions, SiteVersion, digest_of
+from streams.web.protocol.json_route import JsonRoute
+from streams.web.queries.listings import SORTS, AllAlerts, PortfolioRows, WaitingMonths
+from streams.web.queries.paging import MAX_SCAN, page
+from streams.web.queries.versions import PortfolioVersions, SiteVersion, digest_of
 
 router = APIRouter(tags=["Portfolio"], route_class=JsonRoute)
 _ORDERS = ["mpan", *SORTS]

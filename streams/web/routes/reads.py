@@ -10,10 +10,10 @@ import msgspec
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
+from models.api.replies import ReadsReceipt
 from models.errors import InputError, shown
 from models.messages import BY, Message
 from models.reads import CHANNEL_FIELDS
-from models.replies import ReadsReceipt
 from models.settlement import uk_date
 from streams import clock
 from streams.feeds import FeedOptions, Report

@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
+from models.api.replies import ReadsReceipt
 from models.messages import BY
-from models.replies import ReadsReceipt
 from models.site import Site
 from streams.feeds.options import DateOrder, DecimalMark
 from streams.kafka.publisher import publish

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from fastapi import APIRouter, Response
 from pydantic import TypeAdapter
 
-from models.replies import Page
+from models.api.replies import Page
 from models.site import Site
 from streams.feeds.site_rows import SITE_COLUMNS, site_rows
 from streams.ledger.reader import LedgerReader
 from streams.runtime.state import Store
 from streams.web.context import After, Anyone, CustomerQuery, Limit
-from streams.web.downloads import Csv, pages_of, whole_csv
-from streams.web.meters import visible
-from streams.web.paging import Listing, Position, page
+from streams.web.protocol.downloads import Csv, pages_of, whole_csv
+from streams.web.queries.meters import visible
+from streams.web.queries.paging import Listing, Position, page
 
 router = APIRouter(tags=["Sites"])
 

@@ -7,18 +7,18 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Header, HTTPException, Request, Response
 from pydantic import ValidationError
 
+from models.api.replies import Items, SiteChange, SiteReceipt
 from models.errors import InputError, explain
 from models.messages import site_message, site_tag
 from models.mpan import parse_mpan, parse_supply
-from models.replies import Items, SiteChange, SiteReceipt
 from models.settlement import FIRST_YEAR, LAST_YEAR, Month, uk_date
 from models.site import Site
 from streams import clock
 from streams.web.audit.recording import audited
 from streams.web.context import Anyone, Caller, Manager, MpanPath, Operator
-from streams.web.etags import tags_in
-from streams.web.json_route import JsonRoute
-from streams.web.meters import SiteOf, unknown
+from streams.web.protocol.etags import tags_in
+from streams.web.protocol.json_route import JsonRoute
+from streams.web.queries.meters import SiteOf, unknown
 from streams.web.sites.history import HistoryOf
 from streams.web.sites.rights import permitted
 from streams.web.sites.writing import change_site, customer_of, publish_site

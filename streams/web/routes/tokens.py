@@ -2,11 +2,11 @@
 
 from fastapi import APIRouter, HTTPException
 
-from models.access import NewToken, TokenRequest, TokenSummary
-from models.replies import Items
+from models.api.access import NewToken, TokenRequest, TokenSummary
+from models.api.replies import Items
 from streams.web.audit.recording import audited
 from streams.web.context import CustomerQuery, Finance, Operator
-from streams.web.json_route import JsonRoute
+from streams.web.protocol.json_route import JsonRoute
 
 router = APIRouter(prefix="/tokens", tags=["Access"], route_class=JsonRoute)
 

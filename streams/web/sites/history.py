@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from pydantic import JsonValue, TypeAdapter
 
+from models.api.replies import FieldChange, SiteChange
 from models.messages import site_message
-from models.replies import FieldChange, SiteChange
 from streams.ledger.changes import changes_of
-from streams.web.meters import MeterQuestion, named_to
+from streams.web.queries.meters import MeterQuestion, named_to
 from streams.worker import Worker
 
 

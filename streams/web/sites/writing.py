@@ -19,9 +19,9 @@ from streams.delivery.customers import kafka_in_time
 from streams.ledger.changes import changes_of
 from streams.ledger.reader import LedgerReader
 from streams.runtime.shard import Unavailable
-from streams.web.cluster import Question
 from streams.web.context import Caller
 from streams.web.orders import WAIT_S, for_a_while
+from streams.web.queries.cluster import Question
 from streams.worker import Worker
 
 _IN_TRANSIT_S = 1.5

@@ -12,8 +12,8 @@ from limits.aio.strategies import FixedWindowRateLimiter
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from streams.web.errors import failure
 from streams.web.identity.principal import SHARED_OPERATOR, Principal
+from streams.web.protocol.errors import failure
 from streams.web.traffic.scheduler import Scheduler
 from streams.worker import Worker
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from fastapi import HTTPException, Request
 
-from models.replies import LeftOut
+from models.api.replies import LeftOut
 from streams.feeds import FeedOptions, Report
-from streams.web.access import MAX_UPLOAD_BYTES
+from streams.web.identity.access import MAX_UPLOAD_BYTES
 from streams.web.uploads.protocol import Chunk
 from streams.web.uploads.queue import UploadQueue
 

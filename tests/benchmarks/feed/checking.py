@@ -7,8 +7,8 @@ from models.settlement import uk_date
 from tests.benchmarks.bench import report
 from tests.benchmarks.feed.messages import own_messages
 from tests.benchmarks.feed.portfolio import PROFILES
+from tests.support.servers.workers import duos
 from tests.support.topics import stream
-from tests.support.workers import duos
 
 
 def check_services(services):

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from models.settlement import UK
 from streams.demo.rates import write_demonstration_rates
-from tests.support.pricing import mpan
+from tests.support.data.pricing import mpan
 
 DISTRIBUTOR = 14
 PROFILES = 250

@@ -13,7 +13,7 @@ from tests.benchmarks.feed.portfolio import write_rates
 from tests.benchmarks.feed.reads import ACTIVE_IMPORT, Reads
 from tests.benchmarks.feed.sender import Sender
 from tests.chaos.service import FaultyWorker
-from tests.support.workers import eventually
+from tests.support.servers.workers import eventually
 
 _TICK_S = 1.2
 """A little longer than an idle ledger takes to look at the clock."""

@@ -7,8 +7,8 @@ from datetime import date, datetime, time, timedelta
 import pytest
 
 from models.settlement import UK, half_hours_of, start_of, uk_date
+from tests.support.data.pricing import at, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, mpan, read, site, write_schedule
 
 FIRST, LAST = date(2040, 6, 1), date(2041, 5, 31)
 STEADY, SLOW, WEEKLY, LOSSY, PEAKY, BUDGETED, REACTIVE = range(1, 8)

@@ -6,7 +6,7 @@ import pytest
 
 from models.messages import site_message
 from models.site import Site
-from tests.support.pricing import at, days_of, read, site
+from tests.support.data.pricing import at, days_of, read, site
 
 
 def told(rig, kind="budget"):

@@ -8,8 +8,8 @@ from datetime import timedelta
 
 import pytest
 
+from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, days_of, mpan, read, site, write_schedule
 
 NINE = "06-20 09:00"
 ESTIMATED = {"quality": "estimated"}

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from tests.support.pricing import at, days_of, read, site
+from tests.support.data.pricing import at, days_of, read, site
 
 
 def alerts(rig, kind="data_gap"):

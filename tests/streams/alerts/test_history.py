@@ -4,8 +4,8 @@ from datetime import timedelta
 
 import pytest
 
+from tests.support.data.pricing import at, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, read, site, write_schedule
 
 FIRST = at("04-01 00:00")
 DAYS = 122  # to the end of July

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from tests.support.pricing import at, days_of, mpan, read, site
+from tests.support.data.pricing import at, days_of, mpan, read, site
 
 HOME = "1"
 

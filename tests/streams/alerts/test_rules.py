@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 import pytest
 
+from tests.support.data.pricing import at, days_of, mpan, read, site
 from tests.support.ledger import Rig
-from tests.support.pricing import at, days_of, mpan, read, site
 
 
 def alerts(rig, kind):

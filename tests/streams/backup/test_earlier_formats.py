@@ -15,12 +15,12 @@ from streams.settings import Settings
 from tests.chaos.service import FaultyWorker
 from tests.streams.service.stored import load_topics
 from tests.streams.service.test_format_3 import STORED_GBP, wait_for_charges
-from tests.support.api import bearer
 from tests.support.backups import refusal, restored_rig, succeeds
-from tests.support.pricing import at, mpan
+from tests.support.data.pricing import at, mpan
+from tests.support.servers.api import bearer
+from tests.support.servers.workers import eventually
 from tests.support.shared import ROOT
 from tests.support.topics import values
-from tests.support.workers import eventually
 
 FIXTURES = ROOT / "tests/fixtures"
 

@@ -13,7 +13,7 @@ from streams.backup.restoring.schedules import schedules_to_write
 from streams.backup.taking.folder import new_backup, remove_older
 from streams.settings import Settings
 from tests.support.backups import refusal, succeeds
-from tests.support.pricing import write_schedule
+from tests.support.data.pricing import write_schedule
 from tests.support.shared import ROOT
 
 FIXTURE = ROOT / "tests/fixtures/backup-1/backup"

@@ -19,10 +19,10 @@ from streams.ledger.reader import LedgerReader
 from streams.ledger.totals import records as totals
 from streams.runtime.state import FORMAT, pack
 from tests.streams.web.test_site_export import SITES, as_stored
-from tests.support.api import served
 from tests.support.backups import backup_of, every_answer, restored_rig, restored_topics
+from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig, figures
-from tests.support.pricing import at, days_of, mpan, read, site, write_schedule
+from tests.support.servers.api import served
 from tests.support.shared import ROOT
 from tests.support.totals import assert_totals_right
 

@@ -1,8 +1,8 @@
 """A reader that keeps each accrual's highest revision must follow a restored service."""
 
 from tests.support.backups import backup_of, restored_rig
+from tests.support.data.pricing import at, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, mpan, read, site, write_schedule
 
 
 def revisions_after_reads(rig, count):

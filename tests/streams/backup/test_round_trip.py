@@ -8,13 +8,13 @@ import sys
 import pytest
 
 from tests.chaos.service import FaultyWorker
-from tests.support.api import all_pages, bearer
 from tests.support.backups import every_answer, refusal, succeeds
-from tests.support.pricing import at, mpan, read, site, write_schedule
-from tests.support.receivers import Receiver
+from tests.support.data.pricing import at, mpan, read, site, write_schedule
+from tests.support.servers.api import all_pages, bearer
+from tests.support.servers.receivers import Receiver
+from tests.support.servers.workers import duos, environment, eventually
 from tests.support.shared import ROOT
 from tests.support.topics import consume, last_values, produce, values
-from tests.support.workers import duos, environment, eventually
 
 MPANS = [mpan(number) for number in range(1, 10)]
 MONTHS = ("2040-05", "2040-06")

@@ -9,7 +9,7 @@ from aiokafka.admin import NewTopic
 from streams.broker import ApacheKafka, BrokerError, start_best_broker
 from streams.kafka.clients import connected, new_admin, new_consumer, new_producer
 from streams.settings import Settings
-from tests.support.brokers import private_kafka
+from tests.support.servers.brokers import private_kafka
 
 pytestmark = pytest.mark.broker
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from tests.support.ports import free_port
+from tests.support.servers.ports import free_port
 
 COMMAND = [sys.executable, "-m", "streams", "broker"]
 

@@ -11,8 +11,8 @@ from models.errors import InputError
 from streams.kafka import clients
 from streams.kafka.clients import BrokerUnreachable, connected
 from streams.settings import Settings
-from tests.support.ports import free_port
-from tests.support.secure_kafka import MECHANISMS, PASSWORD
+from tests.support.servers.ports import free_port
+from tests.support.servers.secure_kafka import MECHANISMS, PASSWORD
 
 LOGINS = [(listener, m) for listener in ("SASL_PLAINTEXT", "SASL_SSL") for m in MECHANISMS]
 CLIENTS = [clients.new_producer, clients.new_consumer, clients.new_admin]

@@ -2,8 +2,8 @@ import gzip
 
 import pytest
 
-from tests.support import cases
-from tests.support.feeds import MPAN, OTHER_MPAN, lines, run_duos
+from tests.support.data import cases
+from tests.support.data.feeds import MPAN, OTHER_MPAN, lines, run_duos
 
 
 @pytest.mark.parametrize("name", cases.NAMES)

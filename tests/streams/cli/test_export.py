@@ -15,15 +15,15 @@ import pyarrow.parquet as pq
 import pytest
 
 from models.errors import DuosError
-from streams.cli.commands import export as command
+from streams.cli.commands.month_end import export as command
 from streams.client import Service
 from streams.output.spreadsheet import csv_field, csv_text
 from streams.web.month_end import export as pages
-from tests.support.api import served
-from tests.support.feeds import run_duos
+from tests.support.data.feeds import run_duos
+from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, days_of, mpan, read, site, write_schedule
-from tests.support.workers import duos
+from tests.support.servers.api import served
+from tests.support.servers.workers import duos
 
 MONTHS = "--from", "2040-05", "--to", "2040-07"
 KINDS = "lines", "accruals", "half-hours"

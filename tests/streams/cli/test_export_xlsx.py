@@ -5,7 +5,7 @@ from decimal import Decimal
 import openpyxl
 import pytest
 
-from tests.support.feeds import run_duos
+from tests.support.data.feeds import run_duos
 from tests.support.shared import ROOT
 
 CASE = ROOT / "tests/cases/lpn-2026-lv"

@@ -11,7 +11,7 @@ import json
 
 import pytest
 
-from tests.support.feeds import half_hours, lines, run_duos
+from tests.support.data.feeds import half_hours, lines, run_duos
 
 MPAN = "1490000000018"
 HOME = f"{MPAN},001,,,"

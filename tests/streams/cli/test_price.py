@@ -12,8 +12,8 @@ from streams.feeds import FeedOptions, Report, read_feed
 from streams.feeds.sites import read_sites
 from streams.offline.batches import price_in_batches
 from tariffs.schedules.catalogue import Catalogue
-from tests.support import cases
-from tests.support.feeds import MPAN, OTHER_MPAN, flow, lines, run_duos
+from tests.support.data import cases
+from tests.support.data.feeds import MPAN, OTHER_MPAN, flow, lines, run_duos
 from tests.support.shared import ROOT
 
 BREACH = cases.CASES / "shepd-2021-lv-breach"
@@ -146,6 +146,6 @@ def test_bad_arguments(arguments, message):
 
 
 def test_pricing_files_imports_nothing_of_the_service():
-    script = "import sys, streams.cli.commands.price; print(*sys.modules)"
+    script = "import sys, streams.cli.commands.pricing.price; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
     assert not {"aiokafka", "faust", "fastapi", "python_calamine"} & set(loaded)

@@ -8,18 +8,18 @@ from typer.testing import CliRunner
 
 from models.errors import DuosError, InputError
 from models.reject import Reject
-from streams.cli.commands.rejects import command
+from streams.cli.commands.operations.rejects import command
 from streams.kafka.topics import ensure_topics
-from tests.support.api import mpan, read, site
+from tests.support.servers.api import mpan, read, site
+from tests.support.servers.workers import WorkerProcess, eventually
 from tests.support.topics import consume, produce
-from tests.support.workers import WorkerProcess, eventually
 
 THEN = datetime(2021, 11, 1, 17, tzinfo=UTC)
 
 
 @pytest.fixture
 def run(settings, monkeypatch):
-    monkeypatch.setattr("streams.cli.commands.rejects.load_settings", lambda: settings)
+    monkeypatch.setattr("streams.cli.commands.operations.rejects.load_settings", lambda: settings)
     return lambda *arguments: CliRunner().invoke(command, arguments, catch_exceptions=False)
 
 

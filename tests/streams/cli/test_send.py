@@ -8,11 +8,11 @@ from streams.broker import InProcessKafka
 from streams.kafka import publisher
 from streams.kafka.clients import connected, new_producer
 from streams.settings import Settings
-from tests.support import cases
-from tests.support.feeds import MPAN, lines
-from tests.support.ports import free_port
+from tests.support.data import cases
+from tests.support.data.feeds import MPAN, lines
+from tests.support.servers.ports import free_port
+from tests.support.servers.workers import WorkerProcess, duos, eventually
 from tests.support.topics import consume, last_values, values
-from tests.support.workers import WorkerProcess, duos, eventually
 
 
 def test_sites_and_good_rows_reach_the_topics(settings):

@@ -4,7 +4,7 @@ import pytest
 
 from models.settlement import charging_year, uk_date
 from streams.cli.main import main
-from tests.support.made_up_schedules import install, row, schedule
+from tests.support.data.made_up_schedules import install, row, schedule
 
 
 @pytest.fixture

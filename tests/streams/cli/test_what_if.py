@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from tests.support.feeds import run_duos
-from tests.support.pricing import TARIFFS, days_of, mpan, read, site, write_schedule
+from tests.support.data.feeds import run_duos
+from tests.support.data.pricing import TARIFFS, days_of, mpan, read, site, write_schedule
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from oidc_provider_mock import User
 from playwright.sync_api import expect
 
 from tests.streams.dashboard.pages import DESKTOP, PHONE, assert_accessible, region
-from tests.support import api
-from tests.support.workers import eventually
+from tests.support.servers import api
+from tests.support.servers.workers import eventually
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:authlib")
 TOKEN = "a-token-for-the-access-tests"

@@ -2,9 +2,9 @@
 
 from playwright.sync_api import expect
 
-from tests.support.api import served
+from tests.support.data.pricing import at
 from tests.support.ledger import Rig
-from tests.support.pricing import at
+from tests.support.servers.api import served
 
 
 def test_a_route_can_be_read_about_and_tried_with_only_local_files(visit):

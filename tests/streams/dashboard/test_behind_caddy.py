@@ -11,10 +11,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.streams.dashboard.pages import region
-from tests.support import api
-from tests.support.ports import free_port
+from tests.support.servers import api
+from tests.support.servers.ports import free_port
+from tests.support.servers.workers import eventually
 from tests.support.shared import ROOT
-from tests.support.workers import eventually
 
 TOKEN = "a-token-for-the-test-behind-caddy"
 ONLY_LOOPBACK = "{\n\tadmin off\n\tauto_https off\n\tdefault_bind 127.0.0.1\n}\n"

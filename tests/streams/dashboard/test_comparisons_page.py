@@ -6,8 +6,8 @@ from playwright.sync_api import expect
 
 from tests.streams.dashboard.pages import DESKTOP, PHONE, assert_accessible, region, stat
 from tests.support.a_year import MILL, a_year
-from tests.support.api import served
-from tests.support.pricing import mpan
+from tests.support.data.pricing import mpan
+from tests.support.servers.api import served
 
 SITE = f"/#/sites/{mpan(MILL)}"
 NEXT_YEAR = "Next year's cost"

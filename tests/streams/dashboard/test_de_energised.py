@@ -3,9 +3,9 @@
 from playwright.sync_api import expect
 
 from tests.streams.dashboard.pages import DESKTOP, assert_accessible
-from tests.support.api import served
+from tests.support.data.pricing import at, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, read, site, write_schedule
+from tests.support.servers.api import served
 
 
 def test_it_needs_attention_only_in_the_month_of_the_use(tmp_path, visit):

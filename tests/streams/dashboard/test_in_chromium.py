@@ -7,9 +7,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.streams.dashboard.pages import PHONE, assert_accessible, stat
-from tests.support import api, cases
+from tests.support.data import cases
+from tests.support.servers import api
+from tests.support.servers.workers import WorkerProcess, eventually
 from tests.support.topics import produce
-from tests.support.workers import WorkerProcess, eventually
 
 CASE, MONTH, TOKEN = "shepd-2021-lv-breach", "2021-10", "a-token-for-the-dashboard-tests"
 WANTED = cases.expected(CASE)[0]

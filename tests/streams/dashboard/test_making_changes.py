@@ -6,9 +6,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.streams.dashboard.pages import DESKTOP, PHONE, assert_accessible, region
-from tests.support import api, live
-from tests.support.receivers import Receiver
-from tests.support.workers import eventually
+from tests.support import live
+from tests.support.servers import api
+from tests.support.servers.receivers import Receiver
+from tests.support.servers.workers import eventually
 
 TOKEN = "a-token-for-the-dashboard-tests"
 DROP = """(zone, text) => {

@@ -13,11 +13,12 @@ from playwright.sync_api import expect
 
 from models.settlement import Month
 from tests.streams.dashboard.pages import DESKTOP, PHONE, assert_accessible, region, stat
-from tests.support import api, live
-from tests.support.invoices import invoice, rep900
-from tests.support.pricing import mpan, read, site
+from tests.support import live
+from tests.support.data.invoices import invoice, rep900
+from tests.support.data.pricing import mpan, read, site
+from tests.support.servers import api
+from tests.support.servers.workers import eventually
 from tests.support.topics import produce
-from tests.support.workers import eventually
 
 TOKEN = "a-token-for-the-month-end-tests"
 _RECENT = (Month.of(datetime.now(UTC)).plus(-n) for n in range(1, 13))

@@ -6,11 +6,11 @@ It is 5 November 2040. LLFC 2 at 100 kVA costs £6 a day, so October is £186.
 import pytest
 from playwright.sync_api import expect
 
-from streams.web import paging
+from streams.web.queries import paging
 from tests.streams.dashboard.pages import DESKTOP, PHONE, assert_accessible, region
-from tests.support.api import served
+from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, days_of, mpan, read, site, write_schedule
+from tests.support.servers.api import served
 
 screens = pytest.mark.parametrize("screen", [DESKTOP, PHONE], ids=["desktop", "phone"])
 NO_GAPS = {"thresholds": {"muted": ["data_gap"]}}

@@ -4,9 +4,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.streams.dashboard.pages import stat
-from tests.support.api import served
+from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, days_of, mpan, read, site, write_schedule
+from tests.support.servers.api import served
 
 
 @pytest.fixture

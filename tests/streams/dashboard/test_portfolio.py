@@ -9,11 +9,11 @@ from itertools import count
 import pytest
 from playwright.sync_api import expect
 
-from streams.web import paging
+from streams.web.queries import paging
 from tests.streams.dashboard.pages import DESKTOP, PHONE, assert_accessible, region, stat
-from tests.support.api import served
+from tests.support.data.pricing import mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import mpan, read, site, write_schedule
+from tests.support.servers.api import served
 
 MAY = "#/?month=2041-05"
 

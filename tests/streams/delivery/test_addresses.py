@@ -5,7 +5,7 @@ from contextlib import aclosing
 
 import pytest
 
-from models.customer import Chat, Webhook
+from models.api.customer import Chat, Webhook
 from models.errors import InputError
 from streams.delivery.addresses import AddressFilter, Forbidden
 from streams.delivery.chat import send_chat
@@ -14,7 +14,7 @@ from streams.delivery.sender import Sender
 from streams.delivery.transport import Transport
 from streams.settings import Settings, load_settings, parse_networks
 from tests.support.deliveries import an_alert, only_loopback
-from tests.support.receivers import SECRET, Receiver
+from tests.support.servers.receivers import SECRET, Receiver
 
 PUBLIC = "93.184.215.14"
 """Only ever classified. No test that sends has it in its stub."""

@@ -9,7 +9,7 @@ from streams.delivery.chat import chat_host, send_chat
 from streams.delivery.retries import Undelivered
 from streams.delivery.transport import Transport
 from tests.support.deliveries import a_digest, an_alert, only_loopback
-from tests.support.receivers import Receiver
+from tests.support.servers.receivers import Receiver
 
 SERVICES = {
     "slack://T0000000/B0000000/hush": "https://hooks.slack.com/services/T0000000/B0000000/hush",

@@ -9,7 +9,7 @@ import pytest
 from prometheus_client import REGISTRY
 
 from models.alert import Alert
-from models.customer import DestinationSummary
+from models.api.customer import DestinationSummary
 from streams.delivery.digests import Content
 from streams.delivery.listing import deliveries
 from streams.delivery.outbox import Outbox

@@ -10,7 +10,7 @@ from streams.delivery import mail
 from streams.delivery.retries import Undelivered
 from streams.settings import load_settings
 from tests.support.deliveries import a_digest, an_alert
-from tests.support.mailboxes import mail_server
+from tests.support.servers.mailboxes import mail_server
 
 
 async def send(server, address="energy@acme.test", alert=None, **changes):

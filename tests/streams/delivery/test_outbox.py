@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 from prometheus_client import REGISTRY
 
-from models.customer import DestinationSummary
+from models.api.customer import DestinationSummary
 from streams.delivery.dispatch import dispatch
 from streams.delivery.listing import deliveries
 from streams.delivery.outbox import Outbox

@@ -14,8 +14,8 @@ from streams.delivery.records import Entry
 from streams.delivery.sender import Sender
 from streams.settings import load_settings
 from tests.support.deliveries import an_alert, as_json
-from tests.support.ports import free_port
-from tests.support.receivers import SECRET, Receiver
+from tests.support.servers.ports import free_port
+from tests.support.servers.receivers import SECRET, Receiver
 
 ALERT = an_alert(site_name="Tŷ Mawr")
 

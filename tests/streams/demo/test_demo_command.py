@@ -15,8 +15,8 @@ import psutil
 import pytest
 
 from streams.demo.portfolio import FACTORY
-from tests.support.ports import free_port
-from tests.support.workers import eventually
+from tests.support.servers.ports import free_port
+from tests.support.servers.workers import eventually
 
 pytestmark = pytest.mark.broker
 COMMAND = [sys.executable, "-m", "streams", "demo"]

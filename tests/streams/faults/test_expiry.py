@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 from confluent_kafka.admin import AdminClient
 
 from streams.cli.checkup.cluster import check_up
+from tests.support.servers.workers import eventually
 from tests.support.topics import expire, offsets, produce
-from tests.support.workers import eventually
 
 QUEUES = ("reads", "sites", "links", "alerts", "batches", "deliveries")
 

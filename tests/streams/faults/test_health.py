@@ -2,8 +2,8 @@ import pytest
 from confluent_kafka.admin import AdminClient
 
 from tests.chaos.service import FaultyWorker
-from tests.support.pricing import mpan
-from tests.support.workers import eventually
+from tests.support.data.pricing import mpan
+from tests.support.servers.workers import eventually
 
 pytestmark = pytest.mark.usefixtures("kafka")
 # So long that no healthy part reaches it, however busy the machine is.

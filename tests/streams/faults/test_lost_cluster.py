@@ -6,9 +6,9 @@ import threading
 from tests.chaos import cluster_faults
 from tests.chaos.service import FaultyWorker, Service
 from tests.support.backups import refusal, succeeds
-from tests.support.brokers import private_kafka
+from tests.support.servers.brokers import private_kafka
+from tests.support.servers.workers import duos
 from tests.support.topics import offsets
-from tests.support.workers import duos
 
 
 def test_lose_the_whole_cluster_restore_and_send_the_later_reads_again(settings, tmp_path):

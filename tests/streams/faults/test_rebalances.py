@@ -1,7 +1,7 @@
 import pytest
 
 from tests.chaos import faults
-from tests.support.workers import eventually
+from tests.support.servers.workers import eventually
 
 
 def test_a_second_and_third_worker_join_and_one_leaves(service):

@@ -4,7 +4,7 @@ import pytest
 
 from tests.chaos import faults
 from tests.chaos.service import Service
-from tests.support.workers import eventually
+from tests.support.servers.workers import eventually
 
 pytestmark = pytest.mark.usefixtures("kafka")
 

@@ -1,7 +1,7 @@
 import shutil
 
 from tests.chaos.service import Service
-from tests.support.workers import eventually
+from tests.support.servers.workers import eventually
 
 
 def held(worker, state):

@@ -3,10 +3,10 @@ import shutil
 from streams.ledger.records import meter_key
 from tests.chaos import faults
 from tests.chaos.service import Service
-from tests.support.brokers import private_kafka
-from tests.support.pricing import mpan
+from tests.support.data.pricing import mpan
+from tests.support.servers.brokers import private_kafka
+from tests.support.servers.workers import eventually
 from tests.support.topics import consume, produce
-from tests.support.workers import eventually
 
 
 def test_a_refused_changelog_write(service):

@@ -10,14 +10,14 @@ from confluent_kafka.admin import AdminClient, ConfigResource
 from streams.cli.checkup.cluster import check_up
 from streams.kafka.clients import connected, new_admin, new_producer
 from streams.kafka.creation import replicas_wanted
-from streams.kafka.internals import network_of
+from streams.kafka.patches.internals import network_of
 from streams.kafka.topics import ensure_topics
 from tests.chaos.cluster import Cluster
 from tests.chaos.pulse import Pulse
 from tests.chaos.service import Service
-from tests.support import cases
+from tests.support.data import cases
+from tests.support.servers.workers import duos, eventually
 from tests.support.settings import new_settings
-from tests.support.workers import duos, eventually
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +77,7 @@ def test_a_broker_that_is_cut_off_is_neither_believed_nor_asked(cluster, tmp_pat
 def test_a_long_broker_time_out_is_told_to_the_operator_and_not_to_a_sender(
     cluster, tmp_path, monkeypatch, caplog
 ):
-    monkeypatch.setattr("streams.kafka.audit._BROKER_TIMEOUT_MS", 5000)
+    monkeypatch.setattr("streams.kafka.checks.audit._BROKER_TIMEOUT_MS", 5000)
     settings, warning = new_settings(cluster, tmp_path), "have request.timeout.ms=10000"
     asyncio.run(ensure_topics(settings))
     assert warning not in caplog.text

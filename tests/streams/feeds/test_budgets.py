@@ -8,7 +8,7 @@ import pytest
 
 from streams.feeds import FeedOptions, Report
 from streams.feeds.sites import read_sites
-from tests.support.pricing import mpan
+from tests.support.data.pricing import mpan
 
 REST = [str(n) for n in range(2, 13)]
 BY_MONTH = ",".join(f"Budget {name} (£)" for name in calendar.month_abbr[1:])

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.feeds import MPAN, half_hours, kwh, lines, load, run_duos
+from tests.support.data.feeds import MPAN, half_hours, kwh, lines, load, run_duos
 
 FAULTS = [
     (folder, fault)

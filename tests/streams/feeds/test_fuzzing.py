@@ -12,7 +12,7 @@ import pytest
 from streams.feeds import FeedOptions, Report, read_feed
 from streams.feeds.sites import read_sites
 from streams.invoices.reader import read_invoice
-from tests.support.feeds import MPAN, as_file, flow, half_hours, lines, workbook
+from tests.support.data.feeds import MPAN, as_file, flow, half_hours, lines, workbook
 
 ROUNDS = int(os.environ.get("DUOS_TEST_FUZZ_ROUNDS", 60))
 STARTS = half_hours("2026-10-25", 8)

@@ -9,7 +9,7 @@ import pytest
 
 from streams.feeds.repeats import coverage, merge
 from streams.offline import price
-from tests.support.feeds import (
+from tests.support.data.feeds import (
     MPAN,
     OTHER_MPAN,
     feed,

@@ -8,7 +8,7 @@ from decimal import ROUND_HALF_UP, Decimal
 
 import pytest
 
-from tests.support.feeds import MPAN, feed, lines, run_of
+from tests.support.data.feeds import MPAN, feed, lines, run_of
 from tests.support.shared import shared
 
 

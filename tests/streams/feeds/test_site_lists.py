@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from tests.streams.feeds.test_sites import sites
-from tests.support.feeds import MPAN, OTHER_MPAN, lines, workbook
+from tests.support.data.feeds import MPAN, OTHER_MPAN, lines, workbook
 
 
 def terms(content, **options):

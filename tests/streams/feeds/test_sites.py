@@ -6,7 +6,7 @@ import pytest
 
 from streams.feeds import FeedOptions, Report
 from streams.feeds.sites import read_sites
-from tests.support.feeds import MPAN, OTHER_MPAN, as_file, lines, workbook
+from tests.support.data.feeds import MPAN, OTHER_MPAN, as_file, lines, workbook
 
 WANTED = {
     "mpan": MPAN,

@@ -11,8 +11,8 @@ from confluent_kafka.schema_registry import Schema, SchemaReference
 
 from streams.kafka.clients import MAX_RECORD_BYTES
 from tests.streams.intake.registry import published
-from tests.support import cases
-from tests.support.api import mpan, site
+from tests.support.data import cases
+from tests.support.servers.api import mpan, site
 
 START = datetime(2021, 10, 28, 16, tzinfo=UTC)
 READ = {"mpan": mpan(1), "start": START}

@@ -12,7 +12,7 @@ from models.read_decoder import ReadDecoder
 from streams.intake import batcher
 from streams.intake.decoding import decode_reads
 from tests.streams.intake.rig import Intake
-from tests.support.bad_messages import BAD_READS, GOOD, ONE
+from tests.support.data.bad_messages import BAD_READS, GOOD, ONE
 
 HORIZON = datetime(2021, 10, 28, 18, tzinfo=UTC)
 FULL = (

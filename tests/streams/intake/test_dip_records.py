@@ -5,8 +5,8 @@ from prometheus_client import REGISTRY
 from streams.intake.metrics import MAX_INTERFACE_LABELS, PASSED_OVER
 from streams.kafka.clients import MAX_RECORD_BYTES
 from tests.streams.intake.rig import Intake
-from tests.support.dip import encode, if021, other_message
-from tests.support.feeds import MPAN
+from tests.support.data.dip import encode, if021, other_message
+from tests.support.data.feeds import MPAN
 
 
 def own(kwh):

@@ -9,8 +9,8 @@ import pytest
 
 from tests.streams.intake.registry import published
 from tests.streams.intake.rig import Intake
-from tests.support.api import mpan, read, site
-from tests.support.bad_messages import BAD_READS, ONE
+from tests.support.data.bad_messages import BAD_READS, ONE
+from tests.support.servers.api import mpan, read, site
 
 HEADER = b"\0\0\0\0\7"
 # Message index 0; field 1, a string of 13 bytes; field 2, a varint; field 3, the double 1.5.

@@ -8,9 +8,9 @@ import pytest
 from models.errors import InputError
 from tests.streams.intake.registry import PASSWORD, Registry, published
 from tests.streams.intake.rig import Intake, records
-from tests.support.api import read
-from tests.support.bad_messages import ONE
-from tests.support.ports import free_port
+from tests.support.data.bad_messages import ONE
+from tests.support.servers.api import read
+from tests.support.servers.ports import free_port
 
 
 @pytest.fixture

@@ -5,11 +5,11 @@ from datetime import datetime
 from confluent_kafka import Producer
 
 from tests.streams.intake.registry import Registry, published
-from tests.support import cases
-from tests.support.api import mpan, read, site
+from tests.support.data import cases
+from tests.support.servers.api import mpan, read, site
+from tests.support.servers.workers import WorkerProcess, duos, eventually
 from tests.support.settings import new_settings
 from tests.support.topics import produce, values
-from tests.support.workers import WorkerProcess, duos, eventually
 
 CASE = "shepd-2021-lv-breach"
 

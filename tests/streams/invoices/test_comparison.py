@@ -7,7 +7,7 @@ from models.accrual import Line
 from streams.feeds import FeedOptions, Report
 from streams.invoices.comparison import compare
 from streams.invoices.reader import read_invoice
-from tests.support.feeds import MPAN, as_file, lines
+from tests.support.data.feeds import MPAN, as_file, lines
 
 
 def compared(invoiced, *accrued):

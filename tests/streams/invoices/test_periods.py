@@ -10,10 +10,10 @@ import pytest
 
 from models.errors import InputError
 from streams.invoices.periods import parse_period
-from tests.support.api import served
-from tests.support.feeds import lines, run_duos
+from tests.support.data.feeds import lines, run_duos
+from tests.support.data.pricing import at, mpan, read, site
 from tests.support.ledger import Rig
-from tests.support.pricing import at, mpan, read, site
+from tests.support.servers.api import served
 
 HEADER = "mpan,from,to,charge,quantity,rate,amount"
 # The middle two are in 15 June to 14 July. They are 110 and 120 kVA, and all four are red.

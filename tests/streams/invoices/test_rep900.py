@@ -11,9 +11,9 @@ import pytest
 
 from streams.feeds import FeedOptions, Report
 from streams.invoices.reader import read_invoice
-from tests.support.feeds import as_file, run_duos
-from tests.support.invoices import invoice, message, rep900
-from tests.support.pricing import mpan, read, site
+from tests.support.data.feeds import as_file, run_duos
+from tests.support.data.invoices import invoice, message, rep900
+from tests.support.data.pricing import mpan, read, site
 from tests.support.shared import ROOT
 
 RED, FIXED = ("RED", 60, 10, 6), ("FIXED", 1, 100, 30)

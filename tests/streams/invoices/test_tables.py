@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.support.feeds import lines, run_duos
-from tests.support.pricing import mpan, read, site
+from tests.support.data.feeds import lines, run_duos
+from tests.support.data.pricing import mpan, read, site
 from tests.support.shared import ROOT
 
 FAULTS = ROOT / "tests/faults/invoices"

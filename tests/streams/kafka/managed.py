@@ -16,7 +16,7 @@ from aiokafka.protocol.api import RequestHeader_v1
 from aiokafka.protocol.produce import ProduceRequest
 
 from tests.streams.kafka.tcp_relay import TcpRelay
-from tests.support.relays import HOST
+from tests.support.servers.relays import HOST
 
 INVALID_CONFIG, INVALID_REQUEST, POLICY_VIOLATION = 40, 42, 44
 _CODEC_AT, _ZSTD = 22, 4

@@ -4,8 +4,8 @@ import socket
 import struct
 from contextlib import suppress
 
-from tests.support.ports import free_port
-from tests.support.relays import HOST, accept_connections, close_server, relay
+from tests.support.servers.ports import free_port
+from tests.support.servers.relays import HOST, accept_connections, close_server, relay
 
 
 class TcpRelay:

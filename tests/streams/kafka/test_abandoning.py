@@ -7,7 +7,7 @@ import pytest
 from aiokafka.errors import KafkaError, ProducerFenced
 
 from streams.kafka.clients import connected, new_producer
-from streams.kafka.internals import abandon
+from streams.kafka.patches.internals import abandon
 from streams.kafka.sending import send_all
 from streams.kafka.topics import ensure_topics
 from tests.streams.kafka.tcp_relay import TcpRelay

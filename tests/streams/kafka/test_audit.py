@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from streams.kafka.audit import audit, audit_brokers
+from streams.kafka.checks.audit import audit, audit_brokers
 from streams.kafka.clients import connected, new_admin
 from streams.kafka.creation import TOPICS, TopicState
 from streams.settings import Settings

@@ -4,13 +4,13 @@ import pytest
 
 from models.errors import DuosError
 from streams.cli.checkup.cluster import check_up
-from streams.kafka import capabilities
+from streams.kafka.checks import capabilities
 from streams.kafka.topics import ensure_topics
 from tests.streams.kafka.managed import ManagedKafka, through
-from tests.support.brokers import private_kafka
+from tests.support.servers.brokers import private_kafka
+from tests.support.servers.workers import duos
 from tests.support.settings import new_settings
 from tests.support.topics import offsets
-from tests.support.workers import duos
 
 PRODUCE, METADATA, INIT_PRODUCER_ID = 0, 3, 22
 

@@ -13,7 +13,7 @@ from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from streams.kafka.clients import connected, new_admin, new_consumer, new_producer
-from streams.kafka.internals import network_of
+from streams.kafka.patches.internals import network_of
 from streams.kafka.topics import ensure_topics
 from tests.streams.kafka.tcp_relay import TcpRelay
 

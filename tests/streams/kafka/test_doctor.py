@@ -9,9 +9,9 @@ from confluent_kafka.admin import AdminClient, NewTopic
 from streams import clock
 from streams.cli.checkup.cluster import check_up
 from streams.kafka.topics import ensure_topics
-from tests.support.pricing import mpan
+from tests.support.data.pricing import mpan
+from tests.support.servers.workers import duos
 from tests.support.topics import produce
-from tests.support.workers import duos
 
 
 def texts(found, heading, level):

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 from aiokafka import TopicPartition
 
-from streams.kafka import failover, idle
 from streams.kafka.clients import connected, new_consumer, new_producer
-from streams.kafka.internals import network_of
+from streams.kafka.patches import failover, idle
+from streams.kafka.patches.internals import network_of
 from streams.kafka.topics import ensure_topics
 from tests.streams.kafka.managed import ManagedKafka, through
 

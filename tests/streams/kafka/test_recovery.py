@@ -6,14 +6,14 @@ from aiokafka import TopicPartition
 
 from models.messages import Message
 from streams.kafka.clients import connected, new_consumer
-from streams.kafka.lasting import LastingProducer
 from streams.kafka.publisher import publish
 from streams.kafka.reading import read_partition
+from streams.kafka.restarting import LastingProducer
 from streams.kafka.topics import ensure_topics
 from tests.chaos.service import Service
 from tests.streams.kafka.tcp_relay import TcpRelay
-from tests.support.pricing import mpan
-from tests.support.workers import WorkerProcess, eventually
+from tests.support.data.pricing import mpan
+from tests.support.servers.workers import WorkerProcess, eventually
 
 READ = {"mpan": mpan(1, 17), "start": "2021-06-01T12:00:00Z", "active_import_kwh": 1}
 

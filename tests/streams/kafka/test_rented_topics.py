@@ -18,10 +18,10 @@ from tests.streams.kafka.managed import (
     ManagedKafka,
     through,
 )
-from tests.support import cases
-from tests.support.ports import free_port
+from tests.support.data import cases
+from tests.support.servers.ports import free_port
+from tests.support.servers.workers import WorkerProcess, duos, eventually
 from tests.support.topics import produce
-from tests.support.workers import WorkerProcess, duos, eventually
 
 DAY_MS = 86_400_000
 CASE = "shepd-2021-lv-breach"

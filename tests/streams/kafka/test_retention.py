@@ -10,8 +10,8 @@ from models.errors import DuosError
 from streams.kafka.clients import connected, new_consumer, new_producer
 from streams.kafka.topics import ensure_topics
 from streams.kafka.trimming import trim_reads
+from tests.support.servers.workers import eventually
 from tests.support.topics import offsets
-from tests.support.workers import eventually
 
 DAY_MS = 86_400_000
 

@@ -13,9 +13,9 @@ from streams.kafka import tokens
 from streams.kafka.clients import BrokerUnreachable, connected, new_admin, security
 from streams.settings import Settings, load_settings
 from tests.streams.kafka.token_server import token_server
-from tests.support import cases
-from tests.support.ports import free_port
-from tests.support.workers import WorkerProcess, duos, eventually
+from tests.support.data import cases
+from tests.support.servers.ports import free_port
+from tests.support.servers.workers import WorkerProcess, duos, eventually
 
 MSK = {
     "security_protocol": "SASL_SSL",

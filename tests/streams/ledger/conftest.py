@@ -1,7 +1,7 @@
 import pytest
 
+from tests.support.data.pricing import at, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, write_schedule
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ each MPAN reads 1 kWh in every half hour of 1 to 19 June, a day at a time.
 
 from datetime import timedelta
 
-from tests.support.pricing import at, days_of, mpan, read, site
+from tests.support.data.pricing import at, days_of, mpan, read, site
 
 BEGINS = at("04-30 12:00")
 RETENTION_MONTHS = 1

@@ -8,9 +8,9 @@ import pytest
 
 from models.settlement import uk_date
 from streams.ledger.reader import LedgerReader
-from tests.support.api import all_pages, served
+from tests.support.data.pricing import at, mpan, price, read, site, write_schedule
 from tests.support.ledger import Rig, figures
-from tests.support.pricing import at, mpan, price, read, site, write_schedule
+from tests.support.servers.api import all_pages, served
 from tests.support.totals import assert_totals_right
 
 NOW = at("11-03 12:00")

@@ -10,8 +10,8 @@ from models.site import Site
 from streams.ledger import records
 from streams.ledger.stored.days import day_record, parse_days
 from streams.runtime.state import pack
-from tests.support.api import served
-from tests.support.pricing import amounts, days_of, mpan, read, site
+from tests.support.data.pricing import amounts, days_of, mpan, read, site
+from tests.support.servers.api import served
 
 
 def register(rig, message, **headers):

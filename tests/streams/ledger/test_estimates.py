@@ -1,6 +1,6 @@
 """What a month's estimate draws on. It is midday on Wednesday 20 June."""
 
-from tests.support.pricing import at, days_of, mpan, read, site
+from tests.support.data.pricing import at, days_of, mpan, read, site
 
 MEMBER = {"llfc": "2", "billed_with": mpan(1)}
 

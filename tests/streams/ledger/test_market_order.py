@@ -9,8 +9,8 @@ from datetime import timedelta
 import pytest
 
 from models.settlement import Month, uk_date
+from tests.support.data.pricing import at, mpan, price, read, site, write_schedule
 from tests.support.ledger import Rig, figures
-from tests.support.pricing import at, mpan, price, read, site, write_schedule
 
 NOW = at("11-04 12:00")
 FIRST = at("10-25 00:00")  # over the clock change and the month's end

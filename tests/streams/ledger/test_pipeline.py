@@ -13,8 +13,8 @@ from models.settlement import Month, uk_date
 from streams.ledger.alerting import rules
 from streams.ledger.reader import LedgerReader
 from streams.ledger.repricing import pipeline
+from tests.support.data.pricing import amounts, at, days_of, mpan, price, read, site, write_schedule
 from tests.support.ledger import Rig, figures
-from tests.support.pricing import amounts, at, days_of, mpan, price, read, site, write_schedule
 
 HALF_HOUR = timedelta(minutes=30)
 

@@ -7,8 +7,8 @@ import pytest
 
 from models.errors import InputError
 from models.site import Site
-from tests.support.feeds import lines, run_duos
-from tests.support.pricing import amounts, at, days_of, mpan, price, read, site
+from tests.support.data.feeds import lines, run_duos
+from tests.support.data.pricing import amounts, at, days_of, mpan, price, read, site
 
 RED = "06-04 16:00"
 

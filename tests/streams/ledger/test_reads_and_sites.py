@@ -5,7 +5,7 @@ import pytest
 
 from streams.ledger.reader import mpans
 from streams.ledger.repricing import pricing
-from tests.support.pricing import amounts, days_of, mpan, read, site, write_schedule
+from tests.support.data.pricing import amounts, days_of, mpan, read, site, write_schedule
 
 
 def test_a_duplicate_publishes_nothing(rig):

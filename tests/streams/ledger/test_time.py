@@ -3,8 +3,17 @@
 from decimal import Decimal
 
 from streams.ledger import sweep
+from tests.support.data.pricing import (
+    TARIFFS,
+    amounts,
+    at,
+    days_of,
+    mpan,
+    read,
+    site,
+    write_schedule,
+)
 from tests.support.ledger import Rig
-from tests.support.pricing import TARIFFS, amounts, at, days_of, mpan, read, site, write_schedule
 
 
 def history(rig):

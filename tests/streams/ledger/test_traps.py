@@ -7,7 +7,7 @@ from streams.alerts.context import AlertContext, AlertInputs
 from streams.alerts.log import AlertLog
 from streams.ledger.records import StoredSite
 from streams.ledger.stored.row import layout_of
-from tests.support.pricing import mpan
+from tests.support.data.pricing import mpan
 
 EVERY_FIELD = {
     "mpan": mpan(1),

@@ -5,9 +5,9 @@ from datetime import date
 import pytest
 
 from streams.ledger.records import day_key
-from tests.support.api import served
+from tests.support.data.pricing import at, days_of, mpan, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, days_of, mpan, site, write_schedule
+from tests.support.servers.api import served
 
 LEFT, UNKNOWN = 1, 2
 

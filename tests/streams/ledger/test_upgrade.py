@@ -17,9 +17,9 @@ import pytest
 
 from streams.ledger import records, sweep
 from streams.runtime.state import StateTransaction, body, pack
-from tests.support.api import served
+from tests.support.data.pricing import at, days_of, mpan, read, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, days_of, mpan, read, write_schedule
+from tests.support.servers.api import served
 from tests.support.shared import ROOT
 from tests.support.totals import assert_totals_right
 

@@ -27,9 +27,9 @@ from tests.streams.ledger.format_2_history import (
     UNKNOWN,
     term,
 )
-from tests.support.api import served
+from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig, figures
-from tests.support.pricing import at, days_of, mpan, read, site, write_schedule
+from tests.support.servers.api import served
 from tests.support.shared import ROOT
 from tests.support.totals import assert_totals_right
 

@@ -13,9 +13,9 @@ from pydantic import SecretStr
 from streams import __version__
 from streams.monitoring.logs import _Repeats
 from streams.settings import Settings
-from tests.support.ports import free_port
+from tests.support.servers.ports import free_port
+from tests.support.servers.workers import WorkerProcess, duos, environment
 from tests.support.shared import ROOT
-from tests.support.workers import WorkerProcess, duos, environment
 
 SECRETS = {
     "api_token": SecretStr("token-hush-0123456789abcdef0123456789"),

@@ -10,7 +10,7 @@ import pytest
 from models.errors import InputError
 from models.site import Site
 from streams.offline import price
-from tests.support import cases, pricing
+from tests.support.data import cases, pricing
 
 NAME = "shepd-2021-lv-breach"
 SITES, READS = (cases.CASES / NAME / file for file in ("sites.csv", "reads.csv"))

@@ -7,7 +7,7 @@ from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
 from aiokafka.structs import TopicPartition
 
-import streams.kafka.internals  # noqa: F401
+import streams.kafka.patches.internals  # noqa: F401
 
 
 def test_the_versions_are_those_whose_private_parts_were_read():

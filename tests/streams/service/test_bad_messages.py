@@ -2,10 +2,10 @@ import base64
 
 import pytest
 
-from tests.support import cases
-from tests.support.bad_messages import BAD_READS
+from tests.support.data import cases
+from tests.support.data.bad_messages import BAD_READS
+from tests.support.servers.workers import WorkerProcess
 from tests.support.topics import produce, values
-from tests.support.workers import WorkerProcess
 
 CASE = "shepd-2021-lv-breach"
 

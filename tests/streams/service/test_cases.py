@@ -6,11 +6,11 @@ import shutil
 import pytest
 
 from streams.ledger.batches import partition_of
-from tests.support import cases
-from tests.support.api import all_pages
+from tests.support.data import cases
+from tests.support.servers.api import all_pages
+from tests.support.servers.workers import WorkerProcess, eventually
 from tests.support.settings import new_settings
 from tests.support.topics import last_values, produce
-from tests.support.workers import WorkerProcess, eventually
 
 
 def register(settings, name):

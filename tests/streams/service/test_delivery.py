@@ -10,11 +10,11 @@ from models.mpan import check_digit
 from models.settlement import UK
 from streams.delivery.records import partition_of
 from tests.support.deliveries import an_alert, as_json
-from tests.support.mailboxes import mail_server
-from tests.support.receivers import SECRET, Receiver
+from tests.support.servers.mailboxes import mail_server
+from tests.support.servers.receivers import SECRET, Receiver
+from tests.support.servers.workers import WorkerProcess, duos, eventually
 from tests.support.settings import new_settings
 from tests.support.topics import consume, produce, values
-from tests.support.workers import WorkerProcess, duos, eventually
 
 _numbers = count(1)
 

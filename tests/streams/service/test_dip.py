@@ -7,11 +7,18 @@ import subprocess
 
 import pytest
 
-from tests.support import cases
-from tests.support.dip import SAMPLE_NAMES, SAMPLES, encode, if021, other_message, sample_messages
-from tests.support.feeds import MPAN
+from tests.support.data import cases
+from tests.support.data.dip import (
+    SAMPLE_NAMES,
+    SAMPLES,
+    encode,
+    if021,
+    other_message,
+    sample_messages,
+)
+from tests.support.data.feeds import MPAN
+from tests.support.servers.workers import WorkerProcess, duos, eventually
 from tests.support.topics import consume, produce
-from tests.support.workers import WorkerProcess, duos, eventually
 
 
 def register(settings):

@@ -1,6 +1,6 @@
 """State that format version 1 stored must open in every later release.
 
-It was written at midday on 20 June 2040, on the rates of tests/support/pricing.py:
+It was written at midday on 20 June 2040, on the rates of tests/support/data/pricing.py:
 - MPAN 1 (customer acme, MIC 100) read 60 kWh at 09:00 that day, which is a breach. Its webhook
   failed. It read 10 kWh on 5 May, later corrected to 4.
 - MPAN 2 is billed with it, and read 30 kWh on 2 June.
@@ -13,10 +13,10 @@ import pytest
 from models.settlement import Month
 from tests.chaos.service import FaultyWorker
 from tests.streams.service.stored import load_topics, readers_of
-from tests.support.pricing import at, mpan, read, site
+from tests.support.data.pricing import at, mpan, read, site
+from tests.support.servers.workers import eventually
 from tests.support.shared import ROOT
 from tests.support.topics import produce, values
-from tests.support.workers import eventually
 
 FIXTURE = ROOT / "tests/fixtures/format-1"
 # Amber £1.20, green £0.30, fixed £20, capacity £100, and 20 kVA over for 30 days at 8p.

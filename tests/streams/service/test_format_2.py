@@ -1,6 +1,6 @@
 """State that format version 2 stored must open in every later release.
 
-It was written at midday on 20 June 2040, on the rates of tests/support/pricing.py:
+It was written at midday on 20 June 2040, on the rates of tests/support/data/pricing.py:
 - MPAN 1 (customer acme, MIC 100) read 60 kWh at 08:30 that day, a breach that was delivered and
   acknowledged. It then read 10 kWh four times, live. A fifth, for 11:00, is still in transit.
 - Its budget of £100 is passed, and that alert waits in a digest.
@@ -19,10 +19,10 @@ from models.settlement import Month
 from streams.ledger.records import day_set_of
 from tests.chaos.service import FaultyWorker
 from tests.streams.service.stored import load_topics, readers_of
-from tests.support.pricing import at, mpan, read, site
+from tests.support.data.pricing import at, mpan, read, site
+from tests.support.servers.workers import eventually
 from tests.support.shared import ROOT
 from tests.support.topics import produce, values
-from tests.support.workers import eventually
 
 FIXTURE = ROOT / "tests/fixtures/format-2"
 JUNE = Month(2040, 6)

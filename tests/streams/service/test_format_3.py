@@ -1,7 +1,8 @@
 """State that format version 3 stored must open in every later release.
 
 `tests/fixtures/format-3/write.py` wrote it at midday on 20 June 2040, on the rates of
-tests/support/pricing.py. Daily charges are £6 for a site with a MIC of 100, and 20p for a home.
+tests/support/data/pricing.py. Daily charges are £6 for a site with a MIC of 100, and 20p for a
+home.
 - MPAN 1 (customer acme, MIC 100) read 60 kWh at 08:30 that day, a breach that was delivered and
   acknowledged. It then read 10 kWh four times, live. A fifth, for 11:00, is still in transit.
 - It read 1 kWh in every half hour of May. May was booked, and then gained 120 red kWh.
@@ -22,11 +23,11 @@ from models.settlement import Month
 from streams.ledger.records import day_set_of, month_key
 from tests.chaos.service import FaultyWorker
 from tests.streams.service.stored import load_topics, readers_of
-from tests.support.api import bearer
-from tests.support.pricing import at, days_of, mpan, read, site
+from tests.support.data.pricing import at, days_of, mpan, read, site
+from tests.support.servers.api import bearer
+from tests.support.servers.workers import eventually
 from tests.support.shared import ROOT
 from tests.support.topics import produce, values
-from tests.support.workers import eventually
 
 FIXTURE = ROOT / "tests/fixtures/format-3"
 APRIL = Month(2040, 4)

@@ -8,11 +8,11 @@ from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, C
 
 from models.messages import BY
 from streams.kafka.clients import connected, new_admin
-from streams.kafka.internals import network_of
+from streams.kafka.patches.internals import network_of
 from streams.kafka.topics import ensure_topics
-from tests.support.api import mpan, read, site
+from tests.support.servers.api import mpan, read, site
+from tests.support.servers.workers import WorkerProcess, eventually
 from tests.support.topics import values
-from tests.support.workers import WorkerProcess, eventually
 
 NO_TIME, LAST_TIME = -1, 2**63 - 1
 NONE, ZSTD = 0, 4

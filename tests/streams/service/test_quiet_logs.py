@@ -4,11 +4,11 @@ import json
 import socket
 
 from tests.streams.kafka.tcp_relay import TcpRelay
-from tests.support.api import mpan, read, site
-from tests.support.brokers import RunningBroker
+from tests.support.servers.api import mpan, read, site
+from tests.support.servers.brokers import RunningBroker
+from tests.support.servers.workers import WorkerProcess, duos, eventually
 from tests.support.settings import new_settings
 from tests.support.topics import produce
-from tests.support.workers import WorkerProcess, duos, eventually
 
 
 def complaints(worker):

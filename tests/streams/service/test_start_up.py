@@ -6,9 +6,9 @@ from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, Ne
 
 from models.errors import DuosError
 from streams.kafka.topics import ensure_topics
-from tests.support import cases
-from tests.support.ports import free_port
-from tests.support.workers import WorkerProcess, duos, eventually
+from tests.support.data import cases
+from tests.support.servers.ports import free_port
+from tests.support.servers.workers import WorkerProcess, duos, eventually
 
 
 @pytest.fixture

@@ -7,11 +7,11 @@ import pytest
 from models.settlement import UK, Month
 from streams.web.comparisons.summaries import month_due
 from tests.chaos.service import FaultyWorker
-from tests.support.api import all_pages, mpan, read, site
-from tests.support.mailboxes import mail_server
-from tests.support.receivers import Receiver
+from tests.support.servers.api import all_pages, mpan, read, site
+from tests.support.servers.mailboxes import mail_server
+from tests.support.servers.receivers import Receiver
+from tests.support.servers.workers import eventually
 from tests.support.settings import new_settings
-from tests.support.workers import eventually
 
 DESTINATIONS = "/v1/customers/acme/destinations"
 

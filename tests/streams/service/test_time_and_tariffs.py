@@ -3,9 +3,9 @@
 import pytest
 
 from tests.chaos.service import FaultyWorker
-from tests.support.pricing import TARIFFS, at, mpan, read, site, write_schedule
+from tests.support.data.pricing import TARIFFS, at, mpan, read, site, write_schedule
+from tests.support.servers.workers import eventually
 from tests.support.topics import last_values, produce
-from tests.support.workers import eventually
 
 
 @pytest.fixture

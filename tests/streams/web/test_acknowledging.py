@@ -6,9 +6,9 @@ import pytest
 
 from streams.ledger.batches import partition_of
 from tests.support import live
-from tests.support.api import PARTITIONS, all_pages, bearer, mpan, read, service, site
+from tests.support.servers.api import PARTITIONS, all_pages, bearer, mpan, read, service, site
+from tests.support.servers.workers import eventually
 from tests.support.topics import produce
-from tests.support.workers import eventually
 
 PATH = "/v1/alerts/acknowledge"
 

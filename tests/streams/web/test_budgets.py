@@ -9,10 +9,10 @@ import json
 import pytest
 
 from streams.settings import Settings
-from tests.support.api import all_pages, served
+from tests.support.data.pricing import at, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, mpan, read, site, write_schedule
-from tests.support.workers import duos
+from tests.support.servers.api import all_pages, served
+from tests.support.servers.workers import duos
 
 OCTOBER = "2040-10"
 NOVEMBER = "2040-11"

@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.api import bearer, mpan, read, service, site
+from tests.support.servers.api import bearer, mpan, read, service, site
+from tests.support.servers.workers import duos, eventually
 from tests.support.topics import last_values, produce
 from tests.support.totals import summed
-from tests.support.workers import duos, eventually
 
 NOVEMBER = "2021-11"
 

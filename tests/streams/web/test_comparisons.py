@@ -6,9 +6,9 @@ import pytest
 
 from streams.settings import Settings
 from tests.support.a_year import BUDGETS, MILL, SHOP, a_year
-from tests.support.api import all_pages, bearer, served
-from tests.support.pricing import mpan, write_schedule
-from tests.support.workers import duos
+from tests.support.data.pricing import mpan, write_schedule
+from tests.support.servers.api import all_pages, bearer, served
+from tests.support.servers.workers import duos
 
 
 @pytest.fixture(scope="module")

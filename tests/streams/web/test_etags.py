@@ -1,6 +1,6 @@
 import pytest
 
-from streams.web.etags import tags_in
+from streams.web.protocol.etags import tags_in
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import io
 
 import pytest
 
-from tests.support.api import served
+from tests.support.data.pricing import TARIFFS, at, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import TARIFFS, at, days_of, mpan, read, site, write_schedule
+from tests.support.servers.api import served
 
 JUNE = f"/v1/mpans/{mpan(1)}/accruals/2040-06"
 
@@ -67,7 +67,7 @@ def test_days_and_half_hours_run_to_today(http):
 def test_days_are_refused_rather_than_disagree_with_an_accrual_being_repriced(
     rig, http, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("streams.web.cluster.RETRY_FOR_S", 0)
+    monkeypatch.setattr("streams.web.queries.cluster.RETRY_FOR_S", 0)
     write_schedule(tmp_path, tariffs=[TARIFFS[1] | {"fixed_p": 200}])
     assert rig.planner.refresh()
     reply = http.get(f"{JUNE}/days")

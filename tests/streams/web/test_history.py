@@ -4,9 +4,9 @@ import csv
 
 import pytest
 
-from tests.support.api import all_pages, served
+from tests.support.data.pricing import at, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, mpan, read, site, write_schedule
+from tests.support.servers.api import all_pages, served
 
 HISTORY = "2040-06"
 RUNNING = "2040-11"

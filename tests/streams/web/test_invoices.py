@@ -5,11 +5,11 @@ import gzip
 
 import pytest
 
-from tests.support.api import served
-from tests.support.feeds import lines
-from tests.support.invoices import invoice, rep900
+from tests.support.data.feeds import lines
+from tests.support.data.invoices import invoice, rep900
+from tests.support.data.pricing import at, mpan, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, mpan, site, write_schedule
+from tests.support.servers.api import served
 
 CHECK = "/v1/invoices/check"
 

@@ -8,10 +8,10 @@ from decimal import Decimal
 
 import pytest
 
-from tests.support.api import served
-from tests.support.feeds import run_duos
+from tests.support.data.feeds import run_duos
+from tests.support.data.pricing import at, dated, days_of, read, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, dated, days_of, read, write_schedule
+from tests.support.servers.api import served
 
 MAY = "2040-05"
 JOURNAL = f"/v1/bookings/{MAY}/journal"

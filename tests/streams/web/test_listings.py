@@ -9,10 +9,10 @@ from streams.ledger import records
 from streams.ledger.batches import partition_of
 from streams.runtime.rocks import RocksStore
 from streams.runtime.state import pack
-from streams.web.listings import SORTS
-from tests.support.api import all_pages, served
+from streams.web.queries.listings import SORTS
+from tests.support.data.pricing import at, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, mpan, read, site, write_schedule
+from tests.support.servers.api import all_pages, served
 
 SITES = range(1, 31)
 
@@ -123,7 +123,7 @@ class CountingStore(RocksStore):
 
 
 def test_a_large_portfolio_is_paged_cheaply_and_never_scanned(tmp_path, monkeypatch):
-    monkeypatch.setattr("streams.web.paging.MAX_SCAN", 5000)
+    monkeypatch.setattr("streams.web.queries.paging.MAX_SCAN", 5000)
     rig = Rig(write_schedule(tmp_path), at("06-01 12:00"))
     rig.register(site(1))
     meter, mpans = pack(rig.reader(1).meter(mpan(1))), list(map(mpan, range(6000)))

@@ -6,11 +6,11 @@ from operator import itemgetter
 
 import pytest
 
-from streams.web import paging
-from tests.support.api import all_pages, served
-from tests.support.feeds import run_duos
+from streams.web.queries import paging
+from tests.support.data.feeds import run_duos
+from tests.support.data.pricing import TARIFFS, at, dated, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import TARIFFS, at, dated, days_of, mpan, read, site, write_schedule
+from tests.support.servers.api import all_pages, served
 
 MAY = "2040-05"
 MOVEMENTS = f"/v1/bookings/{MAY}/movements"

@@ -9,10 +9,10 @@ import pytest
 import schemathesis
 from schemathesis.engine import events, from_schema
 
-from tests.support.api import mpan, read, service, site
-from tests.support.receivers import Receiver
+from tests.support.servers.api import mpan, read, service, site
+from tests.support.servers.receivers import Receiver
+from tests.support.servers.workers import eventually
 from tests.support.topics import produce
-from tests.support.workers import eventually
 
 NOVEMBER = "2021-11"
 THOROUGH = bool(os.environ.get("DUOS_TEST_THOROUGH"))

@@ -8,16 +8,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from models.site import Site, Term, Thresholds
-from streams.cli.commands.export_sites import write_sites
+from streams.cli.commands.month_end.export_sites import write_sites
 from streams.feeds.options import FeedOptions
 from streams.feeds.report import Report
 from streams.feeds.sites import read_sites
 from streams.ledger.records import StoredSite
 from streams.settings import Settings
-from tests.support.api import all_pages, served
+from tests.support.data.pricing import at, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, mpan, read, site, write_schedule
-from tests.support.workers import duos
+from tests.support.servers.api import all_pages, served
+from tests.support.servers.workers import duos
 
 AWKWARD = [
     "=1+1",

@@ -12,9 +12,9 @@ from models.errors import DuosError
 from streams import client
 from streams.settings import Settings
 from streams.web.analysis import questions
-from tests.support.api import served
+from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, days_of, mpan, read, site, write_schedule
+from tests.support.servers.api import served
 
 JUNE = f"/v1/mpans/{mpan(1)}/accruals/2040-06"
 

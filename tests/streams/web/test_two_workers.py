@@ -10,10 +10,10 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from streams.ledger.batches import partition_of
-from tests.support.api import PARTITIONS, all_pages, bearer, mpan, read, service, site
-from tests.support.receivers import SECRET, Receiver
+from tests.support.servers.api import PARTITIONS, all_pages, bearer, mpan, read, service, site
+from tests.support.servers.receivers import SECRET, Receiver
+from tests.support.servers.workers import eventually
 from tests.support.topics import consume, last_values, produce
-from tests.support.workers import eventually
 
 ACME, RIVAL = range(1, 9), range(11, 19)
 LEAD, MEMBER, MOVED, WAITING, UNKNOWN = 21, 22, 23, 24, 99

@@ -9,13 +9,13 @@ import pytest
 
 from models.errors import DuosError
 from streams.settings import Settings
-from streams.web.access import MAX_UPLOAD_BYTES
+from streams.web.identity.access import MAX_UPLOAD_BYTES
 from streams.web.routes.reads import MAX_UNPACKED_BYTES, FileOptions
 from streams.web.server import listening
-from tests.support import cases
-from tests.support.api import bearer, mpan, read, service, site
+from tests.support.data import cases
+from tests.support.servers.api import bearer, mpan, read, service, site
+from tests.support.servers.workers import duos, eventually
 from tests.support.topics import consume, last_values, values
-from tests.support.workers import duos, eventually
 
 
 @pytest.fixture(scope="module")

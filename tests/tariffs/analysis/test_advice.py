@@ -7,7 +7,7 @@ import pytest
 
 from tariffs.analysis.advice import advise
 from tests.support.accounts import accounts
-from tests.support.pricing import (
+from tests.support.data.pricing import (
     TARIFFS,
     days_of,
     mpan,

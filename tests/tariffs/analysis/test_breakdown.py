@@ -6,9 +6,9 @@ import pytest
 
 from tariffs.analysis.breakdown import by_day, by_half_hour
 from tariffs.analysis.what_if import WhatIf
-from tests.support import cases
 from tests.support.accounts import accounts
-from tests.support.pricing import at, days_of, mpan, read, site, write_schedule
+from tests.support.data import cases
+from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from models.accrual import ACCRUAL
 from models.errors import InputError
 from models.settlement import Month
 from tariffs.analysis.explanation import explain_site, explain_sites
-from tests.support.pricing import days_of, mpan, price, read, site, write_schedule
+from tests.support.data.pricing import days_of, mpan, price, read, site, write_schedule
 
 JUNE = Month(2040, 6)
 JULY = Month(2040, 7)

@@ -13,8 +13,8 @@ import pytest
 from tariffs.analysis.advice import advise
 from tariffs.schedules.residual_bands import banding_of
 from tests.support.accounts import accounts
-from tests.support.made_up_schedules import row, schedule
-from tests.support.pricing import mpan, read, site
+from tests.support.data.made_up_schedules import row, schedule
+from tests.support.data.pricing import mpan, read, site
 from tests.support.shared import shared
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.workbooks import ANNEX_1, imported, refusal, sheets, xlsx
+from tests.support.data.workbooks import ANNEX_1, imported, refusal, sheets, xlsx
 
 
 def changed(**cells):

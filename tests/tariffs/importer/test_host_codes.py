@@ -8,7 +8,7 @@ from tariffs.importer.host_codes import Code, with_codes
 from tariffs.schedules.index import ScheduleIndex
 from tariffs.schedules.lookup import look_up
 from tariffs.schedules.schedule import Omission
-from tests.support.made_up_schedules import DAY, row, schedule
+from tests.support.data.made_up_schedules import DAY, row, schedule
 
 MILL = "1790000000020"
 MIRROR = schedule(row("Domestic or CT"), row("LV"), status="mirrored")

@@ -3,9 +3,9 @@ from datetime import date
 import pytest
 
 from tariffs.importer.cells.archive import WorkbookFile
-from tariffs.importer.identity import Stated
+from tariffs.importer.sheets.identity import Stated
 from tariffs.importer.workbook import read_workbook
-from tests.support.workbooks import ANNEX_1, imported, refusal, sheets, xlsx
+from tests.support.data.workbooks import ANNEX_1, imported, refusal, sheets, xlsx
 
 
 def titled(*title):

@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 from streams.cli.main import build_app
 from tariffs.schedules.storage import read_schedule
-from tests.support.workbooks import ANNEX_1, ANNEX_2, sheets, xlsx, zipped
+from tests.support.data.workbooks import ANNEX_1, ANNEX_2, sheets, xlsx, zipped
 
 
 @pytest.fixture

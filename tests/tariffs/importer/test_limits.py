@@ -8,9 +8,9 @@ import pytest
 from tariffs.importer.cells.archive import MB, WorkbookFile
 from tariffs.importer.cells.sheet_xml import sanitise_workbook
 from tariffs.importer.files import read_files
-from tariffs.importer.identity import Stated
+from tariffs.importer.sheets.identity import Stated
 from tariffs.importer.workbook import Imported, Refused, read_workbook
-from tests.support.workbooks import ANNEX_1, imported, parts_of, refusal, xlsx, zipped
+from tests.support.data.workbooks import ANNEX_1, imported, parts_of, refusal, xlsx, zipped
 
 SHEET = "xl/worksheets/sheet1.xml"
 

@@ -7,7 +7,7 @@ from models.errors import DuosError
 from tariffs.importer.bundle import rebuild
 from tariffs.importer.mirror import mirrors
 from tariffs.schedules.storage import read_schedule
-from tests.support.workbooks import ANNEX_1, imported, sheets, tariff, xlsx
+from tests.support.data.workbooks import ANNEX_1, imported, sheets, tariff, xlsx
 
 CHECKED = ("SP Manweb", "ESP Electricity _D")
 WITNESSES = ("ESP Electricity _G", "Independent Power Networks _G")

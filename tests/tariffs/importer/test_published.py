@@ -10,8 +10,8 @@ from python_calamine import CalamineWorkbook
 from tariffs.importer.elexon import packed_names
 from tariffs.importer.files import read_files
 from tariffs.importer.host_codes import read_extract
-from tariffs.importer.identity import Stated
 from tariffs.importer.mirror import evidence, is_host, mirrors
+from tariffs.importer.sheets.identity import Stated
 from tariffs.importer.workbook import Imported
 from tariffs.schedules.llfc_list import FILE_NAME
 from tariffs.schedules.storage import BUNDLED, path_for, schedule_text

@@ -10,8 +10,8 @@ from tariffs.importer.comparison import RateChange, compare
 from tariffs.schedules.catalogue import Catalogue
 from tariffs.schedules.schedule import Timetable, Window
 from tariffs.schedules.storage import read_schedule, schedule_files
-from tests.support.pricing import write_schedule
-from tests.support.workbooks import ANNEX_1, sheets, xlsx, zipped
+from tests.support.data.pricing import write_schedule
+from tests.support.data.workbooks import ANNEX_1, sheets, xlsx, zipped
 
 
 @pytest.fixture

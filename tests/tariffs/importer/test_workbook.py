@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from tariffs.schedules.timetable import names_on
-from tests.support.workbooks import (
+from tests.support.data.workbooks import (
     ANNEX_1,
     ANNEX_2,
     ANNEX_5,

@@ -14,8 +14,8 @@ from models.settlement import UK
 from tariffs.pricing.measure import lagging_varh
 from tariffs.pricing.plausibility import MAX_WH
 from tariffs.pricing.usage import demand_va, demands_va
-from tests.support import cases
-from tests.support.pricing import UNITS, amounts, at, mpan, price, read, site, write_schedule
+from tests.support.data import cases
+from tests.support.data.pricing import UNITS, amounts, at, mpan, price, read, site, write_schedule
 
 MILLI = Decimal("0.001")
 

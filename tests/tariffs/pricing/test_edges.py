@@ -5,9 +5,9 @@ from datetime import date
 
 import pytest
 
-from tests.support import cases
-from tests.support.feeds import run_duos
-from tests.support.pricing import amounts, days_of, mpan, price, read, site, write_schedule
+from tests.support.data import cases
+from tests.support.data.feeds import run_duos
+from tests.support.data.pricing import amounts, days_of, mpan, price, read, site, write_schedule
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from tests.support.pricing import days_of, mpan, price, read, site, write_schedule
+from tests.support.data.pricing import days_of, mpan, price, read, site, write_schedule
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tariffs.pricing.billing.form import AccrualTemplate
-from tests.support.pricing import TARIFFS, mpan, price, read, site, write_schedule
+from tests.support.data.pricing import TARIFFS, mpan, price, read, site, write_schedule
 
 STYLES = ["whole", "2", "3", "5", "mpan"]
 

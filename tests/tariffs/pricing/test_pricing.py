@@ -1,10 +1,10 @@
-"""Each rule, on the round rates of tests/support/pricing.py."""
+"""Each rule, on the round rates of tests/support/data/pricing.py."""
 
 from datetime import date, timedelta
 
 import pytest
 
-from tests.support.pricing import amounts, at, days_of, mpan, price, read, site, write_schedule
+from tests.support.data.pricing import amounts, at, days_of, mpan, price, read, site, write_schedule
 
 JUNE = f"{mpan(1)}/2040-06"
 

@@ -10,7 +10,7 @@ from models.site import Term
 from tariffs.schedules import catalogue as catalogue_module
 from tariffs.schedules.catalogue import Catalogue
 from tariffs.schedules.schedule import LossFactors, Omission, Timetable, Window
-from tests.support.made_up_schedules import DAY, install, row, schedule
+from tests.support.data.made_up_schedules import DAY, install, row, schedule
 from tests.support.shared import ROOT
 
 MPAN = "1790000000011"

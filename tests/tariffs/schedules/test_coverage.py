@@ -12,8 +12,8 @@ from tariffs.schedules.catalogue import Catalogue
 from tariffs.schedules.distributors import HOME_GROUPS
 from tariffs.schedules.index import plain_name
 from tariffs.schedules.llfc_list import what_elexon_calls
-from tests.support import pricing
-from tests.support.made_up_schedules import install, row, schedule
+from tests.support.data import pricing
+from tests.support.data.made_up_schedules import install, row, schedule
 from tests.support.shared import shared
 
 CATALOGUE = Catalogue()

@@ -9,7 +9,7 @@ from models.site import Term
 from tariffs.schedules.index import ScheduleIndex
 from tariffs.schedules.lookup import look_up
 from tariffs.schedules.schedule import LossFactors, Omission, Rules
-from tests.support.made_up_schedules import DAY, row, schedule
+from tests.support.data.made_up_schedules import DAY, row, schedule
 
 UNLISTED, MILL, FARM, PORT, LOST = (f"17900000000{end}" for end in (11, 20, 30, 49, 58))
 AMENDED = date(2040, 10, 10)

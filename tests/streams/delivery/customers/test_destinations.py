@@ -2,11 +2,11 @@ import asyncio
 
 import msgspec
 
-from models.customer import Webhook
+from models.api.customer import Webhook
 from models.errors import InputError
 from streams.delivery.customers.destinations import Stored, encode
 from tests.support.customers import customers_of, write
-from tests.support.receivers import SECRET
+from tests.support.servers.receivers import SECRET
 from tests.support.topics import consume
 
 

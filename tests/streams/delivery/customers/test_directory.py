@@ -5,14 +5,14 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from models.customer import Email, Webhook
+from models.api.customer import Email, Webhook
 from models.errors import InputError
 from streams.delivery.queue import DeliveryQueue
 from streams.delivery.records import Send, parse_request
 from streams.kafka.clients import connected, new_producer
 from streams.runtime.state import FORMAT
 from tests.support.customers import sender_of
-from tests.support.receivers import SECRET
+from tests.support.servers.receivers import SECRET
 from tests.support.topics import consume
 
 HOOK = Webhook(url="http://127.0.0.1:9/hush", secret=SECRET)

@@ -3,7 +3,7 @@ import base64
 import pytest
 from aiokafka import TopicPartition
 
-from models.customer import Encryption, Webhook, destination_id
+from models.api.customer import Encryption, Webhook, destination_id
 from models.errors import DuosError, InputError
 from streams.delivery.records import Entry
 from streams.kafka.clients import connected, new_consumer
@@ -12,7 +12,7 @@ from streams.runtime.state import pack
 from streams.settings import load_settings
 from tests.support.customers import customers_of, sender_of, write
 from tests.support.deliveries import an_alert, as_json
-from tests.support.receivers import SECRET, Receiver
+from tests.support.servers.receivers import SECRET, Receiver
 
 OLD, NEW = (base64.b64encode(bytes([n]) * 32).decode() for n in (251, 255))
 FIELDS = {"channel": "webhook", "url": "http://127.0.0.1:9/hush", "secret": SECRET}

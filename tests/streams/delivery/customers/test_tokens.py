@@ -2,7 +2,7 @@ import hashlib
 
 import pytest
 
-from models.access import TokenRequest
+from models.api.access import TokenRequest
 from models.errors import InputError
 from streams.runtime.state import pack
 from tests.support.customers import customers_of, write

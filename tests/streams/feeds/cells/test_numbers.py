@@ -4,7 +4,7 @@ from math import floor
 
 import pytest
 
-from tests.support.feeds import MPAN, feed, half_hours, lines
+from tests.support.data.feeds import MPAN, feed, half_hours, lines
 
 
 @pytest.mark.parametrize(

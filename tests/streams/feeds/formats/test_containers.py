@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from streams.feeds import FeedOptions, Report, read_feed
-from tests.support.feeds import MPAN, feed, half_hours, lines, run_of, workbook
+from tests.support.data.feeds import MPAN, feed, half_hours, lines, run_of, workbook
 
 ROWS = [
     ["Site", "MPAN", "Start", "kWh"],

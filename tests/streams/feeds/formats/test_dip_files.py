@@ -7,9 +7,9 @@ import zipfile
 
 import pytest
 
-from tests.support import cases
-from tests.support.dip import SAMPLE_NAMES, SAMPLES, if021, other_message
-from tests.support.feeds import MPAN, OTHER_MPAN, feed, lines, run_duos, run_of
+from tests.support.data import cases
+from tests.support.data.dip import SAMPLE_NAMES, SAMPLES, if021, other_message
+from tests.support.data.feeds import MPAN, OTHER_MPAN, feed, lines, run_duos, run_of
 
 MESSAGES = [if021("1.000", ("2.000", "EA1")), if021("3.000", start="2021-07-01T16:00")]
 WANTED = run_of("2021-07-01T15:00", [1000, 2000, 3000])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.feeds import MPAN, feed, flow, lines, run_of, utc
+from tests.support.data.feeds import MPAN, feed, flow, lines, run_of, utc
 
 DAY = list(range(48))
 

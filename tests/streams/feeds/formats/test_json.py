@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.feeds import MPAN, feed, lines, run_of
+from tests.support.data.feeds import MPAN, feed, lines, run_of
 
 WANTED = run_of("2026-07-01T15:00", [1, 2500])
 MESSAGES = [

@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 from streams.feeds.formats.json_reader import MAX_STRANGERS
-from tests.support.feeds import MPAN, feed, lines
+from tests.support.data.feeds import MPAN, feed, lines
 
 MESSAGE = json.dumps({"mpan": MPAN, "start": "2026-07-01T15:00:00Z", "active_import_kwh": 1})
 

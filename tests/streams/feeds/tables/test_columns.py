@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.feeds import MPAN, feed, half_hours, kwh, lines, load, run_of
+from tests.support.data.feeds import MPAN, feed, half_hours, kwh, lines, load, run_of
 
 LOAD = load(50)
 DAY = kwh(LOAD[:48])

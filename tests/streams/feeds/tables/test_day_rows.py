@@ -4,7 +4,7 @@ from datetime import datetime, time, timedelta
 
 import pytest
 
-from tests.support.feeds import MPAN, OTHER_MPAN, feed, half_hours, lines, run_of, workbook
+from tests.support.data.feeds import MPAN, OTHER_MPAN, feed, half_hours, lines, run_of, workbook
 
 STARTS = [each[11:] for each in half_hours("2026-01-14", 48)]
 ENDS = [*STARTS[1:], "00:00"]

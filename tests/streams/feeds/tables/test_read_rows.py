@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.support.feeds import MPAN, OTHER_MPAN, feed, half_hours, lines, run_of, utc
+from tests.support.data.feeds import MPAN, OTHER_MPAN, feed, half_hours, lines, run_of, utc
 
 UK = ZoneInfo("Europe/London")
 ONE = {(MPAN, "2026-01-14T16:00", "AI"): 1500}

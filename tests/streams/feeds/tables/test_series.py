@@ -8,7 +8,7 @@ import pytest
 
 from streams.feeds import FeedOptions, Report, read_feed
 from streams.feeds.tables.rows import series
-from tests.support.feeds import (
+from tests.support.data.feeds import (
     MPAN,
     OTHER_MPAN,
     as_file,

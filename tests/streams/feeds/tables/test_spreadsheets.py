@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta
 
 import pytest
 
-from tests.support.feeds import (
+from tests.support.data.feeds import (
     MPAN,
     OTHER_MPAN,
     feed,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.feeds import MPAN, feed, half_hours, kwh, lines, load, run_of, utc, workbook
+from tests.support.data.feeds import MPAN, feed, half_hours, kwh, lines, load, run_of, utc, workbook
 
 LOAD = load(144)
 HH = [f"HH{n}" for n in range(1, 49)]

@@ -12,9 +12,9 @@ from models.settlement import Month
 from models.site import Site
 from models.tenure import customer_in
 from streams.ledger import changes
-from tests.support.api import bearer, served
+from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.pricing import at, days_of, mpan, read, site, write_schedule
+from tests.support.servers.api import bearer, served
 
 ASH, OAK = bearer("ash"), bearer("oak")
 MONTHS = "2040-04", "2040-05", "2040-06"

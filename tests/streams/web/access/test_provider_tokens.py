@@ -18,7 +18,7 @@ from streams.web.identity import provider as provider_module
 from streams.web.identity.authenticator import single_sign_on
 from streams.web.identity.claims import ClaimMapping
 from streams.web.identity.provider import InvalidToken, Provider, ProviderDown
-from tests.support.api import bearer, new_token, service
+from tests.support.servers.api import bearer, new_token, service
 
 KEY = RSAKey.generate_key(2048, {"kid": "first"})
 NEXT_KEY = ECKey.generate_key("P-256", {"kid": "second"})

@@ -10,10 +10,10 @@ from fastapi.routing import iter_route_contexts
 
 from streams.settings import Settings
 from streams.web.app import build_app
-from tests.support.api import all_pages, bearer, mpan, new_token, read, service, site
-from tests.support.invoices import invoice, rep900
-from tests.support.receivers import Receiver
-from tests.support.workers import eventually
+from tests.support.data.invoices import invoice, rep900
+from tests.support.servers.api import all_pages, bearer, mpan, new_token, read, service, site
+from tests.support.servers.receivers import Receiver
+from tests.support.servers.workers import eventually
 
 MONTH = "2021-11"
 WORKERS = {"DUOS_API_TOKEN"}

@@ -19,12 +19,12 @@ from streams.web.audit.recording import audited
 from streams.web.context import Caller
 from streams.web.identity.principal import SHARED_OPERATOR
 from streams.web.offboarding import ended
-from tests.support.api import all_pages, bearer, mpan, new_token, read, service, site
 from tests.support.customers import customers_of
-from tests.support.receivers import SECRET, Receiver
+from tests.support.servers.api import all_pages, bearer, mpan, new_token, read, service, site
+from tests.support.servers.receivers import SECRET, Receiver
+from tests.support.servers.workers import duos, eventually
 from tests.support.settings import new_settings
 from tests.support.topics import consume, produce
-from tests.support.workers import duos, eventually
 
 
 @pytest.fixture(scope="module")

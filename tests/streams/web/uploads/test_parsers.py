@@ -16,8 +16,8 @@ from streams.feeds import FeedOptions
 from streams.settings import Settings
 from streams.web.uploads.parsers import Parsers
 from streams.web.uploads.protocol import loads, read_frame
-from tests.support.api import mpan, read
-from tests.support.workers import eventually
+from tests.support.servers.api import mpan, read
+from tests.support.servers.workers import eventually
 
 ONE = json.dumps(read(1, 2.5)).encode()
 linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces it")

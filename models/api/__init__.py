@@ -1,0 +1,1 @@
+"""What the HTTP API takes and gives: tokens, roles, customers, deliveries and other replies."""

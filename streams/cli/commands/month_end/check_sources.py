@@ -1,0 +1,120 @@
+"""Where `duos check` gets our charges: from files of sites and reads, or from a running service."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+
+import msgspec
+
+from models.accrual import Accrual
+from models.api.replies import Portfolio
+from models.errors import DuosError, InputError, shown
+from models.reports.billing_period import MAX_PERIODS_ASKED, BillingPeriod, Period, PeriodCharges
+from models.settlement import Month, uk_date
+from streams import clock
+from streams.cli.asking import ask
+from streams.cli.feed_files import Files
+from streams.cli.progress import Progress
+from streams.client import NotFound, Service
+from streams.invoices.bills import Bill
+from streams.invoices.checking import InvoiceCheck
+from streams.offline.billing_periods import price_periods
+from streams.settings import load_settings
+
+_PAGE = 1000
+_BILLS_AT_ONCE = 250
+_WH_HINT = ": a thousandth of the values held back would fit; if they are in Wh, add --unit wh"
+Totals = dict[tuple[str, Month], Decimal | None]
+"""Each MPAN's total for a month, or None if it is unpriced."""
+
+
+def from_files(
+    bills: list[Bill],
+    months: set[Month],
+    customer: str | None,
+    files: Files,
+    *,
+    sites: str,
+    reads: list[str],
+) -> tuple[InvoiceCheck, Totals]:
+    """Check the bills, and also return the totals of all the customer's sites in `months`."""
+    registered = files.sites(sites)
+    theirs = [site.mpan for site in registered if customer in (None, site.customer)]
+    if not theirs:
+        raise _no_such(customer)
+    listed = {BillingPeriod(mpan, *Period.of(month)) for mpan in theirs for month in months}
+    wanted = listed | {each for bill in bills for each in bill.wanted}
+
+    def hint_at_unit(accrual: Accrual) -> None:
+        if files.may_be_in_wh(accrual):
+            files.warnings.add(f"{accrual.mpan} {accrual.month}", _WH_HINT)
+
+    today = uk_date(clock.now())
+    found = price_periods(registered, files.reads(reads), wanted, today, hint_at_unit)
+    check = InvoiceCheck()
+    for bill in bills:
+        check.add(bill, found)
+    totals = {
+        (each.mpan, each.period.month): _total_gbp(found[each]) for each in listed & found.keys()
+    }
+    return check, totals
+
+
+def from_service(bills: list[Bill]) -> InvoiceCheck:
+    """Check the bills a few hundred at a time, showing progress."""
+    service = Service(load_settings())
+    check = InvoiceCheck()
+    with Progress("Checked", len(bills), "bills") as progress:
+        for start in range(0, len(bills), _BILLS_AT_ONCE):
+            some = bills[start : start + _BILLS_AT_ONCE]
+            wanted = [each for bill in some for each in bill.wanted]
+            found = dict(zip(wanted, _asked(service, wanted), strict=True))
+            for bill in some:
+                check.add(bill, found)
+            progress.add(len(some))
+    return check
+
+
+def service_totals(months: set[Month], customer: str | None) -> Totals:
+    """Return the totals of all the customer's sites in `months`."""
+    totals = Totals()
+    row_count = 0
+    for month in sorted(months):
+        after = None
+        while True:
+            page = ask(
+                Portfolio, "/v1/portfolio", month=month, customer=customer, limit=_PAGE, after=after
+            )
+            row_count += len(page.items)
+            for row in page.items:
+                if row.status not in ("no_accrual", "unregistered"):
+                    totals[row.mpan, month] = row.total_gbp
+            if not (after := page.next):
+                break
+    if customer is not None and not row_count:
+        raise _no_such(customer)
+    return totals
+
+
+def _asked(service: Service, wanted: list[BillingPeriod]) -> Iterator[PeriodCharges | None]:
+    for start in range(0, len(wanted), MAX_PERIODS_ASKED):
+        body = {"items": msgspec.to_builtins(wanted[start : start + MAX_PERIODS_ASKED])}
+        try:
+            reply = service.call("POST", "/v1/invoices/periods", body)
+            yield from msgspec.convert(reply["items"], list[PeriodCharges | None])
+        except NotFound:
+            raise DuosError(
+                "the service cannot price billing periods; check DUOS_URL, and upgrade any worker "
+                "that is older than this command"
+            ) from None
+        except (msgspec.ValidationError, KeyError, TypeError):
+            raise DuosError("the service's answer is not an accrual; check DUOS_URL") from None
+
+
+def _total_gbp(charges: PeriodCharges) -> Decimal | None:
+    if charges.problem:
+        return None
+    return sum((line.amount_gbp for line in charges.lines), Decimal("0.00"))
+
+
+def _no_such(customer: str | None) -> InputError:
+    return InputError(f"no site has the customer {shown(customer)}; check --customer")

@@ -1,0 +1,1 @@
+"""The operator's commands, which run the service and look after its data."""

@@ -1,0 +1,1 @@
+"""Changes to aiokafka that reach into its private parts. Its version is pinned for them."""

@@ -1,0 +1,1 @@
+"""The HTTP details that all routes share: errors, JSON bodies, ETags and downloads."""

@@ -1,0 +1,1 @@
+"""Reads answers from the ledger, on whichever workers hold the partitions concerned."""

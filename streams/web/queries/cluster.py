@@ -1,0 +1,147 @@
+"""Puts a question to whichever workers hold the partitions that it concerns."""
+
+import asyncio
+import time
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, ClassVar, Generic, TypeVar
+from urllib.parse import quote
+
+import aiohttp
+from fastapi import HTTPException
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from models.api.replies import Failure
+from streams.runtime.shard import Unavailable
+from streams.runtime.table import Table
+from streams.web.traffic.admission import ON_BEHALF_OF
+from streams.web.traffic.scheduler import current_caller, in_turn
+from streams.worker import Worker
+
+A = TypeVar("A")
+RETRY_FOR_S = 4
+_PASSED_ON = (404, 409, 410, 422, 500)
+QUESTIONS: dict[str, type["Question[Any]"]] = {}
+
+
+class RawJson:
+    """Takes the place of a `TypeAdapter` for an answer that is already JSON."""
+
+    def validate_json(self, body: bytes) -> Any:
+        return body
+
+    def dump_json(self, answer: bytes) -> bytes:
+        return answer
+
+
+class Question(BaseModel, Generic[A]):
+    """Its class name and fields travel between workers, which may be of different releases."""
+
+    answers: ClassVar[TypeAdapter[Any] | RawJson]
+    patience_s: ClassVar[float] = 10
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if hasattr(cls, "answers"):
+            QUESTIONS[cls.__name__] = cls
+
+    @staticmethod
+    def table(worker: Worker) -> Table[Any]:
+        return worker.ledger
+
+    @abstractmethod
+    async def answer(self, worker: Worker, partitions: list[int]) -> A:
+        """From this worker's own shards alone, so that no question can go round in a loop."""
+
+
+class Cluster:
+    def __init__(self, worker: Worker) -> None:
+        self.worker = worker
+        self._session: aiohttp.ClientSession | None = None
+
+    async def close(self) -> None:
+        if self._session:
+            await self._session.close()
+
+    async def ask(
+        self,
+        question: Question[A],
+        partitions: Iterable[int] | None = None,
+        *,
+        retry_for_s: float = RETRY_FOR_S,
+    ) -> list[A]:
+        """An answer from each worker concerned, which together cover every partition once."""
+        table = question.table(self.worker)
+        wanted = list(range(table.partitions) if partitions is None else partitions)
+        deadline = time.monotonic() + retry_for_s
+        while True:
+            try:
+                return await self._ask_once(question, table, wanted)
+            except Unavailable:
+                if time.monotonic() > deadline:
+                    raise
+            await asyncio.sleep(0.2)
+
+    async def _ask_once(
+        self, question: Question[A], table: Table[Any], wanted: list[int]
+    ) -> list[A]:
+        holders: defaultdict[str | None, list[int]] = defaultdict(list)
+        for partition in wanted:
+            holders[self._holder(table, partition)].append(partition)
+
+        async def ask(url: str | None, some: list[int]) -> A:
+            if url:
+                return await self._ask_peer(url, question, some)
+            return await question.answer(self.worker, some)
+
+        if len(holders) == 1:
+            return [await ask(*holders.popitem())]
+        asking = [asyncio.ensure_future(in_turn(ask, *each)) for each in holders.items()]
+        try:
+            return await asyncio.gather(*asking)
+        finally:
+            for each in asking:
+                each.cancel()
+
+    def _holder(self, table: Table[Any], partition: int) -> str | None:
+        """None is this worker."""
+        if partition in table.shards:
+            return None
+        url = table.owner(partition)
+        if not url or url == self.worker.settings.own_url:
+            raise Unavailable(
+                f"partition {partition} is moving between workers; try again soon, and if this "
+                "goes on, give each worker its own DUOS_ADVERTISED_URL"
+            )
+        return url
+
+    async def _ask_peer(self, url: str, question: Question[A], partitions: list[int]) -> A:
+        settings = self.worker.settings
+        if not self._session:
+            token = settings.api_token
+            headers = {"Authorization": f"Bearer {token.get_secret_value()}"} if token else {}
+            self._session = aiohttp.ClientSession(headers=headers)
+        try:
+            async with self._session.post(
+                f"{url}/internal/{settings.prefix}/{type(question).__name__}",
+                json={"partitions": partitions, "question": question.model_dump(mode="json")},
+                headers={ON_BEHALF_OF: quote(current_caller() or "")},
+                timeout=aiohttp.ClientTimeout(question.patience_s, sock_connect=2),
+                allow_redirects=False,
+            ) as reply:
+                status, body = reply.status, await reply.read()
+            if status == 200:
+                answer: A = question.answers.validate_json(body)
+                return answer
+            detail = Failure.model_validate_json(body).detail
+        except (aiohttp.ClientError, TimeoutError, ValidationError):
+            raise Unavailable(
+                f"the worker that has partition {partitions[0]} does not answer; try again soon, "
+                "and if this goes on, check its DUOS_ADVERTISED_URL"
+            ) from None
+        if status in _PASSED_ON:
+            raise HTTPException(status, detail)
+        if status in (401, 403):
+            detail = "another worker refused this one; give them all the same DUOS_API_TOKEN"
+        raise Unavailable(detail)

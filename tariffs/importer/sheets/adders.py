@@ -1,0 +1,34 @@
+"""Annex 7: the pass-through costs that are already inside each fixed charge."""
+
+from collections import defaultdict
+
+from tariffs.importer.cells.codes import llfcs_in
+from tariffs.importer.draft import Draft, Entry
+from tariffs.importer.sheets.tables import Row, Table
+from tariffs.schedules.index import plain_name
+
+
+def read_adders(draft: Draft, tables: list[Table]) -> None:
+    named: dict[str, list[Entry]] = defaultdict(list)
+    for entry in draft.entries:
+        if entry.tariff.annex in ("1", "4"):
+            named[plain_name(entry.tariff.name)].append(entry)
+
+    def attach(row: Row) -> None:
+        entries = named.get(plain_name(row.name)) or _with_same_codes(draft, row)
+        if not entries:
+            raise row.cell("name").error("matches no tariff in Annex 1 or Annex 4")
+        adders = {role: draft.figure(cell, 2) for role, cell in row.figures(None).items()}
+        for entry in entries:
+            entry.change(adders_p={role: rate for role, rate in adders.items() if rate is not None})
+
+    draft.read_rows("7", tables, attach, priced=False)
+
+
+def _with_same_codes(draft: Draft, row: Row) -> list[Entry]:
+    codes = set(llfcs_in(row.cell("llfcs")).llfcs)
+    return [
+        entry
+        for entry in draft.entries
+        if codes and entry.tariff.annex == "1" and set(entry.tariff.llfcs) == codes
+    ]

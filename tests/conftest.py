@@ -26,6 +26,7 @@ hypothesis.settings.load_profile("repeatable")
 
 @pytest.fixture(scope="session", autouse=True)
 def _without_the_developers_settings(tmp_path_factory):
+    """Hide the developer's own `DUOS_` settings and imported tariffs from the tests."""
     with pytest.MonkeyPatch.context() as patch:
         for name in list(os.environ):
             if name.upper().startswith("DUOS_") and not name.startswith("DUOS_TEST_"):
@@ -36,7 +37,7 @@ def _without_the_developers_settings(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _without_imported_tariffs(_without_the_developers_settings, tmp_path_factory):
-    """What one test imports into the default tariff directory is not there for the next."""
+    """Give each test its own default tariff directory, so that no other sees what it imports."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.getbasetemp() / uuid.uuid4().hex))
         yield
@@ -44,6 +45,10 @@ def _without_imported_tariffs(_without_the_developers_settings, tmp_path_factory
 
 @pytest.fixture(scope="session")
 def _kafka_or_why_not(request, tmp_path_factory):
+    """Give the shared Apache Kafka, or the `KafkaUnavailable` error that says why there is none.
+
+    A broker is started only if neither a parallel run nor DUOS_TEST_BROKERS supplies one.
+    """
     address = getattr(request.config, "workerinput", {}).get("brokers")
     address = address or os.environ.get("DUOS_TEST_BROKERS")
     if address and os.environ.get("DUOS_TEST_FALLBACK") != "1":
@@ -60,7 +65,7 @@ def _kafka_or_why_not(request, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def kafka(_kafka_or_why_not):
-    """Apache Kafka, shared by the whole run. To stop one, see `private_kafka`."""
+    """Give the Apache Kafka that the whole run shares. To stop a broker, use `private_kafka`."""
     if isinstance(_kafka_or_why_not, KafkaUnavailable):
         without_kafka(_kafka_or_why_not)
     return _kafka_or_why_not
@@ -68,7 +73,7 @@ def kafka(_kafka_or_why_not):
 
 @pytest.fixture(scope="session")
 def broker(_kafka_or_why_not):
-    """The same Apache Kafka, or else the in-process cluster."""
+    """Give the shared Apache Kafka or, if that cannot run, librdkafka's in-process cluster."""
     if isinstance(_kafka_or_why_not, KafkaUnavailable):
         warnings.warn(f"{_kafka_or_why_not}. {KEEPS_NOTHING}", stacklevel=1)
         with InProcessKafka() as fallback:
@@ -79,12 +84,12 @@ def broker(_kafka_or_why_not):
 
 @pytest.fixture(scope="session")
 def secure_kafka(tmp_path_factory):
-    """A second Apache Kafka, with TLS and SASL listeners."""
+    """Give a second Apache Kafka, which has TLS and SASL listeners and access control lists."""
     with SecureKafka(tmp_path_factory.mktemp("secure-kafka")) as secure:
         yield secure
 
 
 @pytest.fixture
 def settings(broker, tmp_path):
-    """Topics, groups, directories and a port that no other test uses."""
+    """Give `Settings` with topics, groups, directories and a port that no other test uses."""
     return new_settings(broker, tmp_path)

@@ -17,6 +17,7 @@ from tests.support.settings import new_settings
 
 
 def with_workers(service, count):
+    """Add or stop workers until `count` are running, and wait until they are ready."""
     while len(service.running) < count:
         service.add_worker()
     while len(service.running) > count:
@@ -26,9 +27,9 @@ def with_workers(service, count):
 
 
 def menu(cluster, rng):
-    """Each fault's name, the numbers of workers that it can start from, and the fault.
+    """List the faults as (name, the numbers of workers that it can start from, function).
 
-    Its kind is its name up to any colon.
+    A fault that is listed more than once is run more often.
     """
     steps = faults.INTAKE_STEPS + faults.AGENT_STEPS
     pauses = ("intake.fetched", "agent.drafted", "agent.sent")
@@ -60,29 +61,43 @@ def menu(cluster, rng):
 
 
 def kind_of(name):
+    """Return a fault's kind, which is its name up to any colon."""
     return name.partition(":")[0]
 
 
 def shuffled(choices, rng):
-    """One of each kind comes first, so that a short run has them all."""
+    """Shuffle the faults, with one of each kind at the end of the list.
+
+    They are taken from the end, so that even a short run has every kind.
+    """
     rng.shuffle(choices)
-    firsts = {kind_of(name): n for n, (name, _, _) in enumerate(choices)}.values()
-    return [choices[n] for n in sorted(range(len(choices)), key=lambda n: n in firsts)]
+    one_of_each = {kind_of(name): n for n, (name, _, _) in enumerate(choices)}.values()
+    return [choices[n] for n in sorted(range(len(choices)), key=lambda n: n in one_of_each)]
 
 
 def run(service, cluster, pulse, options, stalls):
-    rng, choices, wrong, count = random.Random(options.seed), [], set(), 0
+    """Run faults until there have been enough faults and reads. Return True if anything was wrong.
+
+    The longest stall during each fault is added to `stalls`, under the fault's kind.
+    """
+    rng = random.Random(options.seed)
+    choices = []
+    wrong = set()
+    count = 0
     while count < options.faults or service.load.reads < options.reads:
         choices = choices or shuffled(
             [each for each in menu(cluster, rng) if options.only in each[0]], rng
         )
         name, sizes, fault = choices.pop()
         running = len(service.running)
-        with_workers(service, size := running if running in sizes else rng.choice(sizes))
+        size = running if running in sizes else rng.choice(sizes)
+        with_workers(service, size)
         began = pulse.wait()
         fault(service)
-        wrong |= set(now_wrong := service.wrong())
-        stalls[kind_of(name)].append(stall_s := pulse.longest_stall_s(began))
+        now_wrong = service.wrong()
+        wrong |= set(now_wrong)
+        stall_s = pulse.longest_stall_s(began)
+        stalls[kind_of(name)].append(stall_s)
         count += 1
         print(
             f"{count:3} {name:32} {size} workers {service.load.reads:9,} reads "
@@ -102,6 +117,7 @@ def run(service, cluster, pulse, options, stalls):
 
 
 def print_stalls(stalls):
+    """Print the longest stall for each kind of fault, as a Markdown table."""
     print("\n| Fault | Times | Longest stall |\n| --- | --- | --- |")
     for kind, seconds in sorted(stalls.items()):
         print(f"| {kind.capitalize()} | {len(seconds)} | {max(seconds):.0f} s |")

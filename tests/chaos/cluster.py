@@ -32,15 +32,20 @@ AS_IN_PRODUCTION = {
 
 
 class Cluster(Broker):
-    """Each node is a broker and a controller. Use it in a `with`."""
+    """A cluster of three nodes, each of which is a broker and a controller. Use it in a `with`.
+
+    The nodes reach each other through a `Network` of relays, and clients reach them directly.
+    """
 
     def __init__(self, directory, overrides=None):
         self._network = network = Network()
-        cluster_id, controllers = new_cluster_id(), {node: free_port() for node in "123"}
+        cluster_id = new_cluster_id()
+        controllers = {node: free_port() for node in "123"}
         relayed = {node: network.relay_to(port) for node, port in controllers.items()}
         self.nodes = []
         for node, controller in controllers.items():
-            port, peers = free_port(), free_port()
+            port = free_port()
+            peers = free_port()
             clients = f"PLAINTEXT://{HOST}:{port}"
             properties = AS_IN_PRODUCTION | {
                 "node.id": node,
@@ -61,7 +66,7 @@ class Cluster(Broker):
         return ",".join(node.address for node in self.nodes)
 
     def start(self):
-        # None is ready until two are up.
+        # The nodes start together, because none is ready until two are up.
         try:
             with ThreadPoolExecutor() as pool:
                 list(pool.map(lambda node: node.start(), self.nodes))
@@ -76,7 +81,10 @@ class Cluster(Broker):
         self._network.close()
 
     def cut_off(self, node):
-        """From the other nodes. Clients still reach it, and it answers as if it still led."""
+        """Return a context manager that cuts a node off from the other nodes.
+
+        Clients still reach it, and it answers as if it still led its partitions.
+        """
         return self._network.without(node.pid)
 
     @contextmanager
@@ -88,6 +96,10 @@ class Cluster(Broker):
             os.kill(node.pid, signal.SIGCONT)
 
     def metadata(self, node):
+        """Return one node's view of the cluster.
+
+        A failure is raised as an AssertionError, so that `eventually` tries again.
+        """
         admin = AdminClient({"bootstrap.servers": node.address, "log_level": 0})
         try:
             return admin.list_topics(timeout=5)
@@ -95,7 +107,7 @@ class Cluster(Broker):
             raise AssertionError(error) from None
 
     def wait_until_whole(self):
-        """Until each node knows of all three, and finds every replica in sync."""
+        """Wait until each node knows of all three, and finds every replica in sync."""
 
         def whole():
             for metadata in map(self.metadata, self.nodes):

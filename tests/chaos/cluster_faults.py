@@ -1,4 +1,7 @@
-"""Faults in a cluster of three, under load. The cluster is left whole, and with its workers."""
+"""Faults that strike the brokers of a three-node cluster while the service is under load.
+
+Each leaves all the nodes up and the workers running.
+"""
 
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +17,7 @@ from tests.support.topics import produce
 
 @contextmanager
 def _losing_no_worker(service, cluster):
+    """Send reads before and after a fault, and check that no worker has exited."""
     workers = service.running
     service.feed()
     yield
@@ -23,6 +27,7 @@ def _losing_no_worker(service, cluster):
 
 
 def kill(service, cluster, rng):
+    """Kill a broker, and start it again once every figure is right without it."""
     with _losing_no_worker(service, cluster):
         (node := rng.choice(cluster.nodes)).kill()
         service.feed()
@@ -31,7 +36,10 @@ def kill(service, cluster, rng):
 
 
 def freeze(service, cluster, rng, meanwhile=None):
-    """It stays frozen until every figure is right without it."""
+    """Freeze a broker until every figure is right without it.
+
+    `meanwhile` is another fault, to run while the broker is frozen.
+    """
     with _losing_no_worker(service, cluster), cluster.frozen(rng.choice(cluster.nodes)):
         if meanwhile:
             meanwhile(service)
@@ -44,7 +52,7 @@ def freeze_and_join(service, cluster, rng):
 
 
 def cut_off(service, cluster, rng):
-    """It stays cut off until the cluster has dropped it, and every figure is right without it."""
+    """Cut a broker off until the cluster has dropped it and every figure is right without it."""
     node, other = rng.sample(cluster.nodes, 2)
     with _losing_no_worker(service, cluster), cluster.cut_off(node):
         service.feed()
@@ -54,6 +62,7 @@ def cut_off(service, cluster, rng):
 
 
 def restart_each(service, cluster, rng):
+    """Restart the brokers one at a time, sending reads while each is down."""
     with _losing_no_worker(service, cluster):
         for node in rng.sample(cluster.nodes, len(cluster.nodes)):
             cluster.wait_until_whole()
@@ -63,9 +72,9 @@ def restart_each(service, cluster, rng):
 
 
 def lose_cluster(service, cluster, rng=None):
-    """Every broker's disk is lost after a backup under load. Restore, and send the later reads.
+    """Take a backup under load, wipe every broker's disk, restore, and send the later reads again.
 
-    `cluster` may be a single broker. The workers keep their disks, which are now of no use.
+    `cluster` may be a single broker. The workers keep their disks, which are then of no use.
     """
     folder = Path(mkdtemp(dir=service.settings.data_dir.parent))
     with ThreadPoolExecutor() as pool:

@@ -1,4 +1,7 @@
-"""Each fault strikes a running service under load, and leaves at least one worker running."""
+"""Faults that strike a running `Service` under load. Each leaves at least one worker running.
+
+Many work by arming a worker, and `tests/chaos/worker.py` lists what can be armed.
+"""
 
 import random
 import shutil
@@ -17,7 +20,10 @@ AGENT_STEPS = [f"agent.{s}" for s in ("drafted", "half_sent", "sent", "committed
 
 
 def _strike(service, faults, struck):
-    """Arm every worker, since any may get the work, and return the first that is struck."""
+    """Arm every worker, since any may get the work, and send some until `struck` is true of one.
+
+    The others are then disarmed. Return the one that was struck, and all that were armed.
+    """
     workers = service.running
     for worker in workers:
         worker.arm(faults)
@@ -36,6 +42,7 @@ def _restart(worker):
 
 
 def kill_at(service, step):
+    """Kill a worker as it reaches one of `INTAKE_STEPS` or `AGENT_STEPS`, and start it again."""
     _, workers = _strike(service, {step: "SIGKILL"}, lambda worker: not worker.alive)
     time.sleep(0.3)
     for worker in workers:
@@ -44,6 +51,7 @@ def kill_at(service, step):
 
 
 def kill_at_random(service, rng=random):
+    """Kill a worker at a random moment while reads arrive, and start it again."""
     victim = rng.choice(service.running)
     killer = threading.Timer(rng.uniform(0.05, 0.9), victim.kill)
     killer.start()
@@ -53,7 +61,11 @@ def kill_at_random(service, rng=random):
 
 
 def join(service, slow=False):
-    """A held agent keeps records in Faust's queue, which the rebalance then throws away."""
+    """Add a worker while reads arrive.
+
+    With `slow`, seeks are delayed and the agents are held up. Records then wait in Faust's queue,
+    which the rebalance throws away.
+    """
     for worker in service.running:
         worker.arm({"slow_seek": 1, "hold_agent": True} if slow else {})
     service.feed(pieces=3, pause_s=0.2)
@@ -72,6 +84,7 @@ def join(service, slow=False):
 
 
 def leave(service, slow=False):
+    """Stop a worker cleanly while reads arrive. With `slow`, the others' seeks are delayed."""
     leaver, *others = service.running
     for worker in others:
         worker.arm({"slow_seek": 1} if slow else {})
@@ -85,7 +98,11 @@ def leave(service, slow=False):
 
 
 def pause_at(service, step, then=None):
-    """The others move on while one worker sleeps with a commit in hand. Needs two workers."""
+    """Freeze a worker at a step of a commit until the others have taken over, and then wake it.
+
+    It needs at least two workers. `then` holds more faults to arm in the frozen worker, which is
+    returned.
+    """
     sleeper, *others = service.running
     sleeper.arm({step: "SIGSTOP", **(then or {})})
 
@@ -112,7 +129,10 @@ def restart_broker(service, kafka):
 
 
 def expire_reads(service):
-    """A round is lost while every worker is down. It is reported, and then sent again."""
+    """Delete a round of reads while every worker is down, as retention would.
+
+    Once the workers have reported the loss, the round is sent again.
+    """
     workers = service.running
     for worker in workers:
         worker.stop()
@@ -153,6 +173,7 @@ def refuse_changelog(service, *, noticed=True):
 
 
 def lose_disks(service):
+    """Restart each worker with an empty disk, and have every month measured again."""
     for worker in service.running:
         worker.stop()
         shutil.rmtree(worker.settings.data_dir)
@@ -162,7 +183,7 @@ def lose_disks(service):
 
 
 def stale_disk(service):
-    """The worker comes back from a backup that was taken a round ago."""
+    """Restart a worker from a copy of its disk that is one round of reads out of date."""
     worker = service.running[0]
     disk = worker.settings.data_dir
     worker.stop()
@@ -177,7 +198,10 @@ def stale_disk(service):
 
 
 def corrupt_disk(service):
-    """Half the stores fail to open. The others open, and fail when a damaged block is read."""
+    """Damage a worker's ledger stores, and restart it.
+
+    Half of them fail to open. The others open, and fail when a damaged block is read.
+    """
     worker = service.running[0]
     worker.stop()
     for n, store in enumerate(sorted(worker.settings.data_dir.rglob("ledger-*.db"))):
@@ -191,7 +215,11 @@ def corrupt_disk(service):
 
 @contextmanager
 def eager_compaction(service):
-    """Tombstones go at once too, though the topic afterwards says that it keeps them."""
+    """Within the `with`, have the broker compact the ledger's changelog as soon as it can.
+
+    Tombstones are dropped at once too, though the topic's settings afterwards say that it keeps
+    them.
+    """
     eager = {"segment_ms": 200, "min_cleanable_dirty_ratio": 0.001, "delete_retention_ms": 0}
     service.configure("ledger-changelog", **eager)
     time.sleep(0.5)
@@ -200,6 +228,8 @@ def eager_compaction(service):
 
 
 def compact_changelog(service):
+    """Wait until the changelog has been compacted, and make the workers restore from it."""
+
     def records():
         return len(consume(service.settings, "ledger-changelog"))
 
@@ -215,7 +245,10 @@ def compact_changelog(service):
 
 
 def poison_one_mpan(service):
-    """Pricing raises for one MPAN until the next release, which is to say a restart."""
+    """Make pricing raise for one MPAN, and check that only that MPAN's figures are wrong.
+
+    The workers are then restarted without the fault, as they would be by a release that mends it.
+    """
     bad = list(service.load.sites)[2]
     workers = service.running
     for worker in workers:

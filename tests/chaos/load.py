@@ -1,4 +1,4 @@
-"""A seeded portfolio and its reads, on SHEPD's 2021/22 tariffs."""
+"""Generates a seeded portfolio and its reads, on the north of Scotland's 2021/22 tariffs."""
 
 import random
 from collections import defaultdict
@@ -9,15 +9,16 @@ from tests.support.data.pricing import mpan
 
 START = datetime(2021, 10, 27, tzinfo=UTC)
 DAYS = 150
-"""The tariffs end in March, so a long run then goes round again, correcting each day."""
+"""The tariffs end in March, so after this many days a run starts again, correcting each day."""
 RECORDED = datetime(2022, 6, 1, tzinfo=UTC)
 
 
 class Load:
-    """Each round is a new day for every meter, with corrections and duplicates of earlier ones.
+    """Sites, and rounds of reads for them. `reads` counts the half hours generated so far.
 
-    With `market`, a quarter of the meters send IF-021. Their reactive comes a round after their
-    active, and some days are estimated first and replaced three rounds later.
+    Each round is a new day for every meter, with corrections and duplicates of earlier reads. With
+    `market`, a quarter of the meters send IF-021 messages. Their reactive energy comes a round
+    after their active, and some days are estimated first and replaced three rounds later.
     """
 
     def __init__(self, meters, seed, *, market=True):
@@ -40,13 +41,15 @@ class Load:
         return sorted({f"{START + timedelta(days=n):%Y-%m}" for n in range(self._days_sent)})
 
     def new_terms(self, count):
-        """A backdated change to some sites."""
+        """Give `count` random sites new, backdated terms, and return their site messages."""
         changed = [self._site(n) for n in self._rng.sample(range(len(self._mpans)), count)]
         self.sites |= {site["mpan"]: site for site in changed}
         return changed
 
     def round(self):
-        rng, messages = self._rng, []
+        """Return the next round's read messages."""
+        rng = self._rng
+        messages = []
         start = START + timedelta(days=self._day % DAYS)
         self._day += 1
         for each in self._mpans:
@@ -58,15 +61,18 @@ class Load:
             else:
                 messages.append(self._message(each, start, 48))
         messages += [self._if021(*each) for each in self._coming.pop(self._day, ())]
+        # Corrections of single half hours.
         for _ in range(len(self._mpans) // 5):
             earlier = START + timedelta(minutes=30 * rng.randrange(48 * self._days_sent))
             messages.append(self._message(rng.choice(self._mpans), earlier, 1))
         rng.shuffle(messages)
+        # Duplicates from the last round.
         messages += rng.sample(self._sent, len(self._sent) // 10)
         self._sent = messages
         return messages
 
     def _plan_market_day(self, each, start):
+        """Schedule a day's IF-021 messages for this round and later ones."""
         versions = [(0, "E2"), (3, "A")] if self._rng.random() < 0.3 else [(0, "A")]
         for delay, quality in versions:
             self._coming[self._day + delay].append((each, start, "AI", quality))
@@ -85,12 +91,15 @@ class Load:
         )
 
     def _site(self, n):
+        """Build site `n` with a random MIC. A few are billed together with the site before."""
         term = {"llfc": "100" if n % 3 else "500", "mic_kva": self._rng.randrange(600, 1400) / 10}
         if n % 12 == 1 and self._rng.random() < 0.8:
             term["billed_with"] = self._mpans[n - 1]
         return {"mpan": self._mpans[n], "terms": [term]}
 
     def _message(self, each, start, length):
+        """Build a read message of `length` random half hours, recorded later than any before."""
+
         def values(most):
             run = [self._rng.randrange(1, most) / 1000 for _ in range(length)]
             return run if length > 1 else run[0]

@@ -11,19 +11,21 @@ from tests.support.servers.relays import HOST, accept_connections, close_server,
 
 
 class Network:
+    """A set of TCP relays that can hold up all the traffic of one process."""
+
     def __init__(self):
         self._servers = []
         self._cut_pid = None
 
     def relay_to(self, port):
-        """The port of a new relay."""
+        """Start a relay to a local port, and return the port on which the relay listens."""
         self._servers.append(server := socket.create_server((HOST, free_port())))
         accept_connections(server, lambda caller: self._join(caller, port))
         return server.getsockname()[1]
 
     @contextmanager
     def without(self, pid):
-        """Nothing is relayed to or from that process meanwhile, and no connection is reset."""
+        """Within the `with`, hold up all data to and from a process, but reset no connection."""
         self._cut_pid = pid
         try:
             yield
@@ -35,6 +37,7 @@ class Network:
             close_server(server)
 
     def _join(self, caller, port):
+        """Relay one connection, pausing while the process at either end of it is cut off."""
         involves = {}
 
         def hold_while_cut(data):

@@ -1,4 +1,4 @@
-"""A steady trickle of reads through every partition, whose accruals show each stall."""
+"""Measures stalls, by sending reads through every partition and timing their accruals."""
 
 import json
 import threading
@@ -19,7 +19,10 @@ MONTH = "2021-06"
 
 
 class Pulse:
-    """One meter for each partition corrects the same half hour, for ever. Use it in a `with`."""
+    """A thread that corrects one half hour of a meter on each partition, twice a second.
+
+    It runs for the length of a `with`. `import_wh` is the sum of the meters' latest reads.
+    """
 
     def __init__(self, settings):
         self.import_wh = 0
@@ -42,13 +45,16 @@ class Pulse:
         self._thread.join()
 
     def wait(self, timeout_s=120):
-        """Until every partition has accrued again. Returns the time by then."""
+        """Wait until every partition has published another accrual, and return the time."""
         now = time.time()
         eventually(lambda: all(t and t[-1] > now for t in self._accrued_at.values()), timeout_s)
         return time.time()
 
     def longest_stall_s(self, since, timeout_s=120):
-        """The longest that any partition has gone between accruals, by the workers' clock."""
+        """Return the longest gap between one partition's accruals that ended after `since`.
+
+        Gaps are timed by the records' timestamps, which come from the workers' clock.
+        """
         self.wait(timeout_s)
         return max(
             later - earlier
@@ -58,7 +64,8 @@ class Pulse:
         )
 
     def _run(self):
-        settings, config = self._settings, client_config(self._settings)
+        settings = self._settings
+        config = client_config(settings)
         producer = Producer(config | {"linger.ms": 0, "request.timeout.ms": 3000})
         consumer = Consumer(config | {"group.id": uuid.uuid4().hex, "enable.auto.commit": False})
         accruals = settings.topic("accruals")

@@ -1,4 +1,4 @@
-"""Workers under load, and the comparison of what they say with `duos price`."""
+"""Runs workers under load, and compares their figures with those of `duos price`."""
 
 import asyncio
 import json
@@ -21,20 +21,26 @@ SUMMED = ("total_gbp", "estimated_gbp", "forecast_gbp")
 
 
 class FaultyWorker(WorkerProcess):
+    """A worker that runs `tests/chaos/worker.py`, so that a test can arm faults in it."""
+
     def __init__(self, settings, *, module="tests.chaos.worker", env=None, code=ROOT):
         self._faults = settings.data_dir.with_name(f"{settings.data_dir.name}.json")
         env = (env or {}) | {"DUOS_TEST_FAULTS": str(self._faults)}
         super().__init__(settings, module=module, env=env, code=code)
 
     def arm(self, faults):
-        """Replaces whatever was armed."""
+        """Arm these faults, given as {name: argument}, in place of any that were armed."""
         self._faults.parent.mkdir(parents=True, exist_ok=True)
         self._faults.with_suffix(".new").write_text(json.dumps(faults))
         self._faults.with_suffix(".new").replace(self._faults)
 
 
 class Service:
-    """Use it in a `with`. It starts with one worker, which has caught up with one round."""
+    """A group of workers and the `Load` that is sent to them. Use it in a `with`.
+
+    It starts with one worker, which has caught up with one round of reads. `without` names a
+    safeguard to take out of the workers.
+    """
 
     def __init__(self, settings, *, meters=24, seed=0, without=None):
         self.settings = settings.model_copy(update={"session_timeout_s": 4, "partitions": 4})
@@ -65,6 +71,7 @@ class Service:
         return [worker for worker in self.workers if worker.alive]
 
     def add_worker(self, *, wait=True):
+        """Start a worker and return it. One that has stopped is reused, with its disk."""
         spare = next((worker for worker in self.workers if not worker.alive), None)
         if not spare:
             self.workers.append(spare := self.workers[0].sibling())
@@ -76,11 +83,14 @@ class Service:
         self._wanted = None
 
     def remeasure(self):
-        """New capacities for all, so that every figure is made again from the stored reads."""
+        """Give every site new terms, so that every figure is made again from the stored reads."""
         self.register(self.load.new_terms(len(self.load.sites)))
 
     def feed(self, pieces=1, pause_s=0):
-        """A round of reads. Sent in pieces with pauses, it keeps the workers busy for longer."""
+        """Send a round of reads, and return its messages.
+
+        Sending it in several pieces, with pauses, keeps the workers busy for longer.
+        """
         messages = self.load.round()
         with self._reads.open("a") as file:
             file.writelines(f"{json.dumps(message)}\n" for message in messages)
@@ -110,6 +120,7 @@ class Service:
         eventually(applied)
 
     def wanted(self):
+        """Return the accruals that `duos price` gives for all that was sent, by "MPAN/month"."""
         if self._wanted is None:
             sites = self._reads.with_name("sites.jsonl")
             sites.write_text("".join(f"{json.dumps(s)}\n" for s in self.load.sites.values()))
@@ -120,6 +131,7 @@ class Service:
         return self._wanted
 
     def wrong_on_topic(self, isolation="read_committed"):
+        """Return the keys of the months whose last accrual on the topic is wrong or missing."""
         last = dict(consume(self.settings, "accruals", isolation))
         return [
             key
@@ -128,6 +140,7 @@ class Service:
         ]
 
     def wrong_on_api(self, workers=None):
+        """Return the keys of the months that the API gets wrong, asking the workers in turn."""
         workers = workers or self.running
         return [
             key
@@ -136,7 +149,7 @@ class Service:
         ]
 
     def wrong_totals(self, workers=None):
-        """Each month of the load must sum to its accruals, whichever worker is asked."""
+        """List the months whose totals, from any worker, are not the sum of the right accruals."""
         wrong = []
         for worker, month in product(workers or self.running, self.load.months):
             accruals = [each for each in self.wanted().values() if each["month"] == month]
@@ -152,7 +165,7 @@ class Service:
         return wrong
 
     def wrong(self, timeout_s=90, workers=None):
-        """The accruals, on the topic or the API, or the totals that are wrong when time is up."""
+        """Wait for the topic, the API and the totals to be right. Return what is still wrong."""
         deadline = time.monotonic() + timeout_s
         while True:
             try:
@@ -168,8 +181,9 @@ class Service:
         assert self.wrong(workers=workers) == []
 
     def repeats(self):
-        """Revisions and alerts that were published twice, or out of order."""
-        last, repeats = Counter(), []
+        """Return the revisions and alerts that were published twice, or out of order."""
+        last = Counter()
+        repeats = []
         for accrual in values(self.settings, "accruals"):
             key = accrual["mpan"], accrual["month"]
             if accrual["revision"] <= last[key]:
@@ -179,6 +193,7 @@ class Service:
         return repeats + [each for each, times in alerts.items() if times > 1]
 
     def wait_until_idle(self):
+        """Wait until every worker has been ready, with no lag, for ten checks in a row."""
         quiet = []
 
         def idle():

@@ -1,7 +1,21 @@
-"""`duos serve` with places where a test can make it fail. None of this is in the product.
+"""Runs `duos serve` with hooks through which a test can make it fail. None is in the product.
 
-A test arms a fault by writing {name: argument} to the file that DUOS_TEST_FAULTS names.
-DUOS_TEST_WITHOUT takes one of the safeguards out, to show that it is needed.
+A test arms faults by writing {name: argument} as JSON to the file that DUOS_TEST_FAULTS names.
+
+| Name                | Effect                                                                 |
+| intake.*, agent.*   | At that step of a commit, the process sends itself the given signal    |
+| slow_seek           | Each seek takes this many seconds, and then Faust's queues are cleared |
+| hold_restore        | Restoring a partition waits while this is armed                        |
+| hold_standby        | Following the changelog as a standby waits likewise                    |
+| hold_agent          | Handing a record to a partition waits likewise                         |
+| refuse_cold_restore | A restore fails unless the store is already caught up                  |
+| hang_intake         | The intake hangs, as if it had been stuck for this many seconds        |
+| end_task            | The consumer's "coordinator" or "fetcher" task is cancelled            |
+| clock               | The clock stands at this ISO 8601 time                                 |
+| poison              | Pricing raises for this MPAN. It is read only as the worker starts     |
+
+DUOS_TEST_WITHOUT takes a safeguard out, to show that it is needed. Its value is the rest of the
+name of one of the `without_` functions below.
 """
 
 import asyncio
@@ -30,15 +44,17 @@ FAULTS = Path(os.environ["DUOS_TEST_FAULTS"])
 
 
 def armed(name):
+    """Return the argument of a fault, or None if it is not armed."""
     return json.loads(FAULTS.read_text()).get(name) if FAULTS.exists() else None
 
 
-async def held(name):
+async def wait_while_armed(name):
+    """Wait for as long as a fault is armed."""
     while armed(name):  # noqa: ASYNC110
         await asyncio.sleep(0.05)
 
 
-def reach(step):
+def signal_if_armed(step):
     """Send this process the signal that is armed for the step, once."""
     if name := armed(step):
         rest = {k: v for k, v in json.loads(FAULTS.read_text()).items() if k != step}
@@ -48,7 +64,10 @@ def reach(step):
 
 
 def around(owner, name):
-    """Replace a function with one that is handed the original first."""
+    """Return a decorator that patches `owner.name` with the function that it decorates.
+
+    That function is called with the original, followed by the call's own arguments.
+    """
 
     def install(wrapper):
         original = getattr(owner, name)
@@ -58,51 +77,60 @@ def around(owner, name):
 
 
 def add_intake_steps():
+    """Add the steps at which the intake can be killed or frozen."""
+
     @around(Relay, "_send")
     async def _(send, relay, producer, sends):
         if relay.name == "intake":
-            reach("intake.fetched")
+            signal_if_armed("intake.fetched")
             if armed("intake.half_sent"):
                 await send(relay, producer, dict([next(iter(sends.items()))]))
-                reach("intake.half_sent")
+                signal_if_armed("intake.half_sent")
         await send(relay, producer, sends)
 
     @around(Relay, "_commit")
     async def _(commit, relay, *args):
-        reach(f"{relay.name}.sent")
+        signal_if_armed(f"{relay.name}.sent")
         await commit(relay, *args)
-        reach(f"{relay.name}.committed")
+        signal_if_armed(f"{relay.name}.committed")
 
 
 def add_agent_steps():
+    """Add the steps at which an agent can be killed or frozen.
+
+    Only commits that publish accruals reach them, and those are marked `watched`.
+    """
+
     @around(Changelog, "commit")
-    async def _(commit, log, draft, offset):
-        log.watched = bool(draft.outputs.get("accruals"))
+    async def _(commit, log, transaction, offset):
+        log.watched = bool(transaction.outputs.get("accruals"))
         log._producer.watched = log.watched
         if log.watched:
-            reach("agent.drafted")
-        await commit(log, draft, offset)
+            signal_if_armed("agent.drafted")
+        await commit(log, transaction, offset)
         if log.watched:
-            reach("agent.stored")
+            signal_if_armed("agent.stored")
 
     @around(Changelog, "_send")
-    async def _(send, log, draft):
+    async def _(send, log, transaction):
         if log.watched and armed("agent.half_sent"):
-            await send_all(log._producer, *log._partition, draft.writes.items(), 1)
-            reach("agent.half_sent")
-        offset = await send(log, draft)
+            await send_all(log._producer, *log._partition, transaction.writes.items(), 1)
+            signal_if_armed("agent.half_sent")
+        offset = await send(log, transaction)
         if log.watched:
-            reach("agent.sent")
+            signal_if_armed("agent.sent")
         return offset
 
     @around(AIOKafkaProducer, "commit_transaction")
     async def _(commit, producer):
         await commit(producer)
         if producer.watched:
-            reach("agent.committed")
+            signal_if_armed("agent.committed")
 
 
 def add_delays():
+    """Add the faults that make part of the worker slow, or make it wait."""
+
     @around(ConsumerGroup, "seek_and_resume")
     async def _(seek, group, offsets):
         await seek(group, offsets)
@@ -113,18 +141,18 @@ def add_delays():
 
     @around(Changelog, "restore")
     async def _(restore, log, *args):
-        await held("hold_restore")
+        await wait_while_armed("hold_restore")
         assert log._store.whole or not armed("refuse_cold_restore")
         await restore(log, *args)
 
     @around(Changelog, "follow")
     async def _(follow, *args):
-        await held("hold_standby")
+        await wait_while_armed("hold_standby")
         await follow(*args)
 
     @around(Shard, "offer")
     async def _(offer, *args):
-        await held("hold_agent")
+        await wait_while_armed("hold_agent")
         await offer(*args)
 
     @around(Relay, "_cycle")
@@ -137,6 +165,8 @@ def add_delays():
 
 
 def add_failures():
+    """Add the faults that break pricing, end one of the consumer's tasks or set the clock."""
+
     @around(pricing, "_bill")
     def _(bill, batch, months):
         if poisoned and int(poisoned) in months.table.mpans:
@@ -162,7 +192,7 @@ def add_failures():
 
 
 def without_fencing():
-    """Plain writes, as Faust makes them."""
+    """Write without transactions, as Faust does, so that an old owner is not shut out."""
 
     @around(service, "ensure_topics")
     async def _(ensure_topics, *args, **kwargs):
@@ -170,7 +200,7 @@ def without_fencing():
 
 
 def without_awaited_writes():
-    """The store is written whatever becomes of the changelog, as in Faust."""
+    """Write to the store even if the write to the changelog fails, as Faust does."""
     without_fencing()
     around(changelog, "new_producer")(
         lambda new, settings, **_: new(settings, enable_idempotence=False)
@@ -204,6 +234,7 @@ def without_gap_check():
 
 
 def without_watchdog():
+    """Take out the health check's verdicts, so that a worker with a dead consumer keeps running."""
     Health._check = lambda health: health._group.silent_for_s()
 
 

@@ -1,7 +1,7 @@
-"""A ledger with 13 months of two sites, in April 2041, and rates for the year after.
+"""A ledger in mid-April 2041 that holds two sites' reads since March 2040.
 
 Each site uses 10 kWh at 03:00 on the 10th of each month, which is green, and none at other times.
-The mill breaches its 100 kVA on 15 April 2041.
+The mill breaches its 100 kVA on 15 April 2041. The rates run a year ahead, for projections.
 
 | Year    | Green | Fixed | Capacity |
 | 2039/40 | 1p    | £1    | 5p       |
@@ -19,9 +19,11 @@ from tests.support.ledger import Rig
 MILL = 1
 SHOP = 2
 BUDGETS = [str(200 + month) for month in range(1, 13)]
+"""The mill's monthly budgets, from £201 in January to £212 in December."""
 
 
 def month_of_reads(number, month, days=31):
+    """Yield a read message for each of the month's first `days` days."""
     for day in month.days[:days]:
         half_hours = half_hours_of(day)
         kwh = [10 * (day.day == 10 and n == 6) for n in range(len(half_hours))]
@@ -29,6 +31,7 @@ def month_of_reads(number, month, days=31):
 
 
 def a_year(directory):
+    """Write the schedules to `directory`, and return a `Rig` with the two sites and their reads."""
     tariff = TARIFFS[1]
     later = tariff | {"fixed_p": 200}
     last = later | {"capacity_p": 6, "unit_p": UNITS | {"green": 3}}

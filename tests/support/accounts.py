@@ -1,4 +1,4 @@
-"""An MPAN's months of reads, as the API hands them to the breakdown and to advice."""
+"""Builds the `Account` objects that the API hands to the breakdown and to advice."""
 
 from collections import defaultdict
 
@@ -16,7 +16,10 @@ from tariffs.schedules.catalogue import Catalogue
 
 
 def accounts(directory, sites, reads):
-    """By "MPAN/month", in order."""
+    """Return an `Account` for each MPAN and month with reads, in order, keyed by "MPAN/month".
+
+    `sites` and `reads` are messages, and `directory` holds the schedules.
+    """
     decoder = ReadDecoder()
     for message in reads:
         decoder.add(msgspec.json.encode(message), 1)

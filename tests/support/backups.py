@@ -31,7 +31,7 @@ def refusal(settings, *arguments):
 
 
 def every_answer(http, mpans, months, customers=()):
-    """Return what the routes that read the ledger give, by path."""
+    """Return the status and JSON of each route that reads the ledger, keyed by its path."""
     paths = ["waiting", "alerts", "sites"]
     for month in months:
         paths += [f"portfolio?month={month}", f"bookings/{month}", f"bookings/{month}/movements"]
@@ -49,7 +49,10 @@ def every_answer(http, mpans, months, customers=()):
 
 
 def backup_of(rig, folder, outboxes=(), **topics):
-    """Save a rig's stores. Each of `topics` maps a partition to its fetched records."""
+    """Write a backup of a rig's stores, and of any outbox stores, to `folder`, and open it.
+
+    Each of `topics` names a topic to include, and maps its partitions to their fetched records.
+    """
     with new_backup(folder, lambda _: None) as writer:
         for table, stores in (("ledger", rig.stores), ("outbox", outboxes)):
             for n, store in enumerate(stores):
@@ -84,7 +87,7 @@ def restored_topics(backup, partitions, warn=print):
 
 
 def restored_rig(backup, tariff_dir, partitions, warn=print, now=None):
-    """Return a rig that has been restored into, and has taken the work that was on its way."""
+    """Restore a backup into a new `Rig`, and apply the links and batches that were pending."""
     topics = restored_topics(backup, partitions, warn)
     now = now or backup.manifest.taken_at
     rig = Rig(tariff_dir, now, partitions, backup.manifest.stored_format)

@@ -1,4 +1,4 @@
-"""A worker's copy of the customers topic, in this process, on a real broker."""
+"""Runs a worker's copy of the customers topic in the test's process, against a real broker."""
 
 import asyncio
 from contextlib import aclosing, asynccontextmanager
@@ -12,7 +12,7 @@ from streams.settings import Settings, parse_networks
 
 @asynccontextmanager
 async def sender_of(settings, **changes):
-    """A `Sender` whose `customers` follows the topic."""
+    """Yield a `Sender` whose `customers` has loaded the topic, and keeps following it."""
     settings = Settings(**dict(settings) | changes)
     await ensure_topics(settings)
     async with (
@@ -35,7 +35,7 @@ async def customers_of(settings, **changes):
 
 
 async def write(settings, key, value, headers=()):
-    """As some other worker would."""
+    """Put a record on the customers topic, as another worker would."""
     async with connected(settings, new_producer(settings)) as producer:
         topic = settings.topic("customers")
         await producer.send_and_wait(topic, value, key.encode(), 0, headers=list(headers))

@@ -1,4 +1,4 @@
-"""Alerts to deliver, and a fence that keeps a test's connections on loopback."""
+"""Sample alerts to deliver, and a guard that keeps a test's connections on loopback."""
 
 import socket
 from contextlib import contextmanager
@@ -41,7 +41,10 @@ def as_json(alert):
 
 @contextmanager
 def only_loopback():
-    """Whatever the code does, no name is looked up and nothing but 127.0.0.1 is connected to."""
+    """Block look-ups of, and connections to, any host but 127.0.0.1.
+
+    The test fails if one was tried, even if the code under test caught the error.
+    """
     strays = []
     connect, look_up = socket.socket.connect, socket.getaddrinfo
 

@@ -1,4 +1,4 @@
-"""Alerts that are news, for real workers, whose clock cannot be set."""
+"""Raises alerts on real workers, with reads that are recent by the real clock."""
 
 from datetime import UTC, datetime, timedelta
 
@@ -16,7 +16,10 @@ def write_schedules(directory):
 
 
 def breaches(worker, numbers, customer):
-    """Register sites that drew 120 kVA on a MIC of 100 an hour or two ago. Return their alerts."""
+    """Register sites, send each a breach of its capacity, and return the alerts once listed.
+
+    Each site drew 120 kVA on a MIC of 100, an hour or two ago.
+    """
     start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(hours=1)
     fields = {"customer": customer, "thresholds": {"muted": ["data_gap"]}}
     sites = [(mpan(n), site(n, name=f"Works {n}", **fields)) for n in numbers]

@@ -1,4 +1,4 @@
-"""A pytest plugin for running files side by side: one broker for all, and the slow files first."""
+"""A pytest plugin for parallel runs, which shares one broker and starts the slow files first."""
 
 import os
 from contextlib import suppress
@@ -11,20 +11,23 @@ from streams.broker import KafkaUnavailable
 from tests.support.servers.brokers import start_kafka
 
 _BROKER_FIXTURES = {"_kafka_or_why_not", "secure_kafka"}
-_SLOWEST = ("faults", "stock_faust", "release")
+_SLOWEST_FOLDERS = ("faults", "stock_faust", "release")
 _ADDRESS = pytest.StashKey[str | None]()
 
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_configure_node(node):
-    """Runs in the process that outlives the others, once for each of them."""
+    """Give a pytest-xdist process the shared broker's address, starting the broker if need be.
+
+    This hook runs in the controlling process, which outlives the others.
+    """
     config = node.config
     if _ADDRESS not in config.stash:
         config.stash[_ADDRESS] = None
         if config.option.markexpr != "not broker" and not os.environ.get("DUOS_TEST_BROKERS"):
             directory = TemporaryDirectory(prefix="duos-tests-")
             config.add_cleanup(directory.cleanup)
-            # Each process then finds out why for itself, and tells the tests that need it.
+            # If Kafka cannot start, each process tries for itself, and gives its tests the reason.
             with suppress(KafkaUnavailable):
                 kafka = start_kafka(Path(directory.name))
                 config.add_cleanup(kafka.kill)
@@ -34,8 +37,14 @@ def pytest_configure_node(node):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """Mark the tests that need a broker, and order the tests so that the slow ones start first."""
     for item in items:
         if _BROKER_FIXTURES.intersection(item.fixturenames):
             item.add_marker("broker")
-    waiting = {item.path for item in items if item.get_closest_marker("broker")}
-    items.sort(key=lambda item: (item.path.parent.name not in _SLOWEST, item.path not in waiting))
+    broker_files = {item.path for item in items if item.get_closest_marker("broker")}
+    items.sort(
+        key=lambda item: (
+            item.path.parent.name not in _SLOWEST_FOLDERS,
+            item.path not in broker_files,
+        )
+    )

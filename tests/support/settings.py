@@ -1,3 +1,5 @@
+"""Makes settings that keep one test's service apart from every other's."""
+
 import uuid
 
 from streams.settings import Settings
@@ -5,7 +7,7 @@ from tests.support.servers.ports import free_port
 
 
 def new_settings(broker, directory, **changes):
-    """Topics, groups, directories and a port that nothing else uses."""
+    """Return `Settings` with topics, groups, directories and a port that nothing else uses."""
     fields = {
         "brokers": broker.address,
         "prefix": f"test-{uuid.uuid4().hex[:12]}",

@@ -1,4 +1,4 @@
-"""Published material that may sit beside a checkout, but is not ours to ship."""
+"""Finds third-party files, which may be in `../shared` but cannot be in the repository."""
 
 from pathlib import Path
 
@@ -9,6 +9,7 @@ SHARED = ROOT.parent / "shared"
 
 
 def shared(relative):
+    """Return the path of a file or folder in `../shared`, or skip the test if it is missing."""
     path = SHARED / relative
     if not path.exists():
         pytest.skip(f"needs third-party material that is not in the repository: {relative}")

@@ -3,23 +3,34 @@
 import json
 import uuid
 
-from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
 
 def client_config(settings):
-    """By default librdkafka would wait a minute on a frozen broker, and be what a test measured."""
-    impatient = {
+    """Return librdkafka's settings for the test's brokers.
+
+    With several brokers the timeouts are short. By default librdkafka would wait a minute on a
+    frozen broker, and a test would measure that wait instead of the service's.
+    """
+    short_timeouts = {
         "socket.timeout.ms": 3000,
         "socket.connection.setup.timeout.ms": 3000,
         "topic.metadata.refresh.interval.ms": 1000,
     }
     several = "," in settings.brokers
-    return {"bootstrap.servers": settings.brokers, "log_level": 2, **(impatient if several else {})}
+    return {
+        "bootstrap.servers": settings.brokers,
+        "log_level": 2,
+        **(short_timeouts if several else {}),
+    }
 
 
 def produce(settings, name, messages, **config):
-    """`messages` are (key, value) pairs. A dict is sent as JSON."""
+    """Send (key, value) messages to a topic, and wait for Kafka to acknowledge them.
+
+    A dict is sent as JSON. `config` adds to the producer's settings.
+    """
     failures = []
     producer = Producer(client_config(settings) | {"enable.idempotence": True, **config})
     for key, value in messages:
@@ -40,11 +51,12 @@ def produce(settings, name, messages, **config):
 
 
 def consume(settings, name, isolation="read_committed"):
+    """Return every record that a topic holds, as (key, value) bytes."""
     return list(stream(settings, name, isolation))
 
 
 def stream(settings, name, isolation="read_committed"):
-    """Every record that the topic now holds, as (key, value) bytes, in order within partitions."""
+    """Yield every record that a topic holds, as (key, value) bytes, in order within partitions."""
     consumer = Consumer(
         {
             **client_config(settings),
@@ -58,7 +70,7 @@ def stream(settings, name, isolation="read_committed"):
     try:
         topic = settings.topic(name)
         remaining = set(consumer.list_topics(topic, timeout=30).topics[topic].partitions)
-        consumer.assign([TopicPartition(topic, n, -2) for n in remaining])
+        consumer.assign([TopicPartition(topic, n, OFFSET_BEGINNING) for n in remaining])
         while remaining:
             for message in consumer.consume(5000, 0.02):
                 if not message.error():
@@ -70,8 +82,9 @@ def stream(settings, name, isolation="read_committed"):
 
 
 def offsets(settings, name, which):
-    """The "earliest" or "latest" offset of each partition."""
-    admin, topic = AdminClient(client_config(settings)), settings.topic(name)
+    """Return the offset of each partition that `which` names: "earliest" or "latest"."""
+    admin = AdminClient(client_config(settings))
+    topic = settings.topic(name)
     partitions = admin.list_topics(topic, timeout=30).topics[topic].partitions
     asked = {TopicPartition(topic, n): getattr(OffsetSpec, which)() for n in sorted(partitions)}
     return [each.result(30).offset for each in admin.list_offsets(asked).values()]
@@ -79,17 +92,19 @@ def offsets(settings, name, which):
 
 def expire(settings, name):
     """Drop every record, as retention would."""
-    admin, ends = AdminClient(client_config(settings)), offsets(settings, name, "latest")
+    admin = AdminClient(client_config(settings))
+    ends = offsets(settings, name, "latest")
     cuts = [TopicPartition(settings.topic(name), n, end) for n, end in enumerate(ends)]
     for deleted in admin.delete_records(cuts).values():
         deleted.result(60)
 
 
 def values(settings, name):
+    """Return the parsed JSON of every record on a topic, leaving out tombstones."""
     return [json.loads(value) for _, value in consume(settings, name) if value]
 
 
 def last_values(settings, name):
-    """What compaction would leave, by key."""
+    """Return the parsed JSON of each key's last record, which is what compaction would leave."""
     last = dict(consume(settings, name))
     return {key.decode(): json.loads(value) for key, value in last.items() if value}

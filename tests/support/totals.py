@@ -1,4 +1,4 @@
-"""Holds the totals to the sum of the accruals that were published."""
+"""Checks that the API's totals equal the sums of the accruals that were published."""
 
 from collections import Counter, defaultdict
 from decimal import Decimal
@@ -7,6 +7,7 @@ AMOUNTS = ("total_gbp", "estimated_gbp", "forecast_gbp")
 
 
 def summed(accruals):
+    """Return the counts and amounts that `/v1/totals` should give for these accruals."""
     statuses = Counter(each["status"] for each in accruals)
     amounts = {
         name: str(sum((Decimal(each[name] or 0) for each in accruals), Decimal("0.00")))
@@ -17,6 +18,7 @@ def summed(accruals):
 
 
 def assert_totals_right(rig, http):
+    """Check each month's totals: as a whole, by tariff and charge, and by customer."""
     months = defaultdict(list)
     for accrual in rig.accruals().values():
         months[accrual["month"]].append(accrual)

@@ -1,4 +1,8 @@
-"""Worked cases: sites, reads, and amounts from an independent calculator."""
+"""Loads the worked cases, and compares accruals with their expected amounts.
+
+A case is a folder with sites, reads, and amounts from an independent calculator. The edge cases in
+`tests/faults/pricing` give only some fields and warnings of one month's accruals.
+"""
 
 import csv
 import json
@@ -25,6 +29,7 @@ def case_dir(name):
 
 
 def _rows(name, file):
+    """Return the rows of a case's CSV file as dicts, without their empty cells."""
     with (case_dir(name) / file).open() as lines:
         return [{k: v for k, v in row.items() if v} for row in csv.DictReader(lines)]
 
@@ -37,7 +42,7 @@ def site_messages(name):
 
 
 def read_messages(name):
-    """One for each half hour."""
+    """Return a case's reads, as one message for each half hour."""
     return [
         {field: float(text) if field.endswith("h") else text for field, text in row.items()}
         for row in _rows(name, "reads.csv")
@@ -49,7 +54,10 @@ def expected(name):
 
 
 def assert_matches(accrual, wanted):
-    """`accrual` is parsed JSON."""
+    """Check an accrual's parsed JSON against one of a case's expected accruals.
+
+    Return True, so that it can be used with `eventually`.
+    """
     assert accrual, f"no accrual for {wanted['mpan']} in {wanted['month']}"
     charges = defaultdict(Decimal)
     for line in accrual["lines"]:
@@ -68,7 +76,11 @@ def edge_month(name):
 
 
 def assert_edge(name, accrual_of):
-    """`accrual_of` takes an MPAN and a month."""
+    """Check the accruals of an edge case, and return True.
+
+    `accrual_of` takes an MPAN and a month, and returns the accrual's parsed JSON. An expected
+    `warns` is a pattern that some warning must match, and `never_warns` is one that none may match.
+    """
     for mpan, right in json.loads((EDGES / name / "expected.json").read_text())["right"].items():
         accrual = accrual_of(mpan, edge_month(name))
         assert accrual, f"no accrual for {mpan}"

@@ -1,4 +1,4 @@
-"""Builds the messages of Elexon's Data Integration Platform, and finds the samples."""
+"""Builds messages of Elexon's Data Integration Platform (DIP), and loads the samples."""
 
 import json
 from datetime import timedelta
@@ -23,13 +23,16 @@ def if021(
     interface="IF-021",
     environment="PRD",
 ):
-    """A message for the half hours from `start`, in UTC. Each value is `v`, or `v` and `q`."""
+    """Build an IF-021 message of consecutive half hours from `start`, which is in UTC.
+
+    Each of `values` is an actual read's energy, or a pair of an energy and its quality code.
+    """
     days = {}
     for n, value in enumerate(values):
-        v, q = value if isinstance(value, tuple) else (value, "A")
+        energy, quality = value if isinstance(value, tuple) else (value, "A")
         begins = utc(start) + timedelta(minutes=30 * n)
         end = (begins + timedelta(minutes=30)).isoformat()
-        days.setdefault(begins.date(), []).append({"sp": end, "v": v, "q": q, "e": None})
+        days.setdefault(begins.date(), []).append({"sp": end, "v": energy, "q": quality, "e": None})
     common = {
         "S0": {"interfaceID": interface, "schemaVersion": "011"},
         "S1": {"environmentTag": environment, "senderTimestamp": sent},
@@ -52,7 +55,7 @@ def if021(
 
 
 def other_message(interface):
-    """A DIP message that holds no consumption."""
+    """Build a DIP message that holds no consumption."""
     return {"payload": {"CommonBlock": {"S0": {"interfaceID": interface}}, "CustomBlock": {}}}
 
 

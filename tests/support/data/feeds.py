@@ -14,7 +14,8 @@ import openpyxl
 from streams.cli.main import main
 from streams.feeds import FeedOptions, Report, read_feed
 
-MPAN, OTHER_MPAN = "1790000000011", "1790000000020"
+MPAN = "1790000000011"
+OTHER_MPAN = "1790000000020"
 CHANNELS = ("AI", "AE", "RI", "RE")
 
 
@@ -23,21 +24,23 @@ def utc(text):
 
 
 def half_hours(first, count):
-    """Starts in UTC, written like 2026-01-14T16:00."""
+    """Return the UTC starts of `count` half hours from `first`, written like 2026-01-14T16:00."""
     return [f"{utc(first) + timedelta(minutes=30 * n):%Y-%m-%dT%H:%M}" for n in range(count)]
 
 
 def run_of(first, energies, channel="AI", mpan=MPAN):
-    """The `values` of consecutive half hours."""
+    """Return the `Fed.values` that consecutive half hours with these Wh should give."""
     starts = half_hours(first, len(energies))
     return {(mpan, start, channel): wh for start, wh in zip(starts, energies, strict=True)}
 
 
 def lines(*rows):
+    """Join rows into a file's text. A row is a string, or a list of cells to join with commas."""
     return "".join(f"{r if isinstance(r, str) else ','.join(map(str, r))}\n" for r in rows)
 
 
 def workbook(**sheets):
+    """Return the bytes of an .xlsx file. Each keyword gives a sheet's title and its rows."""
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, rows in sheets.items():
@@ -54,21 +57,28 @@ def as_file(content):
 
 @dataclass
 class Fed:
+    """The result of reading a file: its rows of reads, and the report on it."""
+
     rows: list
     report: Report
 
     def _keyed(self):
+        """Yield each row as ((MPAN, start, channel), Wh, rank)."""
         for mpan, half_hour, channel, wh, rank in self.rows:
             start = f"{datetime.fromtimestamp(half_hour * 1800, UTC):%Y-%m-%dT%H:%M}"
             yield (str(mpan), start, CHANNELS[channel]), wh, rank
 
     @property
     def values(self):
-        """Wh by MPAN, start and channel. As in pricing, the last of the highest rank stands."""
+        """Return the Wh by (MPAN, start, channel).
+
+        As in pricing, of several values for one key, the last of those with the highest rank wins.
+        """
         return {key: wh for key, wh, _ in sorted(self._keyed(), key=lambda each: each[2])}
 
     @property
     def estimated(self):
+        """Return the starts of the half hours with an estimated read, whose rank is even."""
         return {key[1] for key, _, rank in self._keyed() if rank % 2 == 0}
 
     @property
@@ -81,18 +91,19 @@ class Fed:
 
     @property
     def clean(self):
-        """The values of a file that has no problem."""
+        """Check that the file had no problem, and return its values."""
         assert not self.problems
         return self.values
 
     @property
     def refusal(self):
-        """Why a file gave nothing."""
+        """Check that the file gave no reads, and return its first problem."""
         assert not self.rows
         return self.problems[0]
 
 
 def feed(content, **options):
+    """Read a file's text or bytes with these `FeedOptions`, and return the result."""
     report = Report()
     chunks = read_feed(as_file(content), "f", FeedOptions(**options), report)
     return Fed([row for chunk in chunks for row in chunk.tolist()], report)
@@ -100,13 +111,15 @@ def feed(content, **options):
 
 @dataclass
 class Ran:
+    """A command's exit status, standard output and standard error."""
+
     status: int
     out: str
     err: str
 
 
 def run_duos(*arguments, stdin=""):
-    """The command in this process, which is much quicker than starting one."""
+    """Run a `duos` command in this process, which is much quicker than starting another."""
     out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
     with (
         patch.object(sys, "argv", ["duos", *map(str, arguments)]),
@@ -124,10 +137,14 @@ def run_duos(*arguments, stdin=""):
 
 
 _FLOW_RECORDS = {"D0036": "101 102 103", "D0275": "25B 26B 27B", "D0379": "25B 26B 66L"}
+"""Each flow's record types for a meter, a day and a half hour's value."""
 
 
 def flow(name, *days, created="20261102030405", mpan=MPAN):
-    """Each day is a quantity, a date and the Wh of its half hours."""
+    """Return the text of a D0036, D0275 or D0379 data flow.
+
+    Each of `days` is a measurement quantity such as "AI", a date, and the Wh of its half hours.
+    """
     meter, day, value = _FLOW_RECORDS[name].split()
     body = []
     for quantity, date, energies in days:
@@ -141,7 +158,7 @@ def flow(name, *days, created="20261102030405", mpan=MPAN):
 
 
 def load(count, seed=1):
-    """Wh that rise and fall as a real load's do, in steps of 100."""
+    """Return `count` seeded random values of Wh, which vary as a load's do, in steps of 100."""
     chance = random.Random(seed)
     return [chance.randrange(50, 160) * 100 for _ in range(count)]
 

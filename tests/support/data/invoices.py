@@ -1,4 +1,4 @@
-"""Made-up REP-900 messages. The defaults suit a site on the round-number schedule."""
+"""Builds REP-900 invoice messages. The defaults suit a site on the schedule in `pricing.py`."""
 
 import base64
 import json
@@ -7,7 +7,11 @@ from decimal import Decimal
 
 
 def invoice(mpans, *lines, number="A1", kind="New", month="2040-06", days=30, **fields):
-    """Each line is a code, a quantity, a price and an amount. `fields` replace any others."""
+    """Build one invoice of a REP-900 report.
+
+    Each of `lines` is a charge code, a quantity, a price and an amount. `fields` add to the
+    invoice's fields, or replace them.
+    """
     total = sum(Decimal(str(amount)) for *_, amount in lines)
     return {
         "DUoSTariffID": "2",
@@ -38,7 +42,7 @@ def invoice(mpans, *lines, number="A1", kind="New", month="2040-06", days=30, **
 
 
 def message(*invoices, interface="REP-900", environment="PRD", compress=zlib.compress):
-    """One message, in which each invoice has a site of its own."""
+    """Build a REP-900 message, in which each invoice has a site of its own."""
     report = {
         "R900-01": {"distributorID": "TEST"},
         "R900-03": [{"GSPGroupID": "_J", "R900-04": [each]} for each in invoices],
@@ -51,5 +55,5 @@ def message(*invoices, interface="REP-900", environment="PRD", compress=zlib.com
 
 
 def rep900(*invoices, **options):
-    """The text of a file of one message."""
+    """Return the text of a file that holds one message with these invoices."""
     return json.dumps([message(*invoices, **options)])

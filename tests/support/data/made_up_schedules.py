@@ -1,4 +1,4 @@
-"""Small schedules for a year that has no bundled ones."""
+"""Builds small schedules for a year that has no bundled ones."""
 
 from datetime import date
 
@@ -9,10 +9,12 @@ DAY = date(2040, 10, 15)
 
 
 def row(name, annex="1", **fields):
+    """Build a tariff, which by default has only a fixed charge of 10p a day."""
     return Tariff(name=name, annex=annex, **{"fixed_p": "10"} | fields)
 
 
 def schedule(*tariffs, year=2040, **fields):
+    """Build distributor 17's schedule for a charging year. By default it has only LLFC 500."""
     defaults = {
         "distributor": "17",
         "distributor_name": "Made-up Networks",
@@ -27,6 +29,7 @@ def schedule(*tariffs, year=2040, **fields):
 
 
 def install(directory, made_up):
+    """Write a schedule into a tariff directory, and return its path."""
     path = path_for(directory, made_up)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(schedule_text(made_up), encoding="utf-8")

@@ -1,4 +1,9 @@
-"""A small schedule with round numbers, so that a test can show its working."""
+"""A small schedule with round numbers, so that a test can show its working, and messages for it.
+
+Units cost 10p in the red band, 2p in amber and 1p in green. A weekday has 6 red, 21 amber and 21
+green half hours, so 1 kWh in each costs 123p. A weekend day is all green, and costs 48p. Tests know
+a site by a small number, from which `mpan` makes its MPAN.
+"""
 
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
@@ -50,7 +55,11 @@ TARIFFS = [
 
 
 def write_schedule(directory, year=2040, tariffs=TARIFFS, **rules):
-    """For distributor 19, which `mpan` numbers belong to."""
+    """Write the schedule for a charging year into `directory`, and return the directory.
+
+    It is distributor 19's, as the numbers from `mpan` are by default. `rules` sets fields of its
+    `Rules`.
+    """
     schedule = Schedule(
         distributor="19",
         distributor_name="Test rates",
@@ -71,26 +80,33 @@ def write_schedule(directory, year=2040, tariffs=TARIFFS, **rules):
 
 
 def mpan(number, distributor=19):
+    """Return a valid MPAN for the site with this number."""
     twelve = f"{distributor}9{number:09d}"
     return twelve + check_digit(twelve)
 
 
 def at(text):
-    """A UK clock time in 2040, such as "06-04 16:00". 4 June is a Monday, and June has 30 days."""
+    """Turn a UK clock time in 2040, such as "06-04 16:00", into UTC. 4 June is a Monday."""
     return datetime.fromisoformat(f"2040-{text}").replace(tzinfo=UK).astimezone(UTC)
 
 
 def site(number, llfc="002", mic_kva=100, **fields):
+    """Build a site message. By default the site is on the "Site" tariff, with a MIC of 100 kVA."""
     terms = fields.pop("terms", None) or [{"llfc": llfc, "mic_kva": mic_kva}]
     return {"mpan": mpan(number), "terms": terms, **fields}
 
 
 def dated(number, llfc="2", mic_kva=100, **fields):
-    """A site whose supply starts on 1 May 2040."""
+    """Build a message for a site whose supply starts on 1 May 2040."""
     return site(number, terms=[{"llfc": llfc, "mic_kva": mic_kva, "from": "2040-05-01"}], **fields)
 
 
 def read(number, start, ai=None, *, ae=None, ri=None, re=None, **fields):
+    """Build a read message. `start` is a datetime, or text for `at`.
+
+    `ai` and `ae` are active import and export in kWh, and `ri` and `re` are reactive import and
+    export in kVArh. Each is one value, or a list for consecutive half hours.
+    """
     start = at(start) if isinstance(start, str) else start
     channels = {
         "active_import_kwh": ai,
@@ -103,13 +119,16 @@ def read(number, start, ai=None, *, ae=None, ri=None, re=None, **fields):
 
 
 def days_of(number, first, days, kwh, **fields):
-    """A flat load with no reactive energy, a message a day."""
+    """Build a message for each of `days` days from `first`, which is written like "06-01".
+
+    Every half hour has `kwh` of active import, and a reactive import of zero.
+    """
     starts = (at(f"{first} 00:00") + timedelta(days=n) for n in range(days))
     return [read(number, start, [kwh] * 48, ri=[0] * 48, **fields) for start in starts]
 
 
 def price(directory, sites, reads, as_of=date(2041, 4, 1), months=()):
-    """As `duos price` does, giving parsed JSON by "MPAN/month"."""
+    """Price messages as `duos price` does. Return each accrual's parsed JSON by "MPAN/month"."""
     decoder = ReadDecoder()
     for message in reads:
         decoder.add(msgspec.json.encode(message), 1)
@@ -120,6 +139,7 @@ def price(directory, sites, reads, as_of=date(2041, 4, 1), months=()):
 
 
 def amounts(accrual):
+    """Return the sum of an accrual's lines for each charge, in pounds, as text."""
     charges = {}
     for line in accrual["lines"]:
         charges[line["charge"]] = charges.get(line["charge"], 0) + Decimal(line["amount_gbp"])

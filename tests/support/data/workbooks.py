@@ -13,7 +13,7 @@ ANNEX_1 = "Annex 1 LV, HV and UMS charges"
 ANNEX_2 = "Annex 2 EHV charges"
 ANNEX_5 = "Annex 5 LLFs"
 ANNEX_6 = "Annex 6 New or Amended EHV"
-_ = None
+_ = None  # an empty cell
 WINTER = "Monday to Friday\nNov to Feb (excluding 22nd Dec to 4th Jan inclusive)"
 SUMMER = "Monday to Friday\nMar to Oct (plus 22nd Dec to 4th Jan inclusive)"
 RATES = [
@@ -36,12 +36,16 @@ EHV_RATES = [
         "exceeded capacity charge (p/kVA/day)",
     )
 ]
-MILL, MILL_EXPORT = "1790000000011", "1790000000020"
+MILL = "1790000000011"
+MILL_EXPORT = "1790000000020"
 
 
 # fmt: off
 def sheets(publisher="Scottish Hydro Electric Power Distribution plc", start="1 April 2024"):
-    """Each sheet's rows. In Annex 1, row 9 has the headings and rows 10 to 13 the tariffs."""
+    """Return the rows of each sheet of a valid workbook, by the sheet's name.
+
+    In Annex 1, row 9 has the headings and rows 10 to 13 have the tariffs.
+    """
     title = [f"{publisher} - Effective from {start} - Final charges"]
     bands = [
         ["Time periods", "Red Time Band", "Amber Time Band", "Green Time Band", _,
@@ -114,7 +118,11 @@ def sheets(publisher="Scottish Hydro Electric Power Distribution plc", start="1 
 
 
 def xlsx(rows_by_sheet=None, cells=None, edit=None):
-    """`cells` maps (sheet, address) to a value that replaces the one in the rows."""
+    """Return the bytes of a workbook with these rows, or by default those of `sheets`.
+
+    `cells` maps (sheet, address) to a value that replaces the one in the rows. `edit` is called
+    with the openpyxl workbook before it is saved.
+    """
     book = Workbook()
     book.remove(book.active)
     for name, rows in (rows_by_sheet or sheets()).items():
@@ -139,23 +147,27 @@ def zipped(members):
 
 
 def parts_of(content):
+    """Return the files in a zip archive, such as a workbook, by name."""
     with ZipFile(io.BytesIO(content)) as archive:
         return {name: archive.read(name) for name in archive.namelist()}
 
 
 def imported(content, name="charges.xlsx", **stated):
+    """Read a workbook that must give one schedule, and return the `Imported` result."""
     (result,) = read_workbook(WorkbookFile(name, content), Stated(**stated))
     assert isinstance(result, Imported), result
     return result
 
 
 def refusal(content, name="charges.xlsx", **stated):
+    """Read a workbook that must be refused, and return the reason."""
     (result,) = read_workbook(WorkbookFile(name, content), Stated(**stated))
     assert isinstance(result, Refused)
     return result.why
 
 
 def tariff(schedule, name, flow=None, annex=None):
+    """Return the schedule's only tariff with this name, and with this flow and annex if given."""
     (found,) = (
         each
         for each in schedule.tariffs

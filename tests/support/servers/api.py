@@ -1,4 +1,4 @@
-"""A service of real workers with sites and reads in it, for tests of the HTTP API."""
+"""Serves the HTTP API for tests, from real workers or from a `Rig`, and builds messages for it."""
 
 import socket
 import threading
@@ -20,7 +20,7 @@ PARTITIONS = 4
 
 
 def mpan(number):
-    """In the north of Scotland, whose 2021/22 schedule is bundled."""
+    """Return an MPAN in the north of Scotland, whose 2021/22 schedule is bundled."""
     return pricing.mpan(number, 17)
 
 
@@ -29,7 +29,7 @@ def site(number, mic_kva=80, **fields):
 
 
 def read(number, kwh, start="2021-11-01T16:00:00Z", **fields):
-    """By default in the red band, at 9.075p."""
+    """Build a read message. By default its half hour is in the red band, which costs 9.075p."""
     energy = {"active_import_kwh": kwh, "reactive_import_kvarh": 0}
     return {"mpan": mpan(number), "start": start, **energy, **fields}
 
@@ -49,7 +49,7 @@ def new_token(http, name, role, customer=None, **fields):
 
 @contextmanager
 def service(broker, directory, count, **options):
-    """Workers that are ready, and have each been given some of the partitions."""
+    """Start `count` workers, and yield them once all are ready and each has some partitions."""
     settings = new_settings(
         broker,
         directory,
@@ -64,15 +64,16 @@ def service(broker, directory, count, **options):
         for worker in workers:
             worker.wait_until_ready()
 
-        def settled():
+        def all_assigned():
             held = [w.metric("duos_partitions", table="ledger", state="ready") for w in workers]
             return all(held) and sum(held) == PARTITIONS
 
-        eventually(settled)
+        eventually(all_assigned)
         yield workers
 
 
 def all_pages(http, path, headers=None, **params):
+    """Return the items of every page of a list, checking that each page but the last is full."""
     items = []
     while True:
         reply = http.get(path, params=params, headers=headers)
@@ -85,6 +86,7 @@ def all_pages(http, path, headers=None, **params):
 
 
 def _editor_named(customer):
+    """Return a stand-in for the token of a customer's editor."""
     return SimpleNamespace(
         id=customer, name=f"{customer} (editor)", role="editor", customer=customer, expires_at=None
     )
@@ -92,7 +94,7 @@ def _editor_named(customer):
 
 @contextmanager
 def served(rig, **settings):
-    """An HTTP client of the app, in this process, over a `Rig`'s stores and with its clock.
+    """Serve the API in this process from a `Rig`'s stores and clock, and yield an HTTP client.
 
     A customer's name serves as the token of its editor.
     """

@@ -1,4 +1,4 @@
-"""Brokers for tests. The fixtures that most tests want are in tests/conftest.py."""
+"""Starts brokers for tests. The fixtures that most tests want are in tests/conftest.py."""
 
 import os
 
@@ -18,7 +18,7 @@ TEST_PROPERTIES = {
 
 
 class RunningBroker(Broker):
-    """One that somebody else started, and will stop."""
+    """A broker that another process started and will stop, so `start` and `stop` do nothing."""
 
     def __init__(self, address):
         self._address = address
@@ -35,6 +35,7 @@ class RunningBroker(Broker):
 
 
 def new_kafka(data_dir, overrides=None, port=None, quorum=None):
+    """Return an Apache Kafka node with the tests' properties, without starting it."""
     if os.environ.get("DUOS_TEST_FALLBACK") == "1":
         raise KafkaUnavailable("DUOS_TEST_FALLBACK is set")
     properties = TEST_PROPERTIES | (overrides or {})
@@ -44,14 +45,14 @@ def new_kafka(data_dir, overrides=None, port=None, quorum=None):
 
 
 def start_kafka(data_dir, overrides=None, port=None):
-    """Raises KafkaUnavailable on a machine that cannot run it."""
+    """Start an Apache Kafka node. Raise `KafkaUnavailable` on a machine that cannot run it."""
     kafka = new_kafka(data_dir, overrides, port)
     kafka.start()
     return kafka
 
 
 def without_kafka(error):
-    """End a test that needs Apache Kafka. CI must not pass by skipping it."""
+    """Skip a test that needs Apache Kafka, or fail it in CI, which must not pass by skipping."""
     reason = f"needs Apache Kafka: {error}"
     if os.environ.get("CI") == "true":
         pytest.fail(reason, pytrace=False)
@@ -59,7 +60,7 @@ def without_kafka(error):
 
 
 def private_kafka(data_dir, overrides=None, port=None):
-    """A running Apache Kafka that a test may stop or kill. Use it in a `with`."""
+    """Start an Apache Kafka that a test may stop or kill. Use the result in a `with`."""
     try:
         return start_kafka(data_dir, overrides, port)
     except KafkaUnavailable as error:

@@ -1,6 +1,7 @@
-"""A real mail server on loopback. It refuses an address such as 550@a.test with that code.
+"""A real mail server on loopback, which refuses mail when an address asks it to.
 
-That holds for the sender too. For data-554@a.test it takes the address and refuses the message.
+A sender or recipient such as 550@a.test is refused with that code. A recipient such as
+data-554@a.test is accepted, and then the message is refused with that code.
 """
 
 from contextlib import contextmanager
@@ -12,6 +13,8 @@ from tests.support.servers.ports import free_port
 
 
 class Mailbox(list):
+    """An aiosmtpd handler, which is also the list of the (recipients, message) that it accepted."""
+
     async def handle_MAIL(self, server, session, envelope, address, options):
         if (code := address.partition("@")[0]).isdigit():
             return f"{code} no"
@@ -33,6 +36,7 @@ class Mailbox(list):
 
 @contextmanager
 def mail_server(**options):
+    """Run the server, and yield its controller, whose `handler` is the `Mailbox`."""
     server = Controller(Mailbox(), "127.0.0.1", free_port(), server_hostname="mx.test", **options)
     server.start()
     try:

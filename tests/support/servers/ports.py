@@ -1,4 +1,4 @@
-"""Ports for servers that tests start."""
+"""Finds free ports for the servers that tests start."""
 
 import socket
 from contextlib import suppress
@@ -12,7 +12,10 @@ _BLOCKS = range(10_000, 32_000, 400)
 
 @cache
 def _own_block():
-    """Holding a block's first port keeps other test processes out of the rest of it."""
+    """Claim a block of ports, and return the claiming socket and an endless cycle of the ports.
+
+    Listening on a block's first port keeps other test processes out of the rest of it.
+    """
     for first in _BLOCKS:
         with suppress(OSError):
             claim = socket.create_server(("127.0.0.1", first))
@@ -21,7 +24,10 @@ def _own_block():
 
 
 def free_port():
-    """Not the same one twice running, since a test may pick several before it listens on any."""
+    """Return a port on which nothing is listening.
+
+    Ports are given in rotation, since a test may pick several before it listens on any.
+    """
     _, candidates = _own_block()
     while True:
         with suppress(OSError), socket.create_server(("127.0.0.1", port := next(candidates))):

@@ -18,19 +18,21 @@ SECRET = "whsec_" + base64.b64encode(b"a key that only the tests use...").decode
 
 @dataclass(frozen=True)
 class Received:
+    """A request that the receiver was sent."""
+
     path: str
     headers: dict
-    """With names in lower case."""
+    """The names are in lower case."""
     body: bytes
     at: float
-    """By `time.time()`."""
+    """When it arrived, by `time.time()`."""
 
     @property
     def json(self):
         return json.loads(self.body)
 
     def verified(self, secret=SECRET):
-        """The payload. Raises unless the `standardwebhooks` package accepts its signature."""
+        """Return the payload, or raise if the `standardwebhooks` package refuses its signature."""
         return Webhook(secret).verify(self.body, self.headers)
 
 
@@ -38,15 +40,17 @@ class _Server(ThreadingHTTPServer):
     request_queue_size = 256
 
     def server_bind(self):
-        """The base class would look up the host's name."""
+        """Bind without looking up the host's name, as the base class would."""
         self.socket.bind(self.server_address)
         self.server_address = self.socket.getsockname()
 
 
 class Receiver:
-    """Records every POST. It answers with each of `script` in turn, and after that with `status`.
+    """A webhook server that records every POST in `received`. Use it in a `with`.
 
-    A script's item is a status, or a status and headers. Clearing `answering` makes it hang.
+    It answers with each item of `script` in turn, and after that with `status`. An item is a
+    status, or a pair of a status and headers. While the `answering` event is cleared, requests
+    hang.
     """
 
     def __init__(self, *script, status=200, reply=b"", tls=None):
@@ -87,16 +91,19 @@ class Receiver:
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.port}/hook"
 
     def as_operators(self, settings, **changes):
-        """`settings`, with this receiver as DUOS_WEBHOOK_URL."""
+        """Return a copy of `settings` with this receiver as the operator's DUOS_WEBHOOK_URL."""
         webhook = {"webhook_url": SecretStr(self.url), "webhook_secret": SecretStr(SECRET)}
         return settings.model_copy(update=webhook | changes)
 
     def as_destination(self):
-        """For a customer. The worker needs `allowed_networks="127.0.0.1"`."""
+        """Return this receiver as a destination for a customer's alerts.
+
+        The worker needs `allowed_networks="127.0.0.1"` to send to it.
+        """
         return {"channel": "webhook", "url": self.url, "secret": SECRET}
 
     def wait_for(self, count=1, timeout_s=60, **fields):
-        """The requests whose payloads have these fields, once there are `count` of them."""
+        """Wait for at least `count` requests whose payloads have these fields, and return them."""
         eventually(lambda: len(self.matching(**fields)) >= count, timeout_s, every_s=0.02)
         return self.matching(**fields)
 

@@ -1,4 +1,4 @@
-"""The loops that every TCP relay in the tests is made of."""
+"""The parts from which the tests build TCP relays, to delay, cut or alter traffic."""
 
 import socket
 import threading

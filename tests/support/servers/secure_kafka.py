@@ -22,7 +22,7 @@ PROTOCOLS = {
     "SASL_SSL": "SASL_SSL",
 }
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
-_POLICED = {
+_ACLS_AND_RETENTION = {
     "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
     "allow.everyone.if.no.acl.found": "true",
     "super.users": "User:ANONYMOUS",
@@ -33,7 +33,10 @@ _POLICED = {
 
 
 class SecureKafka:
-    """Running once made. Use it in a `with`, or through the `secure_kafka` fixture."""
+    """The secured broker, which starts as soon as it is made.
+
+    Use it in a `with`, or through the `secure_kafka` fixture.
+    """
 
     def __init__(self, directory):
         self._directory = directory
@@ -43,10 +46,10 @@ class SecureKafka:
         client = authority.issue_cert("worker.example")
         client.cert_chain_pems[0].write_to_path(directory / "client.pem")
         client.private_key_pem.write_to_path(directory / "client.key")
-        properties = self._listeners() | _tls(authority) | _sasl() | _POLICED
+        properties = self._listeners() | _tls(authority) | _sasl() | _ACLS_AND_RETENTION
         self._kafka = private_kafka(directory / "kafka", properties, self._ports["PLAINTEXT"])
         self.address = self._kafka.address
-        """Of the plain listener, whose users may do anything."""
+        """The address of the plain listener, whose users may do anything."""
         _add_scram_user(self.address)
 
     def __enter__(self):
@@ -56,7 +59,7 @@ class SecureKafka:
         self._kafka.kill()
 
     def settings(self, listener, mechanism="SCRAM-SHA-512", **changes):
-        """Settings that one of PROTOCOLS' listeners accepts, before `changes`."""
+        """Return `Settings` that connect to a listener in `PROTOCOLS`, with `changes` applied."""
         values = {
             "brokers": f"127.0.0.1:{self._ports[listener]}",
             "security_protocol": PROTOCOLS[listener],
@@ -72,7 +75,7 @@ class SecureKafka:
 
     @contextmanager
     def denying(self, operation, kind, name):
-        """While it lasts, the SASL user may do anything to the resource but that."""
+        """Within the `with`, deny the SASL user one operation on a resource, and allow the rest."""
         client = admin.AdminClient({"bootstrap.servers": self.address})
         resource = admin.ResourceType[kind], name, admin.ResourcePatternType.LITERAL
         rules = [
@@ -98,6 +101,7 @@ class SecureKafka:
 
 
 def _tls(authority):
+    """Return the broker's TLS properties, with a certificate that `authority` has signed."""
     server = authority.issue_cert("127.0.0.1")
     # Kafka reads only PKCS #8 keys.
     key = serialization.load_pem_private_key(server.private_key_pem.bytes(), None).private_bytes(
@@ -114,6 +118,7 @@ def _tls(authority):
 
 
 def _sasl():
+    """Return the broker's properties for every SASL mechanism, on both SASL listeners."""
     package = "org.apache.kafka.common.security"
     plain = f'{package}.plain.PlainLoginModule required user_{USERNAME}="{PASSWORD}";'
     scram = f"{package}.scram.ScramLoginModule required;"
@@ -134,6 +139,7 @@ def _sasl():
 
 
 def _add_scram_user(address):
+    """Give the user SCRAM credentials, and wait until the broker knows them."""
     client = admin.AdminClient({"bootstrap.servers": address})
     mechanisms = (admin.ScramMechanism.SCRAM_SHA_256, admin.ScramMechanism.SCRAM_SHA_512)
     # A request may alter a user only once.

@@ -1,4 +1,4 @@
-"""Real worker processes."""
+"""Runs workers and `duos` commands as real processes, and waits for what they do."""
 
 import os
 import signal
@@ -16,7 +16,7 @@ from tests.support.shared import ROOT
 
 
 def environment(settings):
-    """The process environment that gives these settings."""
+    """Return this process's environment, with the `DUOS_` variables that give these settings."""
     given = {name: getattr(settings, name) for name in settings.model_fields_set}
     return os.environ | {
         f"DUOS_{name.upper()}": value.get_secret_value()
@@ -28,14 +28,18 @@ def environment(settings):
 
 
 def duos(settings, *arguments, **options):
-    """Run a command to its end."""
+    """Run a `duos` command with these settings, and return the completed process."""
     command = [sys.executable, "-m", "streams", *map(str, arguments)]
     options = {"capture_output": True, "text": True, "cwd": ROOT, "timeout": 200} | options
     return subprocess.run(command, env=environment(settings), **options)
 
 
 def eventually(check, timeout_s=60, every_s=0.1):
-    """Retry until `check` returns something true without an AssertionError, and return that."""
+    """Call `check` until it returns something true, and return that.
+
+    A false result, an AssertionError or a failed HTTP connection is retried until the timeout, and
+    then raised.
+    """
     deadline = time.monotonic() + timeout_s
     while True:
         try:
@@ -50,7 +54,11 @@ def eventually(check, timeout_s=60, every_s=0.1):
 
 
 class WorkerProcess:
-    """`duos serve`. As a context manager it starts, waits until ready, and is killed afterwards."""
+    """A `duos serve` process, with an HTTP client for its API in `http`.
+
+    In a `with` it is started and waited for, and killed afterwards. If the block fails, the end of
+    its log is printed. `code` is the checkout to run, which may be an earlier release's.
+    """
 
     def __init__(self, settings, *, module="streams", env=None, code=ROOT):
         self.settings = settings
@@ -64,7 +72,7 @@ class WorkerProcess:
         self.http = httpx.Client(base_url=settings.own_url, headers=headers, timeout=30)
 
     def sibling(self, **options):
-        """Another worker of the same service, not yet started."""
+        """Return another worker of the same service, not yet started."""
         port = free_port()
         changes = {"port": port, "data_dir": self.settings.data_dir.with_name(f"data-{port}")}
         options = {"module": self.module, "env": self.env, "code": self.code} | options
@@ -101,7 +109,7 @@ class WorkerProcess:
         return self.log_path.read_text()
 
     def metric(self, name, **labels):
-        """The sum of the samples that have these labels."""
+        """Return the sum of a Prometheus metric's samples that have these labels."""
         families = text_string_to_metric_families(self.http.get("/metrics").text)
         samples = (sample for family in families for sample in family.samples)
         return sum(
@@ -109,11 +117,12 @@ class WorkerProcess:
         )
 
     def accrual(self, mpan, month):
+        """Return the API's accrual for a month, or None if the reply is anything but 200."""
         reply = self.http.get(f"/v1/mpans/{mpan}/accruals/{month}")
         return reply.json() if reply.status_code == 200 else None
 
     def stop(self):
-        """SIGTERM. Returns the exit status."""
+        """Send SIGTERM, wait for the worker to exit, and return its exit status."""
         self.process.send_signal(signal.SIGTERM)
         return self.process.wait(40)
 

@@ -1,4 +1,4 @@
-"""Meter data and sites from files, as platforms, suppliers and spreadsheets write them."""
+"""Reads meter data and sites from files, as platforms, suppliers and spreadsheets write them."""
 
 from streams.feeds.detect import read_feed
 from streams.feeds.options import FeedOptions

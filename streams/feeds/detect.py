@@ -1,4 +1,4 @@
-"""Tells a file's format from its contents."""
+"""Reads a file of meter data, by recognising its format and calling that format's reader."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -22,10 +22,10 @@ from streams.feeds.tables.table import DelimitedTable, Table
 def read_feed(
     source: IO[bytes], name: str, options: FeedOptions, report: Report
 ) -> Iterator[Reads]:
-    """Yield a file's reads, with repeated half hours settled, in chunks that are never empty.
+    """Yield a file's reads in chunks that are never empty, choosing between any repeated values.
 
     Bad input raises nothing: rows and whole files that cannot be used are counted in `report`,
-    under `name`. Values are not judged; pricing holds back the implausible ones.
+    under `name`. Implausible values are passed on, because it is pricing that holds them back.
     """
     return merge_reads(read_unmerged(source, name, options, report), options, report)
 
@@ -38,17 +38,24 @@ def read_unmerged(
 
 
 def _read(part: Text | Table, report: FileReport, options: FeedOptions) -> Iterator[Reads]:
-    problems, found = report.whole.problem_count, False
+    """Yield the reads of one text file or sheet, each chunk marked with the name of its file."""
+    problems_before = report.whole.problem_count
+    found = False
     for reads in _by_format(part, options, report):
         if len(reads):
             found = True
             _cap_ranks(reads, options.arrived_at, report)
             yield traced(reads, origin_of(reads)._replace(file=report.file))
-    if not found and report.whole.problem_count == problems:
+    if not found and report.whole.problem_count == problems_before:
         raise InputError("the file has no electricity reads; export it again", "empty")
 
 
 def _cap_ranks(reads: Reads, arrival: datetime, report: FileReport) -> None:
+    """Change in place any read that claims to be recorded after `arrival`, and note how many.
+
+    A read's rank holds the time at which it was recorded, and the highest rank wins. No correction
+    could replace a read whose time was in the future.
+    """
     if reads["rank"].max() > rank_of(arrival):
         later = (reads["rank"] > rank_of(arrival)).sum()
         report.tally("values recorded in the future, which count as recorded now", later)
@@ -56,6 +63,7 @@ def _cap_ranks(reads: Reads, arrival: datetime, report: FileReport) -> None:
 
 
 def _by_format(part: Text | Table, options: FeedOptions, report: FileReport) -> Iterator[Reads]:
+    """Pick a reader by how the text starts. Text that matches no format is read as a table."""
     if isinstance(part, Table):
         return read_table(part, options, report)
     if flows.START.match(part.head):

@@ -20,38 +20,45 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 
 CHANNEL_NAMES: tuple[str, ...] = get_args(ChannelName)
-"""In the order of models.reads.Channel."""
+"""The channels as users name them, in the order of models.reads.Channel."""
 ROLES = ("mpan", "date", "time", "period", "channel", *CHANNEL_NAMES)
+"""What a user can say that a column holds."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class FeedOptions:
-    """`None` leaves a point to the file. Raises InputError for a value that cannot be used."""
+    """What the user has stated about a file of reads or sites.
+
+    A field that is None is worked out from the file. Creating the options raises InputError if a
+    value cannot be used.
+    """
 
     recorded_at: datetime = field(default_factory=lambda: datetime.now(UTC))
-    """For values with no timestamp of their own."""
+    """When values count as recorded, if the file does not say. The latest revision wins."""
     arrived_at: datetime = field(default_factory=lambda: datetime.now(UTC))
-    """Any later `recorded_at` counts as this, or no correction could replace its value."""
+    """When the file arrived. A later `recorded_at` is cut to this, so that corrections can win."""
     mpan: str | None = None
     channel: ChannelName | None = None
     stamps: Stamps | None = None
+    """Whether the file's times mark the start or the end of each half hour."""
     time_zone: TimeZone | None = None
+    """Whether the file's times are in UTC or in UK clock time."""
     unit: Unit | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
-    """A heading, or a column number from 1, for any of ROLES."""
+    """Maps any of ROLES to its column, given as a heading or as a number counted from 1."""
     flow_records: str | None = None
-    """A flow's record ids for an MPAN, a day and a half hour, such as "25B,26B,27B"."""
+    """An industry flow's record ids for an MPAN, a day and a half hour, such as "25B,26B,27B"."""
     horizon: datetime | None = None
-    """Values for later half hours, or recorded later, are bad rows."""
+    """The latest time that is believed. A value for a later time, or recorded later, is refused."""
     max_bytes: int | None = None
     """The most that one source may hold once decompressed."""
     later_rows_win: bool = False
     """Whether rows that repeat many of a meter's half hours are corrections."""
     devices: Mapping[str, str] = field(default_factory=dict)
-    """The MPAN of each smart meter, by its EUI-64."""
+    """The MPAN of each smart meter, by its EUI-64 device id."""
     price_test_data: bool = False
     """Whether to read IF-021 messages whose `environmentTag` is not PRD."""
 
@@ -64,6 +71,7 @@ class FeedOptions:
         parse_recorded_at(self.arrived_at.isoformat())
         if self.encoding is not None:
             try:
+                # The first call refuses codecs that are not for text, such as base64.
                 io.TextIOWrapper(io.BytesIO(), self.encoding)
                 codecs.decode(b"\0\0\0\0", self.encoding, "replace")
             except (LookupError, ValueError):
@@ -81,7 +89,7 @@ class FeedOptions:
 
 
 def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
-    """Read `ROLE=HEADING` pairs."""
+    """Turn the `ROLE=HEADING` values of --column into a mapping for `FeedOptions.columns`."""
     columns = {}
     for pair in pairs:
         role, _, heading = pair.partition("=")
@@ -92,7 +100,7 @@ def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
 
 
 def parse_device(text: str) -> str:
-    """An EUI-64, written like 00-DB-12-34-56-78-90-A0."""
+    """Return a smart meter's EUI-64 device id in the standard form, 00-DB-12-34-56-78-90-A0."""
     digits = re.sub(r"[-:\s]", "", text[:80]).upper()
     if not re.fullmatch(r"[0-9A-F]{16}", digits):
         raise InputError(
@@ -102,6 +110,7 @@ def parse_device(text: str) -> str:
 
 
 def parse_recorded_at(text: str) -> datetime:
+    """Parse an ISO 8601 time. It must have a UTC offset, and be in a year that is supported."""
     try:
         instant = datetime.fromisoformat(text.strip())
     except ValueError:

@@ -1,4 +1,4 @@
-"""What went wrong in a file, and what was inferred or assumed about it."""
+"""Collects what went wrong in reading files, and what was inferred or assumed about them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,20 +12,20 @@ MAX_LISTED = 100
 
 
 def printable(text: str) -> str:
-    """A file or sheet name, safe to put on a terminal."""
+    """Make a file or sheet name safe to print, by shortening it and masking control characters."""
     return "".join(each if each.isprintable() else "?" for each in text[:300])
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A row that was left out or, with no `line`, a file that was."""
+    """Why a row was left out. If `line` is None, the problem is with a whole file or sheet."""
 
     file: str
     line: int | None
     cause: str
     reason: str
     counted_in: str = "line"
-    """Or "item" in a JSON document, which may be all on one line."""
+    """What `line` counts. It is "item" for a JSON document, which may be all on one line."""
 
     def __str__(self) -> str:
         place = f" {self.counted_in} {self.line}" if self.line else ""
@@ -34,7 +34,12 @@ class Problem:
 
 @dataclass
 class Report:
-    """Counts every problem, and lists the first MAX_LISTED rows and as many whole files."""
+    """The problems and notes from reading any number of files.
+
+    A problem is something that was left out, and a note is something that was inferred or assumed.
+    Every problem is counted, but bad rows stop being listed once there are MAX_LISTED problems.
+    Problems with whole files are listed up to twice that, so that bad rows cannot hide them.
+    """
 
     problems: list[Problem] = field(default_factory=list)
     problem_count: int = 0
@@ -45,6 +50,7 @@ class Report:
         return [f"{note} ({count:,})" if count else note for note, count in self._notes.items()]
 
     def about(self, file: str) -> "FileReport":
+        """Return a view of this report that puts a file's name on whatever is added through it."""
         return FileReport(self, printable(file))
 
     def add_problem(self, problem: Problem) -> None:
@@ -53,14 +59,16 @@ class Report:
             self.problems.append(problem)
 
     def add_note(self, note: str, count: int = 0) -> None:
+        """Add a note. If the same note is already there, add `count` to its count instead."""
         if note not in self._notes and len(self._notes) >= MAX_LISTED:
-            note, count = "further notes are not listed", 1
+            note = "further notes are not listed"
+            count = 1
         self._notes[note] = self._notes.get(note, 0) + count
 
 
 @dataclass(frozen=True)
 class FileReport:
-    """The part of a report that concerns one file or sheet."""
+    """Adds problems and notes about one file or sheet to the `whole` report."""
 
     whole: Report
     file: str
@@ -70,15 +78,20 @@ class FileReport:
         self.whole.add_note(f"{self.file}: {text}")
 
     def tally(self, text: str, count: int | np.integer) -> None:
-        """A note that ends with a running count, unless that is zero."""
+        """Add `count` to a note that ends with a running count. A count of zero adds no note."""
         if count:
             self.whole.add_note(f"{self.file}: {text}", int(count))
 
     def refuse(self, line: int | None, error: InputError) -> None:
+        """Record that a line was left out or, if `line` is None, that the whole file was."""
         self.whole.add_problem(Problem(self.file, line, str(error), error.reason, self.counted_in))
 
     def refuse_lines(self, lines: Ints, error_at: Callable[[int], InputError]) -> None:
-        """`error_at` takes an index into `lines`, and is called only for those that are listed."""
+        """Record that many lines were left out.
+
+        `error_at` takes an index into `lines` and returns that line's error. It is called only for
+        the lines that will be listed.
+        """
         listed = min(len(lines), max(MAX_LISTED - len(self.whole.problems), 0))
         for index in range(listed):
             self.refuse(int(lines[index]), error_at(index))

@@ -11,11 +11,11 @@ SITE_COLUMNS = ("mpan", *COLUMNS)
 
 
 def site_rows(site: Site) -> Iterator[list[str]]:
-    """Yield a row for each term. The site's own fields are on every one."""
-    own = site.model_dump(exclude_defaults=True, exclude={"terms", "thresholds"})
-    own |= site.thresholds.given()
+    """Yield a row of SITE_COLUMNS for each of a site's terms, repeating the site's own fields."""
+    site_fields = site.model_dump(exclude_defaults=True, exclude={"terms", "thresholds"})
+    site_fields |= site.thresholds.given()
     for term in site.terms:
-        fields = own | term.model_dump(exclude_defaults=True)
+        fields = site_fields | term.model_dump(exclude_defaults=True)
         if unwritten := fields.keys() - {*SITE_COLUMNS}:
             raise InputError(
                 f"a sites file has no column for {', '.join(sorted(unwritten))}, which MPAN "

@@ -1,4 +1,8 @@
-"""Sites from a table with a row for each term, or from JSON."""
+"""Reads a sites file, which is either JSON or a table with a row for each term.
+
+A term is a period in which a site's tariff and capacity stay the same. A site whose terms have
+changed has several rows with the same MPAN.
+"""
 
 import re
 import unicodedata
@@ -34,15 +38,19 @@ from streams.feeds.tables.site_columns import (
 from streams.feeds.tables.table import Sheet, Table
 from streams.output.spreadsheet import safe_cell
 
-_OF_SITE = tuple(name for name in Site.model_fields if name not in ("mpan", "terms", "thresholds"))
-_OF_TERM = tuple(field.alias or name for name, field in Term.model_fields.items())
-_OF_THRESHOLDS = tuple(Thresholds.model_fields)
-COLUMNS = (*_OF_SITE, *_OF_TERM, *_OF_THRESHOLDS)
+_SITE_FIELDS = tuple(
+    name for name in Site.model_fields if name not in ("mpan", "terms", "thresholds")
+)
+_TERM_FIELDS = tuple(field.alias or name for name, field in Term.model_fields.items())
+_THRESHOLD_FIELDS = tuple(Thresholds.model_fields)
+COLUMNS = (*_SITE_FIELDS, *_TERM_FIELDS, *_THRESHOLD_FIELDS)
 """Every column of a sites file but the MPAN."""
 EMPTY_LIST = "none"
+"""How a cell says that a list is empty. A blank cell would leave the list at its default."""
 _BLANKS = ("n/a", "null", "-")
 _FAR_OFF_YEARS = r"\b(9999|2999)\b"
 _FOLDED_INTO_A_TERM = ("top_line", "supply_start", "supply_end")
+"""Columns that are not fields of a term, but from which its LLFC and its dates are worked out."""
 _DATES = ("from", "to", "customer_from", "supply_start", "supply_end")
 _LISTS = ("budget_percents", "muted")
 _FLAGS = ("energised", "budget_always")
@@ -51,16 +59,17 @@ _NUMBERS = (
     "mec_kva",
     "budget_gbp",
     *MONTH_BUDGETS,
-    *(set(_OF_THRESHOLDS) - {*_LISTS, *_FLAGS}),
+    *(set(_THRESHOLD_FIELDS) - {*_LISTS, *_FLAGS}),
 )
 _HEADINGS = {name: squashed(name) for name in COLUMNS} | USUAL_HEADINGS
 
 
 def read_sites(source: IO[bytes], name: str, options: FeedOptions, report: Report) -> list[Site]:
-    """A site with any bad row is left out whole, since part of one would be priced wrongly.
+    """Return the sites in a file. If an MPAN is registered twice, the later site is kept.
 
-    Bad input raises nothing, and is counted in `report`. Of `options`, only `encoding`,
-    `date_order`, `decimal` and `max_bytes` apply.
+    Bad input raises nothing, and is counted in `report`. A site with any bad row is left out whole,
+    since part of one would be priced wrongly. Of `options`, only `encoding`, `date_order`,
+    `decimal` and `max_bytes` apply.
     """
     sites: dict[str, Site] = {}
     for site in read_parts(source, name, options, report, partial(_read, options=options)):
@@ -77,6 +86,7 @@ def _read(part: Text | Table, report: FileReport, options: FeedOptions) -> Itera
 
 
 def _from_json(text: Text, report: FileReport) -> Iterator[Site]:
+    """Yield the sites in JSON Lines or in a JSON document, and report those that are invalid."""
     if json_text.first_lines(text):
         payloads = [
             (line, each.encode(errors="replace")) for line, each in text.lines() if each.strip()
@@ -95,14 +105,16 @@ def _from_json(text: Text, report: FileReport) -> Iterator[Site]:
 
 
 def _from_table(part: Text | Table, options: FeedOptions, report: FileReport) -> Iterator[Site]:
-    def lacking(fields: set[str]) -> list[str]:
+    """Yield a site for each MPAN in a table, and report the first bad row of any that fails."""
+
+    def missing_columns(fields: set[str]) -> list[str]:
         if "mpan" not in fields:
             return ["mpan"]
         return [] if len(fields) > 1 or lone_column else ["llfc"]
 
     lone_column = isinstance(part, Text) and not re.search(r"[,;|\t]", part.head)
     example = "mpan,llfc,mic_kva,from,to"
-    records = read_records(part, _HEADINGS, lacking, example, report, keep_others=True)
+    records = read_records(part, _HEADINGS, missing_columns, example, report, keep_others=True)
     settle_vague_columns(records, report)
     order = options.date_order or date_order(records.texts(*_DATES), report)
     mark = options.decimal or decimal_mark(records.texts(*_NUMBERS), commas_group=True) or "point"
@@ -118,7 +130,7 @@ def _from_table(part: Text | Table, options: FeedOptions, report: FileReport) ->
             for row in rows:
                 if "mpan" in row.cells:
                     supply = _supply(row)
-                _add(registration, row, supply, order, mark)
+                _add_row(registration, row, supply, order, mark)
                 site = _validated(registration) if registration["terms"] else None
             if not site:
                 raise InputError("no term falls between the supply's start and end; correct them")
@@ -130,7 +142,10 @@ def _from_table(part: Text | Table, options: FeedOptions, report: FileReport) ->
 
 
 def _rows_by_mpan(records: Records, report: FileReport) -> dict[str, list[Record]]:
-    """Group the rows. One with no MPAN is another term of the site above, or else a summary."""
+    """Group the rows by MPAN, leaving out totals and other summaries.
+
+    A row with no MPAN is taken as another term of the site above it.
+    """
     by_mpan: dict[str, list[Record]] = {}
     above: list[Record] = []
     for row in records.rows:
@@ -152,6 +167,7 @@ def _rows_by_mpan(records: Records, report: FileReport) -> dict[str, list[Record
 
 
 def _is_a_summary(row: Record, *, is_last: bool) -> bool:
+    """Return whether a row holds totals or another summary, and so is not a site's term."""
     if mpan := row.cells.get("mpan"):
         # A spreadsheet's row of totals may have added up the MPANs too.
         is_total = is_last and row.cells.get("name", "").lower() == "total" and len(mpan) > 4
@@ -166,12 +182,14 @@ def _is_a_summary(row: Record, *, is_last: bool) -> bool:
 
 
 def _supply(row: Record) -> Supply:
+    """Parse a row's MPAN cell. A full MPAN also gives the line loss factor class (LLFC)."""
     if "mpan" not in row.cells:
         raise InputError("the MPAN is empty; give it on the first row of each site", "bad_mpan")
     return parse_supply(unmangled(row.cells["mpan"]))
 
 
 def _validated(registration: dict[str, Any]) -> Site:
+    """Build the site. Errors name the bare field, as the file's heading does, and not its path."""
     try:
         return Site.model_validate(registration)
     except ValidationError as error:
@@ -181,9 +199,13 @@ def _validated(registration: dict[str, Any]) -> Site:
         ) from None
 
 
-def _add(
+def _add_row(
     registration: dict[str, Any], row: Record, supply: Supply, order: DateOrder, mark: DecimalMark
 ) -> None:
+    """Add one row's term to `registration`, along with any fields of the site that the row gives.
+
+    Raise InputError if a cell is bad, or if a field of the site differs from an earlier row's.
+    """
     if row.error:
         raise row.error
     term: dict[str, Any] = {}
@@ -191,13 +213,13 @@ def _add(
         if name == "mpan" or text.lower() in _BLANKS:
             continue
         try:
-            value = _value(name, text, order, mark)
+            value = _parse_cell(name, text, order, mark)
         except InputError as error:
             raise InputError(f"{name}: {error}", error.reason) from None
-        if name in _OF_TERM or name in _FOLDED_INTO_A_TERM:
+        if name in _TERM_FIELDS or name in _FOLDED_INTO_A_TERM:
             term[name] = value
             continue
-        holder = registration if name in _OF_SITE else registration["thresholds"]
+        holder = registration if name in _SITE_FIELDS else registration["thresholds"]
         if holder.setdefault(name, value) != value:
             raise InputError(
                 f"{name} is {shown(text)} here but {shown(str(holder[name]))} on an earlier row; "
@@ -222,15 +244,15 @@ def _with_budgets_joined(cells: dict[str, str]) -> dict[str, str]:
 
 
 def _budgets(text: str, mark: DecimalMark) -> list[object]:
-    """Read twelve amounts from one cell. Commas part them only if nothing else does."""
+    """Read twelve amounts from one cell. Commas separate them only if nothing else does."""
     text = re.sub(r"(£|gbp)\s*", "", text, flags=re.IGNORECASE).strip("[] ")
     separator = next((each for each in (r"[;|]", r",?\s+") if re.search(each, text)), ",")
     amounts = [each.strip() for each in re.split(separator, text) if each.strip()]
-    return [_value("budget_gbp", each, "dmy", mark) for each in amounts]
+    return [_parse_cell("budget_gbp", each, "dmy", mark) for each in amounts]
 
 
 def _cut_to_supply(term: dict[str, Any]) -> bool:
-    """Keep a term within the supply's own start and end. Return whether any of it is left."""
+    """Trim a term, in place, to the supply's start and end. Return whether any of it is left."""
     start = term.pop("supply_start", None) or date.min
     end = term.pop("supply_end", None) or date.max
     first = term.get("from") or date.min
@@ -239,11 +261,12 @@ def _cut_to_supply(term: dict[str, Any]) -> bool:
         term["from"] = start
     if end < last:
         term["to"] = end
-    # Dates that are back to front are kept, for the term to refuse.
+    # A term whose dates are back to front is kept, so that validation reports it.
     return first > last or start > end or (start <= last and first <= end)
 
 
-def _value(name: str, text: str, order: DateOrder, mark: DecimalMark) -> object:
+def _parse_cell(name: str, text: str, order: DateOrder, mark: DecimalMark) -> object:
+    """Convert a cell's text to the value that the field called `name` takes."""
     if text.startswith("'") and needs_apostrophe(text[1:]):
         return _exact_date(text[1:]) if name in _DATES else text[1:]
     if name in _DATES:
@@ -264,6 +287,7 @@ def _value(name: str, text: str, order: DateOrder, mark: DecimalMark) -> object:
             each for each in re.split(r"[\s,;|%]+", text.lower()) if each not in ("", EMPTY_LIST)
         ]
     if name in _NUMBERS:
+        # A cell may repeat the unit that ends its field's name. "$^" is for fields with no unit.
         unit = {"kva": "kva", "gbp": "£|gbp", "percent": "%"}.get(name.rpartition("_")[2], "$^")
         number = parse_number(re.sub(unit, "", text, flags=re.IGNORECASE), mark)
         return int(number) if number == number.to_integral_value() else number
@@ -284,13 +308,15 @@ def _exact_date(text: str) -> date:
 
 
 def _tidied(text: str) -> str:
+    """Normalise the Unicode, drop NUL characters, and reduce each run of spaces to one."""
     return " ".join(unicodedata.normalize("NFC", text).replace("\0", "").split())
 
 
 def needs_apostrophe(text: str) -> bool:
     """Return whether a cell with this text would be read as something else, here or by Excel.
 
-    After an apostrophe, such text is taken exactly as it is. Any other apostrophe is kept.
+    A sites file writes such text after an apostrophe, which the reader drops before it takes the
+    rest exactly as it is. An apostrophe before any other text is part of that text.
     """
     text = text.lstrip("'")
     return bool(
@@ -302,7 +328,8 @@ def needs_apostrophe(text: str) -> bool:
 
 
 def _yes_or_no(text: str) -> bool:
-    """E and D are the industry's codes for energised and de-energised."""
+    """Parse a flag. It accepts E and D, the industry's codes for energised and de-energised."""
+    # Squashing drops punctuation, so a spreadsheet's 1.0 arrives as "10".
     if re.fullmatch(r"y(es)?|t(rue)?|10*|e(nergi[sz]ed)?", word := squashed(text)):
         return True
     if re.fullmatch(r"no?|f(alse)?|0+|d(eenergi[sz]ed)?", word):

@@ -1,1 +1,1 @@
-"""Containers, and the formats that are not delimited tables."""
+"""Opens archives and workbooks, and reads the formats that are not delimited tables."""

@@ -26,15 +26,19 @@ Opener = Callable[[], IO[bytes] | gzip.GzipFile]
 MAX_DEPTH = 3
 MAX_MEMBERS = 10_000
 MAX_UNPACKED_BYTES = 16 * 1024**3
+_GZIP_MAGIC = b"\x1f\x8b"
+_ZIP_MAGIC = (b"PK\3\4", b"PK\5\6")  # The second starts a zip that is empty.
 _DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError)
 
 
 def read_parts(
     source: IO[bytes], name: str, options: FeedOptions, report: Report, read: Reader[T]
 ) -> Iterator[T]:
-    """Call `read` on each text file or sheet in `source`. Its InputErrors go to the report.
+    """Call `read` on each text file or sheet in `source`, and yield all that it yields.
 
-    A part that is not energy is only noted, so long as another part gives something.
+    An InputError from `read` goes to the report, and the other parts are still read. A part that
+    holds something other than energy, such as costs, gets only a note, so long as another part
+    gives something.
     """
     unpacker = _Unpacker(options)
     found = False
@@ -42,7 +46,7 @@ def read_parts(
         if not source.seekable() or source.tell():
             shutil.copyfileobj(source, copy, PIECE_BYTES)
             source = copy
-        for item in unpacker.parts(source, report.about(name), read, 0):
+        for item in unpacker.parts(source, report.about(name), read, depth=0):
             found = True
             yield item
     for part, error in unpacker.not_energy:
@@ -53,9 +57,12 @@ def read_parts(
 
 
 class _Unpacker:
+    """Walks through the nested archives of one source, within limits on their size and number."""
+
     def __init__(self, options: FeedOptions) -> None:
         self._encoding = options.encoding
-        self._limit = self._room = options.max_bytes or MAX_UNPACKED_BYTES
+        self._limit = options.max_bytes or MAX_UNPACKED_BYTES
+        self._bytes_left = self._limit
         self._members = 0
         self.not_energy: list[tuple[FileReport, InputError]] = []
         """The files and sheets that hold something else, such as costs."""
@@ -63,18 +70,19 @@ class _Unpacker:
     def parts(
         self, file: IO[bytes], report: FileReport, read: Reader[T], depth: int
     ) -> Iterator[T]:
+        """Yield what `read` finds in a file, which is inside `depth` archives and may be one."""
         file.seek(0)
         magic = file.read(unreadable.HEAD_BYTES)
         file.seek(0)
         try:
             if depth > MAX_DEPTH:
                 raise InputError(f"archives are nested over {MAX_DEPTH} deep; unpack them first")
-            if magic.startswith(b"\x1f\x8b"):
-                yield from self._inside(
+            if magic.startswith(_GZIP_MAGIC):
+                yield from self._unpack(
                     lambda: gzip.GzipFile(mode="rb", fileobj=file), report, read, depth
                 )
-            elif magic.startswith((b"PK\3\4", b"PK\5\6")):
-                yield from self._zip(file, report, read, depth)
+            elif magic.startswith(_ZIP_MAGIC):
+                yield from self._read_zip(file, report, read, depth)
             else:
                 unreadable.refuse_binary(magic)
                 text = Text(file, self._encoding, report)
@@ -86,28 +94,37 @@ class _Unpacker:
             else:
                 self.not_energy.append((report, error))
 
-    def _inside(
+    def _unpack(
         self, opener: Opener, report: FileReport, read: Reader[T], depth: int
     ) -> Iterator[T]:
-        """Unpack in full first, so that nothing is taken from a file that fails its checksum."""
+        """Decompress one file, and then read it.
+
+        It is decompressed in full first, so that nothing is taken from a file that fails its
+        checksum.
+        """
         with SpooledTemporaryFile(8 * PIECE_BYTES) as copy:
-            for data in _unpacked(opener):
-                self._spend(len(data))
+            for data in _unpacked_pieces(opener):
+                self._count_unpacked(len(data))
                 copy.write(data)
             yield from self.parts(copy, report, read, depth + 1)
 
-    def _spend(self, size: int) -> None:
-        self._room -= size
-        if self._room < 0:
+    def _count_unpacked(self, size: int) -> None:
+        """Count `size` more unpacked bytes, and raise InputError if that passes the limit."""
+        self._bytes_left -= size
+        if self._bytes_left < 0:
             raise InputError(
                 f"it unpacks to over the limit of {self._limit:,} bytes; split it", "oversized"
             )
 
-    def _zip(self, file: IO[bytes], report: FileReport, read: Reader[T], depth: int) -> Iterator[T]:
+    def _read_zip(
+        self, file: IO[bytes], report: FileReport, read: Reader[T], depth: int
+    ) -> Iterator[T]:
+        """Read each file in a zip or, if the zip is a .xlsx workbook, each of its sheets."""
         try:
             archive = zipfile.ZipFile(file)
         except (*_DAMAGED, OSError, ValueError, NotImplementedError) as error:
             raise _damaged(error) from None
+        # Leave out folders, and hidden files such as those that macOS adds.
         members = [
             member
             for member in archive.infolist()
@@ -118,31 +135,36 @@ class _Unpacker:
             raise InputError(f"the zip holds {len(members):,} files; give 1 to {MAX_MEMBERS:,}")
         names = archive.namelist()
         if "xl/workbook.xml" in names:
-            self._spend(sum(member.file_size for member in members))
-            yield from _workbook(file, archive, report, read, self.not_energy)
+            self._count_unpacked(sum(member.file_size for member in members))
+            yield from _read_workbook(file, archive, report, read, self.not_energy)
             return
         unreadable.refuse_zipped(names)
         for member in members:
             inner = report.whole.about(f"{report.file}/{member.filename}")
             try:
-                yield from self._inside(partial(archive.open, member), inner, read, depth)
+                yield from self._unpack(partial(archive.open, member), inner, read, depth)
             except InputError as error:
-                if self._room < 0:
+                if self._bytes_left < 0:
                     raise
                 inner.refuse(None, error)
 
 
-def _workbook(
+def _read_workbook(
     file: IO[bytes],
     archive: zipfile.ZipFile,
     report: FileReport,
     read: Reader[T],
     not_energy: list[tuple[FileReport, InputError]],
 ) -> Iterator[T]:
-    """A cover sheet is passed over with a note, so long as another sheet has the table."""
-    passed_over, found = [], False
+    """Call `read` on each sheet of a workbook, and yield all that it yields.
+
+    A sheet with no header, such as a cover sheet, gets only a note, so long as another sheet has a
+    table. Sheets that hold something other than energy are added to `not_energy`.
+    """
+    passed_over = []
+    found = False
     contents = {
-        name: partial(_unpacked, partial(archive.open, name)) for name in archive.namelist()
+        name: partial(_unpacked_pieces, partial(archive.open, name)) for name in archive.namelist()
     }
     for sheet in sheets(file, contents, report):
         inner = report.whole.about(f"{report.file}[{sheet.title}]")
@@ -166,7 +188,8 @@ def _workbook(
             inner.refuse(None, cause)
 
 
-def _unpacked(opener: Opener) -> Iterator[bytes]:
+def _unpacked_pieces(opener: Opener) -> Iterator[bytes]:
+    """Yield a compressed file's contents in pieces. Raise InputError if it is damaged."""
     try:
         with opener() as packed:
             while data := packed.read(PIECE_BYTES):

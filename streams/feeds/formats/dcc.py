@@ -1,4 +1,8 @@
-"""The DCC's parsed responses to requests 4.8.1, 4.8.2 and 4.8.3, for a smart meter's profile."""
+"""Reads smart meters' half-hourly profiles from the XML of the Data Communications Company (DCC).
+
+The files are the DCC's parsed responses to requests 4.8.1, 4.8.2 and 4.8.3. They name each meter by
+its device id, so the user has to supply its MPAN.
+"""
 
 import re
 from collections.abc import Iterator
@@ -17,6 +21,7 @@ from streams.feeds.tables.table import Row
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
+# Matches the start of any XML.
 START = re.compile(r"\s*<(\?xml|!|[\w:.-]+(\s+[\w:]+\s*=|\s*/?>\s*(<|$)))")
 MAX_CHARS = 32 * 1024 * 1024
 MAX_TAGS = 1_000_000
@@ -34,7 +39,11 @@ _LABELS = {
 
 
 def read_dcc(text: Text, options: FeedOptions, report: FileReport) -> Iterator[Reads]:
-    """Takes one response, several under any root, or whole documents one after another."""
+    """Yield the reads in a file of DCC responses.
+
+    The file may hold one response, several under any root element, or whole XML documents one after
+    another.
+    """
     report = replace(report, counted_in="entry")
     rows: list[Row] = []
     unlisted: set[str] = set()
@@ -47,21 +56,24 @@ def read_dcc(text: Text, options: FeedOptions, report: FileReport) -> Iterator[R
             report.refuse(None, error)
             continue
         for entry in response:
-            if _name(entry) == "LogEntry":
-                rows += _rows(entries := entries + 1, entry, mpan, report)
+            if _local_name(entry) == "LogEntry":
+                entries += 1
+                rows += _rows(entries, entry, mpan, report)
     if rows and not options.stamps:
         report.note("assumed that the DCC's times are ends of half hours; --stamps changes that")
     if rows and not options.unit:
         report.note("assumed that the DCC's values are Wh and varh; --unit changes that")
-    settled = replace(options, mpan=None, decimal="point")
-    return read_fixed_rows(rows.__iter__, settled, report, stamps="end")
+    row_options = replace(options, mpan=None, decimal="point")
+    return read_fixed_rows(rows.__iter__, row_options, report, stamps="end")
 
 
-def _name(element: "Element") -> str:
+def _local_name(element: "Element") -> str:
+    """Return an element's tag without its namespace."""
     return element.tag.rpartition("}")[2]
 
 
 def _elements(text: Text) -> Iterator["Element"]:
+    """Yield every element of every XML document in the text. Refuse unsafe or oversized XML."""
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import ParseError, fromstring
 
@@ -93,10 +105,16 @@ def _too_large() -> InputError:
 
 
 def _responses(text: Text) -> list[tuple[str, "Element"]]:
-    """Each with the device that the header before it names."""
-    device, found, names = "", [], dict[str, None]()
+    """Return each profile response, paired with the device id in the header before it.
+
+    If there are none, raise an InputError that says what the XML holds instead.
+    """
+    device = ""
+    found = []
+    names: dict[str, None] = {}  # The names of the tags, in the order in which they first appear.
     for element in _elements(text):
-        names[name := _name(element)] = None
+        name = _local_name(element)
+        names[name] = None
         if name in ("GBCSResponse", "SMETS1Response"):
             device = ""
         elif name == "BusinessOriginatorID":
@@ -119,7 +137,8 @@ def _responses(text: Text) -> list[tuple[str, "Element"]]:
 
 
 def _check_success(device: str, response: "Element") -> None:
-    stated = (child.text for child in response if _name(child) == "MessageSuccess")
+    """Raise InputError if the response's MessageSuccess, an attribute or a child, is false."""
+    stated = (child.text for child in response if _local_name(child) == "MessageSuccess")
     if (response.get("MessageSuccess") or next(stated, None) or "").strip() in ("false", "0"):
         raise InputError(
             f"device {shown(device)} answered that the request failed (MessageSuccess is false); "
@@ -128,6 +147,11 @@ def _check_success(device: str, response: "Element") -> None:
 
 
 def _mpan(device: str, options: FeedOptions, unlisted: set[str]) -> str:
+    """Return a device's MPAN, from --devices or else from --mpan.
+
+    Only one device may take --mpan, or two meters would be merged. `unlisted` remembers which
+    device has taken it.
+    """
     with suppress(InputError):
         device = parse_device(device)
     if device in options.devices:
@@ -149,7 +173,8 @@ def _mpan(device: str, options: FeedOptions, unlisted: set[str]) -> str:
 
 
 def _rows(number: int, entry: "Element", mpan: str, report: FileReport) -> Iterator[Row]:
-    fields = {_name(each): (each.text or "").strip() for each in entry.iter()}
+    """Yield a row for each channel that has a value in one half hour's log entry."""
+    fields = {_local_name(each): (each.text or "").strip() for each in entry.iter()}
     if "Gas" in fields:
         report.tally("left out entries for gas", 1)
         return

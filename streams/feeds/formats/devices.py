@@ -1,4 +1,4 @@
-"""The table that gives each smart meter's MPAN."""
+"""Reads the table, given with --devices, that maps each smart meter's device id to its MPAN."""
 
 from collections.abc import Iterator
 from typing import IO
@@ -20,8 +20,9 @@ _HEADINGS = {
 
 
 def read_devices(source: IO[bytes], name: str, encoding: str | None = None) -> dict[str, str]:
-    """For FeedOptions.devices. Raises InputError if any row is bad."""
-    report, devices = Report(), dict[str, str]()
+    """Return the MPAN of each device, for `FeedOptions.devices`. Raise InputError for a bad row."""
+    report = Report()
+    devices: dict[str, str] = {}
     for device, mpan in read_parts(source, name, FeedOptions(encoding=encoding), report, _read):
         if devices.setdefault(device, mpan) != mpan:
             cause = f"device {device} is given both {devices[device]} and {mpan}; keep one"

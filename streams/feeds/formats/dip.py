@@ -1,4 +1,7 @@
-"""The DIP's messages in a file: IF-021 is read, and the user is told about the others."""
+"""Reads files of messages from the Data Integration Platform (DIP).
+
+Only IF-021 messages hold half-hourly reads. The others are counted, and the user is told of them.
+"""
 
 from collections import Counter
 from contextlib import suppress
@@ -25,7 +28,7 @@ def starts_with_dip_line(text: Text) -> bool:
 
 
 def dip_array(text: Text) -> list[bytes] | None:
-    """Return the messages of a file that is one sound array of them, without parsing each.
+    """Return the messages of a file that is one well-formed array of them, without parsing each.
 
     Any other file gives None. The general JSON reader then takes it, or says where it is damaged.
     """
@@ -93,6 +96,7 @@ class DipMessages:
 
 
 def second_meter_error() -> InputError:
+    """Return the error for a message about a second meter, in a file that is read with --mpan."""
     return InputError(
         "--mpan would merge this meter with the first; leave it out, or split the file", "bad_mpan"
     )

@@ -1,4 +1,8 @@
-"""Formats that need no header become rows of one shape, and are then read like any table."""
+"""Lets formats with a fixed layout, such as flows and API replies, share the table reader.
+
+Each format turns its values into rows of text with `fixed_row`, and passes them to
+`read_fixed_rows`. Their times and numbers are then parsed and checked just as a table's are.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -23,7 +27,7 @@ def fixed_row(
     flag: str = "",
     recorded_at: str = "",
 ) -> Row:
-    """`label` is a channel and unit, such as "AE kWh"."""
+    """Make the row for one value. `label` gives its channel and unit, such as "AE kWh"."""
     return Row(line, [mpan, time, end, value, label, flag, recorded_at])
 
 
@@ -37,6 +41,12 @@ def read_fixed_rows(
     has_mpan: bool = True,
     has_end: bool = False,
 ) -> Iterator[Reads]:
+    """Yield the reads in rows that were made by `fixed_row`.
+
+    `rows` may be called more than once, and must start from the first row each time. `stamps` and
+    `time_zone` say how the format writes its times. `has_mpan` and `has_end` say whether the rows
+    give an MPAN and the end of each half hour.
+    """
     layout = Layout(
         width=_RECORDED_AT + 1,
         mpan=_MPAN if has_mpan else None,

@@ -1,4 +1,8 @@
-"""Stark's DF2 files."""
+"""Reads the DF2 files of Stark, a data collector.
+
+After the #F2 line that marks the format, an #O line gives an MPAN, and an #S line gives a sensor,
+which is a channel numbered from 1. The lines below them are date,time,value,flag.
+"""
 
 import re
 from collections.abc import Iterator
@@ -17,9 +21,10 @@ _SENSORS = {str(channel + 1): f"{channel.name} kWh" for channel in Channel}
 
 
 def read_df2(text: Text, options: FeedOptions, report: FileReport) -> Iterator[Reads]:
+    """Yield the reads in a DF2 file, whose times are the ends of half hours in UTC."""
     report.note("recognised Stark DF2, whose times are the ends of half hours in UTC")
-    settled = replace(options, date_order=options.date_order or "dmy")
-    return read_fixed_rows(lambda: _rows(text), settled, report, stamps="end")
+    row_options = replace(options, date_order=options.date_order or "dmy")
+    return read_fixed_rows(lambda: _rows(text), row_options, report, stamps="end")
 
 
 def _rows(text: Text) -> Iterator[Row]:
@@ -30,7 +35,8 @@ def _rows(text: Text) -> Iterator[Row]:
         if error:
             yield Row(line, [], error)
         elif cells[0].startswith("#O"):
-            mpan, sensor = "".join(cells)[2:], ""
+            mpan = "".join(cells)[2:]
+            sensor = ""
         elif cells[0].startswith("#S"):
             sensor = "".join(cells)[2:].strip()
         elif cells[0].startswith("#F2") or not (mpan or cells[0][:1].isdigit()):
@@ -41,6 +47,7 @@ def _rows(text: Text) -> Iterator[Row]:
             cause = f"the #S line above gives {shown(sensor)}, not 1, 2, 3 or 4; correct it"
             yield Row(line, [], InputError(cause))
         else:
-            time, flag = f"{cells[0]} {cells[1]}", "".join(cells[3:])
+            time = f"{cells[0]} {cells[1]}"
+            flag = "".join(cells[3:])
             label = _SENSORS[sensor]
             yield fixed_row(line, mpan=mpan, time=time, value=cells[2], label=label, flag=flag)

@@ -1,4 +1,4 @@
-"""Formats that can be recognised but not read, so that a refusal can name them."""
+"""Recognises formats that cannot be read, so that the error can name the format and the fix."""
 
 import re
 from collections.abc import Collection
@@ -9,6 +9,8 @@ _AS_CSV = "get it as .xlsx or CSV"
 _UNPACK = "unpack it first, or use zip or gzip"
 _NO_LAYOUT = "its layout is not supported, so ask the sender for CSV"
 HEAD_BYTES = 512
+"""How much of the start of a file `refuse_binary` needs."""
+# Each row has a pattern for the start of a file, the format's name, and what the user should do.
 _BINARY = (
     (rb"%PDF", "a PDF", _AS_CSV),
     (rb"\xd0\xcf\x11\xe0", "an old or password-protected workbook (.xls)", _AS_CSV),
@@ -25,6 +27,7 @@ _BINARY = (
     (rb"\x28\xb5\x2f\xfd", "a Zstandard (zstd) archive", _UNPACK),
     (rb"(?s).{257}ustar(\x0000|  \0)", "a tar archive", _UNPACK),
 )
+# Each row has a file whose presence in a zip gives the format away, and the format's name.
 _ZIPPED = (
     ("xl/workbook.bin", "a binary workbook (.xlsb)"),
     ("word/document.xml", "a Word document (.docx)"),
@@ -32,6 +35,7 @@ _ZIPPED = (
     ("mimetype", "OpenDocument (.ods)"),
     ("[Content_Types].xml", "an Office document"),
 )
+# The rows are as in _BINARY, but are matched against decoded text.
 _TEXT = (
     (r"ZHV\|[^|\n]*\|D0380", "flow D0380", _NO_LAYOUT),
     (r"ZHV\|[^|\n]*\|D2021", "flow D2021, a DUoS invoice", _NO_LAYOUT),
@@ -50,18 +54,21 @@ _TEXT = (
 
 
 def refuse_binary(head: bytes) -> None:
+    """Raise InputError if a file's first bytes are those of a format that cannot be read."""
     for pattern, name, fix in _BINARY:
         if re.match(pattern, head):
             raise _refusal(name, fix)
 
 
 def refuse_zipped(members: Collection[str]) -> None:
+    """Raise InputError if the names in a zip show it to be a document that cannot be read."""
     for member, name in _ZIPPED:
         if member in members:
             raise _refusal(f"{name}, not .xlsx", "save it as .xlsx or CSV")
 
 
 def refuse_text(head: str) -> None:
+    """Raise InputError if a text starts like a format that cannot be read."""
     start = head.lstrip()[:4000]
     for pattern, name, fix in _TEXT:
         if re.match(pattern, start):

@@ -12,17 +12,20 @@ _FEWEST_TO_MERGE = 50_000
 
 
 def series_keys(reads: Reads) -> Ints:
-    """Number each read's MPAN and channel, leaving the low bits free for a half hour.
+    """Return a key for each read's series, which is its MPAN and channel.
 
-    The top bits overflow, so two series can share a key. That costs only a needless second look.
+    The low bits are left as zeros, so that a half hour can be added. The top bits overflow, so two
+    series can share a key. That is harmless: at worst, a series is searched for repeats that it
+    does not have.
     """
     return series_of(reads) << _TIME_BITS
 
 
 class Coverage:
-    """The runs of consecutive half hours that each MPAN and channel has had.
+    """Records which half hours each MPAN and channel has had, in order to find repeats.
 
-    A meter with no gaps is one run, however long the file is and however its rows are ordered.
+    It keeps only the first and last half hour of each run of consecutive ones. A meter with no gaps
+    is one run, however long the file is and however its rows are ordered.
     """
 
     def __init__(self) -> None:
@@ -34,7 +37,7 @@ class Coverage:
     def add(self, reads: Reads) -> None:
         keys = series_keys(reads) + reads["half_hour"]
         keys.sort()
-        firsts, lasts = self._joined(keys, keys)
+        firsts, lasts = self._join_runs(keys, keys)
         self._firsts.append(firsts)
         self._lasts.append(lasts)
         self._unmerged += len(firsts)
@@ -42,27 +45,30 @@ class Coverage:
             self._merge()
 
     def repeated(self) -> Ints:
-        """Return the sorted `series_keys` of those that have had some half hour more than once."""
+        """Return the sorted `series_keys` of the series that have had some half hour twice."""
         self._merge()
         return self._repeated
 
     def _merge(self) -> None:
-        firsts, lasts = self._joined(
+        """Combine the runs of all the chunks that have been added into one set of runs."""
+        firsts, lasts = self._join_runs(
             np.sort(np.concatenate(self._firsts)), np.sort(np.concatenate(self._lasts))
         )
         self._firsts = [firsts]
         self._lasts = [lasts]
         self._unmerged = 0
 
-    def _joined(self, firsts: Ints, lasts: Ints) -> tuple[Ints, Ints]:
-        """Join the runs that touch, and record those that overlap.
+    def _join_runs(self, firsts: Ints, lasts: Ints) -> tuple[Ints, Ints]:
+        """Join the runs that touch or overlap, and record the series in which any overlap.
 
-        Each array is sorted by itself. If no runs overlap, the nth ends before the next begins.
+        `firsts` and `lasts` are each sorted on their own, so their items need not pair up. That is
+        enough: if no runs overlap, the nth last comes before the next first.
         """
         if not len(firsts):
             return firsts, lasts
         overlapping = firsts[1:][firsts[1:] <= lasts[:-1]]
         if len(overlapping):
-            self._repeated = np.union1d(self._repeated, overlapping >> _TIME_BITS << _TIME_BITS)
+            series = overlapping >> _TIME_BITS << _TIME_BITS  # Clear the half hour's bits.
+            self._repeated = np.union1d(self._repeated, series)
         gaps = np.flatnonzero(firsts[1:] > lasts[:-1] + 1)
         return firsts[np.append(0, gaps + 1)], lasts[np.append(gaps, -1)]

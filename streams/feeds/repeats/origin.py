@@ -1,4 +1,4 @@
-"""Where values came from, which is needed to choose between two for the same half hour."""
+"""Records where reads came from, for choosing between two values of the same half hour."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,16 +9,16 @@ from models.reads import Reads
 from models.settlement import Ints
 
 UNSTATED = -1
-"""In place of a version or a time that the table does not give."""
+"""Stands in `Origin.versions` for a version or a time that the table does not give."""
 
 
 class Origin(NamedTuple):
-    """What is known of a chunk of reads, besides the reads themselves."""
+    """Where a chunk of reads came from, and what its file says about their versions."""
 
     file: str = ""
     counted_in: str = "line"
     lines: Ints | None = None
-    """Each value's line. Messages have none."""
+    """The line that each value was on. It is None for reads that came from JSON messages."""
     versions: Ints | None = None
     """A row for each value: its version number, and the time of that version."""
     other_columns: Sequence[str] = ()

@@ -1,9 +1,12 @@
-"""The rule for two different values of one MPAN, channel and half hour.
+"""Chooses between two different values for the same MPAN, channel and half hour.
 
 1. At a meter exchange, each meter's zeros give way to the other's reads.
 2. The later `recorded_at` wins, then the later version, then an actual over an estimate.
 3. Zeros that pad the start or end of a row give way to reads, and a read fills an earlier zero.
 4. Anything else is a conflict. The later value is chosen, and the caller reports it.
+
+In this module a *series* is one channel of one MPAN, a *slot* is one half hour of a series, and a
+*candidate* is one of the values that the files give for a slot.
 """
 
 from enum import IntEnum
@@ -30,49 +33,57 @@ CANDIDATE = np.dtype(
     ]
 )
 Candidates = NDArray[np.void]
-"""Values in the order in which they were read."""
+"""An array of CANDIDATE, in the order in which the values were read."""
 
 
 class Outcome(IntEnum):
+    """How a slot's value was decided."""
+
     AGREED = 0
     CORRECTED = 1
     ZERO_GAVE_WAY = 2
     CONFLICT = 3
 
 
-class Contest(NamedTuple):
-    """Has an item for each series and half hour, in that order. Most are indexes of candidates."""
+class Leaders(NamedTuple):
+    """The two leading candidates of each slot. Slots are in order of series and half hour."""
 
     best: Ints
-    rival: Ints
-    """The best of those with another energy, or else `best` itself."""
+    """The index of each slot's best candidate."""
+    runner_up: Ints
+    """The index of the best candidate with a different energy, or `best` if there is none."""
     repeated: Mask
+    """Whether each slot has more than one candidate."""
     recency: Ints
     """For each candidate, a number that grows with its time and version. Ties are equal."""
-    cell: Ints
-    """For each candidate, the place of its half hour in the other arrays."""
+    slot: Ints
+    """For each candidate, the index of its slot."""
 
 
 class Choice(NamedTuple):
-    """Has an item for each series and half hour, in that order."""
+    """The result of the rule for each slot. Slots are in order of series and half hour."""
 
     winner: Ints
+    """The index of the candidate that is chosen for each slot."""
     loser: Ints
+    """The index of the candidate that it beat, or `winner` if they all agree."""
     outcome: Ints
-    cell: Ints
-    """For each candidate, the place of its half hour in the other arrays."""
+    """The `Outcome` of each slot."""
+    slot: Ints
+    """For each candidate, the index of its slot."""
 
 
-def contest(values: Candidates) -> Contest:
-    """Find each half hour's two leading values by what the files state, and then by their order."""
+def find_leaders(values: Candidates) -> Leaders:
+    """Find each slot's two leading candidates, by what the files state and then by their order."""
     # Only pricing can tell whether an error code is real, so it does not compete with other values.
     keys = series_of(values), is_error_code(values["energy"]).astype(np.int64), values["half_hour"]
     order = _order_by(*keys)
     starts = run_starts(*(each[order] for each in keys))
     group = run_numbers(starts, len(order))
+    # A rank is the time of recording, followed by one bit that is set for an actual read.
     stated = [values["rank"][order] >> 1]
     for name in ("version", "version_time"):
-        # A version says nothing against a value that has none.
+        # Versions are ignored in any slot where some candidate has none.
         column = values[name][order]
         stated.append(column * (np.minimum.reduceat(column, starts) != UNSTATED)[group])
     ranking = _order_by(group, *stated, values["rank"][order] & 1)
@@ -84,45 +95,57 @@ def contest(values: Candidates) -> Contest:
     best = starts + counts - 1
     energy = values["energy"][order]
     differing = np.where(energy != energy[best][group], np.arange(len(order)), -1)
-    rival = np.maximum.reduceat(differing, starts)
-    cell = np.empty(len(order), np.int64)
-    cell[order] = group
-    return Contest(order[best], order[np.where(rival < 0, best, rival)], counts > 1, recency, cell)
+    runner_up = np.maximum.reduceat(differing, starts)
+    slot = np.empty(len(order), np.int64)
+    slot[order] = group
+    return Leaders(
+        best=order[best],
+        runner_up=order[np.where(runner_up < 0, best, runner_up)],
+        repeated=counts > 1,
+        recency=recency,
+        slot=slot,
+    )
 
 
 def _order_by(first: Ints, *others: Ints) -> Ints:
-    """Sort stably by each key in turn. Most keys do not vary at all, and are skipped for speed."""
+    """Return the indexes that sort stably by the keys. Constant keys are skipped, for speed."""
     varying = [key for key in others if key.min() != key.max()]
     return np.lexsort([*varying[::-1], first])
 
 
 def choose(values: Candidates) -> Choice:
-    """Apply the rule to every half hour. `values` must hold each of its series whole."""
-    best, rival, repeated, recency, cell = contest(values)
+    """Apply the rule to every slot. `values` must hold all the candidates of each of its series."""
+    best, runner_up, repeated, recency, slot = find_leaders(values)
     energy = values["energy"]
-    differ = best != rival
-    tied = recency[best] == recency[rival]
-    # An actual that beats a later estimate is still on the earlier side.
-    swapped = tied & (best < rival)
-    earlier = np.where(swapped, best, rival)
-    later = np.where(swapped, rival, best)
+    differ = best != runner_up
+    tied = recency[best] == recency[runner_up]
+    # Sort each pair into an earlier and a later side. An actual that beats an estimate further
+    # down the file is the best, but is still on the earlier side.
+    swapped = tied & (best < runner_up)
+    earlier = np.where(swapped, best, runner_up)
+    later = np.where(swapped, runner_up, best)
+    # Where the files or the user say which value is the correction, nothing has to be inferred.
     stated = (
         ~tied
-        | (values["rank"][best] != values["rank"][rival])
-        | (values["in_order"][best] & values["in_order"][rival])
+        | (values["rank"][best] != values["rank"][runner_up])
+        | (values["in_order"][best] & values["in_order"][runner_up])
     )
 
     overlaps = _Overlaps(values.take(best), differ | (repeated & (energy[best] == 0)))
     exchange = overlaps.exchanges(energy[earlier] > 0, energy[later] > 0)
     padding = overlaps.padding(energy[later] > 0)
+    # The best value is a zero, but it loses to the read.
     gives_way = differ & (energy[best] == 0) & (exchange | (padding & ~stated))
-    conflict = differ & ~stated & ~gives_way & (energy[rival] > 0)
-    fills = differ & ~stated & (energy[rival] == 0)
+    conflict = differ & ~stated & ~gives_way & (energy[runner_up] > 0)
+    # The best value is a read, and it replaces a zero.
+    fills = differ & ~stated & (energy[runner_up] == 0)
     # Among conflicts, a read after a zero is more likely of another meter than a late arrival.
     conflict |= fills & ~exchange & (overlaps.count(conflict) > 1)
     # Reads that go to one side and come back again are two channels, such as import and export.
-    returns = fills & ~overlaps.padding(energy[earlier] > 0)
-    conflict |= differ & (overlaps.count(returns) > 0) & (overlaps.count(gives_way) > 0) & ~stated
+    comes_back = fills & ~overlaps.padding(energy[earlier] > 0)
+    conflict |= (
+        differ & (overlaps.count(comes_back) > 0) & (overlaps.count(gives_way) > 0) & ~stated
+    )
 
     outcome = np.select(
         [conflict, gives_way | fills, differ],
@@ -130,14 +153,17 @@ def choose(values: Candidates) -> Choice:
         Outcome.AGREED,
     )
     gives_way &= ~conflict
-    winner = np.where(gives_way, rival, best)
-    loser = np.where(gives_way, best, rival)
-    return Choice(winner, loser, outcome, cell)
+    winner = np.where(gives_way, runner_up, best)
+    loser = np.where(gives_way, best, runner_up)
+    return Choice(winner=winner, loser=loser, outcome=outcome, slot=slot)
 
 
 def would_displace(values: Candidates, choice: Choice) -> Mask:
-    """Mark the values that pricing would prefer to the winner, by their rank and their order."""
-    winner = choice.winner[choice.cell]
+    """Mark the candidates that pricing would prefer to the winner, so that they can be dropped.
+
+    Pricing knows nothing of this rule. It takes the highest rank, and then the later row.
+    """
+    winner = choice.winner[choice.slot]
     rank = values["rank"]
     is_later = np.arange(len(values)) > winner
     differs = values["energy"] != values["energy"][winner]
@@ -146,33 +172,38 @@ def would_displace(values: Candidates, choice: Choice) -> Mask:
 
 
 class _Overlaps:
-    """The stretches of consecutive half hours in which two sources differ, or both give zero.
+    """Finds stretches of consecutive slots in which two sources differ, or both give zero.
 
-    Every argument and result has an item for each half hour. Any other half hour is a stretch by
-    itself.
+    The pattern of zeros along a stretch shows whether it is a meter exchange, padding or a real
+    conflict. A slot that is not `disputed` is a stretch by itself. Every argument and result has an
+    item for each slot.
     """
 
-    def __init__(self, cells: Candidates, disputed: Mask) -> None:
-        place = np.arange(len(cells))
-        begins = begins_run(series_of(cells), cells["half_hour"] - place) | ~disputed
+    def __init__(self, slots: Candidates, disputed: Mask) -> None:
+        place = np.arange(len(slots))
+        begins = begins_run(series_of(slots), slots["half_hour"] - place) | ~disputed
         begins[1:] |= ~disputed[:-1]
         self._starts = np.flatnonzero(begins)
-        self._stretch = run_numbers(self._starts, len(cells))
-        self._length = run_lengths(self._starts, len(cells))[self._stretch]
+        self._stretch = run_numbers(self._starts, len(slots))
+        self._length = run_lengths(self._starts, len(slots))[self._stretch]
 
     def count(self, marked: Mask) -> Ints:
-        """Count the marks in the whole of each half hour's stretch."""
+        """Return, for each slot, how many slots are marked in the whole of its stretch."""
         counts: Ints = np.add.reduceat(marked.astype(np.int64), self._starts)
         return counts[self._stretch]
 
-    def _before(self, marked: Mask) -> Ints:
+    def _count_before(self, marked: Mask) -> Ints:
+        """Return, for each slot, how many earlier slots of its stretch are marked."""
         earlier = marked.cumsum() - marked
         counts: Ints = earlier - earlier[self._starts][self._stretch]
         return counts
 
     def padding(self, has_read: Mask) -> Mask:
-        """Mark one side's zeros before its first read, or after its last. One alone is no pad."""
-        before = self._before(has_read)
+        """Mark the zeros that one side has before its first read in a stretch, or after its last.
+
+        A stretch of just one slot does not count as padding.
+        """
+        before = self._count_before(has_read)
         outside: Mask = (before == 0) | (before == self.count(has_read))
         return outside & ~has_read & (self._length > 1)
 
@@ -181,8 +212,8 @@ class _Overlaps:
 
         Both may have a read in the half hour of the exchange itself.
         """
-        one_first = self.count(one & (self._before(other) > 0)) == 0
-        other_first = self.count(other & (self._before(one) > 0)) == 0
+        one_first = self.count(one & (self._count_before(other) > 0)) == 0
+        other_first = self.count(other & (self._count_before(one) > 0)) == 0
         both = (self.count(one) > 0) & (self.count(other) > 0)
         found: Mask = (one_first | other_first) & both & (self._length >= SHORT_DAY)
         return found

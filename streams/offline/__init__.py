@@ -1,4 +1,4 @@
-"""Prices files and tables, with no broker."""
+"""Prices files and data frames directly, with no broker and no running service."""
 
 from streams.offline.library import Prices, price
 

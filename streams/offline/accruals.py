@@ -1,4 +1,7 @@
-"""Accruals from files, at the rates that the settings point to."""
+"""Prices reads from files into accruals, at the rates that the settings point to.
+
+An accrual is the bill so far for one MPAN and one month.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import date
@@ -17,6 +20,7 @@ _MAX_NAMED = 20
 
 
 def listed(mpans: list[str]) -> str:
+    """Join MPANs for a message, naming the first few and counting the rest."""
     more = f" and {len(mpans) - _MAX_NAMED:,} more" if len(mpans) > _MAX_NAMED else ""
     return ", ".join(mpans[:_MAX_NAMED]) + more
 
@@ -29,7 +33,12 @@ def price_files(
     unregistered: list[str],
     rates_of: int | None = None,
 ) -> Iterator[Accrual]:
-    """Only `months`, if there are any. MPANs with reads but no site are added to `unregistered`."""
+    """Yield the accrual of each site and month, as it stands on the day `as_of`.
+
+    If `months` is not empty, only those months are priced. MPANs that have reads but no site are
+    appended to `unregistered`. With `rates_of`, the rates are those that start on 1 April of that
+    year.
+    """
     for priced in priced_batches(sites, chunks, as_of, months, unregistered, rates_of):
         yield from priced.accruals
 
@@ -42,6 +51,7 @@ def priced_batches(
     unregistered: list[str],
     rates_of: int | None = None,
 ) -> Iterator[Priced]:
+    """Price as `price_files` does, but yield the whole result for each batch of sites."""
     chunks = needed_for(months, chunks)
     catalogue = open_catalogue(rates_of)
     for priced in price_in_batches(
@@ -52,11 +62,18 @@ def priced_batches(
 
 
 def needed_for(months: Collection[Month], chunks: Iterable[Reads]) -> Iterable[Reads]:
-    """Earlier months are kept, as forecasts and estimates draw on them."""
+    """Drop the reads that come after the last of `months`. If there are no months, keep them all.
+
+    Reads of earlier months are kept, because forecasts and estimates draw on them.
+    """
     return up_to(max(months).days[-1], chunks, lambda _: None) if months else chunks
 
 
 def open_catalogue(rates_of: int | None = None) -> Catalogue:
+    """Open the tariff schedules that the settings point to.
+
+    With `rates_of`, every day is charged at the rates that start on 1 April of that year.
+    """
     settings = load_settings()
     if rates_of is None:
         return Catalogue(settings.tariff_dir, default_tariff=settings.default_tariff)
@@ -64,6 +81,7 @@ def open_catalogue(rates_of: int | None = None) -> Catalogue:
 
 
 def up_to(day: date, chunks: Iterable[Reads], note: Callable[[str], None]) -> Iterator[Reads]:
+    """Yield the reads up to the end of `day`. Afterwards, tell `note` how many were left out."""
     left_out = 0
     for reads in chunks:
         later = reads["half_hour"] >= half_hours_of(day).stop

@@ -29,39 +29,55 @@ def price_in_batches(
     *,
     only_those: bool = False,
 ) -> Iterator[Priced]:
-    """The same accruals as one call of price_portfolio would give."""
+    """Price the sites a batch at a time, so that only one batch's reads are in memory.
+
+    Together, the batches have the same accruals as one call of `price_portfolio` would give.
+    """
     planner = Planner(catalogue)
-    for some, reads in site_batches(sites, chunks, batch_rows):
-        yield price_portfolio(some, reads, planner, as_of, months=months, only_those=only_those)
-        del reads  # before the next batch is loaded
+    for batch_sites, reads in site_batches(sites, chunks, batch_rows):
+        yield price_portfolio(
+            batch_sites, reads, planner, as_of, months=months, only_those=only_those
+        )
+        del reads  # Free them before the next batch is loaded.
 
 
 def site_batches(
     sites: Sequence[Site], chunks: Iterable[Reads], batch_rows: int
 ) -> Iterator[tuple[list[Site], Reads]]:
-    """Some sites at a time, with all their reads and those of the MPANs that they are linked to."""
+    """Yield batches of sites, each with about `batch_rows` reads.
+
+    A site comes with all of its reads, and linked MPANs are always in the same batch. Every site is
+    in one batch, even if it has no reads, and a batch may also have reads of MPANs that have no
+    site.
+    """
     groups = _linked_groups(sites)
 
     def key(site: Site) -> int:
         return groups.get(int(site.mpan), int(site.mpan))
 
-    ordered, done = sorted(sites, key=key), 0
+    ordered = sorted(sites, key=key)
+    done = 0
     with Spool(groups, batch_rows) as spool:
         for reads in chunks:
             spool.add(reads)
+        # A last, empty batch takes any sites that come after the last MPAN with reads.
         for last_key, reads in chain(spool.batches(), [(_AFTER_EVERY_MPAN, np.empty(0, ROW))]):
-            start, done = done, bisect_right(ordered, last_key, key=key)
+            start = done
+            done = bisect_right(ordered, last_key, key=key)
             yield ordered[start:done], reads
             del reads
 
 
 def _linked_groups(sites: Iterable[Site]) -> dict[int, int]:
-    """For each MPAN whose price depends on another's reads, the lowest MPAN of its group."""
+    """Map each MPAN that is linked to others, even indirectly, to the lowest MPAN of its group."""
+    # This is union-find: each MPAN points towards the lowest of its group, which is the root.
     parents: dict[int, int] = {}
 
     def root(mpan: int) -> int:
         while parents.setdefault(mpan, mpan) != mpan:
-            parents[mpan] = mpan = parents[parents[mpan]]
+            grandparent = parents[parents[mpan]]
+            parents[mpan] = grandparent
+            mpan = grandparent
         return mpan
 
     for site in sites:

@@ -1,4 +1,8 @@
-"""The charges for invoices' billing periods, from files of sites and reads."""
+"""Works out the charges for invoices' billing periods, from files of sites and reads.
+
+A billing period need not be a calendar month. It is cut into parts that each lie within one month,
+and each part is priced as if the site existed only on those days.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
@@ -25,15 +29,18 @@ def price_periods(
     today: date,
     on_accrual: Callable[[Accrual], None],
 ) -> dict[BillingPeriod, PeriodCharges]:
-    """Price each wanted period in which its MPAN has a site. `on_accrual` sees every part."""
+    """Return the charges for each wanted period in which its MPAN has a site.
+
+    `on_accrual` is called with the accrual of every part that is priced.
+    """
     planner = Planner(open_catalogue())
-    wanted_of: defaultdict[str, list[BillingPeriod]] = defaultdict(list)
+    periods_by_mpan: defaultdict[str, list[BillingPeriod]] = defaultdict(list)
     for each in wanted:
-        wanted_of[each.mpan].append(each)
+        periods_by_mpan[each.mpan].append(each)
     found = {}
-    for some, reads in site_batches(sites, chunks, BATCH_ROWS):
-        periods = [each for site in some for each in wanted_of.get(site.mpan, ())]
-        registry = {site.mpan: site for site in some}
+    for batch_sites, reads in site_batches(sites, chunks, BATCH_ROWS):
+        periods = [each for site in batch_sites for each in periods_by_mpan.get(site.mpan, ())]
+        registry = {site.mpan: site for site in batch_sites}
         priced = _price_parts(registry, reads, periods, planner, today)
         for parts in priced.values():
             for part in parts.values():
@@ -52,14 +59,14 @@ def _price_parts(
     planner: Planner,
     today: date,
 ) -> defaultdict[str, dict[Period, PricedPart]]:
-    """Price together all the MPANs that need the same days. Return each MPAN's parts."""
-    mpans_of: defaultdict[Period, set[str]] = defaultdict(set)
+    """Return each MPAN's priced parts. MPANs that need the same days are priced together."""
+    mpans_by_part: defaultdict[Period, set[str]] = defaultdict(set)
     for each in periods:
         for part in parts_of(each.period):
-            mpans_of[part].add(each.mpan)
+            mpans_by_part[part].add(each.mpan)
     linked = linked_terms(registry)
     priced: defaultdict[str, dict[Period, PricedPart]] = defaultdict(dict)
-    for part, mpans in mpans_of.items():
+    for part, mpans in mpans_by_part.items():
         involved = mpans | {other for mpan in mpans for other, _ in linked.get(mpan, ())}
         within = {mpan: _site_within(registry[mpan], part) for mpan in involved}
         linked_within = linked_terms(within)

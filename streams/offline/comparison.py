@@ -1,4 +1,4 @@
-"""A load at another charging year's rates, beside what it came to at its own."""
+"""Compares what a load costs at its own rates with its cost at another charging year's rates."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -18,7 +18,10 @@ from tariffs.pricing.portfolio import price_portfolio
 
 @dataclass
 class Cost:
-    """A sum is None once any of its months is unpriced."""
+    """The total of some months at their own rates, and at the other year's.
+
+    Each total becomes None once any month in it is unpriced.
+    """
 
     months: int = 0
     own_gbp: Decimal | None = Decimal("0.00")
@@ -26,7 +29,8 @@ class Cost:
 
     def add(self, own_gbp: Decimal | None, other_gbp: Decimal | None) -> None:
         self.months += 1
-        self.own_gbp, self.other_gbp = _sum(self.own_gbp, own_gbp), _sum(self.other_gbp, other_gbp)
+        self.own_gbp = _sum(self.own_gbp, own_gbp)
+        self.other_gbp = _sum(self.other_gbp, other_gbp)
 
 
 def _sum(one: Decimal | None, other: Decimal | None) -> Decimal | None:
@@ -34,7 +38,12 @@ def _sum(one: Decimal | None, other: Decimal | None) -> Decimal | None:
 
 
 class Comparison:
-    """`whole` leaves out the months that the other year cannot price."""
+    """Prices reads at two sets of rates, and adds up both costs as it goes.
+
+    `by_site` has each MPAN's costs. `whole` has those of all the sites, leaving out the months that
+    the other year cannot price. `estimated_months` counts the months in `whole` that include an
+    estimate for missing reads.
+    """
 
     def __init__(self) -> None:
         self.by_site: defaultdict[str, Cost] = defaultdict(Cost)
@@ -50,11 +59,16 @@ class Comparison:
         unregistered: list[str],
         year: int,
     ) -> Iterator[Accrual]:
-        """The accruals at that year's rates."""
+        """Yield the accruals at the rates of the charging year `year`, adding each to the costs.
+
+        That year starts on 1 April. The other arguments are as for `price_files`.
+        """
         planners = Planner(open_catalogue()), Planner(open_catalogue(year))
-        for some, reads in site_batches(sites, needed_for(months, chunks), BATCH_ROWS):
+        for batch_sites, reads in site_batches(sites, needed_for(months, chunks), BATCH_ROWS):
             own, other = (
-                price_portfolio(some, reads, each, as_of, months=months, only_those=bool(months))
+                price_portfolio(
+                    batch_sites, reads, each, as_of, months=months, only_those=bool(months)
+                )
                 for each in planners
             )
             unregistered += other.unregistered

@@ -1,4 +1,4 @@
-"""An export's site months, from files."""
+"""Prices files of sites and reads into the records from which `duos export` makes its tables."""
 
 from collections.abc import Iterable, Iterator
 from datetime import date
@@ -27,28 +27,35 @@ def site_months(
     *,
     with_reads: bool,
 ) -> Iterator[SiteMonth]:
-    """MPANs with reads but no site are added to `unregistered`."""
+    """Yield a record for each site and month, with its half hours if `with_reads` is true.
+
+    A future month with no reads is left out. With `customer`, so are other customers' months. MPANs
+    that have reads but no site are appended to `unregistered`.
+    """
     planner = Planner(open_catalogue())
-    for some, reads in site_batches(sites, needed_for(months, chunks), BATCH_ROWS):
-        priced = price_portfolio(some, reads, planner, today, months=months, only_those=True)
+    for batch_sites, reads in site_batches(sites, needed_for(months, chunks), BATCH_ROWS):
+        priced = price_portfolio(batch_sites, reads, planner, today, months=months, only_those=True)
         unregistered += priced.unregistered
-        registry = {site.mpan: site for site in some}
+        registry = {site.mpan: site for site in batch_sites}
         linked = linked_terms(registry)
-        standing = latest(reads) if with_reads else reads[:0]
-        mpans = np.ascontiguousarray(standing["mpan"])
+        winners = latest(reads) if with_reads else reads[:0]
+        mpans = np.ascontiguousarray(winners["mpan"])
         for accrual, share in zip(priced.accruals, priced.shares, strict=True):
-            site, month = registry[accrual.mpan], Month.parse(accrual.month)
+            site = registry[accrual.mpan]
+            month = Month.parse(accrual.month)
             not_begun = month > Month.of(today) and not accrual.half_hours.received
             if not_begun or customer not in (None, share.customer):
                 continue
             found = site_month(site.name, share, accrual)
             if with_reads:
                 start, stop = mpans.searchsorted([int(site.mpan), int(site.mpan) + 1])
-                own, links = _within(month, standing[start:stop]), linked.get(site.mpan, ())
+                own = _within(month, winners[start:stop])
+                links = linked.get(site.mpan, ())
                 found.reads = own_reads(planner, site.mpan, site.terms, links, month, own)
             yield found
 
 
 def _within(month: Month, reads: Reads) -> Reads:
+    """Return one meter's reads for a month. They must be sorted by half hour."""
     edges = half_hours_of(month.days[0]).start, half_hours_of(month.days[-1]).stop
     return reads[slice(*reads["half_hour"].searchsorted(edges))]

@@ -1,4 +1,4 @@
-"""Pricing from Python: sources in, plain rows out."""
+"""The `price` function, with which a Python program prices files or data frames."""
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping
@@ -28,14 +28,17 @@ _PROBLEMS_QUOTED = 5
 
 @dataclass(frozen=True)
 class Prices:
-    """`notes` say what was inferred or assumed, and `problems` what was left out or not priced."""
+    """The result of `price`, which has an accrual for each MPAN and month.
+
+    `notes` say what was inferred or assumed, and `problems` say what was left out or not priced.
+    """
 
     accruals: list[Accrual]
     notes: list[str]
     problems: list[str]
 
     def totals(self) -> list[Row]:
-        """A row for each MPAN and month."""
+        """Return a row for each MPAN and month, as dictionaries that suit a data frame."""
         return [
             {
                 "mpan": each.mpan,
@@ -56,7 +59,7 @@ class Prices:
         ]
 
     def lines(self) -> list[Row]:
-        """A row for each charge at each rate. A month's amounts add up to its total."""
+        """Return a row for each charge at each rate. A month's amounts add up to its total."""
         return [
             {"mpan": each.mpan, "month": each.month}
             | {name: getattr(line, name) for name in _LINE_FIELDS}
@@ -75,30 +78,38 @@ def price(
     strict: bool = True,
     **options: Any,
 ) -> Prices:
-    """What `duos price` gives. `options` are the fields of FeedOptions.
+    """Price the sites' reads, and return the same accruals as `duos price` gives.
 
-    `rates_of` prices the load at the rates and bands that start on 1 April of that year.
-    Raises InputError if anything is left out or not priced, unless `strict` is false.
+    `sites` and `reads` may each be a path, an open file, a data frame, a list of dictionaries, or a
+    list of several such sources. `options` are the fields of `FeedOptions`, such as `unit="wh"`.
+
+    `months`, such as "2026-10", chooses the months to price, which are otherwise those with reads.
+    `as_of` prices them as they stood on that day, leaving out later reads. `rates_of` prices the
+    load at the rates and time bands that start on 1 April of that year.
+
+    Raise InputError if anything is left out or not priced. With `strict=False`, such problems are
+    listed in the result instead.
     """
     if not isinstance(options.get("devices", {}), Mapping):
         options["devices"] = devices_in(options["devices"], options.get("encoding"))
     options.setdefault("recorded_at", options.setdefault("arrived_at", clock.now()))
-    stated, report = FeedOptions(**options), Report()
+    feed_options = FeedOptions(**options)
+    report = Report()
     wanted = {Month.parse(str(each)) for each in ([months] if isinstance(months, str) else months)}
     registered: dict[str, Site] = {}
     for source in each_source(sites):
         with opened(source, "sites") as (file, name):
-            registered |= {site.mpan: site for site in read_sites(file, name, stated, report)}
+            registered |= {site.mpan: site for site in read_sites(file, name, feed_options, report)}
 
     peaks = Peaks(registered.values())
 
     def unmerged() -> Iterator[Reads]:
         for source in each_source(reads):
             with opened(source, "reads") as (file, name):
-                yield from read_unmerged(file, name, stated, report)
+                yield from read_unmerged(file, name, feed_options, report)
 
     def all_reads() -> Iterator[Reads]:
-        for chunk in merge_reads(unmerged(), stated, report):
+        for chunk in merge_reads(unmerged(), feed_options, report):
             peaks.add(chunk)
             yield chunk
 
@@ -107,12 +118,19 @@ def price(
     chunks = up_to(last_day, all_reads(), report.add_note) if as_of else all_reads()
     unregistered: list[str] = []
     accruals = list(
-        price_files([*registered.values()], chunks, last_day, wanted, unregistered, rates_of)
+        price_files(
+            [*registered.values()],
+            chunks,
+            as_of=last_day,
+            months=wanted,
+            unregistered=unregistered,
+            rates_of=rates_of,
+        )
     )
     if not wanted and (unread := sorted(registered.keys() - {each.mpan for each in accruals})):
         report.add_note(f"no reads for {listed(unread)}; `months` prices their daily charges")
     in_wh = list(dict.fromkeys(each.mpan for each in accruals if peaks.would_fit_as_wh(each)))
-    if in_wh and stated.unit != "wh":
+    if in_wh and feed_options.unit != "wh":
         report.add_note(
             f'values are held back for {listed(in_wh)}; if they are in Wh, pass unit="wh" '
             "(--unit wh)"
@@ -128,6 +146,7 @@ def price(
 
 
 def _problems(report: Report, accruals: list[Accrual], unregistered: list[str]) -> list[str]:
+    """Describe everything that was left out of the files, had no site, or could not be priced."""
     problems = list(map(str, report.problems))
     if unlisted := report.problem_count - len(problems):
         problems.append(f"{unlisted:,} more rows were left out")

@@ -19,13 +19,20 @@ from streams.offline.simulation import Simulation, moment_of
 from tariffs.pricing.planner import Planner
 
 ARRIVAL = time(6)
+"""The UK clock time at which a day's reads are taken to arrive."""
 _BATCH_ROWS = 1_000_000
 
 
 class Preview:
-    """Registers each site on its first day, and sends each day's reads `delay_days` later.
+    """Finds the alerts that the service would have raised, had the reads come a day at a time.
 
-    With a `channel_gap`, each channel of a day comes by itself, that long after the one before.
+    Each site is registered on its first day with reads, and each day's reads arrive `delay_days`
+    later. With a `channel_gap`, each channel of a day comes by itself, that long after the one
+    before.
+
+    Once `alerts` has been read to its end, `site_months` counts the months that were replayed.
+    `unregistered` lists the MPANs with reads but no site, `unread` the sites with no reads, and
+    `waiting` the months that could not be priced.
     """
 
     def __init__(
@@ -50,13 +57,17 @@ class Preview:
         chunks: Iterable[Reads],
         progress: Callable[[int], None] = lambda _: None,
     ) -> Iterator[Alert]:
-        """Yield every alert, even late ones. `progress` is given each count of values replayed."""
-        for some, reads in site_batches(sites, chunks, _BATCH_ROWS):
-            yield from self._replay({site.mpan: site for site in some}, reads, progress)
+        """Yield every alert, even late ones.
+
+        `progress` is called with the number of values each time that some are replayed.
+        """
+        for batch_sites, reads in site_batches(sites, chunks, _BATCH_ROWS):
+            yield from self._replay({site.mpan: site for site in batch_sites}, reads, progress)
 
     def _replay(
         self, sites: dict[str, Site], reads: Reads, progress: Callable[[int], None]
     ) -> Iterator[Alert]:
+        """Replay one batch of sites in a new simulation, and yield their alerts."""
         ordinals, _ = locate(reads["half_hour"])
         spans = self._spans(sites, reads, ordinals)
         starting: defaultdict[date, list[Site]] = defaultdict(list)
@@ -76,7 +87,8 @@ class Preview:
                 progress(len(rows))
         simulation.run_until(simulation.now + self._settings.channel_wait)
 
-        # A file that stops is not a meter that has fallen silent.
+        # Drop the alerts that come after a site's last reads. The end of its reads in the file
+        # does not mean that its meter stopped sending.
         lag = (self._channel_gap or timedelta()) * (len(Channel) - 1) + self._settings.channel_wait
         for alert in simulation.alerts:
             if alert.mpan in spans:
@@ -89,23 +101,31 @@ class Preview:
                 self.waiting.append(each)
 
     def _arrivals(self, reads: Reads, ordinals: Ints) -> dict[datetime, list[Ints]]:
-        """Return the positions of the reads that come at each moment, an array for each commit."""
-        turns = np.zeros(len(reads), np.int64)
+        """Map each moment to the indexes of the reads that arrive then, an array for each commit.
+
+        `ordinals` gives each read's settlement day.
+        """
+        channel_order = np.zeros(len(reads), np.int64)
         if self._channel_gap is not None:
-            turns = _turns_of_channels(reads, ordinals)
-        commits = ordinals * len(Channel) + turns
+            channel_order = _channel_order(reads, ordinals)
+        commits = ordinals * len(Channel) + channel_order
         order = np.argsort(commits, kind="stable")
         stops = np.flatnonzero(run_ends(commits[order])) + 1
         arrivals = defaultdict(list)
         for rows in np.split(order, stops[:-1]):
             first = moment_of(date.fromordinal(ordinals[rows[0]]) + self._delay, ARRIVAL)
-            arrivals[first + (self._channel_gap or timedelta()) * int(turns[rows[0]])].append(rows)
+            arrivals[
+                first + (self._channel_gap or timedelta()) * int(channel_order[rows[0]])
+            ].append(rows)
         return arrivals
 
     def _spans(
         self, sites: dict[str, Site], reads: Reads, ordinals: Ints
     ) -> dict[str, tuple[date, date]]:
-        """Each site's first and last day with reads: its own, or those of an MPAN that names it."""
+        """Return each site's first and last day with reads, and record what will not be replayed.
+
+        The reads of an MPAN count also for the sites to which its terms link it.
+        """
         order = np.lexsort((ordinals, reads["mpan"]))
         lasts = np.flatnonzero(run_ends(reads["mpan"][order]))
         firsts = np.append(0, lasts + 1)[:-1]
@@ -115,7 +135,8 @@ class Preview:
             if mpan not in sites:
                 self.unregistered.append(mpan)
                 continue
-            first, last = date.fromordinal(ordinals[start]), date.fromordinal(ordinals[end])
+            first = date.fromordinal(ordinals[start])
+            last = date.fromordinal(ordinals[end])
             for each in (mpan, *named_in(sites[mpan].terms) & sites.keys()):
                 known = spans.get(each, (first, last))
                 spans[each] = min(known[0], first), max(known[1], last)
@@ -125,11 +146,11 @@ class Preview:
         return spans
 
 
-def _turns_of_channels(reads: Reads, ordinals: Ints) -> Ints:
+def _channel_order(reads: Reads, ordinals: Ints) -> Ints:
     """Return, for each read, how many of its meter's channels come before its own on its day."""
     _, meters = np.unique(reads["mpan"], return_inverse=True)
     _, meter_days = np.unique(meters * (ordinals.max() + 1) + ordinals, return_inverse=True)
     has_channel = np.zeros((meter_days.max() + 1, len(Channel)), np.int64)
     has_channel[meter_days, reads["channel"]] = 1
-    turns: Ints = has_channel.cumsum(axis=1)[meter_days, reads["channel"]] - 1
-    return turns
+    channel_order: Ints = has_channel.cumsum(axis=1)[meter_days, reads["channel"]] - 1
+    return channel_order

@@ -21,12 +21,12 @@ from tariffs.pricing.planner import Planner
 
 
 def moment_of(day: date, clock_time: time = time()) -> datetime:
-    """Return a UK clock time in UTC."""
+    """Return the moment, in UTC, at which UK clocks show this time on this day."""
     return datetime.combine(day, clock_time, UK).astimezone(UTC)
 
 
 class Simulation:
-    """One partition of the ledger, which has every MPAN. It collects the alerts that it raises."""
+    """A ledger with all MPANs in one partition. The alerts that it raises collect in `alerts`."""
 
     def __init__(self, planner: Planner, settings: LedgerSettings) -> None:
         self.now = datetime.min.replace(tzinfo=UTC)
@@ -48,14 +48,17 @@ class Simulation:
             self._tick_at(min(stops))
 
     def register(self, sites: Iterable[Site]) -> None:
+        """Register the sites with the ledger, at the simulated time."""
         now_ms = int(self.now.timestamp() * 1000)
         registrations = [Registration(each.mpan, StoredSite.of(each), now_ms) for each in sites]
         self._send(len(registrations), registrations=registrations)
 
     def read(self, reads: Reads) -> None:
+        """Give the reads to the ledger, at the simulated time."""
         self._send(len(reads), rows=reads.tobytes())
 
     def _tick_at(self, now: datetime) -> None:
+        """Set the clock, and let the ledger finish all the work that is then due."""
         self.now = now
         has_more = True
         while has_more:
@@ -68,7 +71,7 @@ class Simulation:
         """Give the ledger one batch, and then the copies that linked MPANs send each other."""
         offsets = np.arange(self._offset, self._offset + items, dtype="<i8").tobytes()
         self._offset += items
-        batches = [pack([Part("all", 0, 0, offsets, **content)])]
+        batches = [pack([Part(source="all", first_ms=0, latest_ms=0, offsets=offsets, **content)])]
         copies: list[Copy] = []
         while items and batches:
             transaction = StateTransaction(self.store)
@@ -79,6 +82,7 @@ class Simulation:
             self._send(len(copies), copies=copies)
 
     def _commit(self, transaction: StateTransaction) -> list[Copy]:
+        """Store a transaction's writes and keep its alerts. Return its messages to linked MPANs."""
         self.store.apply(transaction.writes)
         self._ledger.committed(transaction)
         self.alerts += [

@@ -1,4 +1,4 @@
-"""Files, data frames and rows all become bytes, so that one reader judges them alike."""
+"""Turns paths, open files, data frames and rows into bytes, so that one reader serves them all."""
 
 import csv
 import io
@@ -18,14 +18,17 @@ Source = Any
 
 
 def each_source(given: Source) -> list[Source]:
-    """A list is several sources, unless it holds rows or sites."""
+    """Return the sources in an argument. A list is several, unless it holds rows or sites."""
     several = isinstance(given, list | tuple) and given and not isinstance(given[0], Mapping | Site)
     return list(given) if several else [given]
 
 
 @contextmanager
 def opened(source: Source, name: str) -> Iterator[tuple[IO[bytes], str]]:
-    """The bytes, and what to call them in a message. A table is called `name`."""
+    """Open a source as a binary file, and give it with the name to use for it in messages.
+
+    That name is the source's path, or `name` if it has none.
+    """
     if not isinstance(source, str | os.PathLike):
         yield io.BytesIO(_bytes_of(source, name)), name
         return
@@ -40,18 +43,20 @@ def opened(source: Source, name: str) -> Iterator[tuple[IO[bytes], str]]:
 
 
 def devices_in(source: Source, encoding: str | None = None) -> dict[str, str]:
+    """Read a table of smart meters' device ids and MPANs, for `FeedOptions.devices`."""
     with opened(source, "devices") as (file, name):
         return read_devices(file, name, encoding)
 
 
 def _bytes_of(source: Source, name: str) -> bytes:
+    """Return the contents of an open file, or write out a data frame or some rows as text."""
     kind = type(source)
     content: str | bytes
     if hasattr(kind, "read"):
         content = source.read()
-    elif hasattr(kind, "write_csv"):
+    elif hasattr(kind, "write_csv"):  # Polars
         content = source.write_csv()
-    elif hasattr(kind, "to_csv"):
+    elif hasattr(kind, "to_csv"):  # pandas
         # An index of times or MPANs is data. One of row numbers would look like a column of values.
         numbered = source.index.names == [None] and source.index.dtype.kind in "iu"
         content = source.to_csv(index=not numbered)
@@ -62,6 +67,7 @@ def _bytes_of(source: Source, name: str) -> bytes:
 
 
 def _text_of(rows: list[Any], name: str) -> str:
+    """Write rows as CSV or, if any cell holds a list or a dictionary, as JSON Lines."""
     rows = [row.model_dump(mode="json") if isinstance(row, Site) else row for row in rows]
     for row in rows:
         if not isinstance(row, Mapping):

@@ -18,7 +18,12 @@ _IN_MEMORY_BYTES = 4 * 1024 * 1024
 
 
 class Spool:
-    """`groups` maps MPANs that must stay together to one key. Any other is its own key."""
+    """Takes reads in any order, and gives them back in batches that each hold whole MPANs.
+
+    This is an external sort. Reads are written to a temporary file in runs, each sorted by key, and
+    a batch is gathered from a slice of every run. An MPAN is its own key, unless `groups` maps it
+    to a key that it shares with other MPANs, which are then kept in the same batch.
+    """
 
     def __init__(
         self, groups: Mapping[int, int] | None = None, batch_rows: int = BATCH_ROWS
@@ -27,11 +32,12 @@ class Spool:
             np.array(sorted((groups or {}).items()), np.int64).reshape(-1, 2).T
         )
         self._batch_rows = batch_rows
-        # Runs of rows, each sorted by key, and for each run the row at which every key ends.
+        # `_file` holds the runs. For each run, `_index` holds its keys and the rows where they end.
         self._file = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         self._index = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         self._waiting: list[Reads] = []
         self._written = self._runs = 0
+        # Every key that has been written, in order, and how many rows each has.
         self._keys = self._counts = np.empty(0, np.int64)
         self.count = 0
 
@@ -45,15 +51,16 @@ class Spool:
     def add(self, reads: Reads) -> None:
         self._waiting.append(reads)
         self.count += len(reads)
-        # Longer runs for a larger file keep the number of pieces to fetch in check.
+        # Runs get longer as the file grows, so that a batch is not spread over too many of them.
         wanted = min(max(_RUN_ROWS, self._written // 64), self._batch_rows)
         if self.count - self._written >= wanted:
             self._write_run()
 
     def batches(self) -> Iterator[tuple[int, Reads]]:
-        """Whole groups in order of key, each in order of arrival, and the batch's greatest key.
+        """Yield the greatest key and the reads of each batch, in order of key.
 
-        Rows that later ones replace may be left out.
+        A batch has about `batch_rows` reads, or more if one key needs it. Revisions of a value stay
+        in order of arrival, but those that have been replaced may be left out.
         """
         self._write_run()
         if not self.count:
@@ -61,6 +68,7 @@ class Spool:
         starts = self._counts.cumsum() - self._counts
         last_keys = self._keys[run_ends(starts // self._batch_rows)]
         self._index.seek(0)
+        # cuts[batch, run] is the row of the file at which that batch's part of that run starts.
         cuts = np.empty((len(last_keys) + 1, self._runs), np.int64)
         for run in range(self._runs):
             keys, ends = pickle.load(self._index)
@@ -69,11 +77,14 @@ class Spool:
             yield last_key, self._gather(cuts[index], cuts[index + 1])
 
     def _gather(self, starts: Ints, stops: Ints) -> Reads:
+        """Load one batch from the file, given the rows at which it starts and stops in each run."""
         sizes = stops - starts
-        rows, filled = np.empty(min(sizes.sum(), 2 * self._batch_rows), ROW), 0
+        rows = np.empty(min(sizes.sum(), 2 * self._batch_rows), ROW)
+        filled = 0
         for start, size in zip(starts[sizes > 0].tolist(), sizes[sizes > 0].tolist(), strict=True):
             if filled + size > len(rows):
-                # Mostly revisions, or one very large group, for which the room then doubles.
+                # The array is full. Drop the revisions that have been replaced and, if the batch
+                # really is this large, make a larger array.
                 kept = latest(rows[:filled])
                 filled = len(kept)
                 rows = np.empty(max(len(rows), 2 * (filled + size)), ROW)
@@ -91,18 +102,24 @@ class Spool:
         return np.where(self._members[at] == mpans, self._group_keys[at], mpans)
 
     def _write_run(self) -> None:
-        parts, self._waiting = self._waiting, []
+        """Sort the waiting reads by key, and write them to the file as one run."""
+        parts = self._waiting
+        self._waiting = []
         if self.count == self._written:
             return
         reads = parts[0] if len(parts) == 1 else concat_reads(parts)
         keys = self._keys_of(reads)
         if (keys[1:] < keys[:-1]).any():
             order = np.argsort(keys, kind="stable")
-            reads, keys = reads.take(order), keys[order]
+            reads = reads.take(order)
+            keys = keys[order]
         self._file.write(np.ascontiguousarray(reads).view(np.uint8).data)
         lasts = np.flatnonzero(run_ends(keys))
         ends = np.append(0, lasts + 1)
         pickle.dump((keys[lasts], self._written + ends), self._index)
-        self._written, self._runs = self.count, self._runs + 1
-        self._keys, which = np.unique(np.append(self._keys, keys[lasts]), return_inverse=True)
-        self._counts = np.bincount(which, np.append(self._counts, np.diff(ends))).astype(np.int64)
+        self._written = self.count
+        self._runs += 1
+        self._keys, key_index = np.unique(np.append(self._keys, keys[lasts]), return_inverse=True)
+        self._counts = np.bincount(key_index, np.append(self._counts, np.diff(ends))).astype(
+            np.int64
+        )

@@ -1,1 +1,1 @@
-"""Text for terminals and spreadsheets."""
+"""Formats results for terminals, spreadsheets and data warehouses."""

@@ -1,4 +1,4 @@
-"""Results go to standard output; progress and warnings go to standard error."""
+"""The consoles that commands print to: `out` for results, and `err` for progress and warnings."""
 
 from rich.console import Console
 
@@ -12,4 +12,5 @@ def warn(message: str) -> None:
 
 
 def fail(message: str) -> None:
+    """Print an error message on standard error. It is for the caller to stop or to carry on."""
     err.print(f"error: {message}", style="red")

@@ -1,4 +1,4 @@
-"""Totals, bookings, movements and journals as rows for a spreadsheet."""
+"""Turns a month's totals, bookings, movements and journals into rows for a spreadsheet."""
 
 from collections.abc import Iterator
 
@@ -19,30 +19,39 @@ MOVEMENT_COLUMNS = (
 
 
 def booked_row(booking: Booking, site: Movement) -> tuple[object, ...]:
-    made = booking.number, f"{booking.booked_at:%Y-%m-%dT%H:%M:%SZ}", booking.booked_by
-    return booking.month, site.mpan, site.name, site.booked_customer, site.booked_gbp, *made
+    """Return the BOOKED_COLUMNS for one site, which give the figure that was booked for it."""
+    booking_cells = booking.number, f"{booking.booked_at:%Y-%m-%dT%H:%M:%SZ}", booking.booked_by
+    return (
+        booking.month,
+        site.mpan,
+        site.name,
+        site.booked_customer,
+        site.booked_gbp,
+        *booking_cells,
+    )
 
 
 def movement_row(month: str, site: Movement) -> tuple[object, ...]:
+    """Return the MOVEMENT_COLUMNS for one site: how its figure has moved since booking, and why."""
     amounts = site.booked_gbp, site.now_gbp, site.movement_gbp
     causes = (site.causes.get(cause, gbp(0)) for cause in MOVEMENT_CAUSES)
     return month, site.mpan, site.name, site.customer, site.booked_customer, *amounts, *causes
 
 
 def journal_rows(journal: Journal) -> Iterator[tuple[object, ...]]:
-    """Yield a header and then each line. The column of groups is headed by what they are."""
+    """Yield a header and then each line. The group's column is named after what it groups by."""
     group = "group" if journal.by == "total" else journal.by
     yield "date", "reference", "kind", "account", group, "description", "debit_gbp", "credit_gbp"
-    for x in journal.items:
+    for line in journal.items:
         yield (
-            x.date,
-            x.reference,
-            x.kind,
-            x.account,
-            x.group,
-            x.description,
-            x.debit_gbp,
-            x.credit_gbp,
+            line.date,
+            line.reference,
+            line.kind,
+            line.account,
+            line.group,
+            line.description,
+            line.debit_gbp,
+            line.credit_gbp,
         )
 
 

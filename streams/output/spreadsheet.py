@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet opens without running any of it."""
+"""Writes CSV that is safe to open in a spreadsheet, because no text in it can run as a formula."""
 
 import csv
 import io
@@ -25,7 +25,10 @@ _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 def safe_cell(value: object) -> str:
-    """Text that could start a formula gets an apostrophe. Pass numbers as numbers."""
+    """Return a value as text, with an apostrophe in front if it could start a formula.
+
+    Pass numbers as numbers, or a negative one will get an apostrophe too.
+    """
     if value is None:
         return ""
     if isinstance(value, Decimal):
@@ -35,23 +38,27 @@ def safe_cell(value: object) -> str:
 
 
 def plain(value: object) -> object:
-    """A UTC instant or a flag as JSON has it, and anything else as it is."""
+    """Write a UTC datetime or a boolean as JSON would. Return any other value unchanged."""
     if isinstance(value, datetime):
         return f"{value:%Y-%m-%dT%H:%M:%SZ}"
     return str(value).lower() if isinstance(value, bool) else value
 
 
 def csv_field(value: object) -> str:
-    """One cell as `csv_text` writes it, for a table that is put together by column."""
+    """Return one cell as `csv_text` would write it, for a table that is built column by column."""
     text = safe_cell(value)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
-    """Lines that end in a line feed. Call it for each batch of rows to stream a large table."""
+    """Return the rows as CSV, with safe cells and a line feed after each row.
+
+    To stream a large table, call it for each batch of rows.
+    """
     text = io.StringIO()
     for row in rows:
-        # The writer quotes the characters of its line end, so give it both and then drop one.
+        # The writer quotes a cell only for the line-end characters that it writes itself. So let it
+        # end the row with CR LF, and then replace those with LF.
         csv.writer(text).writerow(map(safe_cell, row))
         text.seek(text.tell() - 2)
         text.write("\n")
@@ -60,7 +67,11 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
 
 
 def accrual_rows(accrual: Accrual) -> Iterator[tuple[object, ...]]:
-    """ACCRUAL_COLUMNS for each line, so that amounts add up. No lines gives one empty row."""
+    """Yield a row of ACCRUAL_COLUMNS for each line of an accrual.
+
+    There is no row for the total, so the amounts can be added up. An accrual with no lines gives
+    one row with no charge, so that its month still appears.
+    """
     head = accrual.mpan, accrual.month, accrual.status
     for line in accrual.lines:
         yield (

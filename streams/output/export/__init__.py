@@ -1,1 +1,1 @@
-"""Tables for a warehouse, and the files that hold them."""
+"""Builds the tables of `duos export`, and writes them as CSV, Parquet or Excel files."""

@@ -1,4 +1,4 @@
-"""An export as CSV: UTF-8 with no byte-order mark, and an empty cell for null."""
+"""Writes an export as CSV, in UTF-8 with no byte-order mark, and with an empty cell for null."""
 
 from collections.abc import Iterable
 from typing import IO
@@ -11,7 +11,7 @@ from streams.output.spreadsheet import csv_field, csv_text, plain
 
 
 def write(file: IO[bytes], kinds: dict[str, Kind], batches: Iterable[list[Column]]) -> int:
-    """Returns the number of rows."""
+    """Write a header and then every batch of columns. Return the number of rows."""
     file.write(csv_text([kinds]).encode())
     count = 0
     for columns in batches:
@@ -22,12 +22,13 @@ def write(file: IO[bytes], kinds: dict[str, Kind], batches: Iterable[list[Column
 
 
 def _texts(column: Column, kind: Kind) -> list[str]:
-    values, which = column
+    """Return a column's CSV field for each row, formatting each shared value only once."""
+    values, indexes = column
     if kind == "wh":
-        wh, which = np.unique(values, return_inverse=True)
+        wh, indexes = np.unique(values, return_inverse=True)
         texts = ["" if n == NO_VALUE else f"{n // 1000}.{n % 1000:03d}" for n in wh.tolist()]
     else:
         texts = list(map(csv_field, map(plain, values) if kind in ("instant", "flag") else values))
-    if which is not None:
-        texts = np.array(texts, dtype=object)[which].tolist()
+    if indexes is not None:
+        texts = np.array(texts, dtype=object)[indexes].tolist()
     return texts

@@ -1,4 +1,4 @@
-"""An export as Parquet. Importing this needs pyarrow, which is an extra."""
+"""Writes an export as Parquet. Importing this module needs pyarrow, an optional dependency."""
 
 from collections.abc import Iterable
 from typing import IO, Any
@@ -27,13 +27,15 @@ _TYPES: dict[Kind, Any] = {
 
 
 def write(file: IO[bytes], kinds: dict[str, Kind], batches: Iterable[list[Column]]) -> int:
-    """Returns the number of rows."""
+    """Write every batch of columns, gathered into large row groups. Return the number of rows."""
     schema = pa.schema([(name, _TYPES[kind]) for name, kind in kinds.items()])
-    count, group = 0, schema.empty_table()
+    count = 0
+    group = schema.empty_table()
     with pq.ParquetWriter(file, schema) as writer:
         for columns in batches:
             table = pa.table(list(map(_array, columns, kinds.values(), schema)), schema=schema)
-            count, group = count + len(table), pa.concat_tables([group, table])
+            count += len(table)
+            group = pa.concat_tables([group, table])
             if len(group) >= _ROWS_IN_A_GROUP:
                 writer.write_table(group)
                 group = schema.empty_table()
@@ -43,8 +45,9 @@ def write(file: IO[bytes], kinds: dict[str, Kind], batches: Iterable[list[Column
 
 
 def _array(column: Column, kind: Kind, field: Any) -> Any:
+    """Convert a column to an Arrow array. Raise DuosError if a value would not fit exactly."""
     if kind == "wh":
-        # A decimal is stored as a whole number of its last place, so only the type need change.
+        # Arrow stores kWh to three places as a whole number of Wh, so only the type has to change.
         wh = np.asarray(column.values)
         return pa.array(wh, mask=wh == NO_VALUE).cast(pa.decimal128(19, 0)).view(field.type)
     try:
@@ -53,4 +56,4 @@ def _array(column: Column, kind: Kind, field: Any) -> Any:
         raise DuosError(
             f"a value of {field.name} does not fit {field.type} exactly ({error}); use --format csv"
         ) from None
-    return values if column.which is None else values.take(column.which)
+    return values if column.indexes is None else values.take(column.indexes)

@@ -1,4 +1,4 @@
-"""An export as an Excel workbook of one sheet. Text stays text, so an MPAN is never rounded."""
+"""Writes an export as an Excel workbook. Text stays text, so an MPAN is never rounded."""
 
 from collections.abc import Iterable
 from tempfile import TemporaryDirectory
@@ -17,7 +17,7 @@ from streams.output.spreadsheet import plain
 MAX_ROWS = 1_048_575
 """What a sheet holds below its header."""
 _NUMBER_FORMATS: dict[Kind, str] = {"date": "yyyy-mm-dd", "money": "#,##0.00"}
-_LEAST_WIDTH = 14
+_MIN_COLUMN_WIDTH = 14
 
 
 def write(file: IO[bytes], kinds: dict[str, Kind], batches: Iterable[list[Column]]) -> int:
@@ -32,6 +32,7 @@ def write(file: IO[bytes], kinds: dict[str, Kind], batches: Iterable[list[Column
 
 
 def _fill(workbook: Any, kinds: dict[str, Kind], batches: Iterable[list[Column]]) -> int:
+    """Add one sheet with a header and all the rows. Return the number of rows."""
     sheet = workbook.add_worksheet("Export")
     sheet.freeze_panes(1, 0)
     bold = workbook.add_format({"bold": True})
@@ -46,7 +47,7 @@ def _fill(workbook: Any, kinds: dict[str, Kind], batches: Iterable[list[Column]]
     for place, (name, kind) in enumerate(kinds.items()):
         style = workbook.add_format({"num_format": _NUMBER_FORMATS.get(kind, "General")})
         writers.append((special.get(kind, sheet.write_number), style))
-        sheet.set_column(place, place, max(len(name) + 2, _LEAST_WIDTH))
+        sheet.set_column(place, place, max(len(name) + 2, _MIN_COLUMN_WIDTH))
         sheet.write_string(0, place, name, bold)
     count = 0
     for columns in batches:
@@ -64,10 +65,11 @@ def _fill(workbook: Any, kinds: dict[str, Kind], batches: Iterable[list[Column]]
 
 
 def _values(column: Column, kind: Kind) -> list[Any]:
+    """Return a column's value for each row, in a type that the sheet can take."""
     values: list[Any]
     if kind == "wh":
         all_wh = np.asarray(column.values).tolist()
         values = [None if wh == NO_VALUE else thousandths(wh) for wh in all_wh]
     else:
         values = list(map(plain, column.values) if kind == "instant" else column.values)
-    return values if column.which is None else [values[n] for n in column.which.tolist()]
+    return values if column.indexes is None else [values[n] for n in column.indexes.tolist()]

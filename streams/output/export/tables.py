@@ -1,4 +1,8 @@
-"""The columns of each kind of export, and their values for some site months."""
+"""Defines the columns of each kind of export, and builds their values.
+
+An export is made from site months, each of which is one MPAN's priced month. It has a row for each
+site month, for each line of its bill, or for each of its half hours.
+"""
 
 import base64
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,29 +20,42 @@ from models.settlement import Ints, locate, start_of
 Kind = Literal[
     "text", "count", "flag", "date", "instant", "money", "energy", "wh", "quantity", "rate"
 ]
-"""`wh` is energy too, as an array of whole Wh or NO_VALUE, to save making a Decimal of each."""
+"""The type of a column, which each file format maps to a type of its own.
+
+"wh" is written just as "energy" is. Its values are an array of whole Wh, or NO_VALUE where there is
+none, which saves making a Decimal of each.
+"""
 
 
 class Column(NamedTuple):
-    """A value that many rows share is given once, and so converted once."""
+    """The values of one column, for a batch of rows.
+
+    A value that many rows share can be given just once, so that it is converted only once.
+    """
 
     values: Sequence[Any] | Ints
-    which: Ints | None = None
-    """For each row, its place in `values`. None is one value for each row."""
+    indexes: Ints | None = None
+    """For each row, the index of its value. If this is None, `values` has one item for each row."""
 
 
 Batch = dict[str, Column]
 
 
-class Table(NamedTuple):
+class ExportTable(NamedTuple):
+    """One kind of export: its columns, and how to build them."""
+
     kinds: dict[str, Kind]
+    """The name and type of each column, in order."""
     batch: Callable[[list[SiteMonth]], Batch]
+    """Builds the columns for some site months."""
     months_at_once: int
+    """How many site months go in a batch."""
 
     def batches(self, site_months: Iterable[SiteMonth]) -> Iterator[list[Column]]:
+        """Yield the table a batch of rows at a time, each as a list of its columns in order."""
         remaining = iter(site_months)
-        while some := list(islice(remaining, self.months_at_once)):
-            batch = self.batch(some)
+        while group := list(islice(remaining, self.months_at_once)):
+            batch = self.batch(group)
             yield [batch[name] for name in self.kinds]
 
 
@@ -62,12 +79,15 @@ _ACCRUAL: _Fields = {
     "forecast_gbp": ("money", attrgetter("accrual.forecast_gbp")),
     "import_kwh": ("energy", attrgetter("accrual.energy.import_kwh")),
     "export_kwh": ("energy", attrgetter("accrual.energy.export_kwh")),
-    "max_demand_kva": ("energy", lambda x: x.accrual.max_demand and x.accrual.max_demand.kva),
+    "max_demand_kva": (
+        "energy",
+        lambda each: each.accrual.max_demand and each.accrual.max_demand.kva,
+    ),
     **{
         f"half_hours_{name}": ("count", attrgetter(f"accrual.half_hours.{name}"))
         for name in ("expected", "received", "estimated", "missing", "held")
     },
-    "warnings": ("text", lambda x: " | ".join(x.accrual.warnings) or None),
+    "warnings": ("text", lambda each: " | ".join(each.accrual.warnings) or None),
 }
 _LINE: dict[str, Kind] = {
     "schedule": "text",
@@ -88,35 +108,42 @@ _HALF_HOUR: dict[str, Kind] = {
 }
 
 
-def _columns(fields: _Fields, some: list[SiteMonth], rows_each: list[int] | None = None) -> Batch:
-    which = None if rows_each is None else np.arange(len(some)).repeat(rows_each)
-    return {name: Column(list(map(get, some)), which) for name, (_, get) in fields.items()}
+def _columns(
+    fields: _Fields, site_months: list[SiteMonth], rows_each: list[int] | None = None
+) -> Batch:
+    """Build columns that have one value for each site month, repeated on `rows_each` rows."""
+    indexes = None if rows_each is None else np.arange(len(site_months)).repeat(rows_each)
+    return {name: Column(list(map(get, site_months)), indexes) for name, (_, get) in fields.items()}
 
 
-def _lines(some: list[SiteMonth]) -> Batch:
-    """A month with no lines has one row, so that it is not lost."""
+def _lines(site_months: list[SiteMonth]) -> Batch:
+    """Build a row for each line of each bill. A month with no lines still gets one row."""
     names = ("tariff", *_LINE)
-    cells_of, rows = attrgetter(*names), list[tuple[object, ...]]()
-    for each in some:
+    cells_of = attrgetter(*names)
+    rows: list[tuple[object, ...]] = []
+    for each in site_months:
         rows += map(cells_of, each.accrual.lines)
         if not each.accrual.lines:
             rows.append((each.tariff, None, None, None, None, None, each.accrual.total_gbp))
-    batch = _columns(_SITE, some, [len(each.accrual.lines) or 1 for each in some])
+    batch = _columns(_SITE, site_months, [len(each.accrual.lines) or 1 for each in site_months])
     return batch | dict(zip(names, map(Column, zip(*rows, strict=True)), strict=True))
 
 
-def _half_hours(some: list[SiteMonth]) -> Batch:
-    parts = [base64.b64decode(each.reads.rows) if each.reads else b"" for each in some]
+def _half_hours(site_months: list[SiteMonth]) -> Batch:
+    """Build a row for each half hour of each site month."""
+    parts = [base64.b64decode(each.reads.rows) if each.reads else b"" for each in site_months]
     counts = [len(part) // HALF_HOUR_ROW.itemsize for part in parts]
     rows = np.frombuffer(b"".join(parts), HALF_HOUR_ROW)
-    rates, firsts = list[Rate](), []
-    for each in some:
+    # A row's rate is an index into its own month's rates. Join those lists, and shift each index.
+    rates: list[Rate] = []
+    firsts = []
+    for each in site_months:
         firsts.append(len(rates))
         rates += each.reads.rates if each.reads else ()
     rate = np.repeat(firsts, counts) + rows["rate"]
     half_hours, when = np.unique(rows["half_hour"].astype(np.int64), return_inverse=True)
     ordinals, periods = locate(half_hours)
-    return _columns(_SITE, some, counts) | {
+    return _columns(_SITE, site_months, counts) | {
         "tariff": Column([tariff for tariff, _ in rates], rate),
         "band": Column([band for _, band in rates], rate),
         "start": Column(list(map(start_of, half_hours.tolist())), when),
@@ -132,8 +159,10 @@ def _kinds(fields: _Fields) -> dict[str, Kind]:
     return {name: kind for name, (kind, _) in fields.items()}
 
 
-TABLES: dict[What, Table] = {
-    "accruals": Table(_kinds(_ACCRUAL), lambda some: _columns(_ACCRUAL, some), 2000),
-    "lines": Table(_kinds(_SITE) | _LINE, _lines, 2000),
-    "half-hours": Table(_kinds(_SITE) | _HALF_HOUR, _half_hours, 64),
+TABLES: dict[What, ExportTable] = {
+    "accruals": ExportTable(
+        _kinds(_ACCRUAL), lambda site_months: _columns(_ACCRUAL, site_months), months_at_once=2000
+    ),
+    "lines": ExportTable(_kinds(_SITE) | _LINE, _lines, months_at_once=2000),
+    "half-hours": ExportTable(_kinds(_SITE) | _HALF_HOUR, _half_hours, months_at_once=64),
 }

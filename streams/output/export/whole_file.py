@@ -1,4 +1,4 @@
-"""Output that appears whole or not at all."""
+"""Writes output atomically, so that a failure never leaves half a file."""
 
 import os
 import shutil
@@ -15,10 +15,18 @@ from models.errors import DuosError
 
 @contextmanager
 def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
-    """None is standard output. If the block raises, nothing is written or replaced."""
+    """Give a file to write to, whose contents reach `path` only when the block ends without error.
+
+    If `path` is None, they go to standard output. An OSError becomes a DuosError that says what to
+    check, unless it is a broken pipe.
+    """
     try:
         is_stream = path is None or (path.exists() and not path.is_file())
-        with _gathered(path) if is_stream or not path else _renamed(path.resolve()) as file:
+        with (
+            _copied_at_end(path)
+            if is_stream or not path
+            else _renamed_at_end(path.resolve()) as file
+        ):
             yield file
     except BrokenPipeError:
         raise
@@ -30,8 +38,11 @@ def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def _gathered(path: Path | None) -> Iterator[IO[bytes]]:
-    """A pipe cannot take back what it has been given."""
+def _copied_at_end(path: Path | None) -> Iterator[IO[bytes]]:
+    """Give a temporary file, and copy it to a pipe, a device or standard output at the end.
+
+    Those cannot be replaced by renaming, nor take back what they have been given.
+    """
     with (
         path.open("wb") if path else nullcontext(sys.stdout.buffer) as stream,
         TemporaryFile() as file,
@@ -43,8 +54,9 @@ def _gathered(path: Path | None) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def _renamed(path: Path) -> Iterator[IO[bytes]]:
-    # Loaders pass over names that begin with a dot, should a killed export leave this behind.
+def _renamed_at_end(path: Path) -> Iterator[IO[bytes]]:
+    """Give a hidden file beside `path`, and rename it to `path` once it is safely on disk."""
+    # A killed export may leave this file behind. Data loaders ignore names that begin with a dot.
     partial = path.with_name(f".duos-{token_hex(4)}.partial")
     try:
         with partial.open("xb") as file:

@@ -50,8 +50,10 @@ async def audited(
     await _append(caller.worker, entry)
     try:
         yield entry
-    except (HTTPException, InputError):
-        entry.outcome = "refused"
+    except (HTTPException, InputError) as error:
+        # Another worker's failure arrives as status 500, perhaps with the change half made.
+        if isinstance(error, InputError) or error.status_code < 500:
+            entry.outcome = "refused"
         raise
     else:
         # The block may itself have found that there was nothing to change.

@@ -9,10 +9,13 @@ from unittest.mock import AsyncMock
 
 import pytest
 from aiokafka.errors import KafkaError
+from fastapi import HTTPException
 
+from models.api.audit import AuditEntry
 from models.site import Site
 from streams.kafka.topics import ensure_topics
 from streams.runtime.shard import Unavailable
+from streams.settings import Settings
 from streams.web.audit import reading
 from streams.web.audit.reading import AuditFilter
 from streams.web.audit.recording import audited
@@ -178,6 +181,17 @@ async def test_a_change_is_not_made_unless_it_can_be_recorded(settings):
     with pytest.raises(Unavailable):
         async with audited(Caller(cluster, SHARED_OPERATOR), "site.delete", mpan(1)):
             pytest.fail("the change was made")
+
+
+@pytest.mark.parametrize(("status", "outcome"), [(403, "refused"), (500, "unknown")])
+async def test_a_change_that_fails_halfway_is_not_hidden_as_refused(status, outcome):
+    producer = AsyncMock()
+    cluster = SimpleNamespace(worker=SimpleNamespace(settings=Settings(), producer=producer))
+    with pytest.raises(HTTPException):
+        async with audited(Caller(cluster, SHARED_OPERATOR), "customer.offboard", "ash"):
+            raise HTTPException(status)
+    last_record = producer.send_and_wait.call_args.args[1]
+    assert AuditEntry.model_validate_json(last_record).outcome == outcome
 
 
 @pytest.mark.parametrize("how", [["--last-day", "2021-11-10"], ["--delete-sites"]])

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from datetime import date
+from datetime import date, timedelta
 
 from models.api.access import Offboarding
 from models.site import Site, Term
@@ -48,7 +48,12 @@ async def close_sites(caller: Caller, customer: str, wanted: Offboarding) -> lis
 
 
 def ended(site: Site, last_day: date) -> Site:
-    """Return the site with no term that runs past `last_day`."""
+    """Return the site with no term that runs past `last_day`.
+
+    Days before the site's `customer_from` are an earlier customer's, so they are never cut.
+    """
+    if site.customer_from and site.customer_from > last_day:
+        last_day = site.customer_from - timedelta(days=1)
     terms = tuple(
         term.model_copy(update={"last_day": min(term.last_day or last_day, last_day)})
         for term in site.terms

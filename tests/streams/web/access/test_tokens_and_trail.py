@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from types import SimpleNamespace
 from unittest.mock import AsyncMock
 
@@ -246,6 +246,14 @@ def test_ending_a_site_cuts_its_running_term_and_drops_those_to_come():
     spans = (None, "2040-01-31"), ("2040-02-01", "2040-06-30"), ("2040-07-01", None)
     assert terms(*spans) == [("2040-01-31", True), ("2040-06-10", True)]
     assert terms(spans[2]) == [("2040-06-10", False)]
+
+
+def test_ending_a_site_leaves_the_days_of_its_earlier_customer():
+    taken_over = Site(
+        mpan=mpan(1), customer="oak", customer_from="2040-07-01", terms=[{"llfc": "1"}]
+    )
+    assert ended(taken_over, date(2040, 6, 10)).terms[0].last_day == date(2040, 6, 30)
+    assert ended(taken_over, date(2040, 7, 10)).terms[0].last_day == date(2040, 7, 10)
 
 
 def test_deleting_a_customer_says_when_its_sites_go_on_accruing(http):

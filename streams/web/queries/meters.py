@@ -63,7 +63,8 @@ def alert_entries(
             fired = record.notes.fired.get(alert.id) if record else None
             entries.append(entry := AlertEntry(**dict(alert), open=is_open(fired)))
             if fired and fired.acknowledged:
-                entry.acknowledged_at, entry.acknowledged_by = fired.acknowledged
+                entry.acknowledged_at, by = fired.acknowledged
+                entry.acknowledged_by = named_to(customer, by)
     return entries
 
 

@@ -12,6 +12,8 @@ from models.settlement import Month
 from models.site import Site
 from models.tenure import customer_in
 from streams.ledger import changes
+from streams.ledger.batches import Acknowledgement, Part, partition_of
+from streams.runtime.state import pack
 from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig
 from tests.support.servers.api import bearer, served
@@ -151,6 +153,32 @@ def test_the_new_customers_editor_cannot_change_earlier_days_or_the_date(rig, ht
     assert (receipt["accepted"], receipt["problem_count"]) == (1, 1)
     (sent,) = (json.loads(each.value) for call in publish.mock_calls for each in call.args[2])
     assert sent["start"] == "2040-05-31T23:00:00Z"
+
+
+def test_the_new_customer_is_not_told_who_acknowledged_an_alert_before_it(rig, http):
+    # An alert that is raised while the site has no customer is shown to each later one.
+    move(rig, None)
+    rig.read(*days_of(1, "06-19", 1, 90))
+    (alert,) = rig.published("alerts", kind="capacity_exceeded", month="2040-06")
+    move(rig, "ash")
+    order = Acknowledgement(
+        mpan=mpan(1),
+        month=Month.parse(alert["month"]),
+        alert_id=alert["id"],
+        at=rig.now,
+        by="Jo for ash (manager)",
+    )
+    part = Part("acknowledgements", 0, 0, b"", acknowledgement=order)
+    rig.apply(partition_of(mpan(1), len(rig.stores)), [pack([part])])
+
+    def names(headers):
+        items = http.get(f"{PATH}/alerts", headers=headers).json()["items"]
+        return [each["acknowledged_by"] for each in items if each["acknowledged_at"]]
+
+    assert names(ASH) == ["Jo for ash (manager)"]
+    move(rig, "oak")
+    assert names(OAK) == ["another customer"]
+    assert names({}) == ["Jo for ash (manager)"]
 
 
 def test_the_months_follow_any_run_of_moves_and_corrections(rig, http, monkeypatch):

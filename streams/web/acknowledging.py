@@ -42,7 +42,10 @@ class RaisedAlerts(Question[list[AlertEntry]]):
         return found
 
     def _search(self, reader: LedgerReader, mpan: str, ids: set[str]) -> Iterator[AlertEntry]:
-        """Search the newest months first, as those hold most of what is acknowledged."""
+        """Yield the MPAN's raised alerts that have these ids, removing each id as it is found.
+
+        The newest months are searched first, as they hold most of what is acknowledged.
+        """
         meter = reader.meter(mpan)
         if not (meter.site and visible(meter, self.customer)):
             return
@@ -88,6 +91,7 @@ async def send_acknowledgements(caller: Caller, alerts: Iterable[AlertEntry]) ->
 
 
 async def _look_up(caller: Caller, wanted: list[AlertRef]) -> dict[AlertRef, AlertEntry]:
+    """Return those of the alerts that exist and that the caller may see."""
     ids_by_mpan: defaultdict[str, list[str]] = defaultdict(list)
     for ref in wanted:
         ids_by_mpan[ref.mpan].append(ref.id)

@@ -1,4 +1,4 @@
-"""Puts the routes together."""
+"""Builds the FastAPI application from the routes and the middleware."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -47,6 +47,7 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    """Run the upload queue and the monthly summaries for as long as the application runs."""
     app.state.uploads = UploadQueue(app.state.cluster.worker.settings)
     summaries = asyncio.create_task(send_summaries(app.state.cluster))
     yield
@@ -56,6 +57,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 
 def build_app(worker: Worker) -> FastAPI:
+    """Return the application that serves a worker's API and dashboard."""
     app = Api(
         title="duos-accrual",
         version=__version__,
@@ -67,7 +69,7 @@ def build_app(worker: Worker) -> FastAPI:
         lifespan=_lifespan,
     )
     app.state.cluster = Cluster(worker)
-    # A request meets these in the opposite order.
+    # The last middleware to be added is the first that a request passes through.
     app.add_middleware(AdmissionMiddleware, worker=worker)
     app.add_middleware(AccessMiddleware, worker=worker)
     app.add_middleware(MetricsMiddleware)

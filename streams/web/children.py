@@ -1,4 +1,4 @@
-"""What the worker's child processes have in common."""
+"""The environment for the worker's child processes, which parse uploads and work out advice."""
 
 import os
 import sys
@@ -9,5 +9,7 @@ def child_environment() -> dict[str, str]:
 
     It also turns off numpy's threads, whose buffers would count towards a limit on memory.
     """
-    kept = {name: value for name, value in os.environ.items() if name.upper()[:5] != "DUOS_"}
+    kept = {
+        name: value for name, value in os.environ.items() if not name.upper().startswith("DUOS_")
+    }
     return kept | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}

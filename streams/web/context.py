@@ -1,4 +1,4 @@
-"""What routes depend on: the caller, and parameters that several of them share."""
+"""FastAPI dependencies that the routes share: the caller, role checks and common parameters."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -22,11 +22,13 @@ A = TypeVar("A")
 MAX_PAGE = 1000
 
 bearer = HTTPBearer(auto_error=False, description="An API token, or an OpenID provider's.")
-"""Only describes the scheme in the OpenAPI document. The guard is what checks."""
+"""Describes the bearer scheme in the OpenAPI document. `AccessMiddleware` checks the token."""
 
 
 @dataclass(frozen=True)
 class Caller:
+    """Whoever made the current request, with the means to query the workers on their behalf."""
+
     cluster: Cluster
     principal: Principal
 
@@ -49,11 +51,16 @@ class Caller:
         return self.cluster.worker
 
     async def ask(self, question: MeterQuestion[A]) -> A:
+        """Put a question about one MPAN to its worker, limited to what the caller may see."""
         question.customer = self.customer
         return (await self.cluster.ask(question, [self.worker.partition_of(question.mpan)]))[0]
 
     async def theirs_from(self, mpans: list[str]) -> dict[str, date]:
-        """Return those of the MPANs that are the caller's, each with its first day as theirs."""
+        """Return those of the MPANs that are the caller's, each with its first day as theirs.
+
+        The day is `date.min` if the site has no `customer_from`. The supplier's roles get every
+        MPAN.
+        """
         if self.customer is None:
             return dict.fromkeys(mpans, date.min)
         found = {}
@@ -66,7 +73,11 @@ class Caller:
         return found
 
     def narrowed_to(self, customer: str | None) -> str | None:
-        """The customer to answer about. To one customer, no other exists."""
+        """Return the customer that a query must be limited to, or None for every customer.
+
+        `customer` is the one that the request asked for. A customer's token is always limited to
+        its own. If it asks for another it gets 404, as if that customer did not exist.
+        """
         if self.customer is not None and customer and customer != self.customer:
             raise no_customer(customer)
         return self.customer or customer or None
@@ -104,13 +115,15 @@ async def _chosen_month(
     return Month.parse(month) if month else Month.of(uk_date(clock.now()))
 
 
+# A route says who may call it by giving its `caller` parameter one of these types.
 AnyToken = Annotated[Caller, _allowing(*ALL_ROLES)]
 Anyone = Annotated[Caller, _allowing(*ROLES, "finance", "operator")]
-"""Anyone who may read, which a feed may not."""
+"""Any role that may read, which is every role but `feed`."""
 Manager = Annotated[Caller, _allowing("manager", "editor", "operator")]
 Sender = Annotated[Caller, _allowing("editor", "feed", "operator")]
 Finance = Annotated[Caller, _allowing("finance", "operator")]
 Operator = Annotated[Caller, _allowing("operator")]
+
 MpanPath = Annotated[str, Depends(_mpan)]
 MonthPath = Annotated[Month, Depends(_month)]
 MonthQuery = Annotated[Month, Depends(_chosen_month)]

@@ -9,7 +9,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from streams.web.protocol.etags import tags_in
 
 STATIC = Path(__file__).with_name("static")
-# Not left to `mimetypes`: some systems call a script text/plain, and browsers then refuse it.
+# `mimetypes` is not used, as some systems call a script text/plain, and browsers then refuse it.
 _TYPES = {
     ".html": "text/html",
     ".css": "text/css",
@@ -51,12 +51,16 @@ async def asset(request: Request, name: str) -> Response:
 
 @cache
 def _files() -> dict[str, bytes]:
-    """A request's path is only ever a key here, so it cannot name any other file."""
+    """Return the content of each of the dashboard's files, by its path under `static`.
+
+    A request's path is only ever used as a key here, so it cannot reach any other file.
+    """
     paths = (path for path in STATIC.rglob("*") if path.suffix in _TYPES)
     return {path.relative_to(STATIC).as_posix(): path.read_bytes() for path in paths}
 
 
 def _reply(request: Request, name: str) -> Response:
+    """Return one of the dashboard's files, or status 304 if the browser already has it."""
     content = _files().get(name)
     if content is None:
         raise HTTPException(404, "the dashboard has no such file")

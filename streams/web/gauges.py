@@ -17,26 +17,32 @@ from tariffs.analysis.totals import once
 
 
 def refresh_gauges(worker: Worker) -> None:
+    """Bring every gauge up to date. It is called for each request to `/metrics`."""
     metrics.READY.set(worker.health.problem() is None)
-    _partitions(worker)
-    _waits(worker)
-    _ledger(worker)
-    _totals(worker)
-    _schedules(worker)
-    _backups(worker)
+    _set_partitions_and_lag(worker)
+    _set_waits(worker)
+    _set_ledger_state(worker)
+    _set_totals(worker)
+    _set_schedule_time_left(worker)
+    _set_backup_age(worker)
 
 
-def _backups(worker: Worker) -> None:
+def _set_backup_age(worker: Worker) -> None:
+    """Set the last backup's age: infinite if there is none, and NaN until that is known."""
     if taken_at := worker.backups.taken_at:
         metrics.BACKUP_AGE.set(max((clock.now() - taken_at).total_seconds(), 0))
     else:
         metrics.BACKUP_AGE.set(math.inf if worker.backups.is_loaded else math.nan)
 
 
-def _totals(worker: Worker) -> None:
-    """Months are labelled by how recent they are, so that series do not pile up."""
+def _set_totals(worker: Worker) -> None:
+    """Set the accrued and estimated totals of this month and the last.
+
+    The months are labelled `current` and `previous`, so that series do not pile up.
+    """
     current = Month.of(uk_date(clock.now()))
-    accrued, estimated = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
+    accrued = Counter[tuple[str, str]]()
+    estimated = Counter[tuple[str, str]]()
     for partition in worker.ledger.shards:
         with suppress(Unavailable), worker.ledger.reading(partition) as shard:
             epoch = records.state_of(shard.store).epoch
@@ -53,17 +59,19 @@ def _totals(worker: Worker) -> None:
             gauge.labels(*labels).set(pence / 100)
 
 
-def _schedules(worker: Worker) -> None:
+def _set_schedule_time_left(worker: Worker) -> None:
+    """Set how long each distributor that is in use has until its schedules run out."""
     # A schedule whose file has been removed must not go on showing its last figure.
     metrics.SCHEDULE_REMAINING.clear()
-    catalogue, now = worker.planner.catalogue, clock.now()
+    catalogue = worker.planner.catalogue
+    now = clock.now()
     for distributor, gsp_group in worker.planner.in_use:
         if last_day := covered_until(catalogue, distributor, gsp_group, uk_date(now)):
             remaining = start_of(half_hours_of(last_day).stop) - now
             metrics.SCHEDULE_REMAINING.labels(distributor, gsp_group).set(remaining.total_seconds())
 
 
-def _partitions(worker: Worker) -> None:
+def _set_partitions_and_lag(worker: Worker) -> None:
     lag = Counter[str]({topic: 0 for relay in worker.relays for topic in relay.sources})
     for relay in worker.relays:
         for partition, waiting in relay.lag.items():
@@ -83,7 +91,8 @@ def _partitions(worker: Worker) -> None:
         metrics.LAG.labels(topic.removeprefix(worker.settings.topic(""))).set(waiting)
 
 
-def _waits(worker: Worker) -> None:
+def _set_waits(worker: Worker) -> None:
+    """Set how many of each topic's partitions have records but are not moving, and for how long."""
     waits: dict[str, list[float]] = {table.source: [] for table in worker.tables}
     waits |= {topic: [] for relay in worker.relays for topic in relay.sources}
     for timed in [r.waits for r in worker.relays] + [t.waits for t in worker.tables]:
@@ -95,7 +104,7 @@ def _waits(worker: Worker) -> None:
         LONGEST_WAIT.labels(name).set(max(each, default=0))
 
 
-def _ledger(worker: Worker) -> None:
+def _set_ledger_state(worker: Worker) -> None:
     waiting = 0
     for partition in worker.ledger.shards:
         with suppress(Unavailable), worker.ledger.reading(partition) as shard:

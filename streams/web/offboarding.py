@@ -16,7 +16,7 @@ from streams.web.traffic.scheduler import in_turn
 _AT_ONCE = 100
 
 
-class _Moved(Exception):
+class _SiteMoved(Exception):
     """The site has been deleted, or given to another customer, since it was listed."""
 
 
@@ -36,7 +36,7 @@ async def close_sites(caller: Caller, customer: str, wanted: Offboarding) -> lis
 
     async def close(site: Site) -> bool:
         if wanted.last_day:
-            return await _end(caller, site, wanted.last_day)
+            return await _end_site(caller, site, wanted.last_day)
         await publish_site(caller, site.mpan, None)
         return True
 
@@ -64,16 +64,18 @@ def ended(site: Site, last_day: date) -> Site:
     return site.model_copy(update={"terms": terms or (never_on,)})
 
 
-async def _end(caller: Caller, listed: Site, last_day: date) -> bool:
+async def _end_site(caller: Caller, listed: Site, last_day: date) -> bool:
+    """End one site on `last_day`. Return False if it had already ended, or has been moved."""
+
     def make(current: Site | None) -> Site:
         if current is None or current.customer != listed.customer:
-            raise _Moved
+            raise _SiteMoved
         return ended(current, last_day)
 
     if ended(listed, last_day) == listed:
         return False
     try:
         await change_site(caller, listed.mpan, make)
-    except _Moved:
+    except _SiteMoved:
         return False
     return True

@@ -1,4 +1,8 @@
-"""Requests that go straight to a ledger's input, and so are taken in turn with its reads."""
+"""Sends orders, such as bookings and acknowledgements, straight to the ledger's input topic.
+
+The ledger applies an order in turn with the reads on its partition. The sender then polls to see
+that it has been applied.
+"""
 
 import asyncio
 import time
@@ -10,6 +14,8 @@ from streams.runtime.state import pack
 from streams.worker import Worker
 
 WAIT_S = 20
+"""How long a request waits for the ledger to apply its change."""
+_POLL_S = 0.05
 
 
 async def send_order(worker: Worker, part: Part, partitions: Iterable[int]) -> None:
@@ -30,9 +36,9 @@ async def send_parts(worker: Worker, parts: Mapping[int, list[Part]]) -> None:
 
 
 async def for_a_while(seconds: float = WAIT_S) -> AsyncIterator[None]:
-    """Turns for asking whether the ledger has got there."""
+    """Yield at once, and then every 50 ms until the timeout, so that the caller can poll."""
     deadline = time.monotonic() + seconds
     yield
     while time.monotonic() < deadline:
-        await asyncio.sleep(0.05)
+        await asyncio.sleep(_POLL_S)
         yield

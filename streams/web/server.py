@@ -15,18 +15,23 @@ from streams.web.identity.provider import is_loopback
 from streams.worker import Worker
 
 _KEEP_ALIVE_S = 620
-"""Longer than load balancers keep an idle connection, or they would reuse one as it closed."""
+"""How long an idle connection is kept. It must be longer than load balancers keep one, or they
+could reuse a connection just as it was being closed."""
 
 
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """The worker handles signals, and drains before the server stops."""
+        """Leave signals to the worker, which finishes its work before it stops the server."""
         yield
 
 
 def listening(settings: Settings) -> socket.socket:
-    """Bound before anything else starts, so that a clash or a bad setting is reported at once."""
+    """Check the HTTP settings, and return a socket that is bound to the API's port.
+
+    This is called before anything else starts, so that a port in use or a bad setting is reported
+    at once.
+    """
     single_sign_on(settings)
     if not (settings.api_token or is_loopback(settings.host)):
         raise DuosError(
@@ -45,6 +50,7 @@ def listening(settings: Settings) -> socket.socket:
 
 @asynccontextmanager
 async def serving(worker: Worker, listener: socket.socket) -> AsyncIterator[None]:
+    """Serve the API on `listener` until the block ends."""
     config = uvicorn.Config(
         build_app(worker),
         log_config=None,

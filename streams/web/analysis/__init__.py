@@ -1,1 +1,1 @@
-"""Breakdowns and advice, which are the API's heaviest answers, and the means to afford them."""
+"""Works out breakdowns and advice, which are the API's slowest answers, and caches them."""

@@ -25,7 +25,7 @@ _NICENESS = 5
 
 
 class Adviser:
-    """The worker's end. Jobs are done one at a time, in order of arrival."""
+    """Sends jobs to the child process, one at a time and in order of arrival."""
 
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, "adviser")
@@ -40,6 +40,7 @@ class Adviser:
         return outcome
 
     def _run(self, job: bytes) -> bytes | str:
+        """Run one job. If the child has ended, start another and try once more."""
         with suppress(OSError, EOFError):  # the last child has ended
             return self._exchange(job)
         if self._child:
@@ -49,6 +50,7 @@ class Adviser:
         return self._exchange(job)
 
     def _exchange(self, job: bytes) -> bytes | str:
+        """Send a job to the child, starting one if need be, and wait for its answer."""
         self._child = self._child or subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,

@@ -1,4 +1,4 @@
-"""Keeps heavy answers under a digest of the reads and rates that they were worked out from.
+"""Caches slow answers under a digest of the reads and rates that they were worked out from.
 
 A month that has changed has another digest, so nothing ever needs to be removed for being stale.
 """
@@ -13,15 +13,16 @@ from cachetools import LRUCache
 from tariffs.pricing.account import Account
 
 _MOST_BYTES = 32 * 1024 * 1024
-"""A month's half hours take about 0.4 MB, and other answers a few kB."""
+"""The size of the cache. A month's half hours take about 0.4 MB, and other answers a few kB."""
 
 _answers = LRUCache[bytes, bytes](_MOST_BYTES, getsizeof=len)
-_in_hand = WeakValueDictionary[bytes, asyncio.Lock]()
+_locks = WeakValueDictionary[bytes, asyncio.Lock]()
+"""A lock for each key, so that requests for one answer wait for the first to work it out."""
 
 
 async def cached(key: bytes, work_out: Callable[[], Awaitable[bytes]]) -> bytes:
     """Return the answer that has this key. It is worked out once, however many ask together."""
-    async with _in_hand.setdefault(key, asyncio.Lock()):
+    async with _locks.setdefault(key, asyncio.Lock()):
         if key not in _answers:
             _answers[key] = await work_out()
         return _answers[key]

@@ -25,11 +25,13 @@ from tariffs.analysis.breakdown import days_so_far, each_day, each_half_hour
 from tariffs.pricing.account import Account
 
 _adviser = Adviser()
-_advice_in_hand = WeakValueDictionary[str | None, asyncio.Lock]()
-"""Each caller has one place in the adviser's queue, so that callers take turns there too."""
+_advice_locks = WeakValueDictionary[str | None, asyncio.Lock]()
+"""A lock for each caller, which keeps it to one job in the adviser's queue, so all take turns."""
 
 
 class DaysOf(MonthQuestion[bytes]):
+    """Asks for a month's breakdown by day, leaving out any days that were another customer's."""
+
     answers = RawJson()
 
     async def answer(self, worker: Worker, partitions: list[int]) -> bytes:
@@ -41,13 +43,16 @@ class DaysOf(MonthQuestion[bytes]):
 
 
 class HalfHoursOf(MonthQuestion[bytes]):
+    """Asks for the half hours of a month so far, or of one day, that the customer may see."""
+
     answers = RawJson()
     day: date | None = None
 
     async def answer(self, worker: Worker, partitions: list[int]) -> bytes:
         with self.opened(worker) as (reader, meter):
             own = {day for day in self.month.days if reader.shows_day(self.mpan, day)}
-            # A customer that came in mid-month has its half hours, though not the month's bill.
+            # A customer that took the site over in mid-month may see its own days' half hours. The
+            # month's bill is not theirs, so their reader would hide the whole month.
             source = LedgerReader(reader.state) if own else reader
             account, accrual = self.detail_of(worker, source, self.record(source, meter))
         days = [self.day] if self.day else days_so_far(account, accrual.as_of)
@@ -58,7 +63,11 @@ class HalfHoursOf(MonthQuestion[bytes]):
 async def _breakdown(
     account: Account, accrual: Accrual, asked_for: object, items: Iterator[BaseModel], per_step: int
 ) -> bytes:
-    """Return the JSON of a breakdown. Unless it is cached, take so many `items` in each turn."""
+    """Return the JSON of a breakdown, from the cache if it is there.
+
+    `asked_for` is part of the cache key, and tells this breakdown from the month's others. `items`
+    is consumed only if the cache misses, with a pause for other work after every `per_step` items.
+    """
 
     async def work_out() -> bytes:
         texts: list[str] = []
@@ -78,11 +87,13 @@ async def _breakdown(
 
 
 class AdviceFor(MeterQuestion[bytes]):
+    """Asks for advice on a site, from its last twelve priced months."""
+
     answers = RawJson()
     patience_s = 60
 
     async def answer(self, worker: Worker, partitions: list[int]) -> bytes:
-        async with _advice_in_hand.setdefault(current_caller(), asyncio.Lock()):
+        async with _advice_locks.setdefault(current_caller(), asyncio.Lock()):
             accounts = await self._priced_months(worker)
             with self.opened(worker) as (_, meter):
                 today = uk_date(clock.now())

@@ -16,12 +16,14 @@ from streams.kafka.clients import connected, new_consumer
 from streams.settings import Settings
 
 MAX_SEARCHED = 100_000
-"""The entries that one page goes through. A rare match may be several pages away."""
-_RUN = 2000
-"""The records fetched at once. An outcome is looked for this far beyond the start of a page."""
+"""The most entries that are searched for one page. A rare match may be several pages away."""
+_PER_FETCH = 2000
+"""How many records are fetched at once. A page also reads this many records that are newer than its
+start, to find the outcomes of its first entries."""
 _PER_STEP = 250
+"""How many records are handled before other work gets a turn."""
 _readers = asyncio.Semaphore(4)
-"""Each has connections of its own to Kafka."""
+"""Limits how many requests read the trail at once, as each opens its own connections to Kafka."""
 
 
 def _iso_date(value: object) -> object:
@@ -33,7 +35,10 @@ _Day = Annotated[date, BeforeValidator(_iso_date)]
 
 
 class AuditFilter(BaseModel):
-    """A misspelt filter is refused, since ignoring it would list too much."""
+    """Chooses entries of the audit trail. An entry must match every filter that is given.
+
+    A misspelt filter is refused, since ignoring it would list too much.
+    """
 
     model_config = ConfigDict(extra="forbid", str_strip_whitespace=True)
 
@@ -57,7 +62,11 @@ class AuditFilter(BaseModel):
 async def audit_page(
     settings: Settings, wanted: AuditFilter, before: int | None, limit: int
 ) -> tuple[list[AuditEntry], int | None]:
-    """Return the newest entries before an offset, and the offset to go on from if there is more."""
+    """Return a page of matching entries, newest first, and the offset for the next page.
+
+    The page starts below the offset `before`, or at the newest entry if that is None. The offset
+    that is returned is None if there are no more. Refused changes are left out.
+    """
     found: list[AuditEntry] = []
     searched = 0
     async with aclosing(_entries(settings, before)) as entries:
@@ -77,7 +86,11 @@ async def audit_page(
 async def _entries(
     settings: Settings, before: int | None
 ) -> AsyncGenerator[tuple[int, AuditEntry], None]:
-    """Yield each change, newest first, with the offset of its first record."""
+    """Yield each change, newest first, with the offset of its first record.
+
+    Reading backwards meets a change's outcome first. It is held until the record of the attempt is
+    reached, and is yielded in its place.
+    """
     partition = TopicPartition(settings.topic("audit"), 0)
     concluded: dict[str, AuditEntry] = {}
     async with (
@@ -89,9 +102,9 @@ async def _entries(
             first = (await reader.beginning_offsets([partition]))[partition]
             end = (await reader.end_offsets([partition]))[partition]
         before = end if before is None else before
-        stop = min(before + _RUN, end)
+        stop = min(before + _PER_FETCH, end)
         while stop > first:
-            start = max(stop - _RUN, first)
+            start = max(stop - _PER_FETCH, first)
             run = await _fetch(reader, partition, start, stop)
             for n, (offset, entry) in enumerate(reversed(run)):
                 if entry.outcome != "unknown":
@@ -106,6 +119,7 @@ async def _entries(
 async def _fetch(
     reader: AIOKafkaConsumer, partition: TopicPartition, start: int, stop: int
 ) -> list[tuple[int, AuditEntry]]:
+    """Return the entries from offset `start` up to `stop`, oldest first, with their offsets."""
     run = []
     reader.seek(partition, start)
     while await reader.position(partition) < stop:

@@ -34,7 +34,12 @@ async def audited(
     detail: str = "",
     note: str | None = None,
 ) -> AsyncIterator[AuditEntry]:
-    """Record the change that the block makes. The block may add to the entry, but no secret."""
+    """Record in the audit trail the change that the `async with` block makes.
+
+    The block may add to the entry, but must put no secret in it. The outcome is `done` if the block
+    finishes, and `refused` if it rejects the request. After any other error it stays `unknown`, as
+    the change may have been made.
+    """
     entry = AuditEntry(
         id=secrets.token_hex(8),
         at=clock.now(),
@@ -71,6 +76,7 @@ def name_mpans(entry: AuditEntry, mpans: Iterable[str]) -> None:
 
 
 async def _conclude(worker: Worker, entry: AuditEntry) -> None:
+    """Log the change, and write its second record if its outcome is known."""
     if entry.outcome != "refused":
         # A feed may send reads many times a second.
         level = logging.DEBUG if entry.action == "reads.upload" else logging.INFO
@@ -83,6 +89,7 @@ async def _conclude(worker: Worker, entry: AuditEntry) -> None:
 
 
 async def _append(worker: Worker, entry: AuditEntry) -> None:
+    """Write one record to the audit topic, or raise Unavailable if Kafka does not take it."""
     async with kafka_in_time():
         await worker.producer.send_and_wait(
             worker.settings.topic("audit"),

@@ -1,1 +1,1 @@
-"""A site's or a portfolio's months set against each other, and against next year's rates."""
+"""Compares a site's or a portfolio's months with each other, and with next year's rates."""

@@ -1,4 +1,4 @@
-"""Explains a month from its accruals, on the workers that hold them."""
+"""Explains why one month's charges differ from another's, for a site or a whole portfolio."""
 
 from collections.abc import Iterator
 
@@ -30,7 +30,7 @@ class ExplanationOf(MonthQuestion[Explanation]):
     async def answer(self, worker: Worker, partitions: list[int]) -> Explanation:
         wanted = [self.month, *([self.against] if self.against else default_months(self.month))]
         with self.opened(worker) as (reader, meter):
-            self.record(reader, meter)  # It says which months there are, if this is not one.
+            self.record(reader, meter)  # Raises 404 if the month has no accrual.
             held = {month: a for month in wanted if (a := reader.accrual(self.mpan, month))}
         try:
             return explain_site(self.month, self.against, held)

@@ -42,7 +42,7 @@ class OutlookOf(MeterQuestion[Outlook]):
     async def answer(self, worker: Worker, partitions: list[int]) -> Outlook:
         today = uk_date(clock.now())
         with self.opened(worker):
-            pass  # It refuses an MPAN that is not the caller's.
+            pass  # Opening it raises 404 if the MPAN is not the caller's.
         site = await _site_repriced(worker, self.mpan, self.customer, today)
         return site_outlook(site, charging_year(today))
 
@@ -73,6 +73,7 @@ async def portfolio_outlook(cluster: Cluster, customer: str | None) -> Outlook:
 async def _site_repriced(
     worker: Worker, mpan: str, customer: str | None, today: date
 ) -> SiteOutlook:
+    """Reprice a site's months at this charging year's rates and at the next year's."""
     site = SiteOutlook(mpan=mpan, months={})
     year = charging_year(today)
     for month in months_used(today):

@@ -28,7 +28,10 @@ Against = Annotated[Month | None, Depends(_against)]
 async def get_explanation(
     caller: Anyone, mpan: MpanPath, month: MonthPath, against: Against
 ) -> Explanation:
-    """Why the month's total differs from another's, to the penny. 409 if either is unpriced."""
+    """Explain why the month's total differs from another month's, to the penny.
+
+    The status is 409 if either month is not priced.
+    """
     return await caller.ask(ExplanationOf(mpan=mpan, month=month, against=against))
 
 
@@ -36,17 +39,17 @@ async def get_explanation(
 async def get_portfolio_explanation(
     caller: Anyone, month: MonthQuery, against: Against, customer: CustomerQuery = None
 ) -> Explanation:
-    """Why a portfolio's total differs from another month's, and which sites moved most."""
+    """Explain why a portfolio's total differs from another month's, and which sites moved most."""
     return await explain_portfolio(caller.cluster, caller.narrowed_to(customer), month, against)
 
 
 @router.get("/mpans/{mpan}/outlook")
 async def get_outlook(caller: Anyone, mpan: MpanPath) -> Outlook:
-    """The site's last twelve months' load, at this charging year's rates and at the next's."""
+    """Price the site's last twelve months' load at this charging year's rates and the next's."""
     return await caller.ask(OutlookOf(mpan=mpan))
 
 
 @router.get("/portfolio/outlook")
 async def get_portfolio_outlook(caller: Anyone, customer: CustomerQuery = None) -> Outlook:
-    """A portfolio's last twelve months' load, at this charging year's rates and at the next's."""
+    """Price a portfolio's last twelve months' load at this charging year's rates and the next's."""
     return await portfolio_outlook(caller.cluster, caller.narrowed_to(customer))

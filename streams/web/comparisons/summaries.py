@@ -25,15 +25,16 @@ from streams.worker import Worker
 
 log = logging.getLogger(__name__)
 FIRST_DAY = 4
-"""Of the month. By then the last days' reads have usually come."""
+"""The day of the month on which summaries fall due. The last reads have usually come by then."""
 _EVERY_S = 10
 _RETRY_S = 3600
 
 
 def month_due(now: datetime, at: time) -> Month | None:
-    """Return the month to summarise, or None in a month's first days.
+    """Return the month that is due a summary, or None until the time `at` on `FIRST_DAY`.
 
-    The outbox remembers an id for 30 days, which outlasts the rest of any month.
+    The same month is returned until this one ends. Its summary is still sent only once, because the
+    outbox remembers an id for 30 days.
     """
     month = Month.of(uk_date(now))
     return month.plus(-1) if now >= datetime.combine(month.days[FIRST_DAY - 1], at, UK) else None
@@ -85,11 +86,12 @@ async def _unsent(worker: Worker, month: Month) -> dict[str, list[str]]:
 async def _send(cluster: Cluster, customer: str, month: Month, destinations: list[str]) -> bool:
     """Queue the customer's summary for the destinations. Return False if it has none to give."""
     summary = await summarise(cluster, customer, month)
-    for destination in destinations if summary else ():
-        assert summary
+    if summary is None:
+        return False
+    for destination in destinations:
         own = summary.model_copy(update={"id": _summary_id(month, destination)})
         await cluster.worker.deliveries.send_summary(own, destination)
-    return summary is not None
+    return True
 
 
 def _summary_id(month: Month, destination: str) -> str:

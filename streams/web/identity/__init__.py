@@ -1,1 +1,1 @@
-"""Who a request is from: the holder of a token, or someone whom a provider has signed in."""
+"""Works out who sent a request, from an API token or from a single sign-on provider's token."""

@@ -20,7 +20,11 @@ _OPEN = ("/", "/metrics", "/openapi.json", "/docs")
 
 
 class AccessMiddleware:
-    """A path needs a token unless it is listed here, so that a new route starts closed."""
+    """Authenticates each request, and limits the size of its body.
+
+    A path needs a token unless it is listed in this module, so a new route is protected by default.
+    The caller is left in `scope["principal"]`, and each route then checks its role.
+    """
 
     def __init__(self, app: ASGIApp, worker: Worker) -> None:
         self._app = app
@@ -35,11 +39,12 @@ class AccessMiddleware:
         if scope["type"] != "http" or scope["path"] in _PROBES:
             await self._app(scope, receive, send)
             return
-        path, headers = scope["path"], Headers(scope=scope)
+        path = scope["path"]
+        headers = Headers(scope=scope)
         limit = MAX_UPLOAD_BYTES if path in _UPLOADS else MAX_BODY_BYTES
         try:
             if not self._has_token:
-                self._keep_out_web_pages(scope["method"], headers)
+                self._refuse_other_origins(scope["method"], headers)
             if path in sign_in.PATHS:
                 send = _uncached(send)
                 scope["provider"] = self._authenticator.provider
@@ -54,15 +59,22 @@ class AccessMiddleware:
         else:
             await self._app(scope, _limited(receive, limit), send)
 
-    def _keep_out_web_pages(self, method: str, headers: Headers) -> None:
-        """With no token, any page open in a browser on this machine could otherwise call in."""
+    def _refuse_other_origins(self, method: str, headers: Headers) -> None:
+        """Raise 403 for a request that a web page from elsewhere may have made.
+
+        With no token set, any page that is open in a browser on this machine could otherwise call
+        the API. The check of `Host` stops a page that has pointed its own name at this machine (DNS
+        rebinding), and the check of the origin stops cross-site writes.
+        """
         host = headers.get("host", "").lower()
+        # Drop the port. An IPv6 address is in brackets, as in [::1]:6066.
         name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
         if not is_loopback(name) and name not in self._own_hosts:
             raise HTTPException(
                 403, "with no DUOS_API_TOKEN, only localhost is served; use that name, or set one"
             )
-        origin, site = headers.get("origin"), headers.get("sec-fetch-site", "none")
+        origin = headers.get("origin")
+        site = headers.get("sec-fetch-site", "none")
         foreign = origin is not None and origin.lower().partition("://")[2] != host
         if method not in ("GET", "HEAD") and (foreign or site not in ("none", "same-origin")):
             raise HTTPException(403, "a page from another origin may not write to this service")
@@ -73,6 +85,7 @@ def _too_large(limit: int) -> HTTPException:
 
 
 def _limited(receive: Receive, limit: int) -> Receive:
+    """Wrap `receive` to raise 413 past `limit` bytes, as a body need not declare its length."""
     size = 0
 
     async def counting() -> Message:
@@ -86,6 +99,8 @@ def _limited(receive: Receive, limit: int) -> Receive:
 
 
 def _uncached(send: Send) -> Send:
+    """Wrap `send` so that browsers and proxies neither store the reply nor guess its type."""
+
     async def marking(message: Message) -> None:
         if message["type"] == "http.response.start":
             headers = MutableHeaders(scope=message)

@@ -13,14 +13,21 @@ from streams.web.identity.principal import Principal
 
 
 class ClaimMapping:
-    """Raises InputError if `DUOS_OIDC_ROLES` cannot be used."""
+    """Works out a person's name, role and customer from the claims in their token.
+
+    Creating one raises InputError if `DUOS_OIDC_ROLES` cannot be used.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._roles = _parse_roles(settings.oidc_roles)
 
     def principal(self, claims: Mapping[str, Any]) -> Principal:
-        """Return who the verified claims are of. Of several roles, the last in ALL_ROLES counts."""
+        """Return the person that verified claims describe.
+
+        Of several roles, the last in `ALL_ROLES` counts. Raises 403 if the person has no role, or
+        has a customer's role without exactly one customer.
+        """
         settings = self._settings
         name = self._name(claims)
         values = _texts(claims, settings.oidc_role_claim)
@@ -45,6 +52,7 @@ class ClaimMapping:
         return Principal(id=f"oidc:{claims['sub']}", name=name, role=role, customer=customer)
 
     def _name(self, claims: Mapping[str, Any]) -> str:
+        """Return the person's name for the audit trail, or else the provider's id for them."""
         wanted = ["email", "preferred_username"]
         if self._settings.oidc_name_claim:
             wanted = [self._settings.oidc_name_claim]
@@ -55,7 +63,10 @@ class ClaimMapping:
 
 
 def _texts(claims: Mapping[str, Any], name: str) -> list[str]:
-    """Return a claim's text or texts. Dots lead into objects, unless a claim has the whole name."""
+    """Return a claim's values as a list of strings, which is empty if there are none.
+
+    A dot in `name` leads into an object, unless a claim has the whole name, dots and all.
+    """
     value: Any = claims
     for part in [name] if name in claims else name.split("."):
         value = value.get(part) if isinstance(value, Mapping) else None
@@ -64,6 +75,10 @@ def _texts(claims: Mapping[str, Any], name: str) -> list[str]:
 
 
 def _parse_roles(text: str) -> dict[str, AnyRole]:
+    """Parse `DUOS_OIDC_ROLES` into the role for each value of the claim.
+
+    If the setting is blank, each role's own name stands for it.
+    """
     known: dict[str, AnyRole] = {role: role for role in ALL_ROLES}
     if not text.strip():
         return known

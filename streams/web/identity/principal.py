@@ -7,6 +7,8 @@ from models.api.roles import AnyRole
 
 @dataclass(frozen=True, kw_only=True)
 class Principal:
+    """An authenticated caller, with its role and any customer that it is limited to."""
+
     id: str
     """The id of its token, or `oidc:` and the provider's id for the person."""
     name: str
@@ -16,9 +18,10 @@ class Principal:
 
     @property
     def signature(self) -> str:
-        """The name for a site's history, where a customer's always ends with `customer (role)`.
+        """The name that is recorded in a site's history, restatements and acknowledgements.
 
-        That ending is how one customer's names are kept from the next one to have the site.
+        A customer's always ends with `customer (role)`, as in `Jo for acme (manager)`. That ending
+        lets `named_to` hide the name from the next customer to have the site.
         """
         if self.customer is None:
             return self.name
@@ -27,4 +30,5 @@ class Principal:
 
 
 SHARED_OPERATOR = Principal(id="DUOS_API_TOKEN", name="operator", role="operator")
-"""Whoever has `DUOS_API_TOKEN`, as the workers do; or anyone on loopback, if that is not set."""
+"""The holder of `DUOS_API_TOKEN`, which includes the workers themselves. If that is not set, it is
+anyone who sends a request with no token."""

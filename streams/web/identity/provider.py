@@ -30,9 +30,11 @@ ALGORITHMS = [
     *(f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)),
     *("EdDSA", "Ed25519"),
 ]
-"""Only those with a private key. With HS256, anyone could sign with the published one."""
+"""The signing algorithms that are accepted, all of which need a private key. With a symmetric one
+such as HS256, anyone could sign a token with the key that the provider publishes."""
 CLOCK_SKEW_S = 30
 KEYS_FRESH_S = 300
+"""How long the provider's keys are used before they are fetched again."""
 KEYS_TRUSTED_S = 24 * 3600
 """How long the last keys go on being used while the provider is down."""
 _BETWEEN_FETCHES_S = 1
@@ -44,7 +46,7 @@ class ProviderDown(DuosError):
 
 
 class InvalidToken(Exception):
-    """The text says why, and never quotes the token."""
+    """A token is not accepted. The message says why, and never quotes the token."""
 
 
 class Discovery(BaseModel):
@@ -64,20 +66,24 @@ def is_loopback(host: str) -> bool:
         return host.lower().rstrip(".") == "localhost"
 
 
-def _is_private_channel(url: str) -> bool:
+def _is_secure_url(url: str) -> bool:
+    """Return whether the URL is HTTPS, or is plain HTTP that stays on this machine."""
     parts = urlsplit(url)
     return parts.scheme == "https" or (parts.scheme == "http" and is_loopback(parts.hostname or ""))
 
 
 class Provider:
-    """Raises InputError if the settings cannot be used."""
+    """A client of the OpenID Connect provider, which caches its addresses and signing keys.
+
+    Creating one raises InputError if the settings cannot be used.
+    """
 
     def __init__(self, settings: Settings) -> None:
         if not (settings.oidc_issuer and settings.oidc_audience):
             raise InputError(
                 "single sign-on needs both DUOS_OIDC_ISSUER and DUOS_OIDC_AUDIENCE; set the other"
             )
-        if not _is_private_channel(settings.oidc_issuer):
+        if not _is_secure_url(settings.oidc_issuer):
             raise InputError("DUOS_OIDC_ISSUER must start with https://, unless it is on loopback")
         try:
             context = ssl.create_default_context(cafile=settings.oidc_ca_file)
@@ -90,13 +96,16 @@ class Provider:
         self._issuer = settings.oidc_issuer.rstrip("/")
         self._audiences = [settings.oidc_audience, self.client_id]
         self._registry = jws.JWSRegistry(algorithms=ALGORITHMS, strict_check_header=False)
-        self._known: tuple[Discovery, KeySet] | None = None
+        self._last_fetched: tuple[Discovery, KeySet] | None = None
         self._fetched_at = self._tried_at = -math.inf
         self._fetching: asyncio.Task[None] | None = None
         self._problem = ""
 
     async def verify(self, token: str) -> dict[str, Any]:
-        """Return the token's claims. Raises InvalidToken or ProviderDown."""
+        """Check a token's signature, issuer, audience and expiry, and return its claims.
+
+        Raises InvalidToken or ProviderDown.
+        """
         try:
             header = dict(jws.extract_compact(token.encode(), registry=self._registry).headers())
         except (JoseError, ValueError, TypeError, AttributeError):
@@ -134,9 +143,9 @@ class Provider:
             # Once the provider is known to be down, no request waits for it while old keys last.
             if age_s > KEYS_TRUSTED_S or not self._problem:
                 await asyncio.shield(fetching)
-        if not self._known or time.monotonic() - self._fetched_at > KEYS_TRUSTED_S:
+        if not self._last_fetched or time.monotonic() - self._fetched_at > KEYS_TRUSTED_S:
             raise ProviderDown(self._problem)
-        return self._known
+        return self._last_fetched
 
     async def exchange(self, grant: dict[str, str]) -> dict[str, Any]:
         """Give a code or a refresh token to the token endpoint, and return its answer."""
@@ -158,6 +167,7 @@ class Provider:
         return answer
 
     def _signed_claims(self, token: str, key_id: object, keys: KeySet) -> dict[str, Any] | None:
+        """Return the token's claims if one of the keys signed it, and otherwise None."""
         candidates: list[Key] = [key for key in keys if key_id in (None, key.kid)]
         for key in candidates:
             with suppress(JoseError, ValueError, TypeError):
@@ -171,6 +181,7 @@ class Provider:
         return self._fetching
 
     async def _fetch(self) -> None:
+        """Fetch the provider's configuration and keys. A failure is noted in `_problem`."""
         # Forged tokens must not make this service flood the provider.
         await asyncio.sleep(max(self._tried_at + _BETWEEN_FETCHES_S - time.monotonic(), 0))
         problem = ""
@@ -184,7 +195,7 @@ class Provider:
                     f"the provider calls itself {discovery.issuer}; set DUOS_OIDC_ISSUER to that"
                 )
             keys: Any = (await self._request("GET", discovery.jwks_uri))[1]
-            self._known = discovery, KeySet.import_key_set(keys)
+            self._last_fetched = discovery, KeySet.import_key_set(keys)
             self._fetched_at = time.monotonic()
         except ProviderDown as error:
             problem = str(error)
@@ -197,7 +208,7 @@ class Provider:
 
     async def _request(self, method: str, url: str, **options: Any) -> tuple[int, dict[str, Any]]:
         """Return the status and the JSON object of the provider's reply."""
-        if not _is_private_channel(url):
+        if not _is_secure_url(url):
             raise ProviderDown("the provider publishes an address that is missing or not HTTPS")
         timeout = aiohttp.ClientTimeout(_TIMEOUT_S)
         try:

@@ -18,12 +18,14 @@ from streams.web.identity.authenticator import unauthorized
 from streams.web.identity.provider import InvalidToken, Provider, ProviderDown
 
 PATHS = ("/sign-in", "/sign-in/start", "/sign-in/finish", "/sign-in/renew")
-"""These are for people who have no token yet."""
+"""The paths of the sign-in. They need no token, as the person does not have one yet."""
 
 router = APIRouter(prefix="/sign-in", include_in_schema=False)
 
 
 class Start(BaseModel):
+    """The page's request to begin a sign-in."""
+
     redirect_uri: str = Field(max_length=2000, description="The dashboard's own address.")
 
 
@@ -36,10 +38,14 @@ class Attempt(Start):
 
 
 class Started(Attempt):
+    """A new attempt, with the address at the provider to send the person to."""
+
     url: str
 
 
 class Finish(Attempt):
+    """An attempt, with the code that the provider sent the person back with."""
+
     code: str
 
 
@@ -48,6 +54,8 @@ class Renewal(BaseModel):
 
 
 class Session(BaseModel):
+    """The tokens that the page keeps while the person is signed in."""
+
     token: str = Field(description="The provider's ID token, to be sent as a bearer token.")
     refresh_token: str | None
 
@@ -115,6 +123,7 @@ async def renew_sign_in(provider: Configured, renewal: Renewal) -> Session:
 
 
 async def _session(provider: Provider, grant: dict[str, str]) -> tuple[Session, dict[str, Any]]:
+    """Exchange a grant for a session. Return it with the verified claims of its ID token."""
     answer = await provider.exchange(grant)
     token = str(answer.get("id_token", ""))
     try:

@@ -1,4 +1,4 @@
-"""CSV replies."""
+"""Builds replies that a browser saves as CSV files."""
 
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from tempfile import SpooledTemporaryFile
@@ -16,7 +16,7 @@ Rows = Iterable[Iterable[object]]
 _PAGE = 250
 _PIECE_BYTES = 256 * 1024
 BOM = "\ufeff"
-"""Without it, Excel reads UTF-8 as the machine's own code page."""
+"""The byte order mark. Without it, Excel reads UTF-8 as the machine's own code page."""
 
 
 class Csv(Response):
@@ -24,13 +24,16 @@ class Csv(Response):
 
 
 def download_headers(name: str) -> dict[str, str]:
+    """Return the headers that make a browser save the reply as `name` with `.csv` added."""
     return {"Content-Disposition": f'attachment; filename="{name}.csv"'}
 
 
 async def pages_of(
     cluster: Cluster, listing: Listing[T], rows: Callable[[T], Rows]
 ) -> AsyncIterator[Rows]:
-    listing.limit, cursor = _PAGE, None
+    """Go through a whole listing, and yield each page as CSV rows. `rows` converts one item."""
+    listing.limit = _PAGE
+    cursor = None
     while True:
         items, cursor = await page(cluster, listing, cursor)
         yield (row for item in items for row in rows(item))
@@ -39,7 +42,11 @@ async def pages_of(
 
 
 async def whole_csv(name: str, columns: Sequence[str], pages: AsyncIterator[Rows]) -> Response:
-    """Gathered on disk first, so that a failure halfway is an error and not a shorter file."""
+    """Return a CSV download of all the pages.
+
+    The whole file is gathered before any of it is sent, on disk if it is large. A failure halfway
+    is then reported as an error, and does not leave the user with a shorter file.
+    """
     file = SpooledTemporaryFile(4 * _PIECE_BYTES)  # noqa: SIM115
     try:
         file.write((BOM + csv_text([columns])).encode())

@@ -1,4 +1,4 @@
-"""Every failure is JSON with a string `detail`."""
+"""Turns exceptions into HTTP replies. Every failure is a JSON object with a string `detail`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,26 +16,39 @@ RETRY_AFTER_S = 2
 
 
 def failure(error: Exception) -> JSONResponse:
+    """Return the reply for an exception, with its status and any field that is at fault."""
     headers = field = None
     match error:
         case HTTPException():
-            status, detail, headers = error.status_code, str(error.detail), error.headers
+            status = error.status_code
+            detail = str(error.detail)
+            headers = error.headers
         case RequestValidationError():
-            status, detail = 422, complaint(error.errors())
+            status = 422
+            detail = _validation_message(error.errors())
             field = _field(error.errors()[0])
         case InputError():
-            status, detail, field = 422, str(error), error.field
+            status = 422
+            detail = str(error)
+            field = error.field
         case DuosError():
-            status, detail, headers = 503, str(error), {"Retry-After": str(RETRY_AFTER_S)}
+            status = 503
+            detail = str(error)
+            headers = {"Retry-After": str(RETRY_AFTER_S)}
         case ClientDisconnect():
-            status, detail = 400, "the request was cut short; send it again"
+            status = 400
+            detail = "the request was cut short; send it again"
         case _:
-            status, detail = 500, "an unexpected error; the worker's log has the cause"
+            status = 500
+            detail = "an unexpected error; the worker's log has the cause"
     return JSONResponse({"detail": detail} | ({"field": field} if field else {}), status, headers)
 
 
-def complaint(errors: Sequence[Mapping[str, Any]]) -> str:
-    """Names the field but never quotes its value, which may be a secret."""
+def _validation_message(errors: Sequence[Mapping[str, Any]]) -> str:
+    """Describe the first validation error.
+
+    Pydantic's own errors are given with the field's name but not its value, which may be a secret.
+    """
     first = errors[0]
     if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
         return str(cause)
@@ -44,6 +57,7 @@ def complaint(errors: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _field(error: Mapping[str, Any]) -> str:
+    """Return the dotted name of the field that an error is about, such as `terms.0.llfc`."""
     place = [str(part) for part in error["loc"]]
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, InputError) and cause.field:
@@ -52,6 +66,8 @@ def _field(error: Mapping[str, Any]) -> str:
 
 
 def handle_errors(app: Api) -> None:
+    """Make the application answer every exception through `failure`."""
+
     async def handle(request: Request, error: Exception) -> JSONResponse:
         if isinstance(error, HTTPException) and error.status_code in (404, 405):
             methods = app.methods_of(request.scope["path"])

@@ -1,4 +1,4 @@
-"""The one way in which a request's JSON body is parsed."""
+"""Parses a request's JSON body, in the same way for every route that has one."""
 
 from collections.abc import Callable, Coroutine
 from typing import Any
@@ -12,6 +12,8 @@ _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
 class _JsonRequest(Request):
+    """A request whose JSON may begin with a byte order mark. Bad JSON gets status 422."""
+
     async def json(self) -> Any:
         body = await self.body()
         try:
@@ -21,7 +23,10 @@ class _JsonRequest(Request):
 
 
 class JsonRoute(APIRoute):
-    """A route that reads its body as JSON, whatever it is labelled. `curl -d` labels it a form."""
+    """A route that reads its body as JSON, whatever its `Content-Type` says.
+
+    That is for `curl -d`, which labels its body as a form.
+    """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()

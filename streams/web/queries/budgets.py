@@ -1,4 +1,4 @@
-"""The budget that the API shows for a month. An ended month keeps the one that it ended with."""
+"""Finds the budget that the API shows for a month. An ended month keeps the one it ended with."""
 
 from decimal import Decimal
 

@@ -22,7 +22,9 @@ from streams.worker import Worker
 A = TypeVar("A")
 RETRY_FOR_S = 4
 _PASSED_ON = (404, 409, 410, 422, 500)
+"""The failures of another worker that go back to the caller unchanged. Any other is retried."""
 QUESTIONS: dict[str, type["Question[Any]"]] = {}
+"""Every kind of question by its class name, which is how one worker names it to another."""
 
 
 class RawJson:
@@ -36,7 +38,14 @@ class RawJson:
 
 
 class Question(BaseModel, Generic[A]):
-    """Its class name and fields travel between workers, which may be of different releases."""
+    """A query that is answered by the workers that hold the partitions concerned.
+
+    A subclass gives its arguments as fields, implements `answer`, and sets `answers` to the adapter
+    that turns its answer to and from JSON. `patience_s` is how long to wait for another worker.
+
+    The class name and the fields travel between workers, which may be of different releases, so
+    they must not be renamed.
+    """
 
     answers: ClassVar[TypeAdapter[Any] | RawJson]
     patience_s: ClassVar[float] = 10
@@ -48,14 +57,20 @@ class Question(BaseModel, Generic[A]):
 
     @staticmethod
     def table(worker: Worker) -> Table[Any]:
+        """Return the table whose partitions the question is about."""
         return worker.ledger
 
     @abstractmethod
     async def answer(self, worker: Worker, partitions: list[int]) -> A:
-        """From this worker's own shards alone, so that no question can go round in a loop."""
+        """Answer for these partitions, which this worker holds.
+
+        This must not ask another worker, or a question could go round in a loop.
+        """
 
 
 class Cluster:
+    """Sends questions to the service's workers. This worker's share is answered without HTTP."""
+
     def __init__(self, worker: Worker) -> None:
         self.worker = worker
         self._session: aiohttp.ClientSession | None = None
@@ -71,7 +86,11 @@ class Cluster:
         *,
         retry_for_s: float = RETRY_FOR_S,
     ) -> list[A]:
-        """An answer from each worker concerned, which together cover every partition once."""
+        """Return one answer from each worker that holds any of the partitions, by default all.
+
+        Together the answers cover each partition once. If a partition is moving or a worker is
+        down, the whole question is tried again for `retry_for_s`, and then Unavailable is raised.
+        """
         table = question.table(self.worker)
         wanted = list(range(table.partitions) if partitions is None else partitions)
         deadline = time.monotonic() + retry_for_s
@@ -88,7 +107,7 @@ class Cluster:
     ) -> list[A]:
         holders: defaultdict[str | None, list[int]] = defaultdict(list)
         for partition in wanted:
-            holders[self._holder(table, partition)].append(partition)
+            holders[self._owner_url(table, partition)].append(partition)
 
         async def ask(url: str | None, some: list[int]) -> A:
             if url:
@@ -104,8 +123,8 @@ class Cluster:
             for each in asking:
                 each.cancel()
 
-    def _holder(self, table: Table[Any], partition: int) -> str | None:
-        """None is this worker."""
+    def _owner_url(self, table: Table[Any], partition: int) -> str | None:
+        """Return the URL of the worker that holds a partition, or None if this worker does."""
         if partition in table.shards:
             return None
         url = table.owner(partition)
@@ -117,6 +136,7 @@ class Cluster:
         return url
 
     async def _ask_peer(self, url: str, question: Question[A], partitions: list[int]) -> A:
+        """Put the question to another worker, through its `/internal` route."""
         settings = self.worker.settings
         if not self._session:
             token = settings.api_token
@@ -130,7 +150,8 @@ class Cluster:
                 timeout=aiohttp.ClientTimeout(question.patience_s, sock_connect=2),
                 allow_redirects=False,
             ) as reply:
-                status, body = reply.status, await reply.read()
+                status = reply.status
+                body = await reply.read()
             if status == 200:
                 answer: A = question.answers.validate_json(body)
                 return answer

@@ -1,4 +1,4 @@
-"""The portfolio, the alerts and the waiting months, as one worker's partitions hold them."""
+"""The paged lists that span MPANs: the portfolio, its accruals, its alerts and waiting months."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -39,18 +39,24 @@ SORTS = {
     "open_alerts": "open_alerts",
     "completeness": "completeness_percent",
 }
-"""Each order other than by MPAN, and the field that it goes by."""
+"""Each order of the portfolio other than by MPAN, and the field of a row that it sorts on."""
 _PAST_ITS_MONTHS = "/~"
+"""Added to an MPAN, this sorts after the keys of all its months, so a scan starts at the next."""
 
 
 class PortfolioRows(Listing[PortfolioRow]):
+    """Lists a row of one month's figures for each MPAN, with optional searching and sorting."""
+
     answers = TypeAdapter(list[tuple[Position, PortfolioRow]])
     month: Month
     search: str = ""
 
     @cached_property
     def _whole_mpan(self) -> str | None:
-        """A whole MPAN is looked up, so it is found however large the portfolio."""
+        """The MPAN that the search text spells out in full, or None.
+
+        It is looked up directly, so it is found however large the portfolio is.
+        """
         with suppress(InputError):
             return None if is_msid(mpan := parse_mpan(self.search)) else mpan
         return None
@@ -96,24 +102,26 @@ class PortfolioRows(Listing[PortfolioRow]):
         yield self._position(row), row
 
     def _position(self, row: PortfolioRow) -> Position:
-        """Sites with no value come last, whichever way the rest run."""
+        """Return where a row sorts. Rows with no value come last, in either direction."""
         field = SORTS.get(self.sort.removeprefix("-"))
         value = getattr(row, field) if field else 0
         if value is None:
             return Position(-1 if self.sort.startswith("-") else 1, mpan=row.mpan)
         if isinstance(value, str):
             return Position(text=value.casefold(), mpan=row.mpan)
+        # No field has more than three decimal places, so this keeps the order exact.
         return Position(number=int(value * 1000), mpan=row.mpan)
 
 
 def _last_capacity_kva(terms: tuple[Term, ...], month: Month) -> Decimal | None:
+    """Return the import capacity, or else the export one, on the month's last day with a term."""
     for term in (term for day in reversed(month.days) for term in terms if term.covers(day)):
         return term.mec_kva if term.mic_kva is None else term.mic_kva
     return None
 
 
 class _Summary(msgspec.Struct, gc=False):
-    """An accrual less its lines, which would be most of the cost of a scan."""
+    """The fields of an accrual that a row needs. Decoding its lines would be most of a scan."""
 
     status: str
     total_gbp: Decimal | None
@@ -128,6 +136,7 @@ _parse_summary = msgspec.json.Decoder(_Summary).decode
 
 
 def _figures(accrual: _Summary) -> dict[str, object]:
+    """Return the fields of a portfolio row that come from the month's accrual."""
     figures: dict[str, object] = {
         "status": accrual.status,
         "total_gbp": accrual.total_gbp,
@@ -145,6 +154,8 @@ def _figures(accrual: _Summary) -> dict[str, object]:
 
 
 class PortfolioAccruals(Listing[Accrual]):
+    """Lists each MPAN's whole accrual for one month."""
+
     answers = TypeAdapter(list[tuple[Position, Accrual]])
     month: Month
 
@@ -157,6 +168,8 @@ class PortfolioAccruals(Listing[Accrual]):
 
 
 class AllAlerts(Listing[AlertEntry]):
+    """Lists alerts across MPANs, optionally by month and by whether open or acknowledged."""
+
     answers = TypeAdapter(list[tuple[Position, AlertEntry]])
     month: Month | None = None
     open: bool | None = None
@@ -183,6 +196,8 @@ class AllAlerts(Listing[AlertEntry]):
 
 
 class WaitingMonths(Listing[WaitingMonth]):
+    """Lists the months that cannot be priced yet, such as for want of a site or a schedule."""
+
     answers = TypeAdapter(list[tuple[Position, WaitingMonth]])
 
     def mpans(self, store: Store, after: str) -> Iterator[str]:

@@ -1,4 +1,7 @@
-"""Questions about MPANs, answered from the ledger. A customer is told only of their own."""
+"""Questions about one MPAN, which are answered from the ledger on the worker that holds it.
+
+A question's `customer` limits the answer to what that customer may see. None means no limit.
+"""
 
 import re
 from collections.abc import Iterator
@@ -28,15 +31,21 @@ A = TypeVar("A")
 
 
 def visible(meter: Meter, customer: str | None) -> bool:
+    """Return whether the meter's site is the customer's. With no customer, every meter is."""
     return customer is None or (meter.site is not None and meter.site.customer == customer)
 
 
 def unknown(mpan: str) -> HTTPException:
+    """Return the 404 for an MPAN that does not exist, or that is another customer's."""
     return HTTPException(404, f"MPAN {mpan} is not known; check it, or register it")
 
 
 def named_to(customer: str | None, by: str | None) -> str | None:
-    """A customer is not told the name of another, who may have had the site before."""
+    """Return the name `by`, of whoever made a change, as `customer` may see it.
+
+    The site may have been another customer's before, and that customer's names are replaced with
+    "another customer". They are recognised by the ending that `Principal.signature` gives them.
+    """
     token = re.fullmatch(rf"(.*) \(({'|'.join(ROLES)})\)", by or "")
     if customer and token and not f" for {token[1]}".endswith(f" for {customer}"):
         return "another customer"
@@ -54,7 +63,10 @@ def is_open(fired: Fired | None) -> bool:
 def alert_entries(
     reader: LedgerReader, mpan: str, month: Month, customer: str | None
 ) -> list[AlertEntry]:
-    """Oldest first. Those raised while the site was someone else's stay theirs."""
+    """Return a month's alerts, oldest first, with whether each is open and acknowledged.
+
+    A customer is not shown the alerts that were raised while the site was another customer's.
+    """
     alerts = reader.alerts(mpan, month)
     record = reader.month(mpan, month) if alerts else None
     entries = []
@@ -69,11 +81,17 @@ def alert_entries(
 
 
 class MeterQuestion(Question[A], Generic[A]):
+    """The base of questions about one MPAN. `Caller.ask` fills in `customer`."""
+
     mpan: str
     customer: str | None = None
 
     @contextmanager
     def opened(self, worker: Worker) -> Iterator[tuple[CustomerReader, Meter]]:
+        """Open the MPAN's partition, and yield the customer's reader and the meter.
+
+        Raises 404 if the MPAN is unknown, is not registered, or is another customer's.
+        """
         with worker.ledger.reading(worker.partition_of(self.mpan)) as shard:
             reader = CustomerReader(shard.store, self.customer)
             meter = reader.meter(self.mpan)
@@ -90,6 +108,11 @@ class MeterQuestion(Question[A], Generic[A]):
     def account(
         self, worker: Worker, reader: LedgerReader, month: Month, record: MonthRecord
     ) -> Account:
+        """Return a month's reads with the plan that they were priced on.
+
+        Raises an error if the stored month was not priced on the present terms and schedules, as
+        its detail would then disagree with its accrual.
+        """
         meter = reader.meter(self.mpan)
         plan = worker.planner.plan(self.mpan, meter.terms, month, meter.links)
         if not plan.has_terms_of(record.notes.fingerprint):
@@ -100,9 +123,12 @@ class MeterQuestion(Question[A], Generic[A]):
 
 
 class MonthQuestion(MeterQuestion[A], Generic[A]):
+    """The base of questions about one month of one MPAN."""
+
     month: Month
 
     def record(self, reader: LedgerReader, meter: Meter) -> MonthRecord:
+        """Return the month's stored record, or raise a 404 that says what can be asked for."""
         record = reader.month(self.mpan, self.month)
         if not (record and record.is_published):
             first_day = meter.site and meter.site.customer_from
@@ -119,12 +145,14 @@ class MonthQuestion(MeterQuestion[A], Generic[A]):
         return record
 
     def detail(self, worker: Worker) -> tuple[Account, Accrual]:
+        """Return the month's reads and plan, with its accrual."""
         with self.opened(worker) as (reader, meter):
             return self.detail_of(worker, reader, self.record(reader, meter))
 
     def detail_of(
         self, worker: Worker, reader: LedgerReader, record: MonthRecord
     ) -> tuple[Account, Accrual]:
+        """Return a record's reads and plan, with its accrual. Raise 410 if its reads are gone."""
         if record.is_closed:
             raise HTTPException(
                 410,
@@ -135,6 +163,8 @@ class MonthQuestion(MeterQuestion[A], Generic[A]):
 
 
 class AccrualOf(MonthQuestion[str]):
+    """Asks for one month's accrual, as the JSON that was published."""
+
     answers = TypeAdapter(str)
 
     async def answer(self, worker: Worker, partitions: list[int]) -> str:
@@ -143,6 +173,8 @@ class AccrualOf(MonthQuestion[str]):
 
 
 class AccrualsOf(MeterQuestion[list[str]]):
+    """Asks for the JSON of each of an MPAN's accruals, oldest first."""
+
     answers = TypeAdapter(list[str])
 
     async def answer(self, worker: Worker, partitions: list[int]) -> list[str]:
@@ -152,6 +184,8 @@ class AccrualsOf(MeterQuestion[list[str]]):
 
 
 class RestatementsOf(MonthQuestion[list[Restatement]]):
+    """Asks for the changes to a month's total since the month ended."""
+
     answers = TypeAdapter(list[Restatement])
 
     async def answer(self, worker: Worker, partitions: list[int]) -> list[Restatement]:
@@ -161,6 +195,8 @@ class RestatementsOf(MonthQuestion[list[Restatement]]):
 
 
 class AlertsOf(MeterQuestion[list[AlertEntry]]):
+    """Asks for an MPAN's alerts, newest first, for one month or for all of them."""
+
     answers = TypeAdapter(list[AlertEntry])
     month: Month | None = None
 
@@ -172,6 +208,8 @@ class AlertsOf(MeterQuestion[list[AlertEntry]]):
 
 
 class SiteOf(MeterQuestion[Site]):
+    """Asks for the registration that is in force."""
+
     answers = TypeAdapter(Site)
 
     async def answer(self, worker: Worker, partitions: list[int]) -> Site:

@@ -1,4 +1,7 @@
-"""Lists that span every partition: each worker offers its best page, and the pages are merged."""
+"""Pages through lists that span every partition.
+
+Each worker returns the first page of its own items, and the worker that was asked merges them.
+"""
 
 import asyncio
 import base64
@@ -20,12 +23,13 @@ from streams.worker import Worker
 
 T = TypeVar("T")
 MAX_SCAN = 50_000
-"""MPANs on one worker that a search, or an order other than by MPAN, will go through."""
+"""The most MPANs on one worker that a search, or an order other than by MPAN, will go through."""
 _SLICE = 100
+"""How many MPANs are read before other work gets a turn."""
 
 
 class Position(NamedTuple):
-    """Where an item sorts. The last two parts make it unique."""
+    """An item's sort key, which is also what a cursor holds. `mpan` and `item` make it unique."""
 
     group: int = 0
     number: int = 0
@@ -38,6 +42,12 @@ _CURSOR = TypeAdapter(tuple[str, Position])
 
 
 class Listing(Question[list[tuple[Position, T]]], Generic[T]):
+    """A question whose answer is one page of a list, as pairs of a position and an item.
+
+    A subclass says in `items` what one MPAN adds to the list. Use `page` to fetch a page from all
+    the workers. A `sort` that starts with a minus sign runs in descending order.
+    """
+
     patience_s = 60
     customer: str | None = None
     sort: str = "mpan"
@@ -46,19 +56,24 @@ class Listing(Question[list[tuple[Position, T]]], Generic[T]):
 
     @abstractmethod
     def items(self, store: Store, mpan: str) -> Iterable[tuple[Position, T]]:
-        """The MPAN's items, or none if it is not the customer's."""
+        """Return the MPAN's items. There must be none if the customer may not see it."""
 
     def mpans(self, store: Store, after: str) -> Iterator[str]:
-        """In order, every MPAN that may have an item."""
+        """Return, in order, every MPAN after `after` that may have an item."""
         return reader.mpans(store, self.customer, after)
 
     @property
     def scans(self) -> bool:
+        """Whether a page may have to go through every MPAN, so that `MAX_SCAN` applies."""
         return self.sort != "mpan"
 
     def best(self, entries: Iterable[tuple[Position, T]]) -> list[tuple[Position, T]]:
-        """One more than a page, which tells whether there is another."""
-        descending, after = self.sort.startswith("-"), self.after
+        """Return the first entries after the cursor, in order.
+
+        It returns one more than a page, which shows whether another page follows.
+        """
+        descending = self.sort.startswith("-")
+        after = self.after
         if after is not None:
             entries = (e for e in entries if (e[0] < after if descending else e[0] > after))
         return sorted(entries, key=itemgetter(0), reverse=descending)[: self.limit + 1]
@@ -95,6 +110,8 @@ class Listing(Question[list[tuple[Position, T]]], Generic[T]):
     async def _slices(
         self, worker: Worker, partitions: list[int], after: str, size: int
     ) -> AsyncIterator[list[str]]:
+        """Yield the partitions' MPANs in order, `size` at a time, pausing for other work."""
+
         def of(partition: int, after: str) -> Iterator[str]:
             with worker.ledger.reading(partition) as shard:
                 yield from self.mpans(shard.store, after)
@@ -108,17 +125,18 @@ class Listing(Question[list[tuple[Position, T]]], Generic[T]):
 async def page(
     cluster: Cluster, listing: Listing[T], cursor: str | None
 ) -> tuple[list[T], str | None]:
-    """The items after `cursor`, and the cursor that follows them if there are more."""
-    listing.after = _position(cursor, listing.sort) if cursor else None
+    """Return the page of items after `cursor`, and the next page's cursor if there is more."""
+    listing.after = _parse_cursor(cursor, listing.sort) if cursor else None
     entries = listing.best(chain(*await cluster.ask(listing)))
     following = None
     if len(entries) > listing.limit:
+        # The last entry only shows that there is more, so the page ends at the one before it.
         text = _CURSOR.dump_json((listing.sort, entries[-2][0]))
         following = base64.urlsafe_b64encode(text).decode().rstrip("=")
     return [item for _, item in entries[: listing.limit]], following
 
 
-def _position(cursor: str, sort: str) -> Position:
+def _parse_cursor(cursor: str, sort: str) -> Position:
     try:
         made_for, position = _CURSOR.validate_json(base64.urlsafe_b64decode(f"{cursor}=="))
         if made_for == sort and position.mpan.isdecimal() and len(position.mpan) <= 13:

@@ -14,10 +14,13 @@ from streams.runtime.state import Lookup
 
 
 class CustomerReader(LedgerReader):
-    """A reader in which a site that has a `customer_from` has only the customer's own months.
+    """A ledger reader that hides the months in which a site was another customer's.
 
-    With no customer, it hides nothing. Whether the site itself is the customer's is for the caller
-    to check. With `former_sites`, one that used to be appears still to be, under its old name.
+    Only a site that has a `customer_from` has months to hide, and with no customer nothing is
+    hidden. This does not check that the site itself is the customer's; use `visible` for that.
+
+    With `former_sites`, a site that has passed to someone else still appears as the customer's,
+    under the name that it had then. That keeps their own months in their portfolios and exports.
     """
 
     def __init__(self, state: Lookup, customer: str | None, *, former_sites: bool = False) -> None:
@@ -46,6 +49,7 @@ class CustomerReader(LedgerReader):
         return super().alerts(mpan, month) if self.shows_month(mpan, month) else []
 
     def shows_month(self, mpan: str, month: Month) -> bool:
+        """Return whether the month's bill is the customer's to see."""
         _, tenures = self._look_up(mpan)
         return not tenures or tenures.customer_in(month) == self._customer
 

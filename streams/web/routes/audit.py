@@ -1,4 +1,4 @@
-"""The audit trail, in pages or as a file."""
+"""Routes that give the audit trail, in pages or as a file."""
 
 from collections.abc import AsyncIterator
 from typing import Annotated
@@ -24,7 +24,10 @@ class AuditQuery(AuditFilter):
 
 @router.get("/audit")
 async def list_audit(caller: Anyone, query: Annotated[AuditQuery, Query()]) -> Page[AuditEntry]:
-    """Changes made through the API, newest first. Follow `next` even past a short page."""
+    """List the changes that were made through the API, newest first.
+
+    A page may be short or empty and still not be the last, so follow `next` until it is null.
+    """
     query.customer = caller.narrowed_to(query.customer)
     before = int(query.after) if query.after else None
     items, following = await audit_page(caller.worker.settings, query, before, query.limit)
@@ -33,7 +36,7 @@ async def list_audit(caller: Anyone, query: Annotated[AuditQuery, Query()]) -> P
 
 @router.get("/audit.csv", response_class=Csv)
 async def export_audit(caller: Anyone, wanted: Annotated[AuditFilter, Query()]) -> Response:
-    """A row for each change that the filters match, newest first."""
+    """Download the audit trail, with a row for each change that matches, newest first."""
     wanted.customer = caller.narrowed_to(wanted.customer)
 
     async def pages() -> AsyncIterator[Rows]:

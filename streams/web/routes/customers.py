@@ -1,4 +1,4 @@
-"""Customers: where their alerts go, their tokens, and offboarding them."""
+"""Routes for customers: where their alerts go, their tokens, and offboarding them."""
 
 from contextlib import suppress
 from typing import Annotated
@@ -33,7 +33,7 @@ _ONE = "/customers/{customer:path}"
 
 @router.get("/customers")
 async def list_customers(caller: Anyone) -> Items[Customer]:
-    """Those that have been given destinations or a token."""
+    """List the customers that have been given destinations or a token."""
     customers = caller.worker.customers
     await customers.catch_up()
     names = customers.names() if caller.customer is None else [caller.customer]
@@ -42,7 +42,7 @@ async def list_customers(caller: Anyone) -> Items[Customer]:
 
 @router.get(f"{_ONE}/destinations")
 async def list_destinations(caller: Anyone, customer: str) -> Items[DestinationSummary]:
-    """Without their secrets."""
+    """List the destinations that the customer's alerts are sent to, without their secrets."""
     caller.narrowed_to(customer)
     await caller.worker.customers.catch_up()
     found = caller.worker.customers.get(customer)
@@ -53,7 +53,7 @@ async def list_destinations(caller: Anyone, customer: str) -> Items[DestinationS
 async def put_destinations(
     caller: Manager, customer: str, destinations: Annotated[list[Destination], Body()]
 ) -> Items[DestinationSummary]:
-    """Replace them all. An empty array stops the customer's deliveries."""
+    """Replace all of the customer's destinations. An empty array stops its deliveries."""
     caller.narrowed_to(customer)
     about = "; ".join(f"{each.channel} {each.label}" for each in destinations[:MAX_DESTINATIONS])
     async with audited(caller, "destination.replace", customer, customer=customer, detail=about):
@@ -65,7 +65,7 @@ async def put_destinations(
 async def add_destination(
     caller: Manager, customer: str, destination: Annotated[Destination, Body()]
 ) -> DestinationSummary:
-    """Add one, or replace the one that has this URL or address. The others stay."""
+    """Add a destination, or replace the one that has this URL or address. The others stay."""
     caller.narrowed_to(customer)
     about = f"{destination.channel} {destination.label}"
     async with audited(caller, "destination.add", customer, customer=customer, detail=about):
@@ -76,7 +76,10 @@ async def add_destination(
 async def edit_destination(
     caller: Manager, customer: str, id: str, changes: DestinationChanges
 ) -> DestinationSummary:
-    """Change the fields that are given, and keep the rest. A new URL or address changes its id."""
+    """Change the fields of a destination that are given, and keep the rest.
+
+    A new URL or address changes its id.
+    """
     caller.narrowed_to(customer)
     async with audited(caller, "destination.change", customer, customer=customer) as entry:
         edited = await caller.worker.customers.edit_destination(customer, id, changes)
@@ -92,7 +95,7 @@ def _no_destination(id: str) -> HTTPException:
 
 @router.delete(f"{_ONE}/destinations/{{id}}", status_code=204)
 async def remove_destination(caller: Manager, customer: str, id: str) -> None:
-    """The others stay."""
+    """Remove one of the customer's destinations. The others stay."""
     listed = (await list_destinations(caller, customer)).items
     found = next((each for each in listed if each.id == id), None)
     if not found:
@@ -116,8 +119,8 @@ async def revoke_token(
     customer: str,
     role: Annotated[Role | None, Query(description="By default, every token it has.")] = None,
 ) -> None:
-    """Operator only."""
-    await _require(caller, customer)
+    """Revoke the customer's unnamed token of one role, or all of its tokens. Operator only."""
+    await _require_customer(caller, customer)
     async with audited(caller, "token.revoke", f"{customer} ({role or 'all'})", customer=customer):
         await caller.worker.customers.revoke_token(customer, role)
 
@@ -157,7 +160,7 @@ async def delete_customer(caller: Operator, customer: str, response: Response) -
 
     Its sites go on accruing, and a `Warning` header says so. To stop them too, offboard it.
     """
-    await _require(caller, customer)
+    await _require_customer(caller, customer)
     async with audited(caller, "customer.delete", customer, customer=customer) as entry:
         await caller.worker.customers.delete(customer)
         with suppress(Unavailable):
@@ -169,13 +172,13 @@ async def delete_customer(caller: Operator, customer: str, response: Response) -
 
 @router.post("/secrets/encrypt")
 async def encrypt_secrets(caller: Operator) -> Encryption:
-    """Bring every destination's secrets under the first of DUOS_SECRETS_KEY. Operator only."""
+    """Encrypt every destination's secrets with the first key in DUOS_SECRETS_KEY. Operator only."""
     async with audited(caller, "secrets.encrypt", "destinations"):
         return await caller.worker.customers.encrypt()
 
 
-async def _require(caller: Operator, customer: str) -> None:
-    """A misspelt name must not look like a revocation."""
+async def _require_customer(caller: Operator, customer: str) -> None:
+    """Raise 404 for an unknown customer, so that a misspelt name does not seem to succeed."""
     await caller.worker.customers.catch_up()
     if not caller.worker.customers.get(customer):
         raise no_customer(customer)

@@ -1,4 +1,4 @@
-"""Alerts on their way to destinations."""
+"""Routes that list and resend deliveries of alerts, and that send a test alert."""
 
 import asyncio
 import heapq
@@ -27,7 +27,7 @@ _by_id = attrgetter("id")
 
 
 class Deliveries(Question[list[Delivery]]):
-    """The first `count` after an id."""
+    """Asks the outbox for the first `count` deliveries whose ids come after `after`."""
 
     answers = TypeAdapter(list[Delivery])
     patience_s = 60
@@ -41,7 +41,7 @@ class Deliveries(Question[list[Delivery]]):
         return worker.outbox
 
     async def answer(self, worker: Worker, partitions: list[int]) -> list[Delivery]:
-        # A customer's are not indexed by state, so those are sifted here, a slice at a time.
+        # One customer's deliveries have no index by state, so they are filtered in the loop below.
         state = self.state if self.customer is None else None
 
         def of(partition: int, after: str) -> Iterator[Delivery]:
@@ -69,7 +69,7 @@ async def list_deliveries(
     after: After = None,
     limit: Limit = 100,
 ) -> Page[Delivery]:
-    """In order of id."""
+    """List the deliveries of alerts to their destinations, in order of id."""
     question = Deliveries(
         customer=caller.narrowed_to(customer), state=state, after=after or "", count=limit + 1
     )
@@ -79,7 +79,7 @@ async def list_deliveries(
 
 @router.post("/deliveries/{id}/resend", status_code=202)
 async def resend_delivery(caller: Manager, id: str) -> Delivery:
-    """Queue it again. The reply is the delivery as it stood."""
+    """Queue a delivery to be sent again. The reply shows it as it was before this request."""
     queue = caller.worker.deliveries
     # Ids are hexadecimal, so at most 16 differ only in their last character.
     question = Deliveries(customer=caller.customer, after=id[:-1], count=16)
@@ -98,7 +98,10 @@ async def send_test_alert(
     customer: CustomerQuery = None,
     destination: Annotated[str | None, Query(description="Only to the one with this id.")] = None,
 ) -> Alert:
-    """To the customer's destinations or, with no customer, to the operator's webhook."""
+    """Send a test alert to a customer's destinations.
+
+    With no customer, it goes to the operator's webhook.
+    """
     customer = caller.narrowed_to(customer)
     async with audited(caller, "alert.test", customer or "operator", customer=customer):
         return await caller.worker.deliveries.send_test(customer, destination)

@@ -1,4 +1,4 @@
-"""CSV for spreadsheets, and pages for `duos export`."""
+"""Routes that give CSV files for spreadsheets, and the pages that `duos export` reads."""
 
 from datetime import date
 from typing import Annotated
@@ -29,7 +29,7 @@ router = APIRouter(tags=["CSV"], default_response_class=Csv)
 async def export_portfolio(
     caller: Anyone, month: MonthQuery, customer: CustomerQuery = None, q: Search = ""
 ) -> Response:
-    """A row for each site, in order of MPAN."""
+    """Download the portfolio for a month, with a row for each site in order of MPAN."""
     listing = PortfolioRows(customer=caller.narrowed_to(customer), month=month, search=q.strip())
     _, *columns = PortfolioRow.model_fields
 
@@ -44,7 +44,7 @@ async def export_portfolio(
 async def export_portfolio_lines(
     caller: Anyone, month: MonthQuery, customer: CustomerQuery = None
 ) -> Response:
-    """A row for each line of each accrual, in order of MPAN."""
+    """Download a month's charges, with a row for each line of each accrual, in order of MPAN."""
     listing = PortfolioAccruals(customer=caller.narrowed_to(customer), month=month)
     pages = pages_of(caller.cluster, listing, accrual_rows)
     return await whole_csv(f"lines-{month}", ACCRUAL_COLUMNS, pages)
@@ -52,7 +52,7 @@ async def export_portfolio_lines(
 
 @router.get("/mpans/{mpan}/accruals/{month}/lines.csv")
 async def export_lines(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Response:
-    """A row for each line of the accrual."""
+    """Download one accrual, with a row for each of its lines."""
     accrual = parse_accrual(await caller.ask(AccrualOf(mpan=mpan, month=month)))
     text = csv_text([ACCRUAL_COLUMNS, *accrual_rows(accrual)])
     return Csv(BOM + text, headers=download_headers(f"lines-{mpan}-{month}"))
@@ -62,7 +62,7 @@ async def export_lines(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Resp
 async def export_half_hours(
     caller: Anyone, mpan: MpanPath, month: MonthPath, day: date | None = None
 ) -> Response:
-    """A row for each half hour so far, or of one clock day."""
+    """Download a row for each half hour of the month so far, or of one clock day."""
     reply = await list_half_hours(caller, mpan, month, day)
     half_hours = Breakdown[HalfHour].model_validate_json(bytes(reply.body)).items
     rows = ([mpan, *(plain(value) for _, value in each)] for each in half_hours)
@@ -79,7 +79,7 @@ async def export_site_months(
     customer: CustomerQuery = None,
     after: After = None,
 ) -> Response:
-    """The pages that `duos export` makes its files from, in order of MPAN and month."""
+    """List sites' months in order of MPAN and month. `duos export` makes its files from these."""
     start = Month.parse(first) if first else Month.of(uk_date(clock.now()))
     end = Month.parse(last) if last else start
     listing = SiteMonths(customer=caller.narrowed_to(customer), first=start, last=end)

@@ -1,4 +1,4 @@
-"""Totals, bookings, movements and journals."""
+"""Routes for the month end: totals, bookings, movements since a booking, and journals."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -54,7 +54,7 @@ By = Annotated[
 async def get_totals(
     caller: Anyone, month: MonthQuery, by: By = None, customer: CustomerQuery = None
 ) -> Response:
-    """The sum of a month's accruals, with a row for each group."""
+    """Add up a month's accruals, with a row for each group that `by` asks for."""
     dimensions = parse_dimensions(",".join(by or ()))
     question = TotalsOf(month=month, customer=caller.narrowed_to(customer), by=dimensions)
     found = await totals(caller.cluster, question)
@@ -65,7 +65,7 @@ async def get_totals(
 async def export_totals(
     caller: Anyone, month: MonthQuery, by: By = None, customer: CustomerQuery = None
 ) -> Response:
-    """A row for each group, or one for the whole month."""
+    """Download a month's totals, with a row for each group, or one for the whole month."""
     dimensions = parse_dimensions(",".join(by or ()))
     question = TotalsOf(month=month, customer=caller.narrowed_to(customer), by=dimensions)
     rows = totals_rows(await totals(caller.cluster, question))
@@ -81,7 +81,10 @@ async def list_needing_attention(
     after: After = None,
     limit: Limit = 100,
 ) -> Portfolio:
-    """The sites that the totals count under a reason, in order of MPAN."""
+    """List the sites that need attention for one reason, in order of MPAN.
+
+    These are the sites that the totals count under that reason.
+    """
     listing = NeedingAttention(
         customer=caller.narrowed_to(customer), month=month, reason=reason, limit=limit
     )
@@ -95,7 +98,7 @@ async def book_month(
     month: MonthPath,
     by: Annotated[Label | None, Query(description="A note for the audit trail.")] = None,
 ) -> Booking:
-    """Record every MPAN's estimated_gbp as booked."""
+    """Book the month, which records every MPAN's `estimated_gbp` as it stands now."""
     if month > Month.of(uk_date(clock.now())):
         raise InputError(f"{month} has not begun, so there is nothing to book; check the month")
     # DUOS_API_TOKEN has no name of its own, so with that alone the typed one is shown.
@@ -108,7 +111,7 @@ async def book_month(
 
 @router.get("/bookings/{month}")
 async def list_bookings(caller: Finance, month: MonthPath) -> Items[Booking]:
-    """Oldest first."""
+    """List the month's bookings, oldest first."""
     return Items(items=list((await MonthBooks.of(caller.cluster, month)).bookings.values()))
 
 
@@ -121,9 +124,10 @@ async def list_movements(
     after: After = None,
     limit: Limit = 100,
 ) -> Movements:
-    """What has moved since the latest booking, in order of MPAN."""
+    """List the MPANs whose figures have moved since the latest booking, in order of MPAN."""
     books = await MonthBooks.of(caller.cluster, month)
     token, booking = books.latest()
+    # A cursor begins with its booking's token, so that one list cannot mix two bookings.
     began_with, _, cursor = (after or f"{token}.").partition(".")
     listing = (Booked if booked else Moved)(month=month, token=token, limit=limit)
     if cause:
@@ -143,7 +147,7 @@ async def list_movements(
 
 @router.get("/bookings/{month}/movements.csv", response_class=Csv)
 async def export_movements(caller: Finance, month: MonthPath) -> Response:
-    """A row for each MPAN that has moved, with a column for each cause."""
+    """Download a row for each MPAN that has moved since the latest booking, with its causes."""
     token, _ = (await MonthBooks.of(caller.cluster, month)).latest()
     listing = Moved(month=month, token=token)
     pages = pages_of(caller.cluster, listing, lambda each: [movement_row(str(month), each)])
@@ -153,7 +157,7 @@ async def export_movements(caller: Finance, month: MonthPath) -> Response:
 
 @router.get("/bookings/{month}/booked.csv", response_class=Csv)
 async def export_booking(caller: Finance, month: MonthPath) -> Response:
-    """Each MPAN's figure in the latest booking."""
+    """Download each MPAN's figure in the latest booking."""
     token, booking = (await MonthBooks.of(caller.cluster, month)).latest()
     listing = Booked(month=month, token=token)
     pages = pages_of(caller.cluster, listing, lambda each: [booked_row(booking, each)])
@@ -165,7 +169,7 @@ async def export_booking(caller: Finance, month: MonthPath) -> Response:
 async def get_journal(
     caller: Finance, month: MonthPath, options: Annotated[JournalOptions, Query()]
 ) -> Journal:
-    """The latest booking as debits and credits, with their reversal on the 1st."""
+    """Get the latest booking as debits and credits, with their reversal on the 1st."""
     return await journal(caller.cluster, month, options)
 
 
@@ -173,7 +177,7 @@ async def get_journal(
 async def export_journal(
     caller: Finance, month: MonthPath, options: Annotated[JournalOptions, Query()]
 ) -> Response:
-    """A row for each line of the journal."""
+    """Download the journal, with a row for each of its lines."""
     rows = journal_rows(await journal(caller.cluster, month, options))
     return await _csv(f"{'adjustment' if options.adjustment else 'journal'}-{month}", rows)
 
@@ -186,6 +190,7 @@ async def _csv(name: str, rows: Rows) -> Response:
 async def _of_one_booking(
     cluster: Cluster, listing: Moved, pages: AsyncIterator[Rows]
 ) -> AsyncIterator[Rows]:
+    """Yield the pages, and then raise an error if the month was booked again meanwhile."""
     async for rows in pages:
         yield rows
     await still_latest(cluster, listing.month, listing.token)

@@ -1,4 +1,4 @@
-"""One MPAN's figures."""
+"""Routes for one MPAN's accruals, breakdowns, budgets, alerts and advice."""
 
 from datetime import date
 from typing import Annotated
@@ -26,21 +26,24 @@ router = APIRouter(prefix="/mpans/{mpan}", tags=["MPANs"])
 
 @router.get("/accruals", response_model=Items[Accrual])
 async def list_accruals(caller: Anyone, mpan: MpanPath) -> Response:
-    """Every month, oldest first."""
+    """List the MPAN's accrual for every month, oldest first."""
     texts = await caller.ask(AccrualsOf(mpan=mpan))
     return Response(f'{{"items":[{",".join(texts)}]}}', media_type="application/json")
 
 
 @router.get("/accruals/{month}", response_model=Accrual)
 async def get_accrual(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Response:
-    """Byte for byte, the last record on the accruals topic."""
+    """Get one month's accrual. It is the last record on the accruals topic, byte for byte."""
     text = await caller.ask(AccrualOf(mpan=mpan, month=month))
     return Response(text, media_type="application/json")
 
 
 @router.get("/accruals/{month}/days", response_model=Breakdown[Day])
 async def list_days(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Response:
-    """Each day so far. 410 once the month's detail has been dropped."""
+    """Break the month so far down by day.
+
+    The status is 410 once the month's half hours are no longer kept.
+    """
     return await _breakdown(caller, DaysOf(mpan=mpan, month=month))
 
 
@@ -48,20 +51,25 @@ async def list_days(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Respons
 async def list_half_hours(
     caller: Anyone, mpan: MpanPath, month: MonthPath, day: date | None = None
 ) -> Response:
-    """Each half hour so far, or of one clock day. 410 once the month's detail has been dropped."""
+    """List each half hour of the month so far, or of one clock day.
+
+    The status is 410 once the month's half hours are no longer kept.
+    """
     if day and Month.of(day) != month:
         raise InputError(f"day {day} is not in {month}; ask for it under its own month")
     return await _breakdown(caller, HalfHoursOf(mpan=mpan, month=month, day=day))
 
 
 class _Members(msgspec.Struct):
+    """The one field of a breakdown that is needed to check who may see it."""
+
     members: list[str]
 
 
 async def _breakdown(caller: Caller, question: DaysOf | HalfHoursOf) -> Response:
-    """Reply with a breakdown, unless it sums in the reads of another customer's meter.
+    """Reply with a breakdown, unless it includes the reads of another customer's meter.
 
-    Taking their own reads from the sum would leave a customer with the other meter's.
+    A customer could subtract their own reads from the sum, and so learn the other meter's.
     """
     text = await caller.ask(question)
     members = msgspec.json.decode(text, type=_Members).members
@@ -77,13 +85,13 @@ async def _breakdown(caller: Caller, question: DaysOf | HalfHoursOf) -> Response
 
 @router.get("/accruals/{month}/restatements")
 async def list_restatements(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Items[Restatement]:
-    """Changes to the total since the month ended, oldest first."""
+    """List the changes to the month's total since the month ended, oldest first."""
     return Items(items=await caller.ask(RestatementsOf(mpan=mpan, month=month)))
 
 
 @router.get("/budgets/{month}")
 async def get_budget(caller: Anyone, mpan: MpanPath, month: MonthPath) -> MonthBudget:
-    """The month's budget: the site's present one, or the one that an ended month ended with."""
+    """Get a month's budget. A month that has ended keeps the budget that it had then."""
     return await caller.ask(BudgetOf(mpan=mpan, month=month))
 
 
@@ -93,14 +101,14 @@ async def list_mpan_alerts(
     mpan: MpanPath,
     month: Annotated[str | None, Query(description="YYYY-MM. Defaults to all.")] = None,
 ) -> Items[AlertEntry]:
-    """Alerts and their resolutions, newest first."""
+    """List the MPAN's alerts and their resolutions, newest first."""
     question = AlertsOf(mpan=mpan, month=Month.parse(month) if month else None)
     return Items(items=await caller.ask(question))
 
 
 @router.post("/alerts/{id}/acknowledge")
 async def acknowledge_alert(caller: Manager, mpan: MpanPath, id: str) -> AlertEntry:
-    """Note that someone has seen to it. It stays open for as long as its cause stands."""
+    """Record that someone has seen to an alert. It stays open for as long as its cause stands."""
 
     async def find() -> AlertEntry:
         for alert in await caller.ask(AlertsOf(mpan=mpan)):
@@ -119,5 +127,9 @@ async def acknowledge_alert(caller: Manager, mpan: MpanPath, id: str) -> AlertEn
 
 @router.get("/advice", response_model=Advice)
 async def get_advice(caller: Anyone, mpan: MpanPath) -> Response:
-    """What another MIC, a better power factor and less peak use would have saved."""
+    """Get advice on how the site could have paid less.
+
+    It shows what another Maximum Import Capacity (MIC), a better power factor and less use at peak
+    times would have saved.
+    """
     return Response(await caller.ask(AdviceFor(mpan=mpan)), media_type="application/json")

@@ -1,4 +1,4 @@
-"""Lists across MPANs, and acknowledging their alerts."""
+"""Routes that list across MPANs, acknowledge alerts in bulk, and say who the caller is."""
 
 import secrets
 from itertools import chain
@@ -48,7 +48,7 @@ Sort = Annotated[
 
 @router.get("/me")
 async def get_identity(caller: AnyToken) -> Access:
-    """Whose token this is, and the service's date."""
+    """Get the name, role and customer of this token, and the service's date."""
     today = uk_date(clock.now())
     return Access(
         role=cast(SupplierRole, caller.role) if caller.customer is None else "customer",
@@ -70,7 +70,10 @@ async def get_version(
     mpan: Annotated[str | None, Query(description="Only this site's.")] = None,
     customer: CustomerQuery = None,
 ) -> Version:
-    """A text that changes whenever the figures may have. Poll this, and not the figures."""
+    """Get a short text that changes whenever the figures may have changed.
+
+    Poll this, and fetch the figures again only when it differs.
+    """
     cluster = caller.cluster
     customer = caller.narrowed_to(customer)
     try:
@@ -82,7 +85,8 @@ async def get_version(
             answers = await cluster.ask(PortfolioVersions(customer=customer), retry_for_s=0)
             parts = sorted(chain(*answers))
     except Unavailable:
-        # A partition is moving, or is with a worker of an earlier release.
+        # A partition is moving, or is with a worker of an earlier release. A random version makes
+        # the caller fetch the figures again.
         parts = [secrets.token_hex()]
     parts += [str(uk_date(clock.now())), str(caller.worker.customers.position)]
     return Version(version=digest_of(part.encode() for part in parts))
@@ -98,7 +102,7 @@ async def get_portfolio(
     after: After = None,
     limit: Limit = 100,
 ) -> Portfolio:
-    """A row for each MPAN that has a site or a read."""
+    """List a month's figures, with a row for each MPAN that has a site or a read."""
     if sort.removeprefix("-") not in _ORDERS:
         raise InputError(f"sort {shown(sort)} is unknown; use one of {', '.join(_ORDERS)}")
     listing = PortfolioRows(
@@ -118,8 +122,10 @@ async def get_customer_portfolio(
     after: After = None,
     limit: Limit = 100,
 ) -> Portfolio:
-    """One customer's sites."""
-    return await get_portfolio(caller, month, customer, q, sort, after, limit)
+    """List a month's figures for one customer, with a row for each of its sites."""
+    return await get_portfolio(
+        caller, month=month, customer=customer, q=q, sort=sort, after=after, limit=limit
+    )
 
 
 @router.get("/alerts")
@@ -135,7 +141,7 @@ async def list_alerts(
     after: After = None,
     limit: Limit = 100,
 ) -> Page[AlertEntry]:
-    """Alerts and their resolutions."""
+    """List alerts and their resolutions, across MPANs."""
     listing = AllAlerts(
         customer=caller.narrowed_to(customer),
         month=Month.parse(month) if month else None,
@@ -150,7 +156,10 @@ async def list_alerts(
 
 @router.post("/alerts/acknowledge")
 async def acknowledge_alerts(caller: Manager, body: AlertsToAcknowledge) -> AcknowledgedAlerts:
-    """Note that someone has seen to several alerts. 404 if none is known; else check `unknown`."""
+    """Record that someone has seen to several alerts.
+
+    The status is 404 if none of them is known. Otherwise `unknown` lists any that are not.
+    """
     wanted = list(dict.fromkeys(body.alerts))
     async with audited(caller, "alert.acknowledge", "alerts") as entry:
         found = await acknowledge_all(caller, wanted)
@@ -174,7 +183,7 @@ async def acknowledge_alerts(caller: Manager, body: AlertsToAcknowledge) -> Ackn
 async def list_waiting(
     caller: Anyone, customer: CustomerQuery = None, after: After = None, limit: Limit = 100
 ) -> Page[WaitingMonth]:
-    """Months that wait for a site or a schedule, in order of MPAN."""
+    """List the months that cannot be priced until they have a site or a schedule, by MPAN."""
     listing = WaitingMonths(customer=caller.narrowed_to(customer), limit=limit)
     items, following = await page(caller.cluster, listing, after)
     return Page(items=items, next=following)

@@ -42,25 +42,38 @@ router = APIRouter(tags=["Reads"])
 
 
 class FileOptions(BaseModel):
-    """A misspelt option is refused, since ignoring it could misread the file."""
+    """Says how to read a file of meter data, where the file itself does not make that clear.
+
+    A misspelt option is refused, since ignoring it could misread the file.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
     mpan: str | None = Field(default=None, description="Supply or override the reads' MPAN.")
-    channel: ChannelName | None = Field(default=None, description="Of values with no direction.")
-    stamps: Stamps | None = Field(default=None, description="The end that a time names.")
-    time_zone: TimeZone | None = Field(default=None, description="Of times with no UTC offset.")
+    channel: ChannelName | None = Field(
+        default=None, description="The channel of values that name no direction."
+    )
+    stamps: Stamps | None = Field(
+        default=None, description="Which end of its half hour a time names."
+    )
+    time_zone: TimeZone | None = Field(
+        default=None, description="The time zone of times with no UTC offset."
+    )
     unit: Unit | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
     column: list[str] = Field(default=[], description=f"ROLE=HEADING, for {', '.join(ROLES)}.")
     flow_records: str | None = Field(default=None, description="Such as 25B,26B,27B.")
-    recorded_at: str | None = Field(default=None, description="For values with none. Default: now.")
+    recorded_at: str | None = Field(
+        default=None,
+        description="When values were recorded, if the file does not say. Default: now.",
+    )
     later_rows_win: bool = Field(default=False, description="Repeated rows are corrections.")
     devices: list[str] = Field(default=[], description="DEVICE_ID=MPAN, for each smart meter.")
 
     def feed_options(self, *, price_test_data: bool = False) -> FeedOptions:
+        """Return these options as the file reader takes them, with an upload's limits added."""
         now = clock.now()
         options = FeedOptions(
             **self.model_dump(exclude={"column", "devices", "recorded_at"}),
@@ -94,8 +107,9 @@ def _devices(pairs: list[str]) -> dict[str, str]:
 async def post_reads(
     caller: Sender, given: Annotated[FileOptions, Query()], request: Request, response: Response
 ) -> ReadsReceipt:
-    """Answers once Kafka has acknowledged the good rows, and lists the bad ones.
+    """Upload meter reads, as messages or as a file.
 
+    The reply comes once Kafka has acknowledged the good rows, and lists the bad ones. The status is
     422 if nothing could be used. Sending the same data again is safe.
     """
     options = given.feed_options(price_test_data=caller.worker.settings.price_test_data)
@@ -140,7 +154,7 @@ async def _send(caller: Caller, chunks: AsyncIterator[Chunk], report: Report) ->
                 own.append(message)
         headers = [(BY, caller.name.encode())]
         await publish(worker.producer, worker.settings.topic("reads"), own, headers=headers)
-    return +sent
+    return +sent  # The plus drops any MPAN whose count has fallen to zero.
 
 
 def _values_before(first_day: date, message: Message, report: Report) -> int:

@@ -21,7 +21,10 @@ router = APIRouter(tags=["Sites"])
 
 
 class SitesFileOptions(BaseModel):
-    """A misspelt option is refused, since ignoring it could misread the file."""
+    """Says how to read a sites file, where the file itself does not make that clear.
+
+    A misspelt option is refused, since ignoring it could misread the file.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
@@ -44,7 +47,7 @@ async def post_sites(
 ) -> SitesReceipt:
     """Register a file's sites, each in place of any registration that it had. Operator only.
 
-    A site with a bad row is left out whole. 422 if nothing could be used.
+    A site with a bad row is left out whole. The status is 422 if nothing could be used.
     """
     worker = caller.worker
     mpans: list[str] = []

@@ -1,4 +1,4 @@
-"""Every registration as it now is, in pages or as a sites file."""
+"""Routes that list the registered sites, in pages or as a sites file."""
 
 from collections.abc import Iterator
 
@@ -19,6 +19,8 @@ router = APIRouter(tags=["Sites"])
 
 
 class AllSites(Listing[Site]):
+    """Lists the registrations of a customer's sites, or of everyone's."""
+
     answers = TypeAdapter(list[tuple[Position, Site]])
 
     def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, Site]]:
@@ -31,7 +33,7 @@ class AllSites(Listing[Site]):
 async def list_sites(
     caller: Anyone, customer: CustomerQuery = None, after: After = None, limit: Limit = 100
 ) -> Page[Site]:
-    """The registrations in force, in order of MPAN."""
+    """List the sites' registrations as they are now, in order of MPAN."""
     listing = AllSites(customer=caller.narrowed_to(customer), limit=limit)
     items, following = await page(caller.cluster, listing, after)
     return Page(items=items, next=following)
@@ -39,6 +41,6 @@ async def list_sites(
 
 @router.get("/sites.csv", response_class=Csv)
 async def export_sites(caller: Anyone, customer: CustomerQuery = None) -> Response:
-    """A sites file, with a row for each term. `POST /v1/sites` takes it back without loss."""
+    """Download a sites file, with a row for each term. `POST /v1/sites` takes it back whole."""
     listing = AllSites(customer=caller.narrowed_to(customer))
     return await whole_csv("sites", SITE_COLUMNS, pages_of(caller.cluster, listing, site_rows))

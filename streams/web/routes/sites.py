@@ -1,4 +1,7 @@
-"""Registrations. A write goes to the sites topic, and is readable once the ledger has taken it."""
+"""Routes that read and change one site's registration.
+
+A change is published to the sites topic, and can be read back once the ledger has applied it.
+"""
 
 import json
 from datetime import date
@@ -44,7 +47,7 @@ IfNoneMatch = Annotated[str | None, Header(description="With *, 412 if the site 
 
 @router.get("")
 async def get_site(caller: Anyone, mpan: MpanPath, response: Response) -> Site:
-    """The registration in force, with its ETag."""
+    """Get the site's registration as it is now, with its ETag."""
     site = await caller.ask(SiteOf(mpan=mpan))
     response.headers["ETag"] = _etag(site)
     return site
@@ -52,7 +55,7 @@ async def get_site(caller: Anyone, mpan: MpanPath, response: Response) -> Site:
 
 @router.get("/history")
 async def list_site_changes(caller: Anyone, mpan: MpanPath) -> Items[SiteChange]:
-    """The last hundred changes, newest first, with who made each."""
+    """List the site's last hundred changes, newest first, with who made each."""
     return Items(items=await caller.ask(HistoryOf(mpan=mpan)))
 
 
@@ -70,10 +73,10 @@ async def put_site(
     A customer may change only a site of their own, and neither its customer nor its links.
     """
     known = await caller.ask(SiteOf(mpan=mpan)) if caller.customer is not None else None
-    wanted = _site(_object(await request.json()), request.path_params["mpan"])
+    wanted = _parse_site(_json_object(await request.json()), request.path_params["mpan"])
 
     def make(current: Site | None) -> Site:
-        _check(caller, mpan, current, if_match, if_none_match)
+        _check_owner_and_etag(caller, mpan, current, if_match, if_none_match)
         return permitted(caller, wanted, current)
 
     async with audited(caller, "site.register", mpan, customer=wanted.customer):
@@ -90,7 +93,7 @@ async def patch_site(
     caller: Manager, mpan: MpanPath, request: Request, response: Response, if_match: IfMatch = None
 ) -> SiteReceipt:
     """Change some fields, by JSON Merge Patch. It answers once the change is in force."""
-    patch = _object(await request.json())
+    patch = _json_object(await request.json())
     if patch.get("budget_gbp") is not None or patch.get("budgets_gbp") is not None:
         # A site has one kind of budget, so setting either removes the other.
         patch = {"budget_gbp": None, "budgets_gbp": None} | patch
@@ -98,9 +101,9 @@ async def patch_site(
     def make(current: Site | None) -> Site:
         if current is None:
             raise unknown(mpan)
-        _check(caller, mpan, current, if_match, None)
-        fields = _merged(json.loads(site_message(current).value), patch)
-        return permitted(caller, _site(fields, request.path_params["mpan"]), current)
+        _check_owner_and_etag(caller, mpan, current, if_match, None)
+        fields = _merge_patch(json.loads(site_message(current).value), patch)
+        return permitted(caller, _parse_site(fields, request.path_params["mpan"]), current)
 
     async with audited(caller, "site.change", mpan) as entry:
         site = await change_site(caller, mpan, make)
@@ -121,9 +124,11 @@ def _etag(site: Site) -> str:
     return f'"{site_tag(site)}"'
 
 
-def _check(
+def _check_owner_and_etag(
     caller: Caller, mpan: str, current: Site | None, if_match: str | None, if_none_match: str | None
 ) -> None:
+    """Raise 404 if the site is not the caller's, or 412 if a conditional header is not met."""
+
     def names_current(header: str) -> bool:
         return current is not None and bool(tags_in(header) & {"*", site_tag(current)})
 
@@ -137,8 +142,8 @@ def _check(
         raise HTTPException(412, f"MPAN {mpan} is already registered; change it instead")
 
 
-def _merged(target: Any, patch: Any) -> Any:
-    """RFC 7396."""
+def _merge_patch(target: Any, patch: Any) -> Any:
+    """Return `target` with a JSON Merge Patch (RFC 7396) applied."""
     if not isinstance(patch, dict):
         return patch
     merged = dict(target) if isinstance(target, dict) else {}
@@ -146,17 +151,18 @@ def _merged(target: Any, patch: Any) -> Any:
         if value is None:
             merged.pop(name, None)
         else:
-            merged[name] = _merged(merged.get(name), value)
+            merged[name] = _merge_patch(merged.get(name), value)
     return merged
 
 
-def _object(fields: object) -> dict[str, Any]:
+def _json_object(fields: object) -> dict[str, Any]:
     if not isinstance(fields, dict):
         raise InputError("the body is not a JSON object; send the site as one")
     return fields
 
 
-def _site(fields: dict[str, Any], from_path: str) -> Site:
+def _parse_site(fields: dict[str, Any], from_path: str) -> Site:
+    """Validate a site's fields, which must not name an MPAN other than the path's."""
     stated = parse_supply(fields.get("mpan", from_path))
     if stated.mpan != parse_mpan(from_path):
         raise InputError(f"the body is for MPAN {stated.mpan}, not the path's; correct one of them")
@@ -167,7 +173,10 @@ def _site(fields: dict[str, Any], from_path: str) -> Site:
 
 
 def _receipt(worker: Worker, site: Site) -> SiteReceipt:
-    """Judged on this month, or on the nearest that a term covers."""
+    """Return the reply to a change, which says whether the site can be priced.
+
+    That is judged on this month, or on the nearest month that one of its terms covers.
+    """
     today = uk_date(clock.now())
     nearest = [min(max(today, t.first_day or date.min), t.last_day or date.max) for t in site.terms]
     day = min(nearest, key=lambda day: abs(day - today))

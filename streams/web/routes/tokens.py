@@ -1,4 +1,4 @@
-"""Named tokens, of any role."""
+"""Routes that list, make and revoke named API tokens."""
 
 from fastapi import APIRouter, HTTPException
 
@@ -13,14 +13,17 @@ router = APIRouter(prefix="/tokens", tags=["Access"], route_class=JsonRoute)
 
 @router.get("")
 async def list_tokens(caller: Finance, customer: CustomerQuery = None) -> Items[TokenSummary]:
-    """Every token but DUOS_API_TOKEN, oldest first, with those that have expired."""
+    """List every token except DUOS_API_TOKEN, oldest first, including any that have expired."""
     await caller.worker.customers.catch_up()
     return Items(items=caller.worker.customers.tokens(customer or None))
 
 
 @router.post("", status_code=201)
 async def create_token(caller: Operator, wanted: TokenRequest) -> NewToken:
-    """Make a token. Any others of its role go on working. Operator only."""
+    """Make a token, whose secret is shown only in this reply. Operator only.
+
+    Any other tokens of the same role go on working.
+    """
     about = f"role {wanted.role}"
     async with audited(
         caller, "token.create", wanted.name, customer=wanted.customer, detail=about

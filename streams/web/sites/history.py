@@ -1,4 +1,4 @@
-"""A site's registrations, as the fields that each one changed."""
+"""Builds a site's history, which lists the fields that each of its registrations changed."""
 
 import json
 from collections.abc import Iterator
@@ -13,6 +13,8 @@ from streams.worker import Worker
 
 
 class HistoryOf(MeterQuestion[list[SiteChange]]):
+    """Asks for a site's changes, newest first."""
+
     answers = TypeAdapter(list[SiteChange])
 
     async def answer(self, worker: Worker, partitions: list[int]) -> list[SiteChange]:
@@ -23,7 +25,8 @@ class HistoryOf(MeterQuestion[list[SiteChange]]):
         for version in versions:
             # A customer sees the site's history from when it last became theirs.
             if self.customer not in (None, version.site.customer):
-                history, before = [], {}
+                history = []
+                before = {}
                 continue
             after = dict(_fields(json.loads(site_message(version.site.as_site(self.mpan)).value)))
             changes = [
@@ -38,6 +41,7 @@ class HistoryOf(MeterQuestion[list[SiteChange]]):
 
 
 def _fields(value: JsonValue, path: str = "") -> Iterator[tuple[str, JsonValue]]:
+    """Flatten a site's JSON into dotted names and their values, such as `terms.0.llfc`."""
     if isinstance(value, list) and path == "terms":
         value = {str(n): term for n, term in enumerate(value)}
     if not isinstance(value, dict):

@@ -1,4 +1,4 @@
-"""What a customer may change in a site."""
+"""Checks that a change to a site is one that the caller's role may make."""
 
 from datetime import date
 
@@ -10,7 +10,12 @@ from streams.web.context import Caller
 
 
 def permitted(caller: Caller, site: Site, current: Site | None) -> Site:
-    """The site as it is to be registered. One that names no customer stays the caller's."""
+    """Return the site as it is to be registered, or raise 403 if the change is not allowed.
+
+    `site` is what the caller sent, and `current` is the registration in force. The supplier may
+    change anything. A customer's change keeps the site's `customer` and `customer_from`, even if it
+    leaves them out. The route must already have checked that the site is that customer's.
+    """
     if caller.customer is None or current is None:
         return site
     if site.customer not in (None, current.customer):
@@ -34,13 +39,17 @@ def permitted(caller: Caller, site: Site, current: Site | None) -> Site:
 
 
 def _links_differ(one: Site, other: Site) -> bool:
-    """Moving a linked term's dates changes a link too, so compare every day on which one can."""
+    """Return whether the sites' `billed_with` or `import_mpan` differ on any day.
+
+    Moving a linked term's dates changes a link too, so every day on which one can change is
+    compared.
+    """
 
     def links(site: Site, day: date) -> tuple[str | None, str | None] | None:
         term = links_on(site.terms, day)
         return (term.billed_with, term.import_mpan) if term else None
 
-    return any(links(one, day) != links(other, day) for day in _edges(one, other))
+    return any(links(one, day) != links(other, day) for day in _days_of_change(one, other))
 
 
 def _differ_before(one: Site, other: Site, first_day: date) -> bool:
@@ -50,11 +59,11 @@ def _differ_before(one: Site, other: Site, first_day: date) -> bool:
         term = site.term_on(day)
         return term.model_copy(update={"first_day": None, "last_day": None}) if term else None
 
-    earlier = (day for day in _edges(one, other) if day < first_day)
+    earlier = (day for day in _days_of_change(one, other) if day < first_day)
     return any(charged(one, day) != charged(other, day) for day in earlier)
 
 
-def _edges(one: Site, other: Site) -> set[date]:
+def _days_of_change(one: Site, other: Site) -> set[date]:
     """Return the days on which either site's terms change."""
     days = {date.min}
     for term in (*one.terms, *other.terms):

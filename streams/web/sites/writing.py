@@ -1,7 +1,8 @@
 """Changes a site without undoing anyone else's change.
 
 The sites topic puts every registration in one order. A write names the registration that it was
-made from, and the ledger passes it over if another has come first. It is then made again.
+based on, and the ledger ignores it if another has come first. The change is then worked out again
+from the newer registration, and sent again.
 """
 
 import asyncio
@@ -25,12 +26,16 @@ from streams.web.queries.cluster import Question
 from streams.worker import Worker
 
 _IN_TRANSIT_S = 1.5
-"""A plain PUT answers this long, at most, before an idle ledger has it."""
-_turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+"""The longest that an idle ledger takes to apply a PUT that has already been answered."""
+_locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+"""A lock for each MPAN, so that this worker's own changes to a site do not race each other."""
 
 
 class SiteNow(Question[tuple[Site | None, bool | None]]):
-    """The registration, and whether a change was applied, once the ledger has come to it."""
+    """Asks for a site's registration, and whether the write with the id `change` was applied.
+
+    The second part of the answer is None until the ledger has come to that write.
+    """
 
     answers = TypeAdapter(tuple[Site | None, bool | None])
     mpan: str
@@ -46,7 +51,10 @@ class SiteNow(Question[tuple[Site | None, bool | None]]):
 
 
 async def publish_site(caller: Caller, mpan: str, site: Site | None, **headers: str) -> None:
-    """With no site, it is deleted."""
+    """Publish a registration under the caller's name, or delete the site if `site` is None.
+
+    This waits for Kafka to acknowledge it, but not for the ledger to apply it.
+    """
     value = site_message(site).value if site else None
     if value and len(value) > MAX_MESSAGE_BYTES:
         raise HTTPException(
@@ -59,20 +67,25 @@ async def publish_site(caller: Caller, mpan: str, site: Site | None, **headers: 
 
 
 async def change_site(caller: Caller, mpan: str, make: Callable[[Site | None], Site]) -> Site:
-    """`make` is given the site in force, perhaps more than once, and raises to refuse."""
-    turn = _turns.setdefault(mpan, asyncio.Lock())
+    """Change a site, wait until the ledger has applied the change, and return the new site.
+
+    `make` is given the registration in force, or None, and returns the new one or raises to refuse.
+    It may be called several times, as when another change gets in first.
+    """
+    lock = _locks.setdefault(mpan, asyncio.Lock())
     try:
-        async with asyncio.timeout(WAIT_S), turn:
-            current = await _settled(caller, mpan, make)
+        async with asyncio.timeout(WAIT_S), lock:
+            current = await _current_site(caller, mpan, make)
             site = make(current)
-            while not (outcome := await _try(caller, mpan, current, site))[1]:
-                current = outcome[0]
+            while True:
+                current, applied = await _write_if_unchanged(caller, mpan, current, site)
+                if applied:
+                    return site
                 try:
                     site = make(current)
                 except Exception:
-                    await _put_back(caller, mpan, current)
+                    await _republish(caller, mpan, current)
                     raise
-            return site
     except TimeoutError:
         raise Unavailable(
             "the change is waiting behind a backlog, and may yet be made; fetch the site to see"
@@ -89,15 +102,21 @@ async def customer_of(caller: Caller, mpan: str) -> str | None:
     return site.customer if site else None
 
 
-async def _ask(caller: Caller, mpan: str, change: str = "") -> tuple[Site | None, bool | None]:
+async def _site_now(caller: Caller, mpan: str, change: str = "") -> tuple[Site | None, bool | None]:
     question = SiteNow(mpan=mpan, change=change)
     return (await caller.cluster.ask(question, [caller.worker.partition_of(mpan)]))[0]
 
 
-async def _settled(caller: Caller, mpan: str, make: Callable[[Site | None], Site]) -> Site | None:
-    """The caller may know of a registration that is still on its way to the ledger."""
+async def _current_site(
+    caller: Caller, mpan: str, make: Callable[[Site | None], Site]
+) -> Site | None:
+    """Return the registration to base a change on.
+
+    If `make` refuses it as missing (404) or as not the expected one (412), this waits briefly. The
+    caller may know of a registration that is still on its way to the ledger.
+    """
     async for _ in for_a_while(_IN_TRANSIT_S):
-        current, _ = await _ask(caller, mpan)
+        current, _ = await _site_now(caller, mpan)
         try:
             make(current)
         except HTTPException as refusal:
@@ -107,13 +126,17 @@ async def _settled(caller: Caller, mpan: str, make: Callable[[Site | None], Site
     return current
 
 
-async def _try(
+async def _write_if_unchanged(
     caller: Caller, mpan: str, current: Site | None, site: Site | None
 ) -> tuple[Site | None, bool]:
+    """Publish `site` on condition that `current` is still in force, and wait for the ledger.
+
+    Return the registration that is then in force, and whether the write was applied.
+    """
     change = uuid.uuid4().hex
     await publish_site(caller, mpan, site, **{CHANGE: change, IF_MATCH: site_tag(current)})
     while True:
-        now, applied = await _ask(caller, mpan, change)
+        now, applied = await _site_now(caller, mpan, change)
         # No outcome is kept for a deleted site, or by a worker that knows only stored format 1.
         if applied is None and now != current and now in (None, site):
             applied = now == site
@@ -122,9 +145,13 @@ async def _try(
         await asyncio.sleep(0.05)
 
 
-async def _put_back(caller: Caller, mpan: str, current: Site | None) -> None:
-    """A write that was passed over must not be the one that compaction keeps."""
-    while current and not (outcome := await _try(caller, mpan, current, current))[1]:
-        current = outcome[0]
-    if not current:
-        await publish_site(caller, mpan, None, **{IF_MATCH: site_tag(None)})
+async def _republish(caller: Caller, mpan: str, current: Site | None) -> None:
+    """Publish the registration in force again, after a write that the ledger ignored.
+
+    Compaction keeps only an MPAN's last record, so the ignored write must not be left as the last.
+    """
+    while current:
+        current, applied = await _write_if_unchanged(caller, mpan, current, current)
+        if applied:
+            return
+    await publish_site(caller, mpan, None, **{IF_MATCH: site_tag(None)})

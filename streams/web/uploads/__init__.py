@@ -1,1 +1,1 @@
-"""Takes in uploaded files without slowing the worker, or one customer for another."""
+"""Takes in uploaded files, without slowing the worker or letting one customer delay another."""

@@ -1,4 +1,7 @@
-"""A parser process. Its standard input is a socket to the worker."""
+"""The child process that parses uploaded files. Its standard input is a socket to the worker.
+
+`streams.web.uploads.protocol` describes what the two send each other.
+"""
 
 import ctypes
 import os
@@ -39,26 +42,30 @@ from streams.web.uploads.protocol import (
 )
 
 _CHUNK_DAYS = 100
-"""Pricing costs by the meter-day, however many messages it came in."""
+"""About how many meter-days go in a chunk. The cost of pricing follows these, not the messages."""
 _CHUNK_MESSAGES = 500
 _CHUNK_SITES = 50
 _CHUNK_BILLS = 100
 _MOST_LINES_IN_A_BILL = 10_000
-"""The worker compares a bill in one step, so a far longer one would hold up its alerts."""
+"""The worker compares a bill without pausing, so a far longer one would hold up its alerts."""
 _MIB = 1024 * 1024
 _PR_SET_PDEATHSIG = 1
+"""The option of Linux's `prctl` that sends a process a signal when its parent dies."""
 _SPARE_S = 5
+_LONGEST_TIMER_S = 10**8
+_NICENESS = 5
 
 
 def main(memory_mb: int, timeout_s: float) -> None:
-    _confine(memory_mb)
+    """Parse one body after another, until the worker closes the socket."""
+    _limit_resources(memory_mb)
     with suppress(EOFError, ConnectionError), socket.socket(fileno=0) as worker:
         incoming = worker.makefile("rb")
         worker.sendall(framed())
         while True:
             options = read_frame(incoming)
-            # The worker keeps the time. This is for when it is frozen, or has died unnoticed.
-            signal.setitimer(signal.ITIMER_REAL, min(timeout_s + _SPARE_S, 10**8))
+            # The worker enforces the time limit. This timer is in case it has frozen or died.
+            signal.setitimer(signal.ITIMER_REAL, min(timeout_s + _SPARE_S, _LONGEST_TIMER_S))
             with SpooledTemporaryFile(_MIB) as body:
                 while piece := read_frame(incoming):
                     body.write(piece)
@@ -68,9 +75,9 @@ def main(memory_mb: int, timeout_s: float) -> None:
             signal.setitimer(signal.ITIMER_REAL, 0)
 
 
-def _confine(memory_mb: int) -> None:
-    """When processor time or memory is short, it is this process that goes without."""
-    os.nice(5)
+def _limit_resources(memory_mb: int) -> None:
+    """Cap this process's memory, and make it give way to the worker when resources are short."""
+    os.nice(_NICENESS)
     # A library that runs out of memory prints a backtrace, which would spoil a log of JSON lines.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -83,6 +90,7 @@ def _confine(memory_mb: int) -> None:
 
 
 def _parse(body: IO[bytes], options: bytes, worker: socket.socket) -> Outcome:
+    """Parse one body, send its chunks to the worker, and return how it ended."""
     report = Report()
     try:
         for chunk in _chunks_of(body, loads(options), report):
@@ -97,15 +105,15 @@ def _parse(body: IO[bytes], options: bytes, worker: socket.socket) -> Outcome:
 def _chunks_of(
     body: IO[bytes], options: FeedOptions, report: Report
 ) -> Iterable[Chunk | list[Bill]]:
-    """The type of the options says what the body holds."""
+    """Parse the body as an invoice, sites or reads, according to the type of the options."""
     if isinstance(options, InvoiceOptions):
-        return _of_invoice(body, options, report)
+        return _invoice_chunks(body, options, report)
     if isinstance(options, SiteOptions):
-        return _of_sites(body, options, report)
-    return _of_reads(body, options, report)
+        return _site_chunks(body, options, report)
+    return _read_chunks(body, options, report)
 
 
-def _of_invoice(body: IO[bytes], options: FeedOptions, report: Report) -> Iterator[list[Bill]]:
+def _invoice_chunks(body: IO[bytes], options: FeedOptions, report: Report) -> Iterator[list[Bill]]:
     bills = []
     for bill in bills_of(read_invoice(body, BODY_NAME, options, report)):
         if len(bill.lines) <= _MOST_LINES_IN_A_BILL:
@@ -120,7 +128,7 @@ def _of_invoice(body: IO[bytes], options: FeedOptions, report: Report) -> Iterat
         yield bills[start : start + _CHUNK_BILLS]
 
 
-def _of_sites(body: IO[bytes], options: FeedOptions, report: Report) -> Iterator[Chunk]:
+def _site_chunks(body: IO[bytes], options: FeedOptions, report: Report) -> Iterator[Chunk]:
     messages = []
     for site in read_sites(body, BODY_NAME, options, report):
         if len((message := site_message(site)).value) <= MAX_MESSAGE_BYTES:
@@ -132,18 +140,20 @@ def _of_sites(body: IO[bytes], options: FeedOptions, report: Report) -> Iterator
         yield Chunk(messages[start : start + _CHUNK_SITES], {})
 
 
-def _of_reads(body: IO[bytes], options: FeedOptions, report: Report) -> Iterator[Chunk]:
+def _read_chunks(body: IO[bytes], options: FeedOptions, report: Report) -> Iterator[Chunk]:
     with Spool() as spool:
         for reads in read_feed(body, BODY_NAME, options, report):
             spool.add(reads)
         for _, reads in spool.batches():
-            yield from _chunks(reads)
+            yield from _split_reads(reads)
 
 
-def _chunks(reads: Reads) -> Iterator[Chunk]:
+def _split_reads(reads: Reads) -> Iterator[Chunk]:
+    """Turn reads into messages, in chunks that each take about the same work to price."""
     numbers, counts = np.unique(reads["mpan"], return_counts=True)
     values = dict(zip(map(mpan_text, numbers.tolist()), counts.tolist(), strict=True))
     messages = list(read_messages(reads))
+    # Count the meter-days, by packing each MPAN and the last five digits of its day into a number.
     days = len(np.unique(reads["mpan"] * 10**5 + locate(reads["half_hour"])[0] % 10**5))
     size = min(_CHUNK_DAYS * len(messages) // days, _CHUNK_MESSAGES)
     for start in range(0, len(messages), size):

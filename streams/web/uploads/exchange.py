@@ -1,4 +1,4 @@
-"""The HTTP side of an upload, whatever the file holds."""
+"""The HTTP handling that uploads of reads, sites and invoices have in common."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -18,7 +18,7 @@ _FILE = {"schema": {"type": "string", "format": "binary"}}
 
 
 def file_body(holding: str) -> dict[str, Any]:
-    """For a route's `openapi_extra`."""
+    """Return the `openapi_extra` of a route whose body is a file. `holding` describes the file."""
     limits = f"{MAX_UPLOAD_BYTES // _MIB} MiB, and {MAX_UNPACKED_BYTES // _MIB} MiB"
     content = {"application/json": {}, "text/csv": _FILE, "application/octet-stream": _FILE}
     description = f"{holding} At most {limits} once decompressed."
@@ -29,6 +29,10 @@ def file_body(holding: str) -> dict[str, Any]:
 async def parsed(
     request: Request, customer: str | None, options: FeedOptions
 ) -> AsyncIterator[tuple[Report, AsyncIterator[Chunk]]]:
+    """Receive and parse a request's body, and yield the report on it and its chunks.
+
+    Raises 415 for a multipart form, and 413 for a file that is too large as a whole.
+    """
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise HTTPException(415, "send the file as the body itself, as curl --data-binary does")
     uploads: UploadQueue = request.app.state.uploads
@@ -40,5 +44,6 @@ async def parsed(
 
 
 def left_out(report: Report) -> list[LeftOut]:
+    """Return the report's problems as a reply lists them, in order of file and line."""
     problems = sorted(report.problems, key=lambda each: (each.file, each.line or 0))
     return [LeftOut(file=p.file, line=p.line, code=p.reason, reason=p.cause) for p in problems]

@@ -6,14 +6,15 @@ import time
 _TICK_S = 0.004
 _TICKS = 8
 _LONGEST_S = 0.25
-"""So that an upload still ends on a worker that is never idle."""
+"""The longest wait, so that an upload still finishes on a worker that is never idle."""
 
 
 async def spare_time() -> None:
-    """Waits until the worker has been idle for a while.
+    """Wait until the worker has been idle for a while.
 
-    Pricing runs on this event loop and makes a short sleep overrun. So counting sleeps, and not
-    time, slows an upload by just as much as the worker is busy.
+    Pricing runs on this event loop, and makes a short sleep overrun. Waiting for a number of
+    sleeps, and not for a fixed time, therefore slows an upload by just as much as the worker is
+    busy.
     """
     deadline = time.monotonic() + _LONGEST_S
     for _ in range(_TICKS):

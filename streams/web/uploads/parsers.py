@@ -1,4 +1,4 @@
-"""Parses bodies in other processes, under a cap on memory and time."""
+"""Parses uploaded bodies in child processes, with limits on their memory and time."""
 
 import asyncio
 import signal
@@ -21,11 +21,14 @@ _START_S = 60
 _REUSE_S = 1.0
 """A process that has worked for longer may be holding a lot of memory, so it is replaced."""
 _OUT_OF_MEMORY = (-signal.SIGABRT, -signal.SIGSEGV)
-"""How compiled code ends when it is refused memory."""
+"""The exit statuses with which compiled code ends when it is refused memory."""
 
 
 class Parsers:
-    """Up to `count` processes, each started when it is first needed. First come, first served."""
+    """A pool of up to `count` parser processes, each started when it is first needed.
+
+    Bodies are parsed in order of arrival.
+    """
 
     def __init__(self, settings: Settings, count: int) -> None:
         self._settings = settings
@@ -33,9 +36,13 @@ class Parsers:
         self._idle: list[_Process] = []
 
     async def parse(self, body: IO[bytes], options: FeedOptions, chunks: IO[bytes]) -> Report:
-        """Writes the Chunks' frames, and an empty one, to `chunks`."""
+        """Parse a body and return the report on it. Raises 413 if it takes too much.
+
+        The parsed chunks are written to the file `chunks`, as a frame each and then an empty frame.
+        """
         async with self._free:
-            process, reusable = await self._take(), False
+            process = await self._take()
+            reusable = False
             try:
                 began = time.monotonic()
                 report = await self._run(process, body, options, chunks)
@@ -52,6 +59,7 @@ class Parsers:
             await self._idle.pop().end()
 
     async def _take(self) -> "_Process":
+        """Return an idle process that is still alive, or else start one."""
         while self._idle:
             if (process := self._idle.pop()).alive:
                 return process
@@ -66,12 +74,13 @@ class Parsers:
     async def _run(
         self, process: "_Process", body: IO[bytes], options: FeedOptions, chunks: IO[bytes]
     ) -> Report:
+        """Parse a body in the process, and turn each way of failing into its own error."""
         settings = self._settings
         try:
             async with asyncio.timeout(settings.upload_timeout_s):
                 outcome = await process.parse(body, options, chunks)
         except TimeoutError:
-            raise _over(f"{settings.upload_timeout_s:g} s", "DUOS_UPLOAD_TIMEOUT_S") from None
+            raise _over_limit(f"{settings.upload_timeout_s:g} s", "DUOS_UPLOAD_TIMEOUT_S") from None
         except (EOFError, ConnectionError):
             if (status := await process.end()) not in _OUT_OF_MEMORY:
                 raise DuosError(
@@ -80,13 +89,15 @@ class Parsers:
                 ) from None
             outcome = MemoryError()
         if isinstance(outcome, MemoryError):
-            raise _over(f"{settings.upload_memory_mb:,} MB of memory", "DUOS_UPLOAD_MEMORY_MB")
+            raise _over_limit(
+                f"{settings.upload_memory_mb:,} MB of memory", "DUOS_UPLOAD_MEMORY_MB"
+            )
         if isinstance(outcome, str):
             raise RuntimeError(f"an upload could not be parsed:\n{outcome}")
         return outcome
 
 
-def _over(limit: str, setting: str) -> HTTPException:
+def _over_limit(limit: str, setting: str) -> HTTPException:
     return HTTPException(
         413,
         f"reading the body takes over the limit of {limit} ({setting}), so nothing was sent; "
@@ -95,6 +106,8 @@ def _over(limit: str, setting: str) -> HTTPException:
 
 
 class _Process:
+    """One parser process, and the worker's end of the socket to it."""
+
     def __init__(
         self,
         popen: "subprocess.Popen[bytes]",
@@ -107,11 +120,12 @@ class _Process:
 
     @classmethod
     async def start(cls, settings: Settings) -> "_Process":
+        """Start a process, and wait until it says that it is ready."""
         limits = str(settings.upload_memory_mb), str(settings.upload_timeout_s)
         ours, theirs = socket.socketpair()
         with theirs:
-            # On this thread, because Linux ends the child with the thread that started it. And by
-            # Popen, because uvloop would copy the worker's whole address space first.
+            # The child is started on this thread, because Linux ends it with the thread that
+            # started it. Popen is used because uvloop would first copy the worker's address space.
             popen = subprocess.Popen(  # noqa: ASYNC220
                 [sys.executable, "-P", "-m", "streams.web.uploads.child", *limits],
                 stdin=theirs.fileno(),
@@ -144,7 +158,7 @@ class _Process:
         return outcome
 
     async def end(self) -> int:
-        """Returns its exit status."""
+        """Kill the process, and return its exit status."""
         self._popen.kill()
         self._writer.close()
         return await asyncio.to_thread(self._popen.wait)

@@ -1,8 +1,9 @@
-"""What the worker and a parser process say to each other.
+"""The messages that the worker and a parser process send each other.
 
-The parser starts with an empty frame. The worker then sends FeedOptions, the pieces of a body and
-an empty frame; the parser answers with Chunks, an empty frame and an Outcome; and so on again.
-For an invoice, lists of bills take the place of Chunks.
+Each is a frame, which is a length followed by that many bytes. The parser sends an empty frame when
+it is ready. For each upload, the worker then sends the FeedOptions, the pieces of the body and an
+empty frame. The parser answers with Chunks, an empty frame and an Outcome. For an invoice, lists of
+bills take the place of Chunks.
 """
 
 import pickle
@@ -15,7 +16,7 @@ from streams.feeds import FeedOptions, Report
 BODY_NAME = "body"
 LENGTH_BYTES = 4
 Outcome = Report | MemoryError | str
-"""Text is the traceback of a fault."""
+"""How parsing ended: with a report, out of memory, or with a bug, whose traceback is the text."""
 
 
 class SiteOptions(FeedOptions):
@@ -23,11 +24,12 @@ class SiteOptions(FeedOptions):
 
 
 class Chunk(NamedTuple):
-    """As many messages as are published at once."""
+    """A group of Kafka messages that are published together."""
 
     messages: list[Message]
     values: dict[str, int]
-    """How many each of their MPANs has in the upload, or 0 if an earlier chunk has said."""
+    """The number of values in the whole upload for each MPAN of these messages. It is 0 for an MPAN
+    that an earlier chunk has counted."""
 
 
 def framed(data: bytes = b"") -> bytes:
@@ -35,6 +37,7 @@ def framed(data: bytes = b"") -> bytes:
 
 
 def read_frame(file: IO[bytes]) -> bytes:
+    """Return the next frame's bytes. Raises EOFError if the file ends before the frame does."""
     header = file.read(LENGTH_BYTES)
     data = file.read(size := int.from_bytes(header))
     if len(header) < LENGTH_BYTES or len(data) < size:
@@ -43,7 +46,10 @@ def read_frame(file: IO[bytes]) -> bytes:
 
 
 def dumps(thing: object) -> bytes:
-    """Compressed, since messages are many times the size of their rows and /tmp may be memory."""
+    """Pickle and compress an object.
+
+    Messages are many times the size of their rows, and they wait in /tmp, which may be in memory.
+    """
     return zlib.compress(pickle.dumps(thing), 1)
 
 

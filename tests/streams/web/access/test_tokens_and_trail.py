@@ -158,7 +158,7 @@ async def test_paging_joins_outcomes_shows_a_change_cut_short_and_passes_junk(
     records = [record(1), record(2), record(1, outcome="done"), ("junk", "junk"), record(3)]
     records += [record(4), record(4, outcome="done"), record(3, outcome="refused"), record(5)]
     produce(settings, "audit", [*records, record(5, outcome="done")])
-    monkeypatch.setattr(reading, "_RUN", 3)
+    monkeypatch.setattr(reading, "_PER_FETCH", 3)
     monkeypatch.setattr(reading, "MAX_SEARCHED", 2)
 
     async def listed(limit, **filters):

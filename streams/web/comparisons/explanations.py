@@ -9,7 +9,7 @@ from models.errors import InputError
 from models.reports.explanation import Explanation
 from models.settlement import Month
 from streams.runtime.state import Store
-from streams.web.comparisons.sites import mpans_of
+from streams.web.comparisons.sites import mpans_of, too_many_sites
 from streams.web.queries.cluster import Cluster
 from streams.web.queries.meters import MonthQuestion, visible
 from streams.web.queries.paging import Listing, Position, page
@@ -69,7 +69,9 @@ async def explain_portfolio(
     splits = {}
     for other in [against] if against else default_months(month):
         listing = SiteSplits(customer=customer, month=month, against=other, limit=MAX_SITES)
-        splits[other], _ = await page(cluster, listing, None)
+        splits[other], more = await page(cluster, listing, None)
+        if more:  # Sites that the customer has since lost are listed too, and were not counted.
+            raise too_many_sites(MAX_SITES, instead)
     try:
         return explain_splits(month, splits)
     except InputError as error:

@@ -27,5 +27,9 @@ async def mpans_of(cluster: Cluster, customer: str | None, *, most: int, instead
     """Return a portfolio's MPANs. If there are over `most`, refuse it and advise `instead`."""
     mpans, more = await page(cluster, RegisteredMpans(customer=customer, limit=most), None)
     if more:
-        raise HTTPException(422, f"this is limited to portfolios of {most:,} sites; {instead}")
+        raise too_many_sites(most, instead)
     return mpans
+
+
+def too_many_sites(most: int, instead: str) -> HTTPException:
+    return HTTPException(422, f"this is limited to portfolios of {most:,} sites; {instead}")

@@ -181,6 +181,15 @@ def test_the_new_customer_is_not_told_who_acknowledged_an_alert_before_it(rig, h
     assert names({}) == ["Jo for ash (manager)"]
 
 
+def test_an_explanation_is_refused_if_former_sites_take_it_past_its_limit(rig, http, monkeypatch):
+    rig.register(site(2, terms=TERMS, customer="ash"))
+    move(rig, "oak", "2040-06-01")
+    path = "/v1/portfolio/explanation?month=2040-05&against=2040-04"
+    assert http.get(path, headers=ASH).status_code == 200
+    monkeypatch.setattr("streams.web.comparisons.explanations.MAX_SITES", 1)
+    assert "limited to portfolios of 1 sites" in http.get(path, headers=ASH).json()["detail"]
+
+
 def test_the_months_follow_any_run_of_moves_and_corrections(rig, http, monkeypatch):
     monkeypatch.setattr(changes, "VERSIONS_KEPT", 6)
     rng = random.Random(27)

@@ -1,4 +1,7 @@
-"""Rebuilds the bundled schedules: python -m tariffs.importer.bundle WORKBOOKS... --codes DIR"""
+"""Rebuilds the schedules that ship with the package, from distributors' published workbooks.
+
+Run it as `python -m tariffs.importer.bundle WORKBOOKS... --codes DIR`.
+"""
 
 import argparse
 import sys
@@ -16,11 +19,19 @@ from tariffs.schedules.llfc_list import FILE_NAME
 from tariffs.schedules.storage import BUNDLED
 
 _KNOWN_FAULTY = ("LMEL_D_April2025.xlsx", "LMEL_N_April2025.xlsx")
-"""Published with red and amber bands that overlap."""
+"""These were published with red and amber bands that overlap, so they are expected to be refused.
+"""
 
 
 def rebuild(folder: Path, into: Path, *more: Path, codes: Path | None = None) -> list[str]:
-    """Write nothing unless every sound workbook imports. Returns the evidence for mirroring."""
+    """Import the workbooks in `folder` and `more`, and write their schedules to `into`.
+
+    Mirrored schedules are added for the hosts that have no workbook. `codes` is a folder with lists
+    of Line Loss Factor Classes (LLFCs), from which those schedules get some of their codes. Nothing
+    is written if any workbook is refused, other than those known to be faulty.
+
+    Return the lines of a report, which starts with the evidence that mirroring is sound.
+    """
     extract = read_extract(_only_file(codes, "llfc-to-tariff.csv")) if codes else []
     names = packed_names(_only_file(codes, "elexon*.csv.gz")) if codes else None
     paths = [path for each in (folder, *more) for path in _workbooks(each)]
@@ -52,12 +63,14 @@ def _workbooks(folder: Path) -> list[Path]:
 
 
 def _only_file(folder: Path, pattern: str) -> Path:
+    """Return the file in `folder` that matches `pattern`, and raise unless there is exactly one."""
     if len(paths := list(folder.glob(pattern))) != 1:
         raise DuosError(f"{folder} has {len(paths)} files named {pattern}; --codes needs one")
     return paths[0]
 
 
 def _summary(found: list[Evidence]) -> list[str]:
+    """Return lines that say, for each year, how many of the compared tariffs differ."""
     groups: dict[str, list[Evidence]] = defaultdict(list)
     for each in found:
         against = "its host" if is_host(each.reference) else "another"

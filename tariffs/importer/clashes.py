@@ -1,4 +1,7 @@
-"""Makes sure that no code leads silently to the wrong one of two tariffs."""
+"""Finds codes that a workbook gives to two tariffs, so that no site silently gets the wrong one.
+
+A code is a Line Loss Factor Class (LLFC) or a Meter Point Administration Number (MPAN).
+"""
 
 from collections import defaultdict
 
@@ -7,15 +10,21 @@ from tariffs.importer.draft import Draft, Entry
 from tariffs.importer.sheets.lv_hv import charges_of
 
 _EHV = ("2", "6")
+"""The annexes that hold the tariffs of extra high voltage (EHV) sites."""
 
 
 def resolve_clashes(draft: Draft) -> None:
+    """Take each ambiguous LLFC off its tariffs, and add a note for each ambiguous MPAN."""
     _withdraw_shared_llfcs(draft)
     _flag_shared_mpans(draft)
 
 
 def _withdraw_shared_llfcs(draft: Draft) -> None:
-    """EHV sites may share an LLFC, since MPANs tell them apart. LV and HV tariffs may not."""
+    """Leave each LLFC on at most one low or high voltage tariff.
+
+    If the rival tariffs charge the same, the first keeps the code. Otherwise none does, and the
+    code is recorded as an omission. EHV sites may share an LLFC, since their MPANs tell them apart.
+    """
     claims: dict[str, list[Entry]] = defaultdict(list)
     for entry in draft.entries:
         for code in entry.tariff.llfcs + entry.tariff.closed_llfcs:
@@ -40,7 +49,10 @@ def _withdraw_shared_llfcs(draft: Draft) -> None:
 
 
 def _flag_shared_mpans(draft: Draft) -> None:
-    """Both rows stay, so that looking the MPAN up lists them and a site can name its own."""
+    """Add a note for each MPAN that has different rates in two rows of one annex.
+
+    Both rows stay, so that looking the MPAN up lists them and a site can name its own.
+    """
     claims: dict[tuple[str, str, str, object], list[Entry]] = defaultdict(list)
     for entry in draft.entries:
         tariff = entry.tariff

@@ -1,4 +1,4 @@
-"""What differs between two versions of a schedule, and which of the differences are large."""
+"""Compares two versions of a schedule, and says which of the changes to its rates are large."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from tariffs.schedules.schedule import Schedule, Tariff, Timetable
 
 LARGE_MOVE_PERCENT = 25
 _LEAST_LARGE_P = Decimal("0.01")
+"""A move of fewer pence than this is never large, whatever share of the rate it is."""
 _RATES = {
     "fixed_p": "fixed, p/day",
     "capacity_p": "capacity, p/kVA/day",
@@ -20,7 +21,7 @@ _RATES = {
 
 
 class RateChange(NamedTuple):
-    """One rate of one tariff. None is a rate that is not charged."""
+    """A change to one rate of one tariff. A rate of None means that there is no such charge."""
 
     tariff: str
     charge: str
@@ -29,11 +30,12 @@ class RateChange(NamedTuple):
 
     @property
     def percent(self) -> Decimal | None:
-        """The move as a share of the old rate, if there was one."""
+        """The move as a percentage of the old rate, or None if that was zero or absent."""
         return ((self.new_p or 0) - self.old_p) / self.old_p * 100 if self.old_p else None
 
     @property
     def is_large(self) -> bool:
+        """Whether the rate is new, or has moved by at least `LARGE_MOVE_PERCENT`."""
         if abs(Decimal(self.new_p or 0) - Decimal(self.old_p or 0)) < _LEAST_LARGE_P:
             return False
         return self.percent is None or abs(self.percent) >= LARGE_MOVE_PERCENT
@@ -41,19 +43,22 @@ class RateChange(NamedTuple):
 
 @dataclass
 class Differences:
+    """Everything that differs between two schedules. It is false if nothing does."""
+
     rates: list[RateChange] = field(default_factory=list)
     others: list[str] = field(default_factory=list)
     """Each change that is not to a rate, in words."""
     added: list[str] = field(default_factory=list)
+    """The names of the tariffs that only the new schedule has."""
     removed: list[str] = field(default_factory=list)
-    """The names of tariffs."""
+    """The names of the tariffs that only the old schedule has."""
 
     def __bool__(self) -> bool:
         return bool(self.rates or self.others or self.added or self.removed)
 
 
 def compare(old: Schedule, new: Schedule) -> Differences:
-    """Return all that could change a charge, or what is said about one."""
+    """Return every difference that could change a charge, or how a charge is described."""
     found = Differences(others=list(_schedule_changes(old, new)))
     for before, after in _paired(old.tariffs, new.tariffs):
         if before and after:
@@ -67,14 +72,18 @@ def compare(old: Schedule, new: Schedule) -> Differences:
 
 
 def _title(tariff: Tariff) -> str:
-    """The import and export rows of an EHV site share a name."""
+    """Return the tariff's name, marked if it is for export, since a site's two rows share one."""
     return f"{tariff.name} (export)" if tariff.flow == "export" else tariff.name
 
 
 def _paired(
     old: tuple[Tariff, ...], new: tuple[Tariff, ...]
 ) -> Iterator[tuple[Tariff | None, Tariff | None]]:
-    """Yield each row with its earlier version, so that renaming a row cannot hide a new rate."""
+    """Yield each tariff as (old, new), with None on one side if it was added or removed.
+
+    Tariffs are matched by their codes as well as their names, so that renaming one cannot hide a
+    new rate. The surest matches are all made before any looser one is tried.
+    """
     unpaired = dict(enumerate(old))
     earlier: dict[int, Tariff] = {}
     for strictness in range(4):
@@ -92,7 +101,11 @@ def _paired(
 
 
 def _identities(row: Tariff) -> list[list[object]]:
-    """Return the ways to recognise a row, surest first."""
+    """Return four lists of keys by which to recognise a tariff, the surest first.
+
+    They are its name with all of its codes, its name within its annex, any one of its MPANs, and
+    any one of its LLFCs.
+    """
     name = plain_name(row.name)
     whole = name, row.annex, row.first_day, codes_of(row), row.mpans
     return [[whole], [(name, row.annex)], [*row.mpans], [*codes_of(row)]]
@@ -108,6 +121,7 @@ def _rate_changes(old: Tariff, new: Tariff) -> list[RateChange]:
 
 
 def _row_changes(old: Tariff, new: Tariff) -> Iterator[str]:
+    """Describe each change to a tariff other than to its rates."""
     if plain_name(old.name) != plain_name(new.name):
         yield f"it was called {old.name}"
     for what, before, after in (
@@ -127,6 +141,7 @@ def _row_changes(old: Tariff, new: Tariff) -> Iterator[str]:
 
 
 def _schedule_changes(old: Schedule, new: Schedule) -> Iterator[str]:
+    """Describe each change to the schedule as a whole, such as to its dates or time bands."""
     if old.status != new.status:
         yield f"it is {new.status}, not {old.status}"
     if (old.first_day, old.last_day) != (new.first_day, new.last_day):
@@ -151,6 +166,7 @@ def _schedule_changes(old: Schedule, new: Schedule) -> Iterator[str]:
 
 
 def _bands_in_words(timetable: Timetable) -> dict[str, str]:
+    """Return the times of each band as text, which can be both compared and shown."""
     bands = {
         band: "; ".join(
             sorted(" ".join((*w.times, *w.days, *w.seasons, *["GMT"] * w.gmt)) for w in windows)

@@ -1,4 +1,4 @@
-"""A schedule while it is being read, with an account of every row."""
+"""Collects the parts of a schedule while its workbook is read, and accounts for every row."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,48 +16,61 @@ from tariffs.schedules.schedule import LossFactors, Omission, Tariff, Timetable
 T = TypeVar("T")
 
 DISPENSABLE = "dispensable"
-"""The reason on an error that costs Annex 1 one row, rather than the whole schedule."""
+"""The `reason` of an error that leaves one row out of Annex 1, instead of refusing the workbook."""
 
 
 @dataclass
 class RowCount:
+    """How many rows of figures an annex has, and how many of them could be read."""
+
     in_sheet: int = 0
     read: int = 0
 
 
 @dataclass
 class Entry:
-    """A tariff, and the cell to blame for it."""
+    """A tariff that has been read, with the cell that messages about it should point to."""
 
     tariff: Tariff
     cell: Cell
 
     def change(self, **fields: object) -> None:
+        """Replace the tariff, which is immutable, with a copy that has these fields."""
         self.tariff = self.tariff.model_copy(update=fields)
 
 
 @dataclass
 class Draft:
+    """A schedule that is still being read. The reader of each annex adds to it.
+
+    `year` is the year in whose April the charging year starts.
+    """
+
     year: int
     timetables: dict[str, Timetable] = field(default_factory=dict)
     timetable_faults: dict[str, str] = field(default_factory=dict)
+    """Why each unreadable timetable was refused. It is raised when a row needs that timetable."""
     entries: list[Entry] = field(default_factory=list)
     losses: list[LossFactors] = field(default_factory=list)
     omissions: list[Omission] = field(default_factory=list)
     counts: dict[str, RowCount] = field(default_factory=dict)
-    """By annex."""
+    """The row counts of each annex, by its number."""
     notes: list[str] = field(default_factory=list)
-    """For whoever runs the import. They are not stored."""
+    """Remarks for whoever runs the import. They are not stored with the schedule."""
     rounded: list[Cell] = field(default_factory=list)
+    """The cells whose figures had to be rounded."""
 
     def read_rows(
         self, annex: str, tables: list[Table], read: Callable[[Row], T], *, priced: bool = True
     ) -> list[T]:
-        """Count each row, and leave out those that `read` refuses.
+        """Call `read` on each row of the tables, count the rows, and return the results.
 
-        Annex 1 is the exception: a schedule with holes in it would override a whole one.
-        Only rows that are `priced` pass their codes on: the omission then explains why a site
-        with that code has no tariff.
+        A row that raises `InputError` is left out and recorded as an omission. In Annex 1 the error
+        is raised instead, unless it is `DISPENSABLE`, because a schedule with holes in it would
+        override a whole one.
+
+        Pass `priced=False` unless sites are priced from these rows. The omission of a priced row
+        keeps its codes, so that it can explain why a site with one of them has no tariff.
         """
         count = self.counts.setdefault(annex, RowCount())
         results = []
@@ -77,10 +90,12 @@ class Draft:
         return results
 
     def omit(self, what: str, why: str, codes: Codes | None = None) -> None:
+        """Record that something was left out of the schedule, and which codes that affects."""
         codes = codes or Codes()
         self.omissions.append(Omission(what=what, why=why, llfcs=codes.llfcs, mpans=codes.mpans))
 
     def figure(self, cell: Cell, places: int) -> Decimal | None:
+        """Return a cell's number rounded as it is published, or None if the cell is blank."""
         if (number := number_in(cell)) is None:
             return None
         figure = published(number, places)
@@ -89,13 +104,18 @@ class Draft:
         return figure
 
     def codes(self, row: Row, flow: Flow | None, *roles: str) -> Codes:
+        """Return the codes in some columns of a row, and record each unreadable one as omitted."""
         codes = _codes(row, flow, *roles)
         for why in codes.unread:
             self.omit(f"a code of {row.name}", why)
         return codes
 
     def read_timetables(self, sheets: list[Sheet], *keys: str, variant: str = "") -> None:
-        """A `variant` such as "ldno_" prefixes the key, and is kept only if its times differ."""
+        """Read the timetables with these keys, such as "metered", from the sheets that have them.
+
+        A `variant`, such as "ldno_", is put before each key. Such a timetable is kept only if its
+        times differ from those of the plain key.
+        """
         tables = [table for sheet in sheets for table in band_tables(sheet)]
         for key in keys:
             if not (own := [table for table in tables if table.key == key]):
@@ -111,6 +131,10 @@ class Draft:
                 self.timetables[variant + key] = timetable
 
     def timetable_key(self, key: str, needed_by: Cell, variant: str = "") -> str:
+        """Return the key of the timetable that a row should use, preferring its `variant`.
+
+        Raise `InputError` if that timetable is missing or could not be read.
+        """
         for each in (variant + key, key):
             if each in self.timetables:
                 return each
@@ -128,8 +152,10 @@ def _codes(row: Row, flow: Flow | None, *roles: str) -> Codes:
 
 
 def _all_codes(row: Row) -> Codes:
+    """Return the codes in every column of the row that can hold any."""
     return _joined([_codes(row, flow, "llfcs", "closed_llfcs", "mpans") for flow in (None, *FLOWS)])
 
 
 def _joined(found: list[Codes]) -> Codes:
+    """Merge several `Codes` field by field, without repeats."""
     return Codes(*(tuple(dict.fromkeys(sum(parts, ()))) for parts in zip(*found, strict=True)))

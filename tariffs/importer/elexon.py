@@ -1,4 +1,7 @@
-"""Cuts Elexon's Line Loss Factor Class table down to what `tariffs.schedules.llfc_list` reads."""
+"""Packs Elexon's table of Line Loss Factor Classes (LLFCs) into the list that is bundled.
+
+Only each code's description and end date are kept. `tariffs.schedules.llfc_list` reads the result.
+"""
 
 import csv
 import gzip
@@ -11,7 +14,8 @@ from models.errors import DuosError
 from models.mpan import parse_llfc
 from tariffs.importer.cells.archive import printable
 
-# In the order of their MPANs' first two digits, from 10. Newer networks' digits are not known.
+# Elexon's names for the distributors, in the order of their two-digit identifiers, from 10. Newer
+# networks are left out, because their identifiers are not known.
 _PARTICIPANTS = (
     "EELC EMEB LOND MANW MIDE NEEB NORW HYDE SPOW SEEB SOUT SWAE SWEB YELG "
     "IPNL LENG GUCL ETCL EDFI HARL PENL UKPD UDNL GGEN MPDL FEAL VATT FORB INDI"
@@ -21,7 +25,11 @@ _CREDIT = "Line Loss Factor Classes, from Elexon's Market Domain Data"
 
 
 def packed_names(path: Path) -> bytes:
-    """`path` is the gzipped CSV, with the edition in its name: elexon-mdd-377-llfcs.csv.gz."""
+    """Return the contents of the bundled list, as tab-separated lines compressed with xz.
+
+    `path` is Elexon's table as a gzipped CSV file. Its name must include the edition's number, as
+    in elexon-mdd-377-llfcs.csv.gz.
+    """
     if not (edition := re.search(r"\d+", path.name)):
         raise DuosError(f"{path.name} has no version in its name; name it like mdd-377.csv.gz")
     with gzip.open(path, "rt", encoding="utf-8-sig", newline="") as file:
@@ -38,6 +46,7 @@ def packed_names(path: Path) -> bytes:
 
 
 def _distributor(row: dict[str, str]) -> str:
+    """Return the two-digit identifier of the row's distributor, or "" if it is not known."""
     return _DISTRIBUTORS.get(row["Market Participant ID"], "")
 
 

@@ -1,4 +1,4 @@
-"""From a published file to schedules on disk."""
+"""Reads published workbooks, or zips of them, into schedules, and writes schedules to disk."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -12,7 +12,11 @@ from tariffs.schedules.storage import path_for, schedule_text, unwritable, write
 
 
 def read_files(paths: list[Path], stated: Stated) -> tuple[list[Imported | Refused], list[str]]:
-    """What came of each workbook, and the names of the other files in any zips."""
+    """Read every workbook in the files, and install nothing.
+
+    Return what came of each workbook, and the names of any other files that the zips held. If two
+    workbooks give different schedules for the same distributor, area and year, both are refused.
+    """
     results: list[Imported | Refused] = []
     skipped: list[str] = []
     for path in paths:
@@ -36,7 +40,10 @@ def read_files(paths: list[Path], stated: Stated) -> tuple[list[Imported | Refus
 
 
 def install(root: Path, schedule: Schedule) -> Path:
-    """Replace the schedule's file in one step, since a running service may be reading it."""
+    """Write a schedule into the tariff directory `root`, and return its path.
+
+    The file is replaced in one step, since a running service may be reading it.
+    """
     path = path_for(root, schedule)
     text = schedule_text(schedule).encode()
     try:
@@ -50,6 +57,7 @@ def install(root: Path, schedule: Schedule) -> Path:
 
 
 def _unless_contradicted(own: Imported, rivals: list[Imported]) -> Imported | Refused:
+    """Return `own`, or a refusal if any rival differs from it in more than its source."""
     for rival in rivals:
         if rival.schedule.model_copy(update={"source": own.schedule.source}) != own.schedule:
             return Refused(

@@ -1,6 +1,8 @@
-"""The LLFCs of a host whose workbook for the year is missing.
+"""Adds Line Loss Factor Classes (LLFCs) to a mirrored schedule.
 
-A code keeps its tariff from year to year, so another year's workbook can supply them.
+A host is the regional distributor of an area. When its workbook for a year is missing, `mirror.py`
+copies the rates of the area's independent distributors, but their codes are not the host's. A code
+keeps its tariff from year to year, so the host's workbook for another year can supply them.
 """
 
 import csv
@@ -20,30 +22,36 @@ _EXTRACT_CREDIT = "GeorgeDoors888/GB-Power-Market-JJ, model-transcribed"
 
 
 class Code(NamedTuple):
-    """One source's word that a host's LLFC is on a tariff."""
+    """One source's statement that a host's LLFC belongs to a tariff."""
 
     distributor: str
     llfc: str
     tariff: str
     origin: str
-    """Brief enough for a warning."""
+    """Where the statement comes from, in few enough words for a warning."""
     credit: str
+    """The file or the publisher to credit for it."""
     closed: bool = False
 
 
 def read_extract(path: Path) -> list[Code]:
-    """From a CSV with the columns distributor, llfc, tariff, source and source_year."""
+    """Read a third party's extract of hosts' LLFCs.
+
+    The file is a CSV with the columns distributor, llfc, tariff, source and source_year.
+    """
     with path.open(encoding="utf-8-sig", newline="") as file:
         return [
             Code(
-                row["distributor"],
-                parse_llfc(row["llfc"]),
-                row["tariff"],
-                f"a third party's extract of its {year_label(int(row['source_year']))} workbook",
-                _EXTRACT_CREDIT,
+                distributor=row["distributor"],
+                llfc=parse_llfc(row["llfc"]),
+                tariff=row["tariff"],
+                origin=(
+                    f"a third party's extract of its {year_label(int(row['source_year']))} workbook"
+                ),
+                credit=_EXTRACT_CREDIT,
             )
             for row in csv.DictReader(file)
-            # The others repeat workbooks, which are read at first hand.
+            # The other rows were copied from workbooks that are imported directly.
             if row["source"] == "extract"
         ]
 
@@ -51,7 +59,11 @@ def read_extract(path: Path) -> list[Code]:
 def with_codes(
     mirror: Schedule, published: Iterable[Schedule], extract: Sequence[Code]
 ) -> tuple[Schedule, list[str]]:
-    """The mirror with its host's LLFCs, and their origins. One in any doubt is left out."""
+    """Return the mirrored schedule with its host's LLFCs added, and where they came from.
+
+    The codes are taken from the host's nearest year in `published`, and from `extract`. A code that
+    is in any doubt is left out, and recorded as an omission.
+    """
     if charging_year(mirror.first_day) < FIRST_YEAR:
         return mirror, []
     nearest = _nearest(mirror, published)
@@ -68,7 +80,8 @@ def with_codes(
             kept[plain_name(codes[0].tariff)].append(codes[0])
         else:
             why = f"it is given to {' and '.join(names.values())}"
-            why += ", whose rates are not mirrored" * (len(names) == 1)
+            if len(names) == 1:
+                why += ", whose rates are not mirrored"
             omissions.append(Omission(what=f"LLFC {llfc}", why=why, llfcs=(llfc,)))
     sources: dict[tuple[str, str], list[str]] = defaultdict(list)
     for code in sorted(code for codes in kept.values() for code in codes):
@@ -88,7 +101,10 @@ def with_codes(
 
 
 def _nearest(mirror: Schedule, published: Iterable[Schedule]) -> Schedule | None:
-    """Of two as near, the later, because it has the codes that were added in between."""
+    """Return the host's published schedule for the year nearest to the mirror's, if it has one.
+
+    Of two that are equally near, the later wins, because it has the codes added in between.
+    """
     year = charging_year(mirror.first_day)
     own = {
         charging_year(each.first_day): each
@@ -100,9 +116,18 @@ def _nearest(mirror: Schedule, published: Iterable[Schedule]) -> Schedule | None
 
 
 def _codes_in(schedule: Schedule) -> list[Code]:
-    origin, file_name = _origin(schedule), schedule.source.rpartition(": ")[2]
+    """Return the open and closed LLFCs of the tariffs in a schedule's Annex 1."""
+    origin = _origin(schedule)
+    file_name = schedule.source.rpartition(": ")[2]
     return [
-        Code(schedule.distributor, llfc, row.name, origin, file_name, llfc not in row.llfcs)
+        Code(
+            distributor=schedule.distributor,
+            llfc=llfc,
+            tariff=row.name,
+            origin=origin,
+            credit=file_name,
+            closed=llfc not in row.llfcs,
+        )
         for row in schedule.tariffs
         if row.annex == "1"
         for llfc in codes_of(row)
@@ -110,7 +135,11 @@ def _codes_in(schedule: Schedule) -> list[Code]:
 
 
 def _not_carried(schedule: Schedule) -> list[Omission]:
-    """Sites with rates of their own, and codes in doubt, must not be priced on an LV or HV row."""
+    """Return omissions for those of a schedule's codes that must not be copied to a mirror.
+
+    They are the codes of sites that have rates of their own, and codes that the workbook gave to
+    two tariffs. Neither may be priced on an ordinary low or high voltage tariff.
+    """
     own_rates = [row for row in schedule.tariffs if row.annex in ("2", "3", "6")]
     sites = Omission(
         what="the EHV sites and preserved tariffs",
@@ -119,7 +148,7 @@ def _not_carried(schedule: Schedule) -> list[Omission]:
         mpans=tuple(sorted({mpan for row in own_rates for mpan in row.mpans})),
     )
     clashes = [each for each in schedule.omissions if each.what.startswith("LLFC ")]
-    return [sites] * bool(own_rates) + clashes
+    return [sites, *clashes] if own_rates else clashes
 
 
 def _origin(schedule: Schedule) -> str:

@@ -1,6 +1,8 @@
-"""Stands in for a host's missing workbook with the rates that independents publish for its area.
+"""Builds a stand-in, called a mirror, for a host distributor's missing schedule.
 
-An independent's LV and HV charges follow its host's, under its own codes.
+A host is the regional distributor of an area, and independent distributors run small networks
+within it. An independent's low and high voltage charges (its Annex 1) follow its host's, under its
+own codes. Rates on which an area's independents agree can therefore stand in for the host's.
 """
 
 from collections import defaultdict
@@ -18,7 +20,11 @@ from tariffs.schedules.schedule import Omission, Schedule, Tariff
 
 
 class Evidence(NamedTuple):
-    """One schedule's Annex 1 against another's, for the same area and year."""
+    """The result of comparing two schedules' Annex 1, for the same area and year.
+
+    `tariffs` counts the tariffs of `reference`. `differing` names those that `witness` lacks, or
+    has with other rates or time bands.
+    """
 
     reference: Schedule
     witness: Schedule
@@ -27,7 +33,10 @@ class Evidence(NamedTuple):
 
 
 def evidence(schedules: list[Schedule]) -> list[Evidence]:
-    """Each independent against its host, or against the first independent if there is no host."""
+    """Compare each independent's schedule with its host's.
+
+    Where the host's is missing, the area's first independent takes its place.
+    """
     found = []
     for host, independents in _areas(schedules):
         reference, *witnesses = [host, *independents] if host else independents
@@ -40,22 +49,25 @@ def evidence(schedules: list[Schedule]) -> list[Evidence]:
 
 
 def mirrors(schedules: list[Schedule], extract: Sequence[Code] = ()) -> list[Schedule]:
-    """For the years in which the independents were checked against hosts, and all matched.
+    """Return a mirror for each area and year that has no host's schedule, but two independents'.
 
-    Their LLFCs come from the host's nearest year in `schedules`, and from `extract`.
+    A year is mirrored only if some of its independents could be checked against their hosts, and
+    all of those matched. A mirror's LLFCs come from the host's nearest year in `schedules`, and
+    from `extract`.
     """
     checks = [each for each in evidence(schedules) if is_host(each.reference)]
     years = {_year(each.reference) for each in checks}
     years -= {_year(each.reference) for each in checks if each.differing}
     return [
-        _warned(*with_codes(mirror, schedules, extract))
+        _with_warning(*with_codes(mirror, schedules, extract))
         for host, independents in _areas(schedules)
         if not host and len(independents) > 1 and _year(independents[0]) in years
         if (mirror := _mirror(independents)).tariffs
     ]
 
 
-def _warned(mirror: Schedule, origins: list[str]) -> Schedule:
+def _with_warning(mirror: Schedule, origins: list[str]) -> Schedule:
+    """Add the warning that tells users where a mirror's rates and codes came from."""
     codes = f", and LLFCs from {' and '.join(origins)}" if origins else ""
     warning = (
         f"the rates of {mirror.distributor_name} are mirrored from independent distributors"
@@ -65,9 +77,11 @@ def _warned(mirror: Schedule, origins: list[str]) -> Schedule:
 
 
 def _mirror(independents: list[Schedule]) -> Schedule:
+    """Build a host's schedule, with no LLFCs, from the tariffs on which all independents agree."""
     first = independents[0]
     host = HOSTS[first.gsp_group]
-    tariffs, omissions = [], []
+    tariffs = []
+    omissions = []
     witnesses = [_confirmed(first, other) for other in independents]
     for key, tariff in _annex_1(first).items():
         if all(key in theirs for theirs in witnesses):
@@ -98,7 +112,7 @@ def _mirror(independents: list[Schedule]) -> Schedule:
 
 
 def _confirmed(own: Schedule, witness: Schedule) -> dict[str, Tariff]:
-    """Those of the witness's tariffs that have the same rates and time bands as `own`."""
+    """Return the witness's tariffs that have the same rates and time bands as in `own`, by name."""
     ours = _annex_1(own)
     alike = {
         key
@@ -115,6 +129,7 @@ def _confirmed(own: Schedule, witness: Schedule) -> dict[str, Tariff]:
 
 
 def _areas(schedules: list[Schedule]) -> Iterator[tuple[Schedule | None, list[Schedule]]]:
+    """Yield the host's schedule, or None, and the independents' for each area and year."""
     areas: dict[tuple[int, str], list[Schedule]] = defaultdict(list)
     for schedule in sorted(schedules, key=lambda each: each.label):
         areas[_year(schedule), schedule.gsp_group].append(schedule)
@@ -127,6 +142,7 @@ def _annex_1(schedule: Schedule) -> dict[str, Tariff]:
 
 
 def is_host(schedule: Schedule) -> bool:
+    """Return whether the schedule is from the regional distributor of the area that it covers."""
     return HOSTS[schedule.gsp_group] == schedule.distributor
 
 

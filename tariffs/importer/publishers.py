@@ -1,10 +1,16 @@
-"""Distributors by the names that they have published under."""
+"""Recognises distributors, and their areas, by the names that they have published under.
+
+A host is one of the 14 regional distributors, which are numbered 10 to 23. The others are
+independents, which run small networks within the hosts' areas.
+"""
 
 import re
 from typing import NamedTuple
 
 
 class HostNames(NamedTuple):
+    """A host's present name, and regular expressions that recognise it in lower-case text."""
+
     name: str
     area: str
     """A pattern for its area, as it or an independent would write it."""
@@ -67,7 +73,10 @@ _INDEPENDENTS = {
 
 
 def distributors_named(name: str) -> set[str]:
-    """Only the start of a name counts: an independent may go on to name its host."""
+    """Return the two-digit identifiers of the distributors that a publisher's name could mean.
+
+    The company must be at the start of the name, because an independent may go on to name its host.
+    """
     text = re.sub(r"^(?:gtc\W+)?(?:the )?", "", name.lower())  # GTC trades as both 24 and 27.
     if found := {each for each, pattern in _INDEPENDENTS.items() if re.match(pattern, text)}:
         return found
@@ -75,7 +84,7 @@ def distributors_named(name: str) -> set[str]:
 
 
 def hosts_of_areas(text: str) -> set[str]:
-    """The hosts whose areas `text` mentions."""
+    """Return the identifiers of the hosts whose areas `text` mentions."""
     areas = "|".join(f"(?P<host{each}>{host.area})" for each, host in HOST_NAMES.items())
     return {
         str(match.lastgroup).removeprefix("host")

@@ -38,12 +38,18 @@ def remember(root: Path, schedules: list[Schedule]) -> bool:
 
 
 def last_import(root: Path) -> Path | None:
-    """Return the folder of what the last import replaced, laid out as a tariff directory is."""
+    """Return the folder of the files that the last import replaced, or None if there is none.
+
+    The folder is laid out like a tariff directory.
+    """
     return next((step for step in reversed(_steps(root)) if schedule_files(step)), None)
 
 
 def undo(root: Path, step: Path) -> None:
-    """Put back the files of `step`, and forget it. If it is cut short, it can be done again."""
+    """Put back the files that are kept in the folder `step`, and then delete that folder.
+
+    If this is interrupted, it is safe to run it again.
+    """
     path = step
     try:
         for kept in schedule_files(step):
@@ -58,5 +64,6 @@ def undo(root: Path, step: Path) -> None:
 
 
 def _steps(root: Path) -> list[Path]:
+    """Return the folders of the imports that can be undone, oldest first."""
     steps = (path for path in root.glob(f"{_FOLDER}/*") if path.name.isdecimal())
     return sorted(steps, key=lambda path: int(path.name))

@@ -1,4 +1,4 @@
-"""Reads one workbook into a schedule, or into one for each GSP group that it covers."""
+"""Reads one workbook into a schedule, or into one for each area (GSP group) that it covers."""
 
 from dataclasses import dataclass
 
@@ -25,6 +25,8 @@ _NOT_FINAL = (
 
 @dataclass(frozen=True)
 class Imported:
+    """A schedule that was read, with each annex's row counts and any notes for the user."""
+
     file_name: str
     schedule: Schedule
     counts: dict[str, RowCount]
@@ -33,53 +35,66 @@ class Imported:
 
 @dataclass(frozen=True)
 class Refused:
+    """A file, or one schedule within it, that could not be imported, and the reason."""
+
     file_name: str
     why: str
 
 
 def read_workbook(file: WorkbookFile, stated: Stated) -> list[Imported | Refused]:
+    """Return a result for each Annex 1 in the workbook. Bad input gives `Refused`, not an error.
+
+    If `stated` names the GSP group of one Annex 1 among several, only that one is read.
+    """
     try:
         sheets = read_sheets(file.content)
         pages = pages_of(sheets)
-        firsts = _annex_1_pages(pages)
+        annex_1_pages = _annex_1_pages(pages)
     except InputError as error:
         return [Refused(file.name, str(error))]
-    alone = len(firsts) == 1
-    chosen = [page for page in firsts if page.gsp_groups == {stated.gsp_group}] or firsts
+    alone = len(annex_1_pages) == 1
+    chosen = [
+        page for page in annex_1_pages if page.gsp_groups == {stated.gsp_group}
+    ] or annex_1_pages
     results: list[Imported | Refused] = []
-    for first in chosen:
+    for annex_1 in chosen:
         try:
-            identity = identify(first.sheet, sheets, file.name, stated, alone=alone)
+            identity = identify(annex_1.sheet, sheets, file.name, stated, alone=alone)
             own = [
                 page
                 for page in pages
                 if alone or not page.gsp_groups or identity.gsp_group in page.gsp_groups
             ]
-            results.append(_imported(file.name, identity, own))
+            results.append(_build_schedule(file.name, identity, own))
         except InputError as error:
             results.append(Refused(file.name, str(error)))
     return results
 
 
 def _annex_1_pages(pages: list[Page]) -> list[Page]:
-    firsts = [
+    """Return the sheets that hold an Annex 1, the table of low and high voltage tariffs.
+
+    Raise if there is none, or if there are several and they are not each for a different GSP group.
+    """
+    annex_1_pages = [
         page
         for page in pages
         if page.annex == "1" and any(table.kind == "lv_hv" and table.rows for table in page.tables)
     ]
-    if not firsts:
+    if not annex_1_pages:
         raise InputError(
             "no sheet has Annex 1's tariffs, under headings such as 'Open LLFCs' and 'Fixed "
             "charge'; give the distributor's 'Schedule of charges and other tables'"
         )
-    groups = [group for page in firsts for group in page.gsp_groups]
-    if len(firsts) > 1 and not len(firsts) == len(groups) == len(set(groups)):
-        names = " and ".join(f"'{page.sheet.name}'" for page in firsts[:5])
+    groups = [group for page in annex_1_pages for group in page.gsp_groups]
+    if len(annex_1_pages) > 1 and not len(annex_1_pages) == len(groups) == len(set(groups)):
+        names = " and ".join(f"'{page.sheet.name}'" for page in annex_1_pages[:5])
         raise InputError(f"{names} are each an Annex 1; keep one, or name each for its GSP group")
-    return firsts
+    return annex_1_pages
 
 
-def _imported(file_name: str, identity: Identity, pages: list[Page]) -> Imported:
+def _build_schedule(file_name: str, identity: Identity, pages: list[Page]) -> Imported:
+    """Build one schedule from the sheets that belong to it."""
     draft = Draft(charging_year(identity.first_day))
     _read_annexes(draft, pages)
     for page in pages:
@@ -112,6 +127,8 @@ def _imported(file_name: str, identity: Identity, pages: list[Page]) -> Imported
 
 
 def _read_annexes(draft: Draft, pages: list[Page]) -> None:
+    """Read every annex into the draft, starting with the time bands, which the tariffs refer to."""
+
     def sheets(*annexes: str) -> list[Sheet]:
         return [page.sheet for page in pages if page.annex in annexes]
 
@@ -135,6 +152,10 @@ def _read_annexes(draft: Draft, pages: list[Page]) -> None:
 
 
 def _report_strays(draft: Draft, page: Page) -> None:
+    """Record an omission for the rows of figures on a sheet that are in no table.
+
+    In Annex 1 such rows refuse the whole schedule.
+    """
     if strays := page.strays():
         why = f"{strays[0].address}: {len(strays)} rows of figures are under no known headings"
         if page.annex == "1":

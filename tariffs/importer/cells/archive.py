@@ -14,10 +14,18 @@ MB = 1_000_000
 MAX_FILE_BYTES = 100 * MB
 MAX_PARTS = 2000
 MAX_EXPANDED_BYTES = 250 * MB
-"""For one zip, be it the outer one or a workbook. Published workbooks expand to under 3 MB."""
+"""The limit for one zip, whether it is a workbook or holds several.
+
+Published workbooks expand to under 3 MB.
+"""
 MAX_TOTAL_EXPANDED_BYTES = 1000 * MB
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+"""The first bytes of an .xls file, and also of an .xlsx that has a password."""
+_DIRECTORY_ENTRY = b"PK\x01\x02"
+"""The bytes that start each file's entry in a zip's directory."""
+_ENCRYPTED = 1
+"""The flag of a file in a zip that has a password."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,10 @@ class WorkbookFile:
 
 
 def workbooks_in(path: Path) -> tuple[list[WorkbookFile], list[str]]:
-    """The workbooks at `path`, and the names of whatever else a zip holds."""
+    """Return the workbooks in a file, and the names of anything else that it holds.
+
+    The file may be one workbook, or a zip of them. Hidden files and Excel's lock files are ignored.
+    """
     try:
         with path.open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
@@ -38,7 +49,8 @@ def workbooks_in(path: Path) -> tuple[list[WorkbookFile], list[str]]:
     with _opened(content) as archive:
         if "[Content_Types].xml" in archive.namelist():
             return [WorkbookFile(printable(path.name), content)], []
-        workbooks, others = [], []
+        workbooks = []
+        others = []
         for member in archive.infolist():
             name = printable(PurePosixPath(member.filename.replace("\\", "/")).name)
             if member.is_dir() or name.startswith((".", "~$")):
@@ -55,6 +67,7 @@ def workbooks_in(path: Path) -> tuple[list[WorkbookFile], list[str]]:
 
 
 def xml_parts(content: bytes) -> Iterator[tuple[str, bytes]]:
+    """Yield the name and the contents of each XML file inside a workbook."""
     with _opened(content) as archive:
         for name in dict.fromkeys(archive.namelist()):
             if name.lower().endswith((".xml", ".rels")):
@@ -62,13 +75,14 @@ def xml_parts(content: bytes) -> Iterator[tuple[str, bytes]]:
 
 
 def printable(text: str) -> str:
-    """On one line, and with nothing that a terminal would obey."""
+    """Return the text on one line, with no control characters that a terminal would obey."""
     if not text.isprintable():
         text = "".join(each if each.isprintable() else " " for each in text)
     return " ".join(text.split())
 
 
 def too_large(why: str) -> InputError:
+    """Return the error for a file that is past one of the limits on size."""
     return InputError(
         f"refused as a possible zip bomb: {why}; give the workbook as its distributor published it",
         "too_large",
@@ -77,10 +91,11 @@ def too_large(why: str) -> InputError:
 
 @contextmanager
 def _opened(content: bytes) -> Iterator[ZipFile]:
+    """Open a zip that is within the limits, and turn any damage in it into an `InputError`."""
     if content.startswith(_OLD_EXCEL):
         raise InputError("it is an .xls or has a password; save it as a plain .xlsx")
-    # Counted before the directory is parsed, which is itself slow for a million entries.
-    if content.count(b"PK\x01\x02") > 10 * MAX_PARTS:
+    # Parsing a directory of a million entries is itself slow, so count them roughly first.
+    if content.count(_DIRECTORY_ENTRY) > 10 * MAX_PARTS:
         raise too_large(f"it holds over {MAX_PARTS} files")
     try:
         with ZipFile(io.BytesIO(content)) as archive:
@@ -99,8 +114,9 @@ def _opened(content: bytes) -> Iterator[ZipFile]:
 
 
 def _expand(archive: ZipFile, member: ZipInfo) -> bytes:
+    """Decompress one file of a zip, to no more than the size that the zip states for it."""
     # Of zipfile's methods, only these two stop expanding at the size asked for.
-    if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED) or member.flag_bits & 1:
+    if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED) or member.flag_bits & _ENCRYPTED:
         raise InputError(
             f"{shown(member.filename)} has a password or an unusual compression; "
             "unzip it and import the workbook"
@@ -110,8 +126,9 @@ def _expand(archive: ZipFile, member: ZipInfo) -> bytes:
 
 
 def _expanded_bytes(workbook: WorkbookFile) -> int:
+    """Return the size that a workbook says it expands to, or 0 if it cannot be opened."""
     try:
         with _opened(workbook.content) as archive:
             return sum(member.file_size for member in archive.infolist())
     except InputError:
-        return 0  # It is refused by itself when its turn comes, and its neighbours are not.
+        return 0  # This workbook is refused when it is read, and the zip's others are not.

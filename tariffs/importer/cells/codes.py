@@ -1,4 +1,8 @@
-"""Cells that list LLFCs, MPANs and MSIDs."""
+"""Parses cells that list the codes by which a site finds its tariff.
+
+These are Line Loss Factor Classes (LLFCs), Meter Point Administration Numbers (MPANs) and, for
+centrally settled sites, four-digit Metering System Identifiers (MSIDs).
+"""
 
 import re
 from collections.abc import Callable
@@ -11,7 +15,8 @@ from tariffs.importer.cells.sheet import Cell
 _SEPARATOR = re.compile(r"[,;&\n]|\.(?!\d)|\b(?:and|or)\b")
 _CODE = r"[0-9A-Z]{1,3}"
 _RANGE = re.compile(rf"({_CODE}) ?(?:-|to) ?({_CODE})")
-# A site that is not yet registered, or that is billed through an embedded network.
+# These stand in for the code of a site that is not yet registered, or that is billed through an
+# embedded network.
 _PLACEHOLDER = re.compile(
     r"-*|n/a|none|enet|tb[acd].*|see annex.*|idno ?\d.*|(?:new |edcm |\w+ )?(?:im|ex)port ?\d*",
     re.IGNORECASE,
@@ -20,6 +25,8 @@ _MSIDS = re.compile(r"(?:MSIDS?[:_ -]*)?(\d{4})((?: ?/ ?\d{1,4})*)", re.IGNORECA
 
 
 class Codes(NamedTuple):
+    """The codes that were found in some cells. MSIDs are listed among the `mpans`."""
+
     llfcs: tuple[str, ...] = ()
     mpans: tuple[str, ...] = ()
     unread: tuple[str, ...] = ()
@@ -27,7 +34,7 @@ class Codes(NamedTuple):
 
 
 def llfcs_in(cell: Cell) -> Codes:
-    """A centrally settled site has its MSID in this column instead."""
+    """Return the codes in a cell of LLFCs, where a centrally settled site has its MSID instead."""
     if cell.is_number and re.fullmatch(r"(?:[1-9]\d\d)(?:\d{3}){1,4}", cell.text):
         # Excel took the commas of "520,522,863" for thousands separators, and still shows them.
         return Codes(tuple(re.findall("...", cell.text)))
@@ -35,10 +42,12 @@ def llfcs_in(cell: Cell) -> Codes:
 
 
 def mpans_in(cell: Cell) -> Codes:
+    """Return the codes in a cell of MPANs or MSIDs."""
     return _listed(cell, lambda entry: _msids(entry) or _mpans(entry))
 
 
 def _listed(cell: Cell, parse: Callable[[str], list[str]]) -> Codes:
+    """Split a cell into entries, and parse each one that is not a placeholder."""
     found: list[str] = []
     unread = []
     # A range may be broken over two lines.
@@ -59,7 +68,7 @@ def _listed(cell: Cell, parse: Callable[[str], list[str]]) -> Codes:
 
 
 def _msids(entry: str) -> list[str]:
-    """ "7382/3/4" is 7382, 7383 and 7384."""
+    """Return the MSIDs in an entry, if any. For example, "7382/3/4" is 7382, 7383 and 7384."""
     if not (match := _MSIDS.fullmatch(entry)):
         return []
     endings = re.findall(r"\d+", match[2])
@@ -67,6 +76,7 @@ def _msids(entry: str) -> list[str]:
 
 
 def _mpans(entry: str) -> list[str]:
+    """Parse an entry that has several MPANs, or one MPAN written in groups of digits."""
     if not re.fullmatch(r"[\d /]+", entry):
         raise InputError(f"{shown(entry)} is not an MPAN or an MSID")
     words = re.split(r"[ /]+", entry)
@@ -76,6 +86,7 @@ def _mpans(entry: str) -> list[str]:
 
 
 def _llfcs(entry: str) -> list[str]:
+    """Parse an entry that has LLFCs, or ranges of them such as "100 to 105"."""
     entry = re.sub(r"\(?\b(?:inclusive|incl?)\b\)?|\*", "", entry)
     codes: list[str] = []
     for word in _RANGE.sub(r"\1-\2", entry).replace("/", " ").split():
@@ -89,6 +100,7 @@ def _llfcs(entry: str) -> list[str]:
 
 
 def _expanded(first: str, last: str) -> list[str]:
+    """Return every LLFC from `first` to `last`, which may differ only in their final digits."""
     stem = first.rstrip("0123456789")
     if first <= last and len(stem) < 3 and last.rstrip("0123456789") == stem:
         numbers = range(int(first[len(stem) :]), int(last[len(stem) :]) + 1)

@@ -1,4 +1,7 @@
-"""The grammar of "Monday to Friday, Nov to Feb (excluding 22nd Dec to 4th Jan inclusive)".
+"""Parses the phrases that say on which days a time band applies.
+
+An example is "Monday to Friday, Nov to Feb (excluding 22nd Dec to 4th Jan inclusive)". The
+grammar is:
 
     phrase  = clause+                      each has its days and seasons in one order
     clause  = (days | season | change)+
@@ -51,12 +54,23 @@ _Tokens = deque[tuple[str, str]]
 
 
 class When(NamedTuple):
+    """Some days of the week, and the seasons in which they count.
+
+    A season is written like "11-01/02-29". With no seasons, the days count all year.
+    """
+
     days: tuple[Weekday, ...]
     seasons: tuple[str, ...]
 
 
 @dataclass
 class _Clause:
+    """One clause of a phrase, while it is being parsed.
+
+    Days are numbered from 0 for Monday, and dates are indexes into `_YEAR`. An empty `days` or
+    `dates` means all of them.
+    """
+
     days: set[int] = field(default_factory=set)
     dates: set[int] = field(default_factory=set)
     excluded_days: set[int] = field(default_factory=set)
@@ -65,6 +79,7 @@ class _Clause:
     season_first: bool = False
 
     def when(self) -> When:
+        """Apply the clause's exclusions, and return the days and seasons that are left."""
         days = (self.days or set(range(7))) - self.excluded_days
         dates = (self.dates or set(range(len(_YEAR)))) - self.excluded_dates
         if not days or not dates:
@@ -81,11 +96,13 @@ def month_number(name: str) -> int:
 
 
 def parse_days(phrase: str) -> list[When]:
+    """Parse a phrase, and return the days and seasons of each of its clauses."""
     tokens = _tokens(phrase)
     clauses = [_Clause()]
     excluding = changing = after_season = False
     while tokens:
-        kind, clause = tokens[0][0], clauses[-1]
+        kind = tokens[0][0]
+        clause = clauses[-1]
         if kind in ("day", *_DAY_SETS):
             if clause.days and after_season:
                 clauses.append(clause := _Clause())
@@ -101,7 +118,8 @@ def parse_days(phrase: str) -> list[When]:
         elif kind in ("holidays", "excluding", "plus", "close"):
             tokens.popleft()
             clause.holidays |= kind == "holidays"
-            excluding, changing = kind == "excluding", kind in ("excluding", "plus")
+            excluding = kind == "excluding"
+            changing = kind in ("excluding", "plus")
             if changing and not tokens:
                 raise InputError("it stops short")
         else:
@@ -114,16 +132,21 @@ def parse_days(phrase: str) -> list[When]:
 
 
 def _tokens(phrase: str) -> _Tokens:
+    """Split a phrase into (kind, text) pairs, without the words that only join others."""
     found = [(str(match.lastgroup), match[0]) for match in _TOKEN.finditer(phrase.lower())]
     return deque(token for token in found if token[0] != "join")
 
 
 def _take(tokens: _Tokens, kind: str) -> str | None:
+    """Remove the next token and return its text, if it is of this kind."""
     return tokens.popleft()[1] if tokens and tokens[0][0] == kind else None
 
 
 def _continues(tokens: _Tokens, *kinds: str) -> bool:
-    """Whether a range goes on. In "Weekdays - March", the dash only joins."""
+    """Return whether "to" and one of these kinds come next, and if so remove the "to".
+
+    A dash that starts no range, as in "Weekdays - March", is also removed.
+    """
     if len(tokens) < 2 or tokens[0][0] != "to":
         return False
     if tokens[1][0] in kinds:
@@ -134,6 +157,7 @@ def _continues(tokens: _Tokens, *kinds: str) -> bool:
 
 
 def _days(tokens: _Tokens) -> list[int]:
+    """Take a day, a range of days or a word such as "weekdays", and return the days' numbers."""
     kind, word = tokens.popleft()
     if kind != "day":
         _continues(tokens)
@@ -141,21 +165,22 @@ def _days(tokens: _Tokens) -> list[int]:
     last = tokens.popleft()[1] if _continues(tokens, "day") else word
     _continues(tokens)
     names = [day.lower() for day in WEEK]
-    return _round(names.index(word[:3]), names.index(last[:3]), 7)
+    return _wrapping_range(names.index(word[:3]), names.index(last[:3]), 7)
 
 
 def _dates(tokens: _Tokens) -> list[int]:
+    """Take a season, and return its dates as indexes into `_YEAR`."""
     if _take(tokens, "year"):
         _continues(tokens)
         return list(range(len(_YEAR)))
     first, last = _edge(tokens)
     if _continues(tokens, "month", "number"):
         last = _edge(tokens)[1]
-    return _round(first, last, len(_YEAR))
+    return _wrapping_range(first, last, len(_YEAR))
 
 
 def _edge(tokens: _Tokens) -> tuple[int, int]:
-    """The first and last day of the year that a month, or a date, covers."""
+    """Take a month or a date, and return the first and last day of the year that it covers."""
     number = _take(tokens, "number")
     if not (name := _take(tokens, "month")):
         raise InputError(f"{shown(number)} has no month")
@@ -163,25 +188,28 @@ def _edge(tokens: _Tokens) -> tuple[int, int]:
     if not number and not (len(tokens) > 1 and tokens[1][0] == "month"):
         number = _take(tokens, "number")
     month = month_number(name)
-    start, length = _YEAR.index(date(2000, month, 1)), calendar.monthrange(2000, month)[1]
+    start = _YEAR.index(date(2000, month, 1))
+    length = calendar.monthrange(2000, month)[1]
     if not number:
         return start, start + length - 1
-    day = int(number.rstrip("stndrh"))
+    day = int(number.rstrip("stndrh"))  # These are the letters of st, nd, rd and th.
     if not 1 <= day <= length:
         raise InputError(f"there is no {number} {name.title()}")
     # "To 28 February" means to the end of it, in a leap year too.
     return start + day - 1, start + day - 1 + ((month, day) == (2, 28))
 
 
-def _round(first: int, last: int, length: int) -> list[int]:
+def _wrapping_range(first: int, last: int, length: int) -> list[int]:
+    """Return the numbers from `first` to `last` inclusive, wrapping round to 0 at `length`."""
     return [(first + step) % length for step in range((last - first) % length + 1)]
 
 
 def _seasons(dates: set[int]) -> tuple[str, ...]:
+    """Write each unbroken run of dates as a season. The whole year needs none."""
     if len(dates) == len(_YEAR):
         return ()
     # Starting outside the season keeps a run across the new year in one piece.
     outside = next(n for n in range(len(_YEAR)) if n not in dates)
-    year = _round(outside, outside - 1, len(_YEAR))
+    year = _wrapping_range(outside, outside - 1, len(_YEAR))
     runs = [list(run) for inside, run in groupby(year, dates.__contains__) if inside]
     return tuple(f"{_YEAR[run[0]]:%m-%d}/{_YEAR[run[-1]]:%m-%d}" for run in runs)

@@ -1,4 +1,4 @@
-"""A workbook's sheets, as cells that know their addresses."""
+"""Loads a workbook's sheets as cells that know their own addresses, for use in error messages."""
 
 import io
 import re
@@ -13,11 +13,13 @@ from tariffs.importer.cells.archive import printable
 from tariffs.importer.cells.sheet_xml import LAST_ROW, sanitise_workbook
 
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-"))
-# These repeat the annexes' headings, and hold no charges of their own.
+# Sheets with these names repeat the annexes' headings, but hold no charges of their own.
 _NOT_CHARGES = re.compile(r"calculator|nodal|lookup|mapping", re.IGNORECASE)
 
 
 class Cell(NamedTuple):
+    """A value, and where it is. Rows and columns are counted from 0."""
+
     sheet: str
     row: int
     column: int
@@ -25,7 +27,7 @@ class Cell(NamedTuple):
 
     @property
     def text(self) -> str:
-        """On one line, with plain dashes, and whole numbers without a decimal point."""
+        """The value as one line of text, with plain dashes and no ".0" after a whole number."""
         value = self.value
         if isinstance(value, float):
             return str(int(value) if value.is_integer() else value)
@@ -37,16 +39,21 @@ class Cell(NamedTuple):
 
     @property
     def has_decimals(self) -> bool:
-        """Rates usually do. Codes, profile classes and residual bands never do."""
+        """Whether the value is a number with a fractional part.
+
+        Most rates are, while codes, profile classes and residual bands never are.
+        """
         return isinstance(self.value, float) and not self.value.is_integer()
 
     @property
     def address(self) -> str:
+        """The address as Excel writes it, such as 'Annex 1'!B12."""
         first, second = divmod(self.column, 26)
-        letters = (chr(64 + first) if first else "") + chr(65 + second)
+        letters = (chr(ord("A") + first - 1) if first else "") + chr(ord("A") + second)
         return f"'{self.sheet}'!{letters}{self.row + 1}"
 
     def error(self, why: str) -> InputError:
+        """Return an error that gives the cell's address and text, followed by `why`."""
         return InputError(f"{self.address}: {shown(self.text)} {why}", "bad_cell")
 
 
@@ -62,10 +69,12 @@ class Sheet:
     """The rows that hold something, in order."""
 
     def cell(self, row: int, column: int) -> Cell:
+        """Return the cell at a position, which is an empty one if nothing is there."""
         return self.lines.get(row, {}).get(column) or Cell(self.name, row, column)
 
 
 def read_sheets(content: bytes) -> list[Sheet]:
+    """Load a workbook's sheets, except for calculators and others that hold no charges."""
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(sanitise_workbook(content))) as workbook:
             return [
@@ -86,6 +95,7 @@ def _plain(text: str) -> str:
 
 
 def _sheet(workbook: CalamineWorkbook, name: str, *, hidden: bool) -> Sheet:
+    """Load the cells of one sheet that hold something."""
     source = workbook.get_sheet_by_name(name)
     name = printable(name)
     lines: dict[int, Line] = {}
@@ -101,7 +111,7 @@ def _sheet(workbook: CalamineWorkbook, name: str, *, hidden: bool) -> Sheet:
             lines[row] = line
     if LAST_ROW - 1 in lines and "annex" in name.lower():
         raise InputError(f"'{name}' runs past row {LAST_ROW}; delete the rows that are not charges")
-    # A cell merged downwards speaks for each row that it covers.
+    # Copy a cell that is merged downwards into each row that it covers, up to 100 rows in all.
     for (top, column), (bottom, _) in source.merged_cell_ranges or ():
         if cell := lines.get(top, {}).get(column):
             for row in lines.keys() & range(top + 1, min(bottom + 1, top + 100)):

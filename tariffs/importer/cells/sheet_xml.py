@@ -1,8 +1,8 @@
-"""Makes a workbook's XML safe for calamine, and keeps it from hiding what it cannot give.
+"""Rewrites a workbook's XML so that calamine, the library that reads it, can do so safely.
 
 Calamine allocates every cell between a sheet's first value and its last, so one space typed in
-XFD1048576 would abort the process. It also reads an error, or a formula that was saved without
-its result, as an empty cell, and an empty rate means "no charge".
+XFD1048576 would abort the process. It also reads an error, or a formula that was saved without its
+result, as an empty cell, and an empty rate means "no charge".
 """
 
 import io
@@ -34,7 +34,11 @@ _UNCALCULATED = re.compile(rb'<c (r="\w+")(?![^<>]*t="str")[^<>]*>' + _BARE_FORM
 
 
 def sanitise_workbook(content: bytes) -> bytes:
-    """The same workbook, cut down to A1:BZ9999."""
+    """Return a copy of the workbook in which each sheet is cut down to A1:BZ9999.
+
+    Errors, and formulas with no result, are turned into text. Raise `InputError` if what is left
+    would still take too much memory.
+    """
     packed = io.BytesIO()
     kept_bytes = text_cells = longest_text = 0
     with ZipFile(packed, "w") as archive:
@@ -57,7 +61,10 @@ def sanitise_workbook(content: bytes) -> bytes:
 
 
 def _is_ordinary(xml: bytes) -> bool:
-    """Small, and with every cell written as Excel writes one within A1:BZ9999."""
+    """Return whether a sheet needs no trimming.
+
+    That is so if it is small, and every cell is written as Excel writes one within A1:BZ9999.
+    """
     return (
         len(xml) < MB
         and xml.count(b"<row") <= LAST_ROW
@@ -66,7 +73,10 @@ def _is_ordinary(xml: bytes) -> bool:
 
 
 def _trimmed(xml: bytes) -> bytes:
-    """Works a row at a time with `find`, which passes over padding far faster than a pattern."""
+    """Return a sheet's XML without the cells beyond BZ9999, or those of rows with no values.
+
+    It works a row at a time with `find`, which passes over padding far faster than a pattern does.
+    """
     rows: list[bytes] = []
     start = 0
     row_end = _ROW_END.search(xml)
@@ -91,5 +101,8 @@ def _trimmed(xml: bytes) -> bytes:
 
 
 def _exceeds(tag: re.Pattern[bytes], xml: bytes, most: int) -> bool:
-    """Rows and cells need not state their addresses, and then only a count shows their reach."""
+    """Return whether the XML has more than `most` of a tag.
+
+    Rows and cells need not state their addresses, and then only a count shows how far they reach.
+    """
     return next(islice(tag.finditer(xml), most, None), None) is not None

@@ -1,4 +1,6 @@
-"""The grammar of "07:00 - 16:00, 19.00 to 23.00".
+"""Parses the phrases that give a band's times of day, such as "07:00 - 16:00, 19.00 to 23.00".
+
+The grammar is:
 
 phrase = "all day" | span+
 span   = time ("-" | "to") time
@@ -19,6 +21,7 @@ _DAY_MINUTES = 24 * 60
 
 
 def parse_times(phrase: str) -> tuple[str, ...]:
+    """Parse a phrase into spans of time, each written like "16:00-19:00"."""
     text = phrase.lower()
     if re.fullmatch(r"all day|(?:at )?all times|24 hours", text):
         return ("00:00-24:00",)
@@ -29,11 +32,13 @@ def parse_times(phrase: str) -> tuple[str, ...]:
 
 
 def days_and_times(phrase: str) -> list[tuple[str, str]]:
-    """Splits "Weekdays 07:00-16:00, 19:00-23:00 Weekends 12:00-20:00" where its days begin.
+    """Split a phrase that mixes days and times into (days, times) pairs.
 
-    Empty unless the phrase starts with something other than times, and ends with times.
+    For example, "Weekdays 07:00-16:00, 19:00-23:00 Weekends 12:00-20:00" gives two pairs. The list
+    is empty unless the phrase starts with something other than times, and ends with times.
     """
-    text, end = phrase.lower(), 0
+    text = phrase.lower()
+    end = 0
     parts: list[tuple[str, str]] = []
     for span in _SPAN.finditer(text):
         if not _JOINERS.fullmatch(before := text[end : span.start()]):
@@ -47,24 +52,31 @@ def days_and_times(phrase: str) -> list[tuple[str, str]]:
 
 
 def _span(start: str, end: str) -> str:
-    first, last = _minutes(start), _minutes(end)
+    """Write two times as "HH:MM-HH:MM", and raise unless both are on the half hour."""
+    first = _minutes(start)
+    last = _minutes(end)
     # Some publishers keep spans apart by a minute: 16:00-18:59, or 16:01-19:00.
     first -= first % 30 == 1
     last += last % 30 == 29
     if first % 30 or last % 30:
         raise InputError(f"{shown(start if first % 30 else end)} is not on the half hour")
-    first, last = first % _DAY_MINUTES, last or _DAY_MINUTES
+    # Midnight is 00:00 at the start of a span, and 24:00 at its end.
+    first %= _DAY_MINUTES
+    last = last or _DAY_MINUTES
     if first == last:
         raise InputError(f"{shown(start)} to {shown(end)} has no length")
     return "-".join(f"{minutes // 60:02d}:{minutes % 60:02d}" for minutes in (first, last))
 
 
 def _minutes(time: str) -> int:
+    """Return a time of day as minutes after midnight."""
     parts = _PARTS.fullmatch(_NAMED.get(time, time))
     if parts:
-        hour, minute, half = int(parts[1]), int(parts[2] or 0), parts[3]
-        if minute < 60 and half and 1 <= hour <= 12:
-            return (hour % 12 + 12 * (half == "pm")) * 60 + minute
-        if minute < 60 and not half and hour * 60 + minute <= _DAY_MINUTES:
+        hour = int(parts[1])
+        minute = int(parts[2] or 0)
+        am_pm = parts[3]
+        if minute < 60 and am_pm and 1 <= hour <= 12:
+            return (hour % 12 + 12 * (am_pm == "pm")) * 60 + minute
+        if minute < 60 and not am_pm and hour * 60 + minute <= _DAY_MINUTES:
             return hour * 60 + minute
     raise InputError(f"{shown(time)} is not a time of day")

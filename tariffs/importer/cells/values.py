@@ -1,4 +1,4 @@
-"""Rates and dates, however a cell holds them."""
+"""Parses rates and dates, whether a cell holds them as numbers or as text."""
 
 import re
 from datetime import date, datetime, timedelta
@@ -11,8 +11,8 @@ from tariffs.importer.cells.sheet import Cell
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d{1,3}(?:,\d{3})+(?=\.)|\d+)(?:\.\d+)?|\.\d+)", re.ASCII)
 _NO_CHARGE = re.compile(r"-*|n/a", re.IGNORECASE)
-_TYPED = Decimal("0.001")
-_NOISE = Decimal("1e-9")
+_THREE_PLACES = Decimal("0.001")
+_FLOAT_ERROR = Decimal("1e-9")
 _MAX_RATE = 10**9
 _EXCEL_EPOCH = date(1899, 12, 30)
 _DATE = re.compile(
@@ -25,7 +25,7 @@ _DATE = re.compile(
 
 
 def number_in(cell: Cell) -> Decimal | None:
-    """Blanks and dashes are None, and brackets mean negative."""
+    """Return a cell's number, or None for a blank, a dash or "n/a". Brackets mean negative."""
     if cell.is_number:
         number = Decimal(f"{cell.value:.15g}")  # All the digits that Excel keeps.
     elif _NO_CHARGE.fullmatch(cell.text):
@@ -42,22 +42,24 @@ def number_in(cell: Cell) -> Decimal | None:
 
 @lru_cache(maxsize=4096)
 def published(number: Decimal, places: int) -> Decimal:
-    """The figure that the sheet prints, where the cell holds a formula's unrounded result.
+    """Round a number to the figure that the sheet prints, which has `places` decimals.
 
-    A third decimal was typed on purpose, so it stays even where two are usual.
+    A cell may hold a formula's unrounded result. But a number with exactly three decimals was typed
+    on purpose, so it keeps them even where two are usual.
     """
     rounded = number.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
-    typed = number.quantize(_TYPED, ROUND_HALF_UP)
+    typed = number.quantize(_THREE_PLACES, ROUND_HALF_UP)
     kept = typed if typed != rounded and not differs(typed, number) else rounded
-    return kept if kept else abs(kept)
+    return kept if kept else abs(kept)  # A zero is never written as -0.00.
 
 
 def differs(one: Decimal, other: Decimal) -> bool:
-    """By more than a binary float's error."""
-    return abs(one - other) > _NOISE
+    """Return whether two numbers differ by more than the error of a binary float."""
+    return abs(one - other) > _FLOAT_ERROR
 
 
 def date_in(cell: Cell) -> date:
+    """Return the date that a cell holds as a date, as Excel's count of days or as text."""
     day = None
     if isinstance(cell.value, datetime):
         day = cell.value.date()
@@ -73,16 +75,20 @@ def date_in(cell: Cell) -> date:
 
 
 def leading_date(text: str) -> date | None:
-    """The date that `text` starts with, day first. A month alone means its first day."""
+    """Return the date that `text` starts with, or None.
+
+    The day comes before the month, as in 01/04/2026. A month with no day means its first day.
+    """
     if not (match := _DATE.match(text)):
         return None
     if match["iso"]:
         year, month, day = map(int, match.groups()[:3])
     elif match["day"]:
-        year, month, day = int(match["year"]), int(match["month"]), int(match["day"])
+        year, month, day = map(int, match.group("year", "month", "day"))
         year += 2000 if year < 100 else 0
     else:
-        year, month = int(match["full"]), month_number(match["name"])
+        year = int(match["full"])
+        month = month_number(match["name"])
         day = int(match["nth"] or match["after"] or 1)
     try:
         return date(year, month, day) if FIRST_YEAR <= year <= LAST_YEAR else None

@@ -1,4 +1,4 @@
-"""Annex 7: the pass-through costs that are already inside each fixed charge."""
+"""Reads Annex 7, which lists the pass-through costs (adders) that each fixed charge includes."""
 
 from collections import defaultdict
 
@@ -9,6 +9,7 @@ from tariffs.schedules.index import plain_name
 
 
 def read_adders(draft: Draft, tables: list[Table]) -> None:
+    """Attach each row's adders to the tariffs with its name or, failing that, with its LLFCs."""
     named: dict[str, list[Entry]] = defaultdict(list)
     for entry in draft.entries:
         if entry.tariff.annex in ("1", "4"):
@@ -26,6 +27,7 @@ def read_adders(draft: Draft, tables: list[Table]) -> None:
 
 
 def _with_same_codes(draft: Draft, row: Row) -> list[Entry]:
+    """Return the Annex 1 tariffs whose open LLFCs are exactly those of the row."""
     codes = set(llfcs_in(row.cell("llfcs")).llfcs)
     return [
         entry

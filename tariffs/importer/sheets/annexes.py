@@ -1,4 +1,9 @@
-"""Sorts a workbook's sheets into annexes."""
+"""Works out which annex each sheet of a workbook is.
+
+Annex 1 has the low and high voltage tariffs, 2 those of extra high voltage sites, 3 preserved
+tariffs, and 4 the tariffs for embedded networks. Annex 5 has loss factors, 6 amends Annexes 2 and
+5, and 7 has pass-through costs.
+"""
 
 import re
 from dataclasses import dataclass
@@ -17,18 +22,21 @@ _KINDS: dict[str, tuple[Kind, ...]] = {
     "6": ("ehv", "losses"),
     "7": ("adders",),
 }
+"""The kinds of table that each annex may hold."""
 _USUAL: dict[Kind, str] = {"ehv": "2", "losses": "5", "adders": "7"}
 
 
 @dataclass(frozen=True)
 class Page:
+    """A sheet with its annex's number, its tables, and any GSP groups that it says it is for."""
+
     annex: str
     sheet: Sheet
     tables: list[Table]
     gsp_groups: set[str]
 
     def strays(self) -> list[Cell]:
-        """A cell from each row of figures that no table accounts for, so that none goes unseen."""
+        """Return a cell from each row of figures that is in no table, for reporting."""
         tables = [table for table in self.tables if table.kind in _KINDS[self.annex]]
         known = {row.number for table in tables for row in table.rows}
         return [
@@ -41,7 +49,11 @@ class Page:
 
 
 def pages_of(sheets: list[Sheet]) -> list[Page]:
-    """A sheet's name gives its annex. Where none is so named, the sheet's headings do."""
+    """Return the sheets that should be read, each with its annex.
+
+    A sheet's name gives its annex. If no sheet with tables is named for an annex, other sheets are
+    recognised by their headings.
+    """
     named: list[Page] = []
     split: list[Page] = []
     unnamed: list[Page] = []
@@ -67,6 +79,7 @@ def pages_of(sheets: list[Sheet]) -> list[Page]:
 
 
 def _annex_of(sheet: Sheet, table: Table) -> str:
+    """Work out the annex of a sheet whose name does not give it, from its first table."""
     if table.kind == "ehv" and (table.has("first_day") or re.search("(?i)new|amend", sheet.name)):
         return "6"
     if table.kind != "lv_hv":

@@ -22,8 +22,14 @@ _BAND = re.compile(
     re.IGNORECASE,
 )
 _CHARGES = re.compile(r"llfc|msid|tariff id|p/kwh", re.IGNORECASE)
-_KEYS = {"red": "metered", "amber": "metered", "black": "unmetered", "yellow": "unmetered"}
-_KEYS |= {"super_red": "ehv"}
+_KEYS = {
+    "red": "metered",
+    "amber": "metered",
+    "black": "unmetered",
+    "yellow": "unmetered",
+    "super_red": "ehv",
+}
+"""The timetable that each band belongs to."""
 BANDS: dict[str, tuple[Band, ...]] = {
     "metered": ("red", "amber", "green"),
     "unmetered": ("black", "yellow", "green"),
@@ -31,27 +37,37 @@ BANDS: dict[str, tuple[Band, ...]] = {
 _NO_TIMES = re.compile(r"[\W0]*|n/a|none", re.IGNORECASE)
 _UNFILLED = re.compile(r"\[start\] ?- ?\[end\]", re.IGNORECASE)
 _OTHERWISE = re.compile(r"(?:at )?(?:all|any) other (?:times?|periods?|hours)", re.IGNORECASE)
+_MIN_SIMILARITY = 0.84
+"""How like a band's heading, from 0 to 1, a cell must be to count as a misspelling of it."""
 
 T = TypeVar("T")
-_Times = tuple[Cell, list[tuple[str, Cell]]]
+_TimesRow = tuple[Cell, list[tuple[str, Cell]]]
 
 
 @dataclass(frozen=True)
 class BandTable:
+    """A table on a sheet that gives the times of some bands."""
+
     key: str
+    """The timetable that it gives: "metered", "unmetered", "ehv" or "losses"."""
     sheet: Sheet
     headings: dict[str, Cell]
+    """The heading of each band, from left to right."""
     left: int
     """The first column that may hold its day phrases."""
     notes: tuple[str, ...] = ()
 
     @property
     def corner(self) -> Cell:
+        """The leftmost heading, which errors about the whole table point to."""
         return next(iter(self.headings.values()))
 
 
 def band_headings(line: Line) -> list[tuple[str, Cell]]:
-    """Empty unless the row heads a table of times."""
+    """Return each band that a row's headings name, with its cell.
+
+    The list is empty unless the row heads a table of times. Tables of charges name bands too.
+    """
     texts = [cell for cell in line.values() if isinstance(cell.value, str)]
     found = [
         (re.sub(r"super.?", "super_", (match[1] or match[2]).lower()), cell)
@@ -62,7 +78,10 @@ def band_headings(line: Line) -> list[tuple[str, Cell]]:
 
 
 def band_tables(sheet: Sheet) -> Iterator[BandTable]:
-    """Metered and unmetered tables may be side by side, so a row can head several."""
+    """Yield each table of time bands or loss periods on a sheet.
+
+    Metered and unmetered tables may be side by side, so one row can head several.
+    """
     for line in sheet.lines.values():
         groups: list[dict[str, Cell]] = []
         for name, cell in band_headings(line):
@@ -79,7 +98,11 @@ def band_tables(sheet: Sheet) -> Iterator[BandTable]:
 
 
 def read_timetable(tables: list[BandTable], year: int) -> Timetable:
-    """The one timetable that `tables` give, checked against the charging year."""
+    """Read the timetable that the tables give, and check it over the whole charging year.
+
+    Raise `InputError` if the tables disagree, if bands overlap, or if they leave a gap where none
+    is allowed.
+    """
     first, *others = (_read(table, year) for table in tables)
     for table, other in zip(tables[1:], others, strict=True):
         if not same_times(first, other, year):
@@ -88,8 +111,8 @@ def read_timetable(tables: list[BandTable], year: int) -> Timetable:
 
 
 def same_times(one: Timetable, other: Timetable, year: int) -> bool:
-    """Whether they name every half hour of the charging year alike, however they are written."""
-    return one == other or _names(one.model_dump_json(), year) == _names(
+    """Return whether two timetables put every half hour of the charging year in the same band."""
+    return one == other or _bands_of_year(one.model_dump_json(), year) == _bands_of_year(
         other.model_dump_json(), year
     )
 
@@ -97,24 +120,33 @@ def same_times(one: Timetable, other: Timetable, year: int) -> bool:
 # Each annex of a workbook, and each workbook of a zip, repeats the same few timetables.
 @lru_cache(maxsize=128)
 def _check(timetable_json: str, year: int, *, gaps: bool) -> None:
+    """Raise if bands overlap in the charging year, or leave a gap when `gaps` is false.
+
+    The timetable is passed as JSON so that it can be a key of the cache.
+    """
     timetable = Timetable.model_validate_json(timetable_json)
     check_covers(timetable, date(year, 4, 1), date(year + 1, 3, 31), gaps=gaps)
 
 
 @lru_cache(maxsize=128)
-def _names(timetable_json: str, year: int) -> list[tuple[str | None, ...]]:
-    timetable, first = Timetable.model_validate_json(timetable_json), date(year, 4, 1)
+def _bands_of_year(timetable_json: str, year: int) -> list[tuple[str | None, ...]]:
+    """Return the band of every half hour of the charging year, with a tuple for each day."""
+    timetable = Timetable.model_validate_json(timetable_json)
+    first = date(year, 4, 1)
     days = (date(year + 1, 4, 1) - first).days
     return [names_on(timetable, first + timedelta(days=n)) for n in range(days)]
 
 
 def _keys(names: Iterable[str]) -> set[str]:
-    """The timetables that these bands belong to. Green is in two, so it tells nothing."""
+    """Return the timetables that these bands belong to. Green is in two, so it is ignored."""
     return {_KEYS.get(name, "losses") for name in names if name != "green"}
 
 
 def _with_misspelt_heading(table: BandTable, line: Line) -> BandTable:
-    """Beside two of the three bands, a heading such as "ReE Time BanE" can only be the third."""
+    """Return the table with its third band added, if that band's heading is misspelt.
+
+    Beside two of the three bands, a heading such as "ReE Time BanE" can only be the third.
+    """
     missing = [band for band in BANDS.get(table.key, ()) if band not in table.headings]
     if len(missing) != 1:
         return table
@@ -126,7 +158,9 @@ def _with_misspelt_heading(table: BandTable, line: Line) -> BandTable:
         for column, cell in line.items()
         if table.left <= column < right
         and cell not in known
-        and get_close_matches(cell.text.lower(), [f"{missing[0]} time band"], cutoff=0.84)
+        and get_close_matches(
+            cell.text.lower(), [f"{missing[0]} time band"], cutoff=_MIN_SIMILARITY
+        )
     ]
     if len(near) != 1:
         return table
@@ -136,6 +170,7 @@ def _with_misspelt_heading(table: BandTable, line: Line) -> BandTable:
 
 
 def _read(table: BandTable, year: int) -> Timetable:
+    """Read one table as a timetable, and check it over the charging year."""
     windows: dict[str, list[Window]] = {name: [] for name in table.headings}
     otherwise = None
     rows, gmt = _rows(table)
@@ -163,7 +198,10 @@ def _read(table: BandTable, year: int) -> Timetable:
 
 
 def _windows(label: Cell, cell: Cell, *, gmt: bool) -> Iterator[Window]:
-    """The days are in the row's label, or else in the band's own cell, before their hours."""
+    """Yield the days and times that one cell gives its band.
+
+    The days are in the row's label or, if that is empty, in the cell itself, before their hours.
+    """
     pairs = [(label, cell)]
     if not label.text and (parts := days_and_times(cell.text)):
         pairs = [(cell._replace(value=days), cell._replace(value=hours)) for days, hours in parts]
@@ -175,11 +213,16 @@ def _windows(label: Cell, cell: Cell, *, gmt: bool) -> Iterator[Window]:
             yield Window(times=times, days=when.days, seasons=when.seasons, gmt=gmt)
 
 
-def _rows(table: BandTable) -> tuple[list[_Times], bool]:
-    """Each day phrase with the times beside it, and whether the note says that they are GMT."""
-    sheet, corner = table.sheet, table.corner
+def _rows(table: BandTable) -> tuple[list[_TimesRow], bool]:
+    """Return the table's rows, and whether the note under it says that its times are GMT.
+
+    Each row is a label that gives its days, and a list of (band, cell of times). The table ends at
+    a note, or at the headings of another table.
+    """
+    sheet = table.sheet
+    corner = table.corner
     columns = {cell.column: name for name, cell in table.headings.items()}
-    rows: list[_Times] = []
+    rows: list[_TimesRow] = []
     for row, line in sheet.lines.items():
         if row <= corner.row:
             continue
@@ -206,6 +249,7 @@ def _rows(table: BandTable) -> tuple[list[_Times], bool]:
 
 
 def _parsed(cell: Cell, parse: Callable[[str], T]) -> T:
+    """Parse a cell's text, and add the cell's address to any error."""
     try:
         return parse(cell.text)
     except InputError as error:

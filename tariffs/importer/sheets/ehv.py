@@ -1,4 +1,8 @@
-"""Annexes 2 and 6: each EHV site's own import and export tariffs, and amendments to them."""
+"""Reads Annexes 2 and 6, which give each extra high voltage (EHV) site tariffs of its own.
+
+A row of Annex 2 has one site's import and export rates. Annex 6 adds sites, or amends their rates,
+during the year.
+"""
 
 from datetime import date
 
@@ -15,12 +19,16 @@ _UNDATED = (
 
 
 def read_ehv(draft: Draft, annex: str, tables: list[Table]) -> None:
-    already = len(draft.omissions)
+    """Add the tariffs of Annex 2 or Annex 6 to the draft.
+
+    If a row of Annex 6 cannot be read, the tariffs that share its codes are given a warning.
+    """
+    omitted_before = len(draft.omissions)
     for entries in draft.read_rows(annex, tables, lambda row: _entries(draft, annex, row)):
         draft.entries += entries
     if annex != "6":
         return
-    for omission in draft.omissions[already:]:
+    for omission in draft.omissions[omitted_before:]:
         codes = {*omission.llfcs, *omission.mpans}
         amended = [
             each for each in draft.entries if codes & {*each.tariff.llfcs, *each.tariff.mpans}
@@ -29,7 +37,10 @@ def read_ehv(draft: Draft, annex: str, tables: list[Table]) -> None:
 
 
 def warn_of_lost_amendment(entries: list[Entry], why: str) -> None:
-    """Their sites are still priced from Annex 2, which may be out of date."""
+    """Add a warning to each Annex 2 tariff among `entries` that an amendment was unreadable.
+
+    Their sites are still priced from Annex 2, which may be out of date.
+    """
     for entry in entries:
         if entry.tariff.annex == "2":
             warning = (
@@ -40,6 +51,7 @@ def warn_of_lost_amendment(entries: list[Entry], why: str) -> None:
 
 
 def _entries(draft: Draft, annex: str, row: Row) -> list[Entry]:
+    """Return a row's import and export tariffs, with the day from which they apply."""
     cell = row.cell("name")
     dated = row.cell("first_day")
     first_day = date_in(dated) if dated.text else None
@@ -59,6 +71,7 @@ def _entries(draft: Draft, annex: str, row: Row) -> list[Entry]:
 
 
 def _tariff(draft: Draft, annex: str, row: Row, flow: Flow) -> Tariff | None:
+    """Return a row's tariff for one direction, or None if that has no codes and no charges."""
     rates = {
         role: draft.figure(cell, 3 if role in ("super_red", "reactive") else 2)
         for role, cell in row.figures(flow).items()
@@ -70,6 +83,7 @@ def _tariff(draft: Draft, annex: str, row: Row, flow: Flow) -> Tariff | None:
     if not name:
         raise row.cell("name").error("names no site, and its row has no codes")
     super_red = rates.get("super_red")
+    # A super red rate of zero needs no time bands, so it is kept only if the workbook has them.
     banded = super_red or (super_red is not None and "ehv" in draft.timetables)
     return Tariff(
         name=name,

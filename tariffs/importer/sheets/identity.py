@@ -1,4 +1,8 @@
-"""Whose schedule a workbook is, for where and for when. Its sources must agree."""
+"""Works out the distributor, the area (GSP group) and the dates of a workbook's schedule.
+
+The evidence is the front sheet, the title of Annex 1, the file's name and what the user states. If
+these conflict, the user is asked to choose.
+"""
 
 import re
 from dataclasses import dataclass
@@ -32,7 +36,7 @@ T = TypeVar("T", str, int)
 
 @dataclass(frozen=True)
 class Stated:
-    """What the user says, for when the workbook does not."""
+    """What the user says about a workbook, for when the workbook itself is silent or ambiguous."""
 
     distributor: str | None = None
     gsp_group: str | None = None
@@ -40,6 +44,8 @@ class Stated:
 
 
 class Identity(NamedTuple):
+    """Whose schedule it is, where and when it applies, and whether its charges are final."""
+
     distributor: str
     name: str
     gsp_group: str
@@ -49,14 +55,18 @@ class Identity(NamedTuple):
 
 
 def groups_of(sheet: Sheet) -> set[str]:
-    """The GSP groups that a sheet's name or title gives."""
+    """Return the GSP groups that a sheet's name or title gives."""
     return _groups(sheet.name, *_title(sheet))
 
 
 def identify(
     annex_1: Sheet, sheets: list[Sheet], file_name: str, stated: Stated, *, alone: bool
 ) -> Identity:
-    """`alone` is false where one workbook has an Annex 1 for each of several GSP groups."""
+    """Return the identity of the schedule whose Annex 1 is the given sheet.
+
+    `alone` is false if the workbook has an Annex 1 for each of several GSP groups. A group in the
+    file's name or on the front sheet is then ignored.
+    """
     overview = _overview(sheets)
     publisher, rest = _title(annex_1)
     names = [name for name in (overview.get("name"), publisher) if name]
@@ -88,14 +98,26 @@ def identify(
     ends = [leading_date(text) for text in (overview.get("to", ""), rest.partition(" and ")[2])]
     last_day = min([date(year + 1, 3, 31), *(day for day in ends if day and day > first_day)])
 
+    # Take the GSP group out of the publisher's name, and close any bracket that this leaves open.
     name = _GROUP.sub("", names[0]).strip(" -_()") if names else f"Distributor {distributor}"
     name = name.removesuffix(" in")
     name += ")" * (name.count("(") - name.count(")"))
     final = not _NOT_FINAL.search(f"{overview.get('status', '')} {rest}".lower())
-    return Identity(distributor, name, gsp_group, first_day, last_day, final)
+    return Identity(
+        distributor=distributor,
+        name=name,
+        gsp_group=gsp_group,
+        first_day=first_day,
+        last_day=last_day,
+        final=final,
+    )
 
 
 def _agreed(what: str, found: set[T], stated: T | None, names: list[str]) -> T:
+    """Return the one value that the workbook and the user agree on.
+
+    If there is none, raise an error that names the flag with which to settle it.
+    """
     flag = "--" + what.lower().replace(" ", "-")
     listed = " and ".join(map(str, sorted(found)))
     if stated is not None:
@@ -111,11 +133,16 @@ def _agreed(what: str, found: set[T], stated: T | None, names: list[str]) -> T:
 
 
 def _groups(*texts: str) -> set[str]:
+    """Return the GSP groups that the texts mention, each written like "_A"."""
     return {f"_{match[match.lastindex or 0]}" for text in texts for match in _GROUP.finditer(text)}
 
 
 def _title(sheet: Sheet) -> tuple[str, str]:
-    """What comes before and after "Effective from"."""
+    """Return the text before and after "Effective from" in a sheet's title.
+
+    The first part names the publisher, and the second starts with a date. Both are empty if no
+    title is found.
+    """
     cells = [cell for line in islice(sheet.lines.values(), 6) for cell in line.values()]
     titles = [match for cell in cells if (match := _TITLE.match(cell.text[:500]))]
     titles = [each for each in titles if leading_date(each[2])] or [
@@ -125,7 +152,10 @@ def _title(sheet: Sheet) -> tuple[str, str]:
 
 
 def _overview(sheets: list[Sheet]) -> dict[str, str]:
-    """The values under the front sheet's labels."""
+    """Return the values under the front sheet's labels, keyed as in `_LABELS`.
+
+    A spreadsheet error, such as #REF!, is left out.
+    """
     for sheet in sheets:
         for line in islice(sheet.lines.values(), 10):
             found = {

@@ -1,4 +1,8 @@
-"""Annexes 1, 3 and 4: LV, HV and unmetered tariffs, preserved ones, and those for LDNOs."""
+"""Reads the low voltage (LV), high voltage (HV) and unmetered tariffs of Annexes 1, 3 and 4.
+
+Annex 1 has the current tariffs, and Annex 3 those that are preserved for existing sites. Annex 4
+has the tariffs for licensed distribution network operators (LDNOs) with embedded networks.
+"""
 
 import re
 from decimal import Decimal
@@ -22,6 +26,7 @@ _ZERO = Decimal("0.000")
 
 
 def read_lv_hv(draft: Draft, annex: str, tables: list[Table]) -> None:
+    """Add one annex's tariffs to the draft. Annex 1 must be read before Annex 3."""
     for entry in draft.read_rows(
         annex, tables, lambda row: _entry(draft, annex, row), priced=annex != "4"
     ):
@@ -30,7 +35,10 @@ def read_lv_hv(draft: Draft, annex: str, tables: list[Table]) -> None:
 
 
 def charges_of(tariff: Tariff) -> tuple[object, ...]:
-    """Equal for two tariffs that give the same bill. A rate of zero is as good as none."""
+    """Return a value that is equal for two tariffs that give the same bill.
+
+    A rate of zero counts as no rate.
+    """
     return (
         tariff.flow,
         tariff.timetable,
@@ -43,6 +51,7 @@ def charges_of(tariff: Tariff) -> tuple[object, ...]:
 
 
 def _entry(draft: Draft, annex: str, row: Row) -> Entry:
+    """Read one row as a tariff."""
     cell = row.cell("name")
     if not row.name or cell.is_number:
         raise cell.error("is not a tariff's name, yet its row has rates")
@@ -79,11 +88,12 @@ def _entry(draft: Draft, annex: str, row: Row) -> Entry:
 
 
 def _unit_rates(row: Row, rates: list[Decimal | None]) -> tuple[dict[Band, Decimal], str | None]:
-    """The rates by band, and the timetable that they need.
+    """Return a row's unit rates by band, and the key of the timetable that they need, if any.
 
-    A published 0.000 is a rate and a blank is not, so "0.230, 0.000, 0.000" is red alone and
-    "0.230, blank, blank" applies at all hours. But a number format can hide a zero, and a
-    publisher can blank one out, so a name that says how many rates there are comes first.
+    A published 0.000 is a rate and a blank is not. So "0.230, 0.000, 0.000" charges in the red band
+    alone, while "0.230, blank, blank" charges at all hours. But a number format can hide a zero,
+    and a publisher can blank one out. If the tariff's name implies how many rates it has, the name
+    therefore decides.
     """
     name = row.name.lower()
     first, second, third = rates
@@ -104,7 +114,11 @@ def _unit_rates(row: Row, rates: list[Decimal | None]) -> tuple[dict[Band, Decim
 
 
 def _repeats_annex_1(draft: Draft, preserved: Tariff) -> bool:
-    """Annex 3 mostly restates a current tariff for its closed codes. If so, add them to it."""
+    """Return whether a preserved tariff only repeats one that has already been read.
+
+    Annex 3 mostly restates a current tariff for its closed codes. If a tariff has the same name and
+    charges, this also adds those codes to it.
+    """
     codes = preserved.llfcs + preserved.closed_llfcs
     alike = [each for each in draft.entries if charges_of(each.tariff) == charges_of(preserved)]
     known = {code for each in alike for code in each.tariff.llfcs + each.tariff.closed_llfcs}

@@ -1,4 +1,7 @@
-"""Finds the tables of charges on a sheet by their headings, in whatever order those come."""
+"""Finds the tables of charges on a sheet by their headings, in whatever order those come.
+
+Each heading is given a role, such as "fixed" or "llfcs", by which its column is then looked up.
+"""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +17,7 @@ Kind = Literal["lv_hv", "ehv", "losses", "adders"]
 Flow = Literal["import", "export"]
 FLOWS: tuple[Flow, ...] = ("import", "export")
 
-# The first match wins.
+# A heading takes the role of the first pattern that matches it, so their order matters.
 _ROLES = {
     role: re.compile(pattern)
     for role, pattern in {
@@ -50,26 +53,31 @@ _FIGURES_OF: dict[Kind, tuple[str, ...]] = {
 }
 _FIGURES = (*sum(_FIGURES_OF.values(), ()), "unknown_charge")
 _MAX_HEADING = 130
+"""Text of more characters than this is taken for a note, not a heading."""
 
 
 @dataclass
 class Table:
+    """A row of headings on a sheet, and the rows of charges under it."""
+
     kind: Kind
     sheet: Sheet
     headings: dict[tuple[Flow | None, str], Cell]
-    """By the direction that the column is for, if any, and its role."""
+    """The headings, keyed by the direction that the column is for, if any, and by its role."""
     caption: str
+    """The first cell of the row above the headings, in lower case."""
     faults: list[str]
-    """Headings that make every row unsafe to read."""
+    """Errors about headings that make every row unsafe to read."""
     rows: list["Row"] = field(default_factory=list)
 
     @property
     def corner(self) -> Cell:
+        """The leftmost heading that was recognised."""
         return next(iter(self.headings.values()))
 
     @cached_property
     def figure_columns(self) -> dict[Flow | None, dict[str, int]]:
-        """Where the rates or factors are, by direction and role."""
+        """The columns that hold rates or loss factors, by direction and then by role."""
         columns: dict[Flow | None, dict[str, int]] = {flow: {} for flow in (None, *FLOWS)}
         for (flow, role), heading in self.headings.items():
             if role.startswith(_FIGURES):
@@ -82,19 +90,22 @@ class Table:
 
 @dataclass(frozen=True)
 class Row:
+    """One row of a table. `number` is its row on the sheet, counted from 0."""
+
     table: Table
     number: int
 
     def cell(self, role: str, flow: Flow | None = None) -> Cell:
-        """An empty cell if the table has no such column."""
+        """Return the row's cell with this role, or an empty cell if there is no such column."""
         sheet = self.table.sheet
         if heading := self.table.headings.get((flow, role)):
             return sheet.cell(self.number, heading.column)
         return Cell(sheet.name, self.number, self.table.corner.column)
 
     def figures(self, flow: Flow | None) -> dict[str, Cell]:
-        """Its rates or factors for one direction, by role."""
-        sheet, columns = self.table.sheet, self.table.figure_columns[flow]
+        """Return the cells that hold the row's rates or factors for one direction, by role."""
+        sheet = self.table.sheet
+        columns = self.table.figure_columns[flow]
         return {role: sheet.cell(self.number, column) for role, column in columns.items()}
 
     def check(self) -> None:
@@ -108,16 +119,24 @@ class Row:
 
     @property
     def name(self) -> str:
-        """Without a footnote's asterisks."""
+        """The name of the row's tariff or site, without any asterisks that mark a footnote."""
         return self.cell("name").text.strip("* ")
 
 
 def tables_on(sheet: Sheet) -> Iterator[Table]:
-    table, caption, in_notes = None, "", False
+    """Yield each table of charges on a sheet.
+
+    A table is yielded as soon as its headings are found, and its rows are added afterwards, so
+    finish iterating before you use them.
+    """
+    table = None
+    caption = ""
+    in_notes = False
     for number, line in sheet.lines.items():
-        headed = _headed(sheet, line, caption)
+        headed = _table_headed_by(sheet, line, caption)
         if headed or band_headings(line):
-            table, in_notes = headed, False
+            table = headed
+            in_notes = False
             if table:
                 yield table
         elif table:
@@ -129,7 +148,7 @@ def tables_on(sheet: Sheet) -> Iterator[Table]:
 
 
 def _holds_charges(row: Row, in_notes: bool) -> bool:
-    """As against notes, titles and a template's spare rows."""
+    """Return whether a row is part of its table, and not a note, a title or a spare row."""
     figures = [cell for flow in (None, *FLOWS) for cell in row.figures(flow).values()]
     if any(cell.is_number and cell.value for cell in figures):
         return True
@@ -145,14 +164,16 @@ def _holds_charges(row: Row, in_notes: bool) -> bool:
     )
 
 
-def _headed(sheet: Sheet, line: Line, caption: str) -> Table | None:
+def _table_headed_by(sheet: Sheet, line: Line, caption: str) -> Table | None:
+    """Return a new table with no rows if this line is a row of headings, and otherwise None."""
     texts = [cell for cell in line.values() if isinstance(cell.value, str)]
     if len(texts) < 3:
         return None
     found = [(role, cell) for cell in texts if (role := _role(cell.text.lower()))]
     if not (kind := _kind({role for role, _ in found})):
         return None
-    table = Table(kind, sheet, {}, caption, [])
+    table = Table(kind=kind, sheet=sheet, headings={}, caption=caption, faults=[])
+    # Some tables have one set of columns for import and another for export.
     sided = kind == "ehv" or (
         kind == "losses" and any(_flow(cell) for role, cell in found if role.startswith("period"))
     )
@@ -171,6 +192,7 @@ def _headed(sheet: Sheet, line: Line, caption: str) -> Table | None:
 
 @lru_cache(maxsize=4096)
 def _role(text: str) -> str | None:
+    """Return the role of the column with this lower-case heading, or None if it is unknown."""
     if len(text) <= _MAX_HEADING:
         for role, pattern in _ROLES.items():
             if match := pattern.search(text):
@@ -179,6 +201,7 @@ def _role(text: str) -> str | None:
 
 
 def _kind(roles: set[str]) -> Kind | None:
+    """Return the kind of table that has columns with these roles, or None if no kind does."""
     if not roles & {"llfcs", "closed_llfcs", "billing_id", "mpans", "name"}:
         return None
     if {"unit_1", "fixed"} <= roles or {"unit_1", "unit_2"} <= roles:
@@ -195,8 +218,13 @@ def _flow(cell: Cell) -> Flow | None:
 
 
 def _side(found: list[tuple[str, Cell]], position: int) -> Flow:
-    """A bare "LLFC" belongs with the MPANs after it, and a bare charge with those before it."""
+    """Return whether the heading at `position` is for import or for export.
+
+    A heading that does not say takes after the nearest one before it that does. The exception is an
+    "LLFC" just before a column of MPANs, which belongs with those MPANs.
+    """
     role, cell = found[position]
-    after, before = found[position + 1 :], found[:position][::-1]
+    after = found[position + 1 :]
+    before = found[:position][::-1]
     near = after[:1] + before if role == "llfcs" and after and after[0][0] == "mpans" else before
     return _flow(cell) or next((flow for _, each in near if (flow := _flow(each))), "import")

@@ -1,1 +1,1 @@
-"""The nouns: MPAN, settlement time, read, site, accrual, alert. No I/O."""
+"""Defines the data types, such as MPANs, reads, sites, accruals and alerts. It does no I/O."""

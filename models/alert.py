@@ -1,4 +1,4 @@
-"""The message on the alerts topic."""
+"""Defines the message on the alerts topic."""
 
 from datetime import datetime
 from decimal import Decimal
@@ -49,4 +49,5 @@ class Alert(BaseModel):
 
 
 def alert_id(*parts: object) -> str:
+    """Return an id that is always the same for the same parts, so that a repeat is recognised."""
     return "alert_" + blake2b("/".join(map(str, parts)).encode(), digest_size=12).hexdigest()

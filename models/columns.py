@@ -41,9 +41,7 @@ def numbered(items: Sequence[T]) -> tuple[list[T], Ints]:
 
 
 def grouped(group: Ints) -> Iterator[tuple[int, Ints]]:
-    """Yield each number that occurs in `group`, lowest first, with the indexes at which
-    it occurs.
-    """
+    """Yield each number in `group`, lowest first, with the indexes at which it occurs."""
     # numpy sorts two-byte integers in linear time.
     small = len(group) and group.min() >= 0 and group.max() < 2**16
     order = np.argsort(group.astype(np.uint16) if small else group, kind="stable")

@@ -84,9 +84,7 @@ def is_msid(mpan: str) -> bool:
 
 
 def parse_llfc(value: object) -> str:
-    """Check a line loss factor class, and pad it to three characters so that `5` and
-    `005` match.
-    """
+    """Check a line loss factor class, and pad it with zeros so that `5` and `005` match."""
     text = str(value).strip().upper()
     if isinstance(value, bool) or not _LLFC.fullmatch(text):
         raise InputError(

@@ -16,9 +16,7 @@ from models.settlement import EPOCH, Ints
 
 
 class Channel(IntEnum):
-    """The four things that a meter records: active and reactive energy, each imported or
-    exported.
-    """
+    """What a meter records: active (A) and reactive (R) energy, imported (I) or exported (E)."""
 
     AI = 0
     AE = 1

@@ -1,4 +1,4 @@
-"""The message on the rejects topic."""
+"""Defines the message on the rejects topic."""
 
 import base64
 from datetime import datetime
@@ -47,6 +47,11 @@ class Reject(BaseModel):
         keep_bytes: int = 2_000_000,
         text: bytes = b"",
     ) -> Self:
+        """Build the reject for a record whose `value` was refused with `error`.
+
+        Only the first `keep_bytes` of the value are copied. Pass `text` to give a readable version
+        of a value that is not text itself, such as Avro.
+        """
         return cls(
             reason=str(error),
             code=error.reason,

@@ -1,4 +1,4 @@
-"""A site's registration: who it is, and the terms it is charged on."""
+"""Defines a site's registration: whose it is, the terms that it is charged on, and its alerts."""
 
 import re
 from datetime import date
@@ -12,11 +12,12 @@ from models.errors import InputError, shown
 from models.mpan import Llfc, Mpan, is_msid, parse_supply
 
 MAX_TERMS = 200
-_USUAL_SHARES = (80, 100)
+_DEFAULT_BUDGET_PERCENTS = (80, 100)
 GSP_GROUPS = tuple(f"_{letter}" for letter in "ABCDEFGHJKLMNP")
 
 
 def parse_gsp_group(value: object) -> str:
+    """Return a grid supply point (GSP) group in the form "_A", or raise InputError."""
     group = "_" + str(value).strip().upper().removeprefix("_")
     if group not in GSP_GROUPS:
         raise InputError(f"GSP group {shown(value)} is unknown; use one of {' '.join(GSP_GROUPS)}")
@@ -24,6 +25,7 @@ def parse_gsp_group(value: object) -> str:
 
 
 def _night_window(value: object) -> str:
+    """Check a night window, and write it in the standard form, such as "00:30-07:30 GMT"."""
     clock = r"([01]?\d|2[0-4]):([03]0)"
     match = re.fullmatch(rf"{clock}\s*[-–]\s*{clock}\s+(GMT|UTC|CLOCK)", str(value).strip().upper())
     if not match or (int(match[1]) % 24, match[2]) == (int(match[3]) % 24, match[4]):
@@ -115,11 +117,12 @@ class Term(_Registration):
 
 
 def term_on(terms: tuple[Term, ...], day: date) -> Term | None:
+    """Return the term that covers a day, or None if the site is not registered on that day."""
     return next((term for term in terms if term.covers(day)), None)
 
 
 def named_in(terms: tuple[Term, ...]) -> set[str]:
-    """The MPANs that the terms link to."""
+    """Return the other MPANs that the terms link to."""
     return {other for term in terms for other in (term.billed_with, term.import_mpan) if other}
 
 
@@ -128,7 +131,7 @@ class Thresholds(_Registration):
 
     capacity_near_percent: Percent = Field(default=90, description="Of the MIC or MEC.")
     higher_peak_percent: Percent = Field(default=5, description="Rise that repeats a peak's alert.")
-    budget_percents: tuple[Percent, ...] = Field(default=_USUAL_SHARES, max_length=10)
+    budget_percents: tuple[Percent, ...] = Field(default=_DEFAULT_BUDGET_PERCENTS, max_length=10)
     budget_forecast_percent: Percent = 100
     reactive_gbp: Pounds = Decimal(10)
     peak_band_percent: Percent = Field(default=150, description="Of the site's own norm.")
@@ -138,27 +141,35 @@ class Thresholds(_Registration):
     muted: tuple[AlertKind, ...] = Field(default=(), max_length=20)
     budget_always: bool = Field(
         default=False,
-        description="Tell of 80% even in a month that is heading within budget. Giving "
+        description="Send the 80% alert even if the month is forecast within budget. Giving "
         "budget_percents does the same.",
     )
 
     @property
     def tells_every_share(self) -> bool:
-        return self.budget_always or self.budget_percents != _USUAL_SHARES
+        """Whether budget alerts under 100% are sent even if the month is forecast within budget."""
+        return self.budget_always or self.budget_percents != _DEFAULT_BUDGET_PERCENTS
 
     def given(self) -> dict[str, Any]:
-        """As JSON, without the defaults, and in the fields that every release knows."""
+        """Return the thresholds that differ from the defaults, ready to encode as JSON.
+
+        `budget_always` is written as an explicit `budget_percents`, which means the same, because
+        workers of earlier releases would refuse a field that they do not know.
+        """
         fields = self.model_dump(mode="json", exclude_defaults=True, exclude={"budget_always"})
         if self.tells_every_share:
             fields["budget_percents"] = list(self.budget_percents)
         return fields
 
     @model_validator(mode="after")
-    def _own_shares(self) -> Self:
-        """A site that asks for the usual shares is not the same as one that has not asked."""
+    def _note_explicit_percents(self) -> Self:
+        """Set `budget_always` if the site gave `budget_percents` that equal the defaults.
+
+        Giving them asks for an alert at each one, which could not be told from the values alone.
+        """
         given = self.model_fields_set & {"budget_percents", "budget_always"}
-        if given == {"budget_percents"} and self.budget_percents == _USUAL_SHARES:
-            vars(self)["budget_always"] = True
+        if given == {"budget_percents"} and self.budget_percents == _DEFAULT_BUDGET_PERCENTS:
+            vars(self)["budget_always"] = True  # The model is frozen.
         return self
 
 
@@ -208,6 +219,7 @@ class Site(_Registration):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        """Check the rules that span several fields or terms."""
         if self.budget_gbp is not None and self.budgets_gbp:
             raise InputError(
                 f"MPAN {self.mpan} has both budget_gbp and budgets_gbp; keep one of them",

@@ -1,4 +1,4 @@
-"""Which customer a month belongs to, when a site has changed hands.
+"""Decides which customer a month belongs to, when a site has changed hands.
 
 A month has one bill, so it has one customer: whoever had the site on the first day that is charged.
 """
@@ -15,7 +15,10 @@ def deciding_day(terms: tuple[Term, ...], month: Month) -> date:
 
 
 def customer_in(site: Site, month: Month) -> str | None:
-    """Return a month's customer from one registration, which cannot name any earlier customer."""
+    """Return a month's customer, or None if the month is from before the present customer's time.
+
+    A registration does not name earlier customers.
+    """
     if site.customer_from and deciding_day(site.terms, month) < site.customer_from:
         return None
     return site.customer

@@ -1,1 +1,1 @@
-"""What the HTTP API takes and gives: tokens, roles, customers, deliveries and other replies."""
+"""Defines the bodies of the HTTP API's requests and replies."""

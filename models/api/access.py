@@ -1,4 +1,4 @@
-"""What the HTTP API says about tokens, and about ending a customer's access."""
+"""Defines the API's requests and replies about tokens, and about ending a customer's access."""
 
 import re
 from datetime import date, datetime
@@ -16,18 +16,22 @@ MAX_NAME = 100
 
 
 class Access(Identity):
+    """Who the caller is and what it may do, with the service's date."""
+
     role: SupplierRole | Literal["customer"]  # type: ignore[assignment]
     access: AnyRole = Field(description="What this token may do.")
     name: str = Field(default="", description="Who the audit trail will say made a change.")
 
 
 class RoleToken(IssuedToken):
+    """A customer's new token for one role."""
+
     token: str = Field(description="Shown this once. It replaces the last token of its role.")
     role: Role
 
 
 class TokenRequest(BaseModel):
-    """A token to be made."""
+    """A request to make a token."""
 
     model_config = ConfigDict(extra="forbid", str_strip_whitespace=True)
 
@@ -35,12 +39,14 @@ class TokenRequest(BaseModel):
     role: AnyRole
     customer: Label | None = Field(default=None, description="For a viewer, manager or editor.")
     expires_at: AwareDatetime | None = Field(
-        default=None, description="A time with its UTC offset, or a day that it ends as it begins."
+        default=None,
+        description="A time with its UTC offset. A date alone means the start of that day.",
     )
 
     @field_validator("expires_at", mode="before")
     @classmethod
     def _start_of_day(cls, value: object) -> object:
+        """Read a bare date as the UK midnight at which it begins, and refuse a number."""
         if isinstance(value, int | float):
             raise InputError("a number is not a time; write it like 2030-04-01T00:00:00Z")
         if isinstance(value, str) and re.fullmatch(r"20\d\d-\d\d-\d\d", value):
@@ -64,7 +70,7 @@ class TokenRequest(BaseModel):
 
 
 class TokenSummary(BaseModel):
-    """A token, less its secret."""
+    """A token's details, without its secret."""
 
     id: str
     name: str
@@ -76,6 +82,8 @@ class TokenSummary(BaseModel):
 
 
 class NewToken(TokenSummary):
+    """A token that has just been made, with its secret."""
+
     token: str = Field(description="Shown this once. The service keeps only its hash.")
 
 
@@ -85,14 +93,17 @@ class Offboarding(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     sites: Literal["end", "delete"] = Field(
-        description="end stops their charges and keeps their past. delete erases all their data."
+        description="`end` stops their charges and keeps their past. `delete` erases their data."
     )
-    last_day: date | None = Field(default=None, description="With end: the last day charged.")
+    last_day: date | None = Field(default=None, description="With `end`, the last day charged.")
 
     @field_validator("last_day", mode="before")
     @classmethod
     def _written_out(cls, value: object) -> object:
-        """Pydantic would read a number as seconds since 1970, and so end every site long ago."""
+        """Refuse a last day that is not written as YYYY-MM-DD.
+
+        Pydantic would read a number as seconds since 1970, and so end every site long ago.
+        """
         if value is not None and not re.fullmatch(r"20\d\d-\d\d-\d\d", str(value)):
             raise InputError(f"{shown(str(value))} is not a day; write it like 2030-03-31")
         return value
@@ -110,6 +121,8 @@ class Offboarding(BaseModel):
 
 
 class OffboardingReceipt(BaseModel):
+    """What was ended, deleted and revoked when a customer left."""
+
     detail: str
     customer: str
     sites_ended: int

@@ -1,4 +1,4 @@
-"""An entry in the audit trail: one change that was made through the API."""
+"""Defines the entries of the audit trail."""
 
 from datetime import datetime
 from typing import Literal
@@ -11,6 +11,8 @@ MAX_MPANS_LISTED = 100
 
 
 class AuditEntry(BaseModel):
+    """One change that was made through the API, with who made it and when."""
+
     id: str
     at: datetime
     by: str = Field(description="The name of the token, or of the person who signed in.")
@@ -21,7 +23,9 @@ class AuditEntry(BaseModel):
     customer: str | None = Field(default=None, description="The customer that it concerns.")
     detail: str = ""
     note: str | None = Field(default=None, description="Text that the caller typed.")
-    mpans: list[str] = Field(default=[], description=f"Of many, the first {MAX_MPANS_LISTED}.")
+    mpans: list[str] = Field(
+        default=[], description=f"The MPANs affected, up to {MAX_MPANS_LISTED} of them."
+    )
     outcome: Literal["done", "unknown", "refused"] = Field(
         default="unknown",
         description="`unknown` if the change is under way, or was cut short and may have been "

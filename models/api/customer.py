@@ -1,4 +1,7 @@
-"""A customer, and where its alerts go. Only `Customer` and `DestinationSummary` may be shown."""
+"""Defines a customer, and the destinations to which its alerts are sent.
+
+Destinations hold secrets, so only `Customer` and `DestinationSummary` may be shown to users.
+"""
 
 import base64
 import re
@@ -26,9 +29,10 @@ from models.site import AlertKind
 Channel = Literal["webhook", "email", "chat"]
 MAX_DESTINATIONS = 10
 _MAX_URL = 2000
+_MAX_ADDRESS = 254
 _KINDS = "The kinds of alert that it takes. Null for all."
 _DIGEST = "One message a day in place of single alerts. Breaches still go at once."
-_SUMMARY = "Each month, the last one's cost against budget and earlier months, with the causes."
+_SUMMARY = "Also send each month's cost, compared with the budget and with earlier months."
 _ADVICE = {
     "channel": 'a destination has a channel and that channel\'s fields, as text: "webhook" with '
     'url and secret, "email" with address, or "chat" with url',
@@ -41,7 +45,7 @@ _ADDRESS = re.compile(r"[\w+'-]+(\.[\w+'-]+)*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*", 
 
 
 def origin_of(url: str) -> str:
-    """The scheme, host and port of a webhook's URL. The rest may be secret."""
+    """Check a webhook's URL, and return its scheme, host and port. The rest may be secret."""
     try:
         parts = urlsplit(url)
         valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
@@ -56,14 +60,15 @@ def origin_of(url: str) -> str:
 
 
 def check_address(address: str) -> str:
-    # The value is left out, in case a chat's URL was pasted in the wrong place.
-    if len(address) > 254 or not _ADDRESS.fullmatch(address):
+    """Return an e-mail address if it is one mailbox, and otherwise raise InputError."""
+    # The error does not quote the value, in case it is a chat's secret URL, pasted here by mistake.
+    if len(address) > _MAX_ADDRESS or not _ADDRESS.fullmatch(address):
         raise InputError("an e-mail address must be one mailbox, like energy@example.com")
     return address
 
 
 def signing_key(secret: str) -> bytes | None:
-    """The key in a Standard Webhooks secret, or None if it is not base64."""
+    """Return the key in a Standard Webhooks secret, or None if it is not base64."""
     encoded = secret.strip().removeprefix("whsec_").rstrip("=")
     try:
         return base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True) or None
@@ -72,6 +77,12 @@ def signing_key(secret: str) -> bytes | None:
 
 
 class _Destination(BaseModel):
+    """The settings that every kind of destination has.
+
+    Each subclass adds a `target`, which is where to send and may be secret, and a `label`, which is
+    safe to show.
+    """
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", str_strip_whitespace=True, hide_input_in_errors=True
     )
@@ -119,7 +130,7 @@ class Webhook(_Destination):
 
 
 class Email(_Destination):
-    """One mailbox."""
+    """A mailbox that is sent alerts by e-mail."""
 
     channel: Literal["email"] = "email"
     address: str
@@ -139,7 +150,7 @@ class Email(_Destination):
 
 
 class Chat(_Destination):
-    """A chat room."""
+    """A chat room, such as a Slack or Teams channel, that is sent alerts."""
 
     channel: Literal["chat"] = "chat"
     url: SecretStr = Field(description="An Apprise URL, such as `slack://TokenA/TokenB/TokenC`.")
@@ -150,7 +161,7 @@ class Chat(_Destination):
 
     @property
     def label(self) -> str:
-        """Apprise puts tokens even where the host would be."""
+        """The URL's scheme alone, because an Apprise URL may have a token even as its host."""
         return self.target.partition("://")[0]
 
     @field_validator("url")
@@ -162,12 +173,16 @@ class Chat(_Destination):
 
 
 def _without_echo(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    """Pydantic's own complaints quote the input, and so the secrets."""
+    """Validate a destination, and replace any error with one that does not quote the input.
+
+    Pydantic's own errors quote it, and would reveal its secrets.
+    """
     try:
         return validate(value)
     except ValidationError as error:
         first = error.errors()[0]
-        # The place starts with the channel. An unknown field's name may itself be a secret.
+        # The error's location is the channel, and then the field. An unknown field is not named,
+        # because its name may itself be a secret.
         field = str(first["loc"][1]) if first["loc"][1:] else "channel"
         cause = first.get("ctx", {}).get("error")
         advice = cause if isinstance(cause, InputError) else _ADVICE.get(field, _ADVICE["channel"])
@@ -194,13 +209,16 @@ class DestinationChanges(BaseModel):
 
 
 def destination_id(customer: str, destination: Destination) -> str:
-    """A new signing secret keeps the id, so deliveries that are waiting use it."""
+    """Return a destination's id, which depends only on its customer, channel and target.
+
+    Changing the signing secret keeps the id, so deliveries that are waiting use the new secret.
+    """
     text = f"{customer}\n{destination.channel}\n{destination.target}"
     return blake2b(text.encode(), digest_size=8).hexdigest()
 
 
 class DestinationSummary(BaseModel):
-    """A destination, less its secrets."""
+    """A destination for alerts, without its secrets."""
 
     id: str
     channel: Channel
@@ -210,23 +228,27 @@ class DestinationSummary(BaseModel):
     monthly_summary: bool = Field(default=False, description=_SUMMARY)
 
     def takes(self, alert: Alert) -> bool:
+        """Return whether the destination wants this kind of alert. Tests always go."""
         return alert.kind == "test" or self.kinds is None or alert.kind in self.kinds
 
     def digests(self, alert: Alert) -> bool:
+        """Return whether the alert should wait for the daily digest, instead of going at once."""
         return self.digest and alert.kind not in ("test", "capacity_exceeded")
 
 
 class Customer(BaseModel):
-    """A customer, less its secrets."""
+    """A customer's destinations and roles, without any secrets."""
 
     name: str
     destinations: list[DestinationSummary]
-    has_token: bool = Field(description="Of any role.")
-    roles: list[Role] = Field(default=[], description="Those for which it has a token.")
+    has_token: bool = Field(description="Whether it has a token of any role.")
+    roles: list[Role] = Field(default=[], description="The roles for which it has a token.")
 
 
 class Encryption(BaseModel):
-    """What came of bringing the stored secrets under the operator's first key."""
+    """The result of encrypting the stored secrets with the first of the operator's keys."""
 
-    encrypted: int = Field(description="Destinations that were plain, or under another key.")
-    unreadable: list[str] = Field(description="Customers with a secret that no key given opens.")
+    encrypted: int = Field(description="How many destinations had no key, or another one.")
+    unreadable: list[str] = Field(
+        description="Customers with a secret that none of the keys opens."
+    )

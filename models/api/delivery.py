@@ -1,4 +1,4 @@
-"""An alert, or a day's digest of them, on its way to one destination."""
+"""Defines the delivery of an alert, or of a day's digest of alerts, to one destination."""
 
 from datetime import date, datetime
 from typing import Literal
@@ -19,8 +19,10 @@ class Digest(BaseModel):
     customer: str
     day: date = Field(description="When it is due, in UK clock time.")
     at: datetime
-    count: int = Field(default=0, description="Of all its alerts, listed or not.")
-    counts: dict[AlertKind, int] = Field(default={}, description="Less the withdrawals.")
+    count: int = Field(default=0, description="How many alerts it covers, listed or not.")
+    counts: dict[AlertKind, int] = Field(
+        default={}, description="How many there are of each kind, not counting withdrawals."
+    )
     alerts: list[Alert] = Field(default=[], description="The first 500, or 256 KiB of them.")
 
 
@@ -39,6 +41,6 @@ class Delivery(BaseModel):
     last_error: str | None
     digest_count: int | None = Field(
         default=None,
-        description="The alerts in a digest. `alert` is then the first, with the digest's id and "
-        "its summary as the message.",
+        description="How many alerts are in a digest. `alert` is then the first, with the "
+        "digest's id, and its summary as the message.",
     )

@@ -1,4 +1,4 @@
-"""What the HTTP API answers, where that is not a message from a topic."""
+"""Defines the HTTP API's general replies, and those about sites, alerts and uploads."""
 
 from datetime import date, datetime
 from decimal import Decimal
@@ -16,28 +16,40 @@ _BUDGET = "An ended month keeps the budget that it ended with."
 
 
 class Failure(BaseModel):
+    """Why a request failed."""
+
     detail: str = Field(description="The value, the cause and the fix.")
-    field: str | None = Field(default=None, description="Its path, such as terms.0.mic_kva.")
+    field: str | None = Field(
+        default=None, description="The field at fault, such as terms.0.mic_kva."
+    )
 
 
 class Items(BaseModel, Generic[T]):
+    """A whole list, in one reply."""
+
     items: list[T]
 
 
 class Page(BaseModel, Generic[T]):
+    """One page of a longer list."""
+
     items: list[T]
     next: str | None = Field(description="Pass it as `after` for the next page. Null on the last.")
 
 
 class Breakdown(BaseModel, Generic[T]):
+    """An MPAN's month, broken down by day or by half hour."""
+
     mpan: str
     month: str
-    revision: int = Field(description="Of the accrual that these figures add up to.")
+    revision: int = Field(description="The revision of the accrual that these figures add up to.")
     members: list[str] = Field(description="MPANs billed with this one, whose reads are included.")
     items: list[T]
 
 
 class Identity(BaseModel):
+    """Whether the caller is the operator or a customer, with the service's date."""
+
     role: Literal["operator", "customer"]
     customer: str | None
     today: date = Field(description="In UK clock time.")
@@ -45,7 +57,9 @@ class Identity(BaseModel):
 
 
 class AlertEntry(Alert):
-    open: bool = Field(description="Raised, its cause still stands, and it is not `late` history.")
+    """An alert, with whether it is still open and who has acknowledged it."""
+
+    open: bool = Field(description="True if it was raised, is not resolved and is not `late`.")
     acknowledged_at: datetime | None = None
     acknowledged_by: str | None = None
 
@@ -96,6 +110,8 @@ class PortfolioRow(BaseModel):
 
 
 class Portfolio(Page[PortfolioRow]):
+    """One page of sites, with each one's figures for a month."""
+
     month: str
 
 
@@ -119,38 +135,54 @@ class WaitingMonth(BaseModel):
 
 
 class SiteReceipt(BaseModel):
+    """A site as it was registered, with any warnings about its terms."""
+
     site: Site
     priceable: bool = Field(description="Whether its terms can be priced now.")
     warnings: list[str]
 
 
 class FieldChange(BaseModel):
+    """One field of a site, before and after a change."""
+
     field: str = Field(description="Such as budget_gbp or terms.0.mic_kva.")
     before: JsonValue
     after: JsonValue
 
 
 class SiteChange(BaseModel):
+    """One change to a site's registration."""
+
     at: datetime
     by: str | None = Field(description="Null if it came from a producer that gave no name.")
     changes: list[FieldChange]
 
 
 class LeftOut(BaseModel):
+    """A part of an uploaded file that could not be used, and why."""
+
     file: str
-    line: int | None = Field(description="Or item, in a JSON array. Null if it is not one row.")
+    line: int | None = Field(
+        description="The line, or the item of a JSON array. Null if it is not about one row."
+    )
     code: str
     reason: str
 
 
 class ReadsReceipt(BaseModel):
+    """What became of an upload of reads."""
+
     detail: str
-    accepted: int = Field(description="Values that Kafka acknowledged: one channel, one half hour.")
+    accepted: int = Field(
+        description="How many values Kafka acknowledged. Each is one channel of one half hour."
+    )
     problem_count: int
     problems: list[LeftOut] = Field(description="The first hundred or so.")
     notes: list[str] = Field(description="What was inferred or assumed about the file.")
 
 
 class IssuedToken(BaseModel):
+    """A customer's new token."""
+
     customer: str
     token: str = Field(description="Shown this once. It replaces the customer's last token.")

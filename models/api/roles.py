@@ -1,4 +1,4 @@
-"""What a token may do. docs/access.md describes each role."""
+"""Lists the roles, which decide what a token may do. docs/access.md describes each one."""
 
 from typing import Literal, get_args
 

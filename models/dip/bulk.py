@@ -1,6 +1,8 @@
-"""The fast path for IF-021: checks and converts many ordinary messages at once, as arrays.
+"""Checks and converts many ordinary IF-021 messages at once, as arrays. This is the fast path.
 
-A message that leaves the least doubt gives no rows here, and is left to `models.dip.if021`.
+IF-021 is the message in which Elexon's Data Integration Platform sends half-hourly reads. Any
+message that is in the least doubt gives no rows here. It is left to `models.dip.if021`, which
+accepts it or says what is wrong.
 """
 
 from collections.abc import Callable
@@ -17,11 +19,16 @@ from models.reads import ROW, Channel, Reads, rank_of
 from models.settlement import Ints, half_hour_of
 
 _DOUBTFUL = -(2**40)
+"""Stands in for the number of a text that could not be parsed."""
 _NOT_EMPTY = msgspec.Meta(min_length=1)
 _CHANNELS = {channel.name: channel.value for channel in Channel}
 
 
+# These structs have only the fields that are needed. A field called `older_name` can only be None,
+# so that a message in Elexon's older layout fails to decode here.
 class _Period(msgspec.Struct, gc=False):
+    """One half hour, which ends at `sp`. `v` is its kWh or kVArh, and `q` is its quality."""
+
     sp: str
     v: float
     q: str
@@ -74,7 +81,7 @@ class _CommonBlock(msgspec.Struct, gc=False):
 
 
 class _Message(msgspec.Struct, gc=False):
-    """Either the two blocks, or a `payload` that holds them."""
+    """A message, which has either the two blocks or a `payload` that holds them."""
 
     common: _CommonBlock | None = msgspec.field(name="CommonBlock", default=None)
     custom: _CustomBlock | None = msgspec.field(name="CustomBlock", default=None)
@@ -86,18 +93,21 @@ _decode = msgspec.json.Decoder(_Message, strict=False).decode
 
 
 class _ParsedTexts(dict[str, int]):
-    """Caches the number that each text stands for, as a feed has few distinct times and flags."""
+    """A cache of the number that each text stands for.
 
-    _MOST = 65536
-    _LONGEST = 40
+    It pays because a feed has few distinct times and flags. Its size is bounded.
+    """
+
+    _MAX_ENTRIES = 65536
+    _MAX_TEXT_LENGTH = 40
 
     def __init__(self, parse: Callable[[str], int]) -> None:
         self._parse = parse
 
     def __missing__(self, text: str) -> int:
-        if len(text) > self._LONGEST:
+        if len(text) > self._MAX_TEXT_LENGTH:
             return _DOUBTFUL
-        if len(self) >= self._MOST:
+        if len(self) >= self._MAX_ENTRIES:
             self.clear()
         try:
             self[text] = int(self._parse(text))
@@ -119,17 +129,20 @@ _ESTIMATES = _ParsedTexts(is_estimate)
 def ordinary_rows(
     messages: list[bytes], *, horizon: datetime | None, price_test_data: bool
 ) -> tuple[Reads, Ints, int]:
-    """Decode the messages that are faultless IF-021.
+    """Decode those of the messages that are IF-021 and have no fault.
 
-    Return their rows in order, the index of each row's message, and how many were test data.
+    Return their rows in order, the index of each row's message, and how many of those messages were
+    test data.
     """
     indexes, commons, blocks = _decode_all(messages)
     days = list(chain.from_iterable([block.days for block in blocks]))
     periods = list(chain.from_iterable([day.periods for day in days]))
     day_lengths = np.array([len(day.periods) for day in days], np.int64)
+    # `owners` has the index of each period's message.
     owners = np.arange(len(blocks)).repeat([len(block.days) for block in blocks])
     owners = owners.repeat(day_lengths)
 
+    # `valid` marks the messages that have no fault, and `good` marks the periods.
     mpans, valid = mpan_numbers([common.meter.mpan for common in commons])
     ranks = _RANKS.numbers([common.sender.sent_at for common in commons])
     channels = np.array([_CHANNELS[block.quantity.channel] for block in blocks], np.uint8)
@@ -153,7 +166,7 @@ def ordinary_rows(
     rows["half_hour"] = half_hours
     rows["channel"] = channels[owners]
     rows["energy"] = energies
-    rows["rank"] = ranks[owners] - estimates
+    rows["rank"] = ranks[owners] - estimates  # An estimate ranks 1 below an actual.
     if not valid.all():
         rows = rows.compress(valid[owners])
         owners = owners[valid[owners]]

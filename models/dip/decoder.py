@@ -1,4 +1,8 @@
-"""Turns the DIP's messages into rows. Files, uploads and the reads topic all come through here."""
+"""Turns messages from Elexon's Data Integration Platform (DIP) into rows of reads.
+
+Files, uploads and the reads topic all use this. It tries the fast path in `bulk.py` first, and
+gives the messages that are left to `if021.py`.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -30,12 +34,12 @@ class Refusal(NamedTuple):
     """Its position from 1, if that payload was an array."""
     message: bytes
     errors: list[InputError]
-    """One for the whole message, or one for each half hour that was left out."""
+    """One error for the whole message, or one for each half hour that was left out."""
 
 
 @dataclass(kw_only=True)
 class DipReads:
-    """What became of some payloads. Every message in them is accounted for here."""
+    """The result of decoding some payloads, which accounts for every message in them."""
 
     rows: Reads
     tags: Ints
@@ -97,7 +101,11 @@ def decode_dip(
 def _unpack(
     payloads: list[bytes],
 ) -> tuple[list[bytes], list[int], list[int | None], list[Refusal]]:
-    """Return every message with its `Refusal.tag` and `item`, and the payloads refused whole."""
+    """Split any payloads that are arrays into single messages.
+
+    Return the messages, each one's `tag` and `item` as in `Refusal`, and the refusals of payloads
+    that are too large or could not be split.
+    """
     if all(each[:1] == b"{" and len(each) <= MAX_PAYLOAD_BYTES for each in payloads):
         return payloads, list(range(len(payloads))), [None] * len(payloads), []
     messages: list[bytes] = []

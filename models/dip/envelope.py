@@ -1,4 +1,7 @@
-"""What all of the DIP's messages share: how to recognise them, and the arrays that they come in."""
+"""Recognises and parses messages of any kind from Elexon's Data Integration Platform (DIP).
+
+A payload is the bytes of one message, or of a JSON array of messages.
+"""
 
 import re
 from decimal import Decimal
@@ -10,7 +13,10 @@ from models.errors import InputError, shown
 
 READS_INTERFACE = "IF-021"
 MAX_PAYLOAD_BYTES = 4 * 1024 * 1024
-"""The longest IF-021, of 200 days, is about a fifth of this. Its rows must fit in one batch."""
+"""The limit on a payload's size, which keeps its rows within one batch.
+
+The longest IF-021, of 200 days, is about a fifth of this.
+"""
 MARKER = b"CommonBlock"
 """Every DIP message holds these bytes, so a text that lacks them needs no closer look."""
 
@@ -25,12 +31,15 @@ _decode_any = msgspec.json.Decoder(float_hook=Decimal).decode
 
 
 def starts_as_dip(payload: bytes) -> bool:
-    """Tell whether JSON begins as the DIP writes a message, or an array of them."""
+    """Return whether JSON begins as the DIP writes a message, or an array of them."""
     return _USUAL_START.match(payload) is not None
 
 
 def may_hold_dip(payloads: list[bytes]) -> bool:
-    """Return False if no payload is from the DIP. This is all that a feed without any pays."""
+    """Check quickly whether any payload might be from the DIP. False means that none is.
+
+    For a feed with no DIP messages, this is the only cost of supporting them.
+    """
     if payloads and starts_as_dip(payloads[0]):
         return True
     joined = b"".join(payloads)
@@ -39,7 +48,7 @@ def may_hold_dip(payloads: list[bytes]) -> bool:
 
 
 def is_dip(payload: bytes) -> bool:
-    """Tell whether JSON is meant as a DIP message, or an array of them, even if it is damaged."""
+    """Return whether JSON is meant as a DIP message, or an array of them, even if it is damaged."""
     if starts_as_dip(payload):
         return True
     if MARKER not in payload:
@@ -98,7 +107,7 @@ def interface_of(message: Any) -> str:
     older_name = "CommonBlock.S0.interfaceId"
     path = older_name if find(message, older_name) else "CommonBlock.S0.interfaceID"
     interface = required_text(message, path)
-    # Other interfaces are passed over, which would lose these reads.
+    # Other interfaces are skipped, so a misspelt IF-021 would lose its reads without an error.
     if interface != READS_INTERFACE and _MISSPELT_READS.fullmatch(interface[:20]):
         raise InputError(f"interfaceID is {shown(interface)}; write it as {READS_INTERFACE}")
     return interface

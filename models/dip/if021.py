@@ -1,6 +1,7 @@
 """Reads one IF-021 message field by field, and says what is wrong with it.
 
-This is the definition of what is accepted. `models.dip.bulk` is a fast path for ordinary messages.
+IF-021 is the message in which Elexon's Data Integration Platform (DIP) sends half-hourly reads.
+This module defines what is accepted, and `models.dip.bulk` is a fast path for ordinary messages.
 """
 
 from contextlib import suppress
@@ -25,13 +26,13 @@ _DAYS = "CustomBlock.B900.settlementDayConsumptionPeriods"
 
 @dataclass
 class MessageReads:
-    """What one message gave."""
+    """The reads that one message gave, and the errors for any half hours that it could not."""
 
     is_test_data: bool
     rows: list[tuple[int, int, int, int, int]] = field(default_factory=list)
-    """In the layout of `models.reads.ROW`."""
+    """The reads, in the layout of `models.reads.ROW`."""
     errors: list[InputError] = field(default_factory=list)
-    """One for each half hour that was left out."""
+    """One error for each half hour that was left out."""
 
 
 def read_if021(message: Any, *, horizon: datetime | None, price_test_data: bool) -> MessageReads:
@@ -63,6 +64,7 @@ def read_if021(message: Any, *, horizon: datetime | None, price_test_data: bool)
                 _check_day(half_hour, midnight)
                 refuse_future(half_hour, horizon)
                 energy = exact_wh(required_text(period, "v"), fix="write v like 41.200")
+                # An estimate ranks 1 below an actual that was sent at the same time.
                 rank = actual_rank - is_estimate(required_text(period, "q"))
             except InputError as error:
                 where = f"MPAN {mpan} {channel.name} at sp {shown(find(period, 'sp'))}"
@@ -78,7 +80,7 @@ def read_if021(message: Any, *, horizon: datetime | None, price_test_data: bool)
 
 
 def is_estimate(flag: str) -> bool:
-    """Tell whether a half hour's `q` marks an estimate. Raise InputError for an unknown flag."""
+    """Return whether a half hour's `q` marks an estimate. Raise InputError for an unknown flag."""
     if flag in _ACTUAL_FLAGS:
         return False
     if flag.startswith(("E", "Z")):
@@ -131,6 +133,7 @@ def _channel(name: str) -> Channel:
 
 
 def _midnight(day: Any) -> int:
+    """Check that a day has 30-minute periods, and return its first half hour."""
     minutes = required_text(day, "settlementDay.periodDuration")
     if minutes not in ("30", "30.0"):
         raise InputError(f"periodDuration is {shown(minutes)}; send periods of 30 minutes")

@@ -1,4 +1,4 @@
-"""What a site could have saved."""
+"""Defines the advice on what a site could have saved."""
 
 from decimal import Decimal
 from typing import Literal
@@ -7,7 +7,10 @@ from pydantic import BaseModel, Field
 
 
 class Suggestion(BaseModel):
-    """One change, priced alone. Savings overlap, so they do not add up."""
+    """One change that could save money, priced by itself.
+
+    The savings of different suggestions overlap, so they cannot be added together.
+    """
 
     kind: Literal["mic", "power_factor", "peak_shift", "residual_band"]
     message: str
@@ -33,9 +36,9 @@ class Suggestion(BaseModel):
 
 
 class Advice(BaseModel):
-    """Suggestions from the site's own reads. One that cannot apply to its tariff is left out."""
+    """Suggestions from a site's own reads. Any that cannot apply to its tariff are left out."""
 
     mpan: str
     months: list[str] = Field(description="The months that were repriced.")
     items: list[Suggestion]
-    limits: list[str] = Field(description="Those that apply to every suggestion.")
+    limits: list[str] = Field(description="The caveats that apply to every suggestion.")

@@ -1,4 +1,4 @@
-"""The days that an invoice covers, and what we make an MPAN's charges for them."""
+"""Defines the period that an invoice covers, and our own charges for an MPAN in that period."""
 
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -11,7 +11,7 @@ from models.settlement import FIRST_YEAR, LAST_YEAR, Month
 
 MAX_PERIOD_DAYS = 400
 MAX_PERIODS_ASKED = 500
-"""In one request to the service."""
+"""The most billing periods that one request to the service may ask for."""
 CapacityField = Literal["mic_kva", "mec_kva"]
 
 

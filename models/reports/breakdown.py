@@ -1,4 +1,4 @@
-"""A month's accrual by day and by half hour."""
+"""Defines the items of a month's breakdown by day and by half hour."""
 
 from datetime import date, datetime
 from decimal import Decimal
@@ -10,7 +10,7 @@ from models.accrual import Band, Demand
 
 
 class Day(BaseModel):
-    """One clock day. Its costs are null while the month is unpriced."""
+    """One UK day's usage and cost. Its costs are null while the month is unpriced."""
 
     day: date
     band_kwh: dict[Band, Decimal]

@@ -1,4 +1,4 @@
-"""Why one month's cost differs from another's."""
+"""Defines the explanation of why one month's cost differs from another's."""
 
 from decimal import Decimal
 from typing import Literal
@@ -13,7 +13,7 @@ Cause = Literal["rates", "days", "usage", "capacity", "exceeded_capacity", "reac
 class Item(BaseModel):
     """The part of the difference that one cause made in one charge."""
 
-    cause: Cause = Field(description="`sites` is those that are priced in only one of the months.")
+    cause: Cause = Field(description="`sites` stands for sites that are priced in only one month.")
     charge: Charge
     amount_gbp: Decimal = Field(description="Positive if it made `month` dearer.")
 
@@ -45,7 +45,9 @@ class Explanation(BaseModel):
     summary: str = Field(description="The difference and its main causes, in words.")
     items: list[Item] = Field(description="Largest first. Those of no amount are left out.")
     reasons: list[Reason] = Field(description="Largest first.")
-    sites: list[SiteDifference] = Field(default=[], description="A portfolio's five largest.")
+    sites: list[SiteDifference] = Field(
+        default=[], description="The five sites of a portfolio that differ most."
+    )
     notes: list[str] = Field(description="What the totals leave out.")
     year_before: "Explanation | None" = Field(
         default=None, description="Against the same month last year, if `against` was not given."

@@ -1,4 +1,4 @@
-"""What an export is made from, whether it comes from the service or from files."""
+"""Defines the records that an export is written from, whether by the service or from files."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -24,16 +24,18 @@ HALF_HOUR_ROW = np.dtype(
         ("held", "u1"),
     ]
 )
+"""The layout of one half hour in `OwnReads.rows`."""
 
 
 @dataclass
 class OwnReads:
     """One MPAN's half hours of a month, without those of any MPAN that is linked to it.
 
-    `rows` is base64 of little-endian records: an int32 of half hours since 1970; four int64 of Wh
-    or varh (active import and export, reactive import and export), -1 if there is none; and a
-    byte each for the place in `rates`, the quality (actual, estimated, missing) and held.
-    `rates` are pairs of tariff and band.
+    `rates` is a list of pairs of tariff and band. `rows` is base64, with one little-endian record
+    for each half hour. A record starts with an int32 that counts half hours since 1970. Then come
+    four int64 of Wh or varh (active import, active export, reactive import and reactive export),
+    each -1 if there is no value. It ends with three bytes: an index into `rates`, the quality (0
+    actual, 1 estimated, 2 missing), and 1 if a value was held back.
     """
 
     rates: list[Rate]
@@ -42,7 +44,11 @@ class OwnReads:
 
 @dataclass
 class SiteMonth:
-    """An accrual, with the groups that the totals count it in. `tariff` is the month's last."""
+    """An accrual, with the groups that the totals count it in.
+
+    `tariff` is the last that applied in the month. `detail_dropped` is true if the month's half
+    hours are no longer kept.
+    """
 
     name: str | None
     customer: str | None
@@ -56,9 +62,10 @@ class SiteMonth:
 
 @dataclass
 class ExportPage:
-    """Pass `next` as `after` until it is null, even if a page has no items.
+    """One page of an export.
 
-    `unregistered` are the page's MPANs that have reads in these months but no site.
+    Pass `next` as `after` until it is null, even if a page has no items. `unregistered` lists the
+    page's MPANs that have reads in these months but no site.
     """
 
     items: list[SiteMonth]
@@ -67,6 +74,7 @@ class ExportPage:
 
 
 def months_between(first: Month, last: Month) -> list[Month]:
+    """Return the months from `first` to `last` inclusive. Raise InputError if reversed."""
     if last < first:
         raise InputError(f"the months run from {first} back to {last}; swap them")
     count = 12 * (last.year - first.year) + last.month - first.month + 1

@@ -1,4 +1,4 @@
-"""A booked month as debits and credits for a general ledger."""
+"""Writes a booked month as debits and credits for a general ledger."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -18,27 +18,29 @@ ACCRUAL_ACCOUNT = "DUoS accrual"
 
 
 class JournalOptions(BaseModel):
+    """How to group a journal's entries, and which accounts to post them to."""
+
     by: JournalGrouping = Field(default="distributor", description="What each entry is for.")
     adjustment: bool = Field(default=False, description="Only the change since the booking before.")
-    expense_account: Label = Field(default=EXPENSE_ACCOUNT, description="It is debited.")
-    accrual_account: Label = Field(default=ACCRUAL_ACCOUNT, description="It is credited.")
+    expense_account: Label = Field(default=EXPENSE_ACCOUNT, description="The account to debit.")
+    accrual_account: Label = Field(default=ACCRUAL_ACCOUNT, description="The account to credit.")
 
 
 class JournalLine(BaseModel):
-    """One of `debit_gbp` and `credit_gbp` is zero, and neither is negative."""
+    """One debit or credit. The other amount is zero, and neither is ever negative."""
 
     date: date
     reference: str
     kind: Literal["accrual", "adjustment", "reversal"]
     account: str
-    group: str | None = Field(description="The distributor or customer. Null is sites with none.")
+    group: str | None = Field(description="The distributor or customer. Null for sites with none.")
     description: str
     debit_gbp: Decimal
     credit_gbp: Decimal
 
 
 class Journal(BaseModel):
-    """The entries on the month's last day, and then their reversal on the 1st."""
+    """A booked month's entries, dated its last day, and their reversals, dated the next day."""
 
     month: str
     booking: Booking
@@ -49,7 +51,10 @@ class Journal(BaseModel):
 
 
 def journal_of(booking: Booking, pence_of: Mapping[str, int], options: JournalOptions) -> Journal:
-    """Write the entries for each group's amount. A negative amount has its sides swapped."""
+    """Write a debit and a credit for each group's amount in pence, and then their reversals.
+
+    A negative amount has its sides swapped, and a group with no amount is left out.
+    """
     month = Month.parse(booking.month)
     kind: Literal["accrual", "adjustment"] = "adjustment" if options.adjustment else "accrual"
     reference = f"DUOS-{month}-{booking.number}{'A' if options.adjustment else ''}"
@@ -82,6 +87,7 @@ def journal_of(booking: Booking, pence_of: Mapping[str, int], options: JournalOp
 
 
 def _naming(by: JournalGrouping, group: str) -> str:
+    """Return the words that end an entry's description, to say which group it is for."""
     if by == "total":
         return ""
     return f", {by} {group}" if group else f", sites with no {by}"

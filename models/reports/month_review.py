@@ -1,4 +1,4 @@
-"""What explains a month's figure: the sites that are incomplete, and why it has moved."""
+"""Defines the reports that explain a month's total: which sites are incomplete, and what moved."""
 
 from decimal import Decimal
 from typing import Literal
@@ -9,7 +9,7 @@ from models.reports.totals import MovementCause
 
 
 class CauseTotal(BaseModel):
-    """All that has moved for one cause since the latest booking."""
+    """How far a month's total has moved for one cause since its latest booking."""
 
     cause: MovementCause
     sites: int

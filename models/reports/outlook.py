@@ -1,4 +1,4 @@
-"""What the last twelve months' load costs at this charging year's rates, and at the next's."""
+"""Defines the outlook, which prices the last twelve months' load at two years' rates."""
 
 from decimal import Decimal
 
@@ -24,7 +24,10 @@ class ChargeOutlook(BaseModel):
 
 
 class Outlook(BaseModel):
-    """Past load repriced on today's terms. Missing reads are estimated; absent months are not."""
+    """Past load, priced on today's terms at this charging year's rates and at the next's.
+
+    Missing reads within a month are estimated, but a month with no reads is left out.
+    """
 
     mpan: str | None = Field(default=None, description="Null for a portfolio.")
     this_year: str = Field(description="The charging year from 1 April, such as 2026/27.")
@@ -32,7 +35,7 @@ class Outlook(BaseModel):
     this_year_gbp: Decimal
     next_year_gbp: Decimal | None = Field(description="Null if next year's rates are not held.")
     difference_gbp: Decimal | None
-    sites: int = Field(description="Those that are counted.")
+    sites: int = Field(description="How many sites are counted.")
     summary: str
     months: list[MonthOutlook] = Field(description="Oldest first.")
     charges: list[ChargeOutlook]

@@ -1,4 +1,4 @@
-"""The monthly summary that a destination can ask for."""
+"""Defines the monthly summary that a customer can have sent to a destination."""
 
 from datetime import datetime
 from decimal import Decimal
@@ -18,14 +18,14 @@ class AgainstBudget(BaseModel):
 
 
 class MonthlySummary(BaseModel):
-    """A customer's last month: its cost, against budget and earlier months, and why."""
+    """A customer's cost for the month just ended, compared with its budget and earlier months."""
 
     id: str = Field(description="The same destination and month always have the same id.")
     customer: str
     month: str
     at: datetime
     total_gbp: Decimal
-    sites: int = Field(description="Those that are priced.")
+    sites: int = Field(description="How many sites are priced.")
     budget: AgainstBudget | None = Field(default=None, description="Absent if no site has one.")
     comparisons: list[Explanation] = Field(
         description="Against the month before and the same month last year, where they are held."

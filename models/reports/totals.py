@@ -1,4 +1,4 @@
-"""A month's totals across sites, its bookings, and what has moved since."""
+"""Defines a month's totals across sites, its bookings, and the movements since a booking."""
 
 from datetime import datetime
 from decimal import Decimal
@@ -16,12 +16,16 @@ Attention = Literal[
 ]
 ATTENTION_REASONS: tuple[Attention, ...] = get_args(Attention)
 ATTENTION = ATTENTION_REASONS[:4]
-"""The reasons that a stored summary counts, in order. Earlier releases read it, so it is fixed."""
+"""The reasons that a stored summary counts, in order.
+
+Earlier releases read that summary, so nothing may be added here.
+"""
 MovementCause = Literal[Cause, "new_site", "deleted_site", "time"]
 MOVEMENT_CAUSES: tuple[MovementCause, ...] = get_args(MovementCause)
 
 
 def parse_dimensions(text: str) -> list[Dimension]:
+    """Parse a list of things to group totals by, such as "customer,gsp-group"."""
     names = [each.replace("-", "_") for each in text.lower().replace(",", " ").split()]
     for name in names:
         if name not in DIMENSIONS:
@@ -32,6 +36,8 @@ def parse_dimensions(text: str) -> list[Dimension]:
 
 
 class Sum(BaseModel):
+    """The amounts of some sites for a month, and how many of the sites have each status."""
+
     sites: int = Field(description="MPANs that have an accrual for the month.")
     complete_sites: int
     provisional_sites: int
@@ -42,7 +48,11 @@ class Sum(BaseModel):
 
 
 class Group(Sum):
-    """It has only the fields that were grouped by. Null is the sites that have none."""
+    """The sum for one group of sites.
+
+    It has only the fields that were grouped by. A null field stands for the sites that have no
+    value for it.
+    """
 
     customer: str | None = None
     distributor: str | None = None
@@ -52,16 +62,24 @@ class Group(Sum):
 
 
 class Totals(Sum):
+    """A month's sum across sites, and the sum for each group that was asked for."""
+
     month: str
     by: list[Dimension]
     items: list[Group]
-    unregistered_mpans: int = Field(description="They have reads but no site, so are left out.")
-    attention: dict[Attention, int] | None = Field(description="Sites, by what is wrong.")
+    unregistered_mpans: int = Field(
+        description="MPANs that have reads but no site. They are left out."
+    )
+    attention: dict[Attention, int] | None = Field(
+        description="How many sites need attention, for each reason."
+    )
     partial: bool = Field(description="The totals are being built after an upgrade, and are low.")
     notes: list[str] = Field(description="What the amounts leave out.")
 
 
 class Booking(BaseModel):
+    """A month's total as it was recorded for the accounts. Later changes are measured from it."""
+
     month: str
     number: int = Field(description="1 for the month's first booking.")
     booked_at: datetime
@@ -70,10 +88,14 @@ class Booking(BaseModel):
     sites: int
     provisional_sites: int
     unpriced_sites: int
-    unestimated_sites: int = Field(description="They had no reads to estimate the month from.")
+    unestimated_sites: int = Field(
+        description="Sites that had no reads to estimate the month from."
+    )
 
 
 class Movement(BaseModel):
+    """How far one MPAN's figure has moved since the month was booked, and why."""
+
     mpan: str
     name: str | None
     customer: str | None
@@ -85,7 +107,7 @@ class Movement(BaseModel):
 
 
 class Movements(BaseModel):
-    """The amounts are for the whole month, and `items` is one page."""
+    """What has moved since a booking. The amounts are for the whole month, but `items` is paged."""
 
     month: str
     booking: Booking

@@ -1,1 +1,1 @@
-"""What follows from pricing a month in parts, or on other terms."""
+"""Works out reports from priced months: breakdowns, totals, comparisons, outlooks and advice."""

@@ -1,4 +1,8 @@
-"""What a site would have saved, found by repricing its own months."""
+"""Works out what a site could have saved, by pricing its own months again with one change.
+
+The changes are a different maximum import capacity (MIC), a better power factor, less use in the
+peak band, and a lower residual band.
+"""
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -14,18 +18,26 @@ from tariffs.pricing.rate_card import ZERO_GBP
 from tariffs.pricing.usage import Column, demand_va
 
 MONTHS = 12
-"""So that each season counts once."""
+"""The most months that advice draws on, so that each season counts once."""
 POWER_FACTOR = Decimal("0.95")
 MOVED_PERCENT = 10
 
 
 def advise(mpan: str, accounts: Sequence[Account], mic_kva: Decimal | None = None) -> Advice:
-    """`accounts` are priced months, oldest first. `mic_kva` is today's, if the site has one."""
+    """Return the suggestions for a site, from the latest `MONTHS` months that have reads.
+
+    `accounts` are its priced months, oldest first. `mic_kva` is its MIC today, if it has one.
+    """
     months = [WhatIf.of(account) for account in accounts if account.days]
     months = [month for month in months if month.grid.usage[:, Column.RECEIVED].any()][-MONTHS:]
     actual = [month.as_it_was() for month in months]
     band, unchecked = lower_band(months, actual, mic_kva)
-    found = _mic(months, mic_kva), _power_factor(months, actual), _peak_shift(months, actual), band
+    found = [
+        _mic(months, mic_kva),
+        _power_factor(months, actual),
+        _peak_shift(months, actual),
+        band,
+    ]
     return Advice(
         mpan=mpan,
         months=[accrual.month for accrual in actual],
@@ -43,6 +55,11 @@ def _span(months: Sequence[object]) -> str:
 
 
 def _mic(months: list[WhatIf], mic_kva: Decimal | None) -> Suggestion | None:
+    """Find the smallest MIC that covers the site's demand, and the MIC that would cost least.
+
+    Return None if the site pays for no import capacity, or has had no demand.
+    """
+    # For each month, the capacity and the peak demand, in VA, of each segment that has a MIC.
     charged = [
         [
             (segment.capacity_va or 0, demand_va(usage[Column.PEAK_SQUARED]))
@@ -54,13 +71,15 @@ def _mic(months: list[WhatIf], mic_kva: Decimal | None) -> Suggestion | None:
     peaks_va = [max(va for _, va in each) for each in charged if each]
     if not any(peaks_va):
         return None
+    # Unless today's MIC is given, use the last one that was charged.
     current = [each for each in charged if each][-1][-1][0]
     current = current if mic_kva is None else int(mic_kva * 1000)
-    # Cost is a straight line between the months' peaks, so the least is at a whole kVA beside one.
+    # Cost changes in a straight line between one month's peak and another's, so only the whole kVA
+    # on either side of each peak need be tried.
     sizes = {max(va // 1000 + up, 1) * 1000 for va in peaks_va for up in (0, va % 1000 > 0)}
     covering = max(sizes)
     cost = {va: _total(month.with_mic(va) for month in months) for va in sizes | {current}}
-    # Each month's capacity and excess are rounded apart, so a penny a month is no real difference.
+    # Capacity and excess are rounded separately, so a penny a month is no real difference.
     least = min(cost.values()) + Decimal("0.01") * len(months)
     cheapest = current if cost[current] <= least else max(va for va in cost if cost[va] <= least)
     saving = cost[current] - cost[cheapest]
@@ -106,6 +125,7 @@ def _mic(months: list[WhatIf], mic_kva: Decimal | None) -> Suggestion | None:
 
 
 def _power_factor(months: list[WhatIf], actual: list[Accrual]) -> Suggestion | None:
+    """Price the months at `POWER_FACTOR`. Return None if no charge depends on reactive power."""
     tariffs = [s.match.tariff for m in months for s in m.account.plan.segments if s.match]
     if not any(tariff.reactive_p or tariff.exceeded_capacity_p for tariff in tariffs):
         return None
@@ -127,6 +147,10 @@ def _power_factor(months: list[WhatIf], actual: list[Accrual]) -> Suggestion | N
 
 
 def _peak_shift(months: list[WhatIf], actual: list[Accrual]) -> Suggestion | None:
+    """Price the months with `MOVED_PERCENT` of their peak-band use moved to cheaper hours.
+
+    Return None if there is nothing to move.
+    """
     shifted = [month.with_peak_moved(MOVED_PERCENT) for month in months]
     if not (moved_kwh := thousandths(sum(moved_wh for _, moved_wh in shifted))):
         return None
@@ -148,6 +172,7 @@ def _peak_shift(months: list[WhatIf], actual: list[Accrual]) -> Suggestion | Non
 
 
 def _limits(months: list[WhatIf], actual: list[Accrual]) -> list[str]:
+    """Return the caveats that apply to every suggestion."""
     if not actual:
         return ["No priced month has half-hourly reads to work from."]
     limits = ["Each saving is for that change alone, at past rates and without VAT."]
@@ -164,7 +189,8 @@ def _limits(months: list[WhatIf], actual: list[Accrual]) -> list[str]:
 
 def _still_to_come(latest: WhatIf) -> int:
     """Count the half hours that the latest month expects after its last read."""
-    grid, plan = latest.grid, latest.account.plan
+    grid = latest.grid
+    plan = latest.account.plan
     after_last = int(grid.usage[:, Column.RECEIVED].nonzero()[0][-1]) + 1
     expected = (grid.rows_of(day) for day in plan.month.days if plan.segment_on(day).expects_reads)
     return sum(max(rows.stop - max(rows.start, after_last), 0) for rows in expected)

@@ -1,4 +1,4 @@
-"""Shows a month by day and by half hour, by measuring and billing parts of it."""
+"""Breaks a month down by day and by half hour, by measuring and billing parts of it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -23,15 +23,19 @@ from tariffs.pricing.usage import Column, add_day, demand_va, no_usage
 
 @dataclass(slots=True)
 class Grid:
-    """A row for each half hour of a month, from `first`, with linked MPANs summed."""
+    """A month's usage, with a row for each half hour. The reads of linked MPANs are summed.
+
+    `first` is the half hour of row 0, and the columns of `usage` are those of `Column`.
+    """
 
     first: int
     usage: Ints
     present: Mask
-    """By channel."""
+    """Marks, for each half hour and channel, whether there is a value that can be used."""
 
     @property
     def energy(self) -> Ints:
+        """A view of the Wh or varh, with a column for each channel."""
         return self.usage[:, Column.AI : Column.RE + 1]
 
     def rows_of(self, day: date) -> slice:
@@ -40,8 +44,12 @@ class Grid:
 
 
 def measure_half_hours(account: Account) -> Grid:
-    """Each half hour is measured as if it were a day, so every rule of pricing applies to it."""
-    plan, days = account.plan, Days()
+    """Measure each half hour of an account's month by itself.
+
+    Each is measured as if it were a day, so that every rule of pricing applies to it.
+    """
+    plan = account.plan
+    days = Days()
     for day in plan.month.days:
         for _ in half_hours_of(day):
             days.add(plan, day)
@@ -53,12 +61,16 @@ def measure_half_hours(account: Account) -> Grid:
     read[row, reads["channel"]] = True
     held[row[measured.held], reads["channel"][measured.held]] = True
     grid = Grid(first, measured.usage, read[:, :PAIRED_EXPORT])
+    # A value that was held back is absent, unless another read gave that channel some energy.
     grid.present &= ~held[:, :PAIRED_EXPORT] | (grid.energy > 0)
     return grid
 
 
 def days_so_far(account: Account, as_of: date) -> list[date]:
-    """To `as_of`, or to the last day read: a day's run may be sent just before it begins."""
+    """Return the month's days up to `as_of`, or up to the last day with reads if that is later.
+
+    It can be later because a day's reads may be sent just before the day begins.
+    """
     last = max([as_of, *(day for day, _ in account.days)])
     return [day for day in account.plan.month.days if day <= last]
 
@@ -68,7 +80,11 @@ def segment_on(plan: Plan, day: date) -> Segment:
 
 
 def by_day(account: Account, as_of: date) -> list[Day]:
-    """Each day's cumulative cost is the bill for the reads and the days up to its end."""
+    """Return the usage and the cost of each day of the month so far.
+
+    A day's cumulative cost is the bill for the reads and the days up to its end. Its own cost is
+    the rise since the day before, so the days add up to the month's total.
+    """
     return list(each_day(account, as_of))
 
 
@@ -79,8 +95,10 @@ def each_day(account: Account, as_of: date) -> Iterator[Day]:
     so_far = [no_usage() for _ in plan.segments]
     before = Decimal("0.00")
     for day in days_so_far(account, as_of):
-        usage, segment = month.by_day.get(day) or no_usage(), segment_on(plan, day)
+        usage = month.by_day.get(day) or no_usage()
+        segment = segment_on(plan, day)
         add_day(so_far[plan.segment_of_day[day.day - 1]], usage)
+        # A very large site can pay an export tariff too, which is a segment of its own.
         if export := month.second_row_by_day.get(day):
             add_day(so_far[plan.second_rows[day][0]], export)
         total = (
@@ -104,16 +122,19 @@ def each_day(account: Account, as_of: date) -> Iterator[Day]:
 
 
 def by_half_hour(account: Account, days: list[date]) -> list[HalfHour]:
-    """Every half hour of the days, read or not."""
+    """Return every half hour of the given days, whether or not it has a read."""
     return list(each_half_hour(account, days))
 
 
 def each_half_hour(account: Account, days: list[date]) -> Iterator[HalfHour]:
     """Yield the items of `by_half_hour`, working out each only when it is asked for."""
-    grid, plan = measure_half_hours(account), account.plan
+    grid = measure_half_hours(account)
+    plan = account.plan
     for day in days:
-        segment, rows = segment_on(plan, day), grid.rows_of(day)
-        names, capacity_kva = _bands(segment), _capacity_kva(segment)
+        segment = segment_on(plan, day)
+        rows = grid.rows_of(day)
+        names = _bands(segment)
+        capacity_kva = _capacity_kva(segment)
         for half_hour, band, usage, present in zip(
             half_hours_of(day),
             plan.tables[day.day - 1].bands.tolist(),
@@ -125,7 +146,8 @@ def each_half_hour(account: Account, days: list[date]) -> Iterator[HalfHour]:
                 name: thousandths(usage[Column.AI + n]) if present[n] else None
                 for n, name in enumerate(CHANNEL_FIELDS)
             }
-            received, estimated = usage[Column.RECEIVED], usage[Column.ESTIMATED]
+            received = usage[Column.RECEIVED]
+            estimated = usage[Column.ESTIMATED]
             yield HalfHour(
                 start=start_of(half_hour),
                 kva=thousandths(demand_va(usage[Column.PEAK_SQUARED])) if received else None,
@@ -138,6 +160,7 @@ def each_half_hour(account: Account, days: list[date]) -> Iterator[HalfHour]:
 
 
 def _bands(segment: Segment) -> list[Band]:
+    """Return the names of the tariff's bands, in the order in which usage numbers them."""
     return list(segment.match.tariff.unit_p) if segment.match else []
 
 

@@ -15,19 +15,23 @@ from models.reports.explanation import Cause
 from models.settlement import Month
 
 Part = tuple[Cause, Charge, int]
-"""The pence that one cause added to one charge."""
+"""A cause, a charge, and the pence that the cause added to that charge."""
 _CAUSE_OF_QUANTITY: dict[Charge, Cause] = {
     "fixed": "days",
     "capacity": "capacity",
     "exceeded_capacity": "exceeded_capacity",
     "reactive": "reactive",
 }
-"""A change in any other charge's quantity is usage."""
+"""What to call a change in each charge's quantity. For any other charge it is "usage"."""
 
 
 @dataclass
 class MonthFacts:
-    """What an explanation says of one accrual. `pence` is its total, or None if it is unpriced."""
+    """What an explanation needs to know about one accrual.
+
+    `pence` is its total, or None if it is unpriced. `missing` counts the half hours that are due
+    but have no read.
+    """
 
     pence: int | None
     missing: int
@@ -36,7 +40,10 @@ class MonthFacts:
 
 @dataclass
 class SiteSplit:
-    """One site's share of an explanation. A month that it does not have is None."""
+    """One site's difference between two months, split into parts.
+
+    `now` or `before` is None if the site has no accrual for that month.
+    """
 
     mpan: str
     name: str | None
@@ -48,9 +55,12 @@ class SiteSplit:
 def split_site(
     mpan: str, name: str | None, now: Accrual | None, before: Accrual | None
 ) -> SiteSplit:
-    """Split `now` less `before`. If either has no total, the cause of the other's is "sites"."""
+    """Split the difference of `now` less `before` into its causes.
+
+    If either month has no total, all of the other month's charges have the cause "sites".
+    """
     parts = [part for part in _split(now, before) if part[2]]
-    return SiteSplit(mpan, name, _facts(now), _facts(before), parts)
+    return SiteSplit(mpan=mpan, name=name, now=_facts(now), before=_facts(before), parts=parts)
 
 
 def _facts(accrual: Accrual | None) -> MonthFacts | None:
@@ -102,9 +112,14 @@ def _paired(now: Accrual, before: Accrual) -> Iterator[tuple[Charge, list[Line],
 
 
 def _steps(new: list[Line], old: list[Line], days: Fraction) -> tuple[int, int, int]:
-    """Return the pence added by the change in days, then in quantity, then in rate."""
+    """Return the pence added by the change in days, then in quantity, then in rate.
+
+    `new` and `old` are one charge's lines in the two months. `days` is the new month's length as a
+    fraction of the old one's.
+    """
     start, end = (sum(pence(line.amount_gbp) for line in lines) for lines in (old, new))
-    old_quantity, new_quantity = _quantity(old), _quantity(new)
+    old_quantity = _quantity(old)
+    new_quantity = _quantity(new)
     if not (old_quantity and new_quantity):
         return 0, end - start, 0
     old_rate = _average_rate_p(old)

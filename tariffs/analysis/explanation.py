@@ -1,4 +1,8 @@
-"""Explains a site's or a portfolio's month against another, in figures and in words."""
+"""Explains why a site's or a portfolio's month cost more or less than another.
+
+`difference.py` splits each site's difference into causes. This module adds those up, and puts the
+result into words.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -29,9 +33,10 @@ def default_months(month: Month) -> list[Month]:
 
 
 def explain_site(month: Month, against: Month | None, held: Mapping[Month, Accrual]) -> Explanation:
-    """Explain one of a site's months, given those of its accruals that could be needed.
+    """Explain one of a site's months against another, or against the `default_months`.
 
-    Raises InputError, with the reason "no_accrual" or "unpriced", if a month cannot be used.
+    `held` has the site's accruals, by month. Raise InputError, with the reason "no_accrual" or
+    "unpriced", if a month cannot be used.
     """
     now = _priced(month, held)
     others = [against] if against else [m for m in default_months(month) if _has_total(held.get(m))]
@@ -64,9 +69,10 @@ def explain_sites(
 
 
 def explain_splits(month: Month, splits: Mapping[Month, Sequence[SiteSplit]]) -> Explanation:
-    """Explain a portfolio's month against those of the other months that any site has.
+    """Explain a portfolio's month from differences that have already been split.
 
-    Raises InputError, with the reason "no_accrual", if there are none, or none has `month`.
+    `splits` has the sites' splits against each other month. A month that no site has is skipped.
+    Raise InputError, with the reason "no_accrual", if that leaves none, or if no site has `month`.
     """
     found = []
     for other, sites in splits.items():
@@ -80,7 +86,7 @@ def explain_splits(month: Month, splits: Mapping[Month, Sequence[SiteSplit]]) ->
 
 
 def _first_of(found: list[Explanation]) -> Explanation:
-    """Return the first explanation, carrying the second if the default months gave two."""
+    """Return the first explanation, with the second, if there is one, as its `year_before`."""
     return found[0].model_copy(update={"year_before": found[1] if found[1:] else None})
 
 
@@ -111,7 +117,11 @@ def explain(month: Month, against: Month, sites: Sequence[SiteSplit]) -> Explana
         against_gbp=against_total,
         difference_gbp=total - against_total,
         summary=_summary(
-            _named(month, now), _named(against, before), total, against_total, reasons
+            month=_named(month, now),
+            against=_named(against, before),
+            total=total,
+            against_total=against_total,
+            reasons=reasons,
         ),
         items=items,
         reasons=reasons,
@@ -133,6 +143,7 @@ def _no_accrual(month: Month) -> InputError:
 
 
 def _priced(month: Month, held: Mapping[Month, Accrual]) -> Accrual:
+    """Return a month's accrual, or raise InputError if it is missing or has no total."""
     if month not in held:
         raise _no_accrual(month)
     if not _has_total(held[month]):
@@ -144,6 +155,7 @@ def _priced(month: Month, held: Mapping[Month, Accrual]) -> Accrual:
 
 
 def _reasons(items: list[Item]) -> list[Reason]:
+    """Add the items up under the labels that people read, largest first."""
     amounts = Counter[str]()
     for item in items:
         label = _LABELS.get(item.cause) or f"{CHARGE_NAMES[item.charge]} units"
@@ -155,12 +167,14 @@ def _reasons(items: list[Item]) -> list[Reason]:
 
 
 def _named(month: Month, months: list[MonthFacts]) -> str:
+    """Return the month's name, followed by "so far" if it is still running."""
     return month_name(month) + (" so far" if any(each.is_running for each in months) else "")
 
 
 def _summary(
     month: str, against: str, total: Decimal, against_total: Decimal, reasons: list[Reason]
 ) -> str:
+    """Put the difference and its largest reasons into one or two sentences."""
     difference = total - against_total
     compared = "the same as"
     if difference:
@@ -185,6 +199,7 @@ def _in_a_sentence(label: str) -> str:
 
 
 def _left_out(month: Month, months: list[MonthFacts]) -> Iterator[str]:
+    """Yield notes on what a month's total lacks: missing reads, and sites that are not priced."""
     name = month_name(month)
     if missing := sum(each.missing for each in months if each.pence is not None):
         half_hours = "1 half hour" if missing == 1 else f"{missing:,} half hours"

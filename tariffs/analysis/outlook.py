@@ -1,4 +1,7 @@
-"""Next year's cost: the last twelve months' load, on today's terms, at each year's rates."""
+"""Estimates next year's cost, by pricing the last twelve months' load again.
+
+The load is priced on today's terms twice: at this charging year's rates, and at the next's.
+"""
 
 import math
 from collections import Counter
@@ -73,6 +76,7 @@ def outlook(sites: Sequence[SiteOutlook], year: int) -> Outlook:
     priced = [site for site in read if not site.problem(0)]
     in_both = [site for site in priced if not site.problem(1)]
     counted = in_both or priced
+    # Each of these is a pair: the pence at this year's rates, and at next year's.
     by_month = Counter[str](), Counter[str]()
     by_charge = Counter[Charge](), Counter[Charge]()
     for site in counted:
@@ -115,7 +119,7 @@ def outlook(sites: Sequence[SiteOutlook], year: int) -> Outlook:
 
 
 def site_outlook(site: SiteOutlook, year: int) -> Outlook:
-    """Return one site's outlook, with the budgets that its load suggests."""
+    """Return one site's outlook. If it has all twelve months, this also suggests budgets."""
     found = outlook([site], year)
     found.mpan = site.mpan
     if len(found.months) == MONTHS:
@@ -125,6 +129,7 @@ def site_outlook(site: SiteOutlook, year: int) -> Outlook:
 
 
 def _summary(found: Outlook) -> str:
+    """Put the two years' totals into words."""
     count = len(found.months)
     if not count:
         return "There is no ended month with reads and rates to work from."
@@ -153,6 +158,7 @@ def _amount(amount_gbp: Decimal) -> str:
 
 
 def _notes(sites: Sequence[SiteOutlook], counted: list[SiteOutlook]) -> list[str]:
+    """Return what the outlook assumes, and which sites or months it leaves out."""
     notes = ["It assumes the same load, and today's tariff and agreed capacity all year."]
     problems = [each for site in sites if (each := site.problem(0) or site.problem(1))]
     short = sum(len(site.months) < MONTHS for site in counted)

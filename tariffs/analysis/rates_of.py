@@ -1,4 +1,4 @@
-"""The same load at another charging year's rates."""
+"""Lets a month's load be priced at the rates of a different charging year."""
 
 from datetime import date
 from pathlib import Path
@@ -11,10 +11,10 @@ from tariffs.schedules.lookup import Match
 
 
 class RatesOf(Catalogue):
-    """Finds every day's tariff in one charging year.
+    """A catalogue that looks up every day's tariff in one given charging year.
 
-    The load keeps its own calendar, and that year's bands are laid over it. So a Monday is priced
-    as a Monday, whatever day its date falls on in the other year.
+    The load keeps its own calendar, and that year's time bands are applied to it. So a Monday is
+    priced as a Monday, whatever day its date falls on in the other year.
     """
 
     def __init__(self, year: int, imported: Path | None, *, default_tariff: bool = False) -> None:
@@ -30,5 +30,6 @@ class RatesOf(Catalogue):
         return super().listed(distributor, gsp_group, self._moved(day))
 
     def _moved(self, day: date) -> date:
+        """Return the same date in the chosen charging year, with 29 February as the 28th."""
         number = min(day.day, 28) if day.month == 2 else day.day
         return date(self._year + (day.month < 4), day.month, number)

@@ -1,4 +1,8 @@
-"""Whether a site is now the size for a lower residual band than its tariff's."""
+"""Checks whether a site is small enough for a lower residual band than its tariff's.
+
+Sites are put in bands by their maximum import capacity (MIC) or their yearly use, and a higher band
+pays a higher fixed charge.
+"""
 
 from dataclasses import replace
 from datetime import date
@@ -17,13 +21,20 @@ from tariffs.schedules.residual_bands import banding_of, in_band
 from tariffs.schedules.schedule import Tariff
 
 LEAST_DAYS = 300
-"""Of reads, to stand for a year's kWh. With fewer, a whole season could be missing."""
+"""The fewest days of reads from which to estimate a year's kWh.
+
+With fewer, a whole season could be missing.
+"""
 
 
 def lower_band(
     months: list[WhatIf], actual: list[Accrual], mic_kva: Decimal | None
 ) -> tuple[Suggestion | None, list[str]]:
-    """The suggestion for the latest tariff, if there is one, or else what stopped the check."""
+    """Suggest a lower band, if the site's size is below the band of its latest tariff.
+
+    Return the suggestion or None, and a list with a note if there were too few reads to check.
+    `actual` has the accrual of each of `months`, and `mic_kva` is today's MIC, if it is known.
+    """
     segments = [each for month in months for each in month.account.plan.segments if each.match]
     days_read = Decimal(sum(each.half_hours.received for each in actual)) / 48
     match = segments[-1].match if segments and days_read else None
@@ -33,7 +44,8 @@ def lower_band(
         return None, []  # The band sets the fixed charge, which this MPAN does not pay.
     if banding.unit == "kVA":
         size = thousandths(segments[-1].capacity_va or 0) if mic_kva is None else mic_kva
-        subject, limits = f"The MIC of {size.normalize():,f} kVA", []
+        subject = f"The MIC of {size.normalize():,f} kVA"
+        limits = []
     elif days_read >= LEAST_DAYS:
         size = round(sum(each.energy.import_kwh for each in actual) * 365 / days_read, 0)
         subject = f"Use of {size:,f} kWh a year"
@@ -42,8 +54,9 @@ def lower_band(
         return None, [f"The residual band is not checked until {LEAST_DAYS} days have been read."]
     if not (lower := _lower_tariff(match, size, banding.unit)):
         return None, []
-    band, year = banding.band_of(size), charging_year(match.schedule.first_day)
-    yearly = _yearly_gbp(match.tariff, lower, year, actual, days_read)
+    band = banding.band_of(size)
+    year = charging_year(match.schedule.first_day)
+    yearly = _yearly_gbp(match.tariff, lower, year=year, actual=actual, days_read=days_read)
     saving = sum(
         ((was.total_gbp or 0) - _rebanded_gbp(month, size, banding.unit))
         for month, was in zip(months, actual, strict=True)
@@ -73,6 +86,7 @@ def lower_band(
 
 
 def _lower_tariff(match: Match, size: Decimal, unit: str) -> Tariff | None:
+    """Return the same tariff in the band for this size, or None unless that band is lower."""
     banding = banding_of(match.schedule, match.tariff)
     if not banding or banding.unit != unit or banding.band_of(size) >= banding.band:
         return None
@@ -80,7 +94,7 @@ def _lower_tariff(match: Match, size: Decimal, unit: str) -> Tariff | None:
 
 
 def _rebanded_gbp(month: WhatIf, size: Decimal, unit: str) -> Decimal:
-    """The month on whichever band its own year's bounds give that size."""
+    """Return a month's total on the band that its own year's bounds give for this size."""
 
     def rebanded(segment: Segment) -> Segment:
         if segment.match and (lower := _lower_tariff(segment.match, size, unit)):
@@ -97,7 +111,10 @@ def _rebanded_gbp(month: WhatIf, size: Decimal, unit: str) -> Decimal:
 def _yearly_gbp(
     own: Tariff, lower: Tariff, year: int, actual: list[Accrual], days_read: Decimal
 ) -> Decimal:
-    """Bands differ in the fixed charge, and where the residual is negative in unit rates too."""
+    """Return what a year on the `lower` tariff would save, at the site's average daily use.
+
+    Bands differ in their fixed charge and, where the residual is negative, in their unit rates too.
+    """
     daily_p = (own.fixed_p or Decimal(0)) - (lower.fixed_p or 0)
     for band, rate_p in own.unit_p.items():
         kwh = sum(line.quantity for each in actual for line in each.lines if line.charge == band)

@@ -1,4 +1,8 @@
-"""Adds sites' months up, by any of customer, place, tariff and charge."""
+"""Adds up sites' months by any of customer, distributor, GSP group, tariff and charge.
+
+A `Tally` turns sites' contributions into rows, of which there is one for each `Key`. The ledger
+stores such rows as running totals. `Groups` then adds rows up in the way that a user asks for.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -10,16 +14,23 @@ from models.reports.totals import DIMENSIONS, Dimension, Group, Sum, Totals
 from tariffs.pricing.share import TotalsContribution
 
 Cell = list[int]
-"""Pence of total, estimate and forecast; sites by status; and the same, counting each site under
-only one of its tariffs."""
+"""The nine sums for one charge in one row.
+
+- 0 to 2 are the total, the estimate and the forecast, in pence.
+- 3 to 5 count the sites that are complete, provisional and unpriced.
+- 6 to 8 count them again, but each under only one of its tariffs, so that these counts can be added
+  across tariffs.
+"""
 Row = dict[str, Cell]
-"""By charge. ALL has every charge together."""
+"""A cell for each charge, and one under `ALL` for all the charges together."""
 Key = tuple[str, str, str, str]
-"""Customer, distributor, GSP group and tariff."""
+"""What a row is for: a customer, a distributor, a GSP group and a tariff."""
 ALL = ""
 WIDTH = 9
 _STATUS = {"complete": 3, "provisional": 4, "unpriced": 5}
+"""Where in a cell the sites of each status are counted."""
 _ONCE = 3
+"""The distance in a cell from each of the counts 3 to 5 to its counterpart in 6 to 8."""
 _NOTHING = (0,) * WIDTH
 
 
@@ -28,15 +39,21 @@ def _cell() -> Cell:
 
 
 class Tally:
-    """Changes to some rows."""
+    """Collects the changes that sites' contributions make to the rows of the totals."""
 
     def __init__(self) -> None:
         self._rows: defaultdict[Key, Row] = defaultdict(lambda: defaultdict(_cell))
 
     def add(self, share: TotalsContribution, sign: int = 1, sites: int = 1) -> None:
-        """The share may be the sum of several `sites` that have the same charges."""
-        place, status = share[:3], _STATUS[share.status]
-        counted, charges = set[tuple[str, str]](), set[str]()
+        """Add a contribution, or with a `sign` of -1 take it out.
+
+        It may be the sum of several `sites` that have the same charges.
+        """
+        place = share[:3]  # The customer, the distributor and the GSP group.
+        status = _STATUS[share.status]
+        counted = set[tuple[str, str]]()
+        charges = set[str]()
+        # A site with no amounts is still counted, under its tariff.
         for amount in share.amounts or [(share.tariff, ALL, 0, 0, 0)]:
             tariff, charge = amount[:2]
             row = self._rows[*place, tariff]
@@ -50,7 +67,12 @@ class Tally:
                 charges.add(name)
 
     def swap(self, old: TotalsContribution, new: TotalsContribution, sites: int = 1) -> None:
-        """Most often only the amounts differ, and then no site need be counted again."""
+        """Replace one contribution with another.
+
+        Usually only the amounts differ, and then the counts of sites are left alone.
+        """
+        # A contribution's first five fields are its labels and its status. An amount is a tariff
+        # and a charge, followed by its total, estimate and forecast.
         if old[:5] != new[:5] or [x[:2] for x in old.amounts] != [x[:2] for x in new.amounts]:
             self.add(old, -1, sites)
             self.add(new, 1, sites)
@@ -68,7 +90,7 @@ class Tally:
 
 
 def add_row(total: Row, row: Row) -> None:
-    """Cells that come to nothing are dropped."""
+    """Add `row` to `total` in place, and drop any cell that comes to all zeros."""
     for charge, cell in row.items():
         if any(summed := list(map(add, total.get(charge, _NOTHING), cell))):
             total[charge] = summed
@@ -77,13 +99,17 @@ def add_row(total: Row, row: Row) -> None:
 
 
 def once(row: Row) -> list[int]:
-    """A row's amounts, and the sites by status that no other row counts."""
+    """Return a row's three amounts, and its sites by status that no other row counts."""
     cell = row.get(ALL) or _cell()
     return cell[:3] + cell[6:]
 
 
 class Groups:
-    """Sums of amounts and of sites by status, for each combination of `by`, and for them all."""
+    """Adds rows up into a group for each combination of the dimensions in `by`.
+
+    `sums` has each group's figures, and `whole` has the grand total. Each is six numbers, laid out
+    like the first six of a `Cell`.
+    """
 
     def __init__(self, by: Sequence[Dimension]) -> None:
         self.by = list(by)
@@ -92,18 +118,22 @@ class Groups:
         self._positions = [DIMENSIONS.index(name) for name in by]
 
     def add_row(self, key: Key, row: Row) -> None:
+        """Add a row to the grand total, and to each group that it falls in."""
         self.whole[:] = map(add, self.whole, once(row))
         for charge in [name for name in row if name != ALL] if "charge" in self.by else [ALL]:
-            cell, names = row[charge], (*key, charge)
+            cell = row[charge]
+            names = (*key, charge)
+            # Unless tariffs are kept apart, a site with two of them must be counted only once.
             sums = cell[:6] if "tariff" in self.by else cell[:3] + cell[6:]
             self.add(tuple([names[n] for n in self._positions]), sums)
 
     def add_sums(self, names: tuple[str, ...], sums: list[int]) -> None:
-        """Of sites that no other group has."""
+        """Add sums to a group and to the grand total. Their sites must be in no other group."""
         self.whole[:] = map(add, self.whole, sums)
         self.add(names, sums)
 
     def add(self, names: tuple[str, ...], sums: Iterable[int]) -> None:
+        """Add sums to a group, but not to the grand total."""
         known = self.sums.get(names)
         self.sums[names] = list(map(add, known, sums)) if known else list(sums)
 
@@ -116,6 +146,11 @@ class Groups:
         partial: bool = False,
         de_energised: int = 0,
     ) -> Totals:
+        """Return the report, with notes on what its amounts leave out.
+
+        `unregistered` counts MPANs that have reads but no site, and `unestimated` counts sites with
+        no reads to estimate from. `de_energised` counts de-energised sites that use energy.
+        """
         whole = Sum(**_figures(self.whole))
         notes = {
             "the totals are being built after an upgrade, and leave some sites out; "
@@ -146,7 +181,7 @@ class Groups:
 
 
 def caveats(month: str, sites: int, unpriced: int, unestimated: int) -> dict[str, int]:
-    """Each thing that a total may leave out, and whether this one does."""
+    """Map each warning about what a total leaves out to a value that is true if it applies."""
     return {
         f"no site has an accrual for {month}; check the month, and any customer's name": not sites,
         f"sites that cannot be priced add nothing ({unpriced:,}); see `duos waiting`": unpriced,

@@ -1,1 +1,1 @@
-"""Connections to Kafka, and the topics."""
+"""Opens connections to Kafka, creates and checks the topics, and reads and writes records."""

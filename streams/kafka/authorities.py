@@ -1,4 +1,4 @@
-"""Trust in a certificate authority that the operator has named in a setting."""
+"""Lets TLS connections trust a private certificate authority that the operator has named."""
 
 import ssl
 

@@ -1,4 +1,7 @@
-"""Every Kafka client is opened here, so that all of them share one security set-up."""
+"""Opens and closes Kafka clients, and turns their failures into errors that give a fix.
+
+Every client is made here, so that all of them share the same security settings.
+"""
 
 import asyncio
 import logging
@@ -21,25 +24,30 @@ from models.errors import DuosError, InputError, shown
 from streams.kafka import tokens
 from streams.kafka.authorities import allow_private_authority
 from streams.kafka.checks.versions import MissingApi
-from streams.kafka.patches.internals import abandon, unreported
+from streams.kafka.patches.internals import abandon, silence_error
 from streams.settings import Settings
 
 # aiokafka logs errors that it goes on to retry, which a command should not print.
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
 CONNECT_TIMEOUT_S = 30
-"""Silent brokers are given up on sooner. This allows for a cluster that is changing leaders."""
+"""The time that a client has to start, which allows for a cluster that is changing leaders.
+Brokers that do not answer at all are given up on sooner."""
 FETCH_WAIT_MS = 100
-"""While aiokafka waits on a broker's idle partitions, it fetches none of its busy ones."""
+"""How long a broker may hold a fetch that has no records. It is short because, while aiokafka
+waits on a broker's idle partitions, it fetches none of that broker's busy ones."""
 METADATA_AGE_MS = 5000
-"""A leader that is cut off from its cluster still answers fetches, but with nothing new."""
+"""How often a consumer refreshes its metadata. A leader that is cut off from its cluster still
+answers fetches, with nothing new, so only fresh metadata shows that it has been replaced."""
 MAX_RECORD_BYTES = 8 * 1024 * 1024
 CHOOSE_ANOTHER = "use one of the Kafka services that docs/kafka.md lists as suitable"
-_PATIENCE_S = 90
+_GIVE_UP_AFTER_S = 90
 T = TypeVar("T")
 
 
 class BrokerUnreachable(DuosError):
+    """No broker could be connected to. The message says why, and which setting to check."""
+
     def __init__(self, settings: Settings, cause: BaseException) -> None:
         super().__init__(
             f"no Kafka broker is reachable at {settings.brokers} over "
@@ -93,6 +101,7 @@ def _cause_and_fix(settings: Settings, cause: BaseException) -> str:
 
 
 def tls_context(settings: Settings) -> ssl.SSLContext | None:
+    """Return the TLS context for connections to Kafka, or None if they do not use TLS."""
     if not settings.security_protocol.endswith("SSL"):
         return None
     try:
@@ -110,7 +119,7 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
 
 
 def security(settings: Settings) -> dict[str, Any]:
-    """aiokafka's security arguments."""
+    """Return the keyword arguments that give an aiokafka client its TLS and SASL settings."""
     options: dict[str, Any] = {
         "security_protocol": settings.security_protocol,
         "ssl_context": tls_context(settings),
@@ -132,6 +141,7 @@ def security(settings: Settings) -> dict[str, Any]:
 
 
 def bootstrap_servers(settings: Settings) -> list[str]:
+    """Return the `host:port` addresses in DUOS_BROKERS, or raise InputError."""
     brokers = [broker.strip().removeprefix("kafka://") for broker in settings.brokers.split(",")]
     try:
         valid = all(host and 0 < port < 65536 for host, port, _ in collect_hosts(brokers))
@@ -144,13 +154,16 @@ def bootstrap_servers(settings: Settings) -> list[str]:
     return brokers
 
 
-def _common(settings: Settings) -> dict[str, Any]:
+def _common_options(settings: Settings) -> dict[str, Any]:
     brokers = bootstrap_servers(settings)
     return {"bootstrap_servers": brokers, "client_id": settings.prefix, **security(settings)}
 
 
 def new_producer(settings: Settings, **options: Any) -> AIOKafkaProducer:
-    """Not yet started. Idempotent, and acknowledged by every in-sync replica."""
+    """Make a producer, which is not yet started. `options` override the defaults.
+
+    It is idempotent, and waits for every in-sync replica to acknowledge each write.
+    """
     defaults = {
         "enable_idempotence": True,
         # aiokafka runs lz4 at a high-compression level, which costs ten times as much.
@@ -159,11 +172,14 @@ def new_producer(settings: Settings, **options: Any) -> AIOKafkaProducer:
         "max_batch_size": 512 * 1024,
         "retry_backoff_ms": 20,
     }
-    return AIOKafkaProducer(**_common(settings), **defaults | options)
+    return AIOKafkaProducer(**_common_options(settings), **defaults | options)
 
 
 def new_consumer(settings: Settings, **options: Any) -> AIOKafkaConsumer:
-    """Not yet started. Reads committed records from the earliest, and commits only when told."""
+    """Make a consumer, which is not yet started. `options` override the defaults.
+
+    It reads only committed records, begins at the earliest, and never commits offsets by itself.
+    """
     defaults = {
         "isolation_level": "read_committed",
         "auto_offset_reset": "earliest",
@@ -174,22 +190,26 @@ def new_consumer(settings: Settings, **options: Any) -> AIOKafkaConsumer:
         "session_timeout_ms": int(settings.session_timeout_s * 1000),
         "heartbeat_interval_ms": int(min(settings.session_timeout_s / 4, 1) * 1000),
     }
-    return AIOKafkaConsumer(**_common(settings), **defaults | options)
+    return AIOKafkaConsumer(**_common_options(settings), **defaults | options)
 
 
 def new_admin(settings: Settings) -> AIOKafkaAdminClient:
-    return AIOKafkaAdminClient(**_common(settings))
+    return AIOKafkaAdminClient(**_common_options(settings))
 
 
 @asynccontextmanager
 async def connected(settings: Settings, client: Any) -> AsyncIterator[Any]:
-    """Start a new client and stop it afterwards. With no broker, say so within seconds."""
+    """Start a new client, and stop it when the block ends.
+
+    Raise BrokerUnreachable if it cannot connect, or UnfitCluster if the brokers lack a request that
+    it needs.
+    """
     try:
         try:
             async with asyncio.timeout(CONNECT_TIMEOUT_S):
                 await client.start()
         except (KafkaError, OSError) as error:
-            if isinstance(cause := _root(error), MissingApi):
+            if isinstance(cause := _connection_cause(error), MissingApi):
                 raise UnfitCluster(cause) from None
             raise BrokerUnreachable(settings, cause) from None
         yield client
@@ -197,16 +217,20 @@ async def connected(settings: Settings, client: Any) -> AsyncIterator[Any]:
         await close(client)
 
 
-def _root(error: BaseException) -> BaseException:
-    """Why the brokers could not be reached, where that is what went wrong."""
+def _connection_cause(error: BaseException) -> BaseException:
+    """Return the cause of a connection error, or else the error itself."""
     return (isinstance(error, KafkaConnectionError) and error.__cause__) or error
 
 
 async def patiently(work: Callable[[], Awaitable[T]]) -> T:
-    """Do it again if a broker is lost meanwhile: aiokafka's admin client retries nothing."""
+    """Run `work`, and run it again after each of Kafka's retriable errors, for up to 90 s.
+
+    aiokafka's admin client retries nothing, so the loss of one broker would otherwise fail the
+    work. Raise DuosError when the time is up, or on an error that cannot be retried.
+    """
     cause = "it did not answer"
     with suppress(TimeoutError):
-        async with asyncio.timeout(_PATIENCE_S):
+        async with asyncio.timeout(_GIVE_UP_AFTER_S):
             while True:
                 try:
                     return await work()
@@ -221,15 +245,16 @@ async def patiently(work: Callable[[], Awaitable[T]]) -> T:
 
 
 @asynccontextmanager
-async def while_progressing() -> AsyncIterator[Callable[[], None]]:
-    """Bound a long job by its pauses. The job calls the function given each time it gets further.
+async def stall_timeout() -> AsyncIterator[Callable[[], None]]:
+    """Raise DuosError if the block makes no progress for 90 s, or if Kafka fails a request.
 
-    aiokafka retries for ever, so a command would otherwise hang on a cluster that has gone.
+    The block is given a function, which it must call each time that it gets further. aiokafka
+    retries for ever, so a command would otherwise hang on a cluster that has gone.
     """
     loop = asyncio.get_running_loop()
     try:
-        async with asyncio.timeout(_PATIENCE_S) as deadline:
-            yield lambda: deadline.reschedule(loop.time() + _PATIENCE_S)
+        async with asyncio.timeout(_GIVE_UP_AFTER_S) as deadline:
+            yield lambda: deadline.reschedule(loop.time() + _GIVE_UP_AFTER_S)
     except (KafkaError, TimeoutError) as error:
         cause = repr(error) if isinstance(error, KafkaError) else "it stopped answering"
         raise DuosError(
@@ -239,7 +264,10 @@ async def while_progressing() -> AsyncIterator[Callable[[], None]]:
 
 
 async def is_imitation(admin: AIOKafkaAdminClient) -> bool:
-    """librdkafka's cluster makes topics on first use, and only imitates transactions."""
+    """Return whether this is librdkafka's in-process cluster, and not a real one.
+
+    That cluster makes topics on first use, and accepts transactions without enforcing them.
+    """
     return str((await admin.describe_cluster())["cluster_id"]).startswith("mockCluster")
 
 
@@ -248,7 +276,7 @@ async def close(client: Any) -> None:
     stopping = asyncio.ensure_future(
         client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop()
     )
-    stopping.add_done_callback(unreported)
+    stopping.add_done_callback(silence_error)
     await asyncio.wait([stopping], timeout=3)
     if stopping.cancel():
         await abandon(client)

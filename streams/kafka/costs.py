@@ -1,4 +1,4 @@
-"""What is lost when a topic does not have one of the settings that the service asks for."""
+"""Says what is lost when a topic lacks one of the settings that the service asks for."""
 
 _COSTS = {
     "retention.ms": "records expire sooner, and any that expire before they are used are reported",
@@ -15,5 +15,5 @@ _COSTS = {
 
 
 def cost_of_lacking(setting: str) -> str:
-    """Return a clause that can follow "so"."""
+    """Return what is lost without the setting, as a clause that can follow "so" in a message."""
     return _COSTS[setting]

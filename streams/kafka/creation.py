@@ -1,4 +1,4 @@
-"""The topics, and the settings that they are created with."""
+"""Defines the topics and their settings, and creates them as nearly as the cluster allows."""
 
 import asyncio
 import logging
@@ -22,7 +22,7 @@ from models.errors import DuosError
 from streams.kafka.checks.versions import MissingApi
 from streams.kafka.clients import CHOOSE_ANOTHER, MAX_RECORD_BYTES
 from streams.kafka.costs import cost_of_lacking
-from streams.kafka.negotiation import REFUSALS, Config, Refused
+from streams.kafka.negotiation import REFUSALS, Config, RefusedSettings
 from streams.kafka.patches.internals import network_of
 from streams.settings import Settings
 
@@ -32,8 +32,9 @@ REPLICAS = 3
 _DAY_MS = 24 * 3600 * 1000
 QUEUED_MS = 14 * _DAY_MS
 UNTIL_TAKEN_MS = 36_500 * _DAY_MS
-"""Kafka ages a record by its producer's timestamp, so would drop a backfill as it arrived. With
-exactly this retention, the workers drop reads instead."""
+"""The retention of the reads topic, a hundred years. Kafka ages a record by its producer's
+timestamp, so an ordinary retention would drop a backfill as it arrived. When the topic has exactly
+this value, the workers delete old reads themselves (see `trimming.py`)."""
 
 _LARGE = {"max.message.bytes": MAX_RECORD_BYTES}
 _QUEUE = {"cleanup.policy": "delete", "retention.ms": QUEUED_MS, "retention.bytes": -1}
@@ -64,14 +65,17 @@ TOPICS: dict[str, dict[str, Any]] = {
 TRANSACTIONAL = ("links", "alerts")
 """The queues in which each transaction ends with a marker, which takes an offset."""
 # One partition gives these a single order, whatever partitioner a producer uses.
-_ORDERED = ("sites", "customers", "layout", "replays", "positions", "backups", "audit")
+_SINGLE_PARTITION = ("sites", "customers", "layout", "replays", "positions", "backups", "audit")
 _SET_ON_THE_TOPIC = 1
+"""Kafka's code for a setting that comes from the topic itself, and not from a default."""
 
 
 @dataclass(frozen=True)
 class TopicState:
+    """A topic's replicas and settings, as the cluster reports them."""
+
     replicas: int
-    """Of the partition that has fewest."""
+    """The lowest number of replicas that any of its partitions has."""
     config: dict[str, str]
     """The settings that the cluster reports. Some clusters leave out those that they ignore."""
     untouched: bool = False
@@ -80,7 +84,7 @@ class TopicState:
 
 def partitions_for(name: str, partitions: int) -> int:
     """Return a topic's partitions in a service that has `partitions` of them."""
-    return 1 if name in _ORDERED else partitions
+    return 1 if name in _SINGLE_PARTITION else partitions
 
 
 def wanted_config(name: str, replicas: int) -> Config:
@@ -112,7 +116,12 @@ async def create_topics(
 
 
 async def replicas_wanted(admin: Any, settings: Settings) -> int:
-    """Brokers that are down are not listed, but the cluster's own topics are sized for them."""
+    """Return the number of replicas that each topic should have on this cluster.
+
+    Unless DUOS_REPLICATION_FACTOR is set, that is one for each broker, up to three. Brokers that
+    are down are not listed, so the replication factor of Kafka's own offsets topic is also taken as
+    a count of them.
+    """
     if settings.replication_factor:
         return settings.replication_factor
     sized_for = await broker_setting(admin, "offsets.topic.replication.factor")
@@ -120,19 +129,21 @@ async def replicas_wanted(admin: Any, settings: Settings) -> int:
 
 
 async def broker_setting(admin: Any, name: str) -> int:
-    """0 without the right to describe the cluster's settings."""
+    """Return one broker's value of a numeric setting, or 0 if it is unset or may not be read."""
     node = network_of(admin).get_random_node()
     broker = ConfigResource(ConfigResourceType.BROKER, str(node), {name: ""})
     (reply,) = await admin.describe_configs([broker])
-    return next((int(row[1]) for row in reply.resources[0][4] if row[0] == name and row[1]), 0)
+    _code, _message, _type, _node, rows = reply.resources[0]
+    return next((int(value) for setting, value, *_ in rows if setting == name and value), 0)
 
 
 async def _create(admin: Any, settings: Settings, names: list[str], partitions: int) -> None:
     """Create the topics with as many of their settings as the cluster allows."""
-    # Kafka will place a replica on a broker that is down, so only its refusal shows their number.
+    # Kafka will place a replica on a broker that is down, and does not list such brokers. So ask
+    # for the full number of replicas, and come down only when it refuses.
     replicas = settings.replication_factor or REPLICAS
     fewest = await replicas_wanted(admin, settings)
-    refused = Refused()
+    refused = RefusedSettings()
     remaining = {settings.topic(name): name for name in names}
     shortfalls: defaultdict[tuple[str, str, str | None], list[str]] = defaultdict(list)
 
@@ -157,6 +168,7 @@ async def _create(admin: Any, settings: Settings, names: list[str], partitions: 
             del remaining[topic]
             for setting, value in wanted[topic].items() - configs[topic].items():
                 shortfalls[setting, value, configs[topic].get(setting)].append(topic)
+        # Deal with the first failure and try again, as the others often have the same cause.
         for topic, code, why in failures[:1]:
             if code == InvalidReplicationFactorError.errno and replicas > fewest:
                 replicas -= 1
@@ -168,7 +180,10 @@ async def _create(admin: Any, settings: Settings, names: list[str], partitions: 
 
 
 def _require_compaction(wanted: Mapping[str, Config], allowed: Mapping[str, Config]) -> None:
-    """Raise if a table's topic would be made without it, which some clusters can never undo."""
+    """Raise if a topic that needs compaction would be created without it.
+
+    Some clusters cannot turn compaction on afterwards.
+    """
     for topic, config in wanted.items():
         if config["cleanup.policy"] == "compact" and "cleanup.policy" not in allowed[topic]:
             raise DuosError(
@@ -179,6 +194,10 @@ def _require_compaction(wanted: Mapping[str, Config], allowed: Mapping[str, Conf
 
 
 def _not_created(topic: str, error: Any, why: str | None, replicas: int) -> Any:
+    """Return the error to raise for a topic that could not be created.
+
+    An error that can be retried stays as Kafka's own, so that the caller can try again.
+    """
     if error.retriable:
         return error(topic)
     by_hand = "make the topics that `duos topics` prints"
@@ -195,7 +214,10 @@ def _not_created(topic: str, error: Any, why: str | None, replicas: int) -> Any:
 
 
 def _log_shortfalls(shortfalls: Mapping[tuple[str, str, str | None], list[str]]) -> None:
-    """Each key is a setting, the value that was wanted, and any that was allowed instead."""
+    """Warn of each setting that the cluster refused, and name the topics that lack it.
+
+    Each key is a setting, the value that was wanted, and any value that was allowed instead.
+    """
     for (setting, wanted, given), topics in sorted(shortfalls.items(), key=str):
         log.warning(
             "the cluster refused %s=%s for %s, and %s applies, so %s",
@@ -210,19 +232,22 @@ def _log_shortfalls(shortfalls: Mapping[tuple[str, str, str | None], list[str]])
 async def describe_topics(
     admin: Any, settings: Settings, names: list[str]
 ) -> dict[str, TopicState]:
-    """Waits, because a new topic takes a moment to reach every broker."""
+    """Return the state of each named topic.
+
+    A new topic takes a moment to reach every broker, so this keeps trying for about ten seconds.
+    """
     topics = {settings.topic(name): name for name in names}
     wanted = [ConfigResource(ConfigResourceType.TOPIC, topic) for topic in topics]
     for _ in range(100):
         replies = [
             each for reply in await admin.describe_configs(wanted) for each in reply.resources
         ]
-        errors = [(each[3], for_code(each[0])) for each in replies if each[0]]
+        errors = [(topic, for_code(code)) for code, _, _, topic, _ in replies if code]
         if not errors:
             placed = {each["topic"]: each for each in await admin.describe_topics(list(topics))}
             errors = [(t, for_code(e["error_code"])) for t, e in placed.items() if e["error_code"]]
         if not errors:
-            return {topics[each[3]]: _state(placed[each[3]], each[4]) for each in replies}
+            return {topics[topic]: _state(placed[topic], rows) for *_, topic, rows in replies}
         if not errors[0][1].retriable:
             break
         await asyncio.sleep(0.1)
@@ -232,9 +257,9 @@ async def describe_topics(
 
 def _state(placement: dict[str, Any], rows: list[Any]) -> TopicState:
     return TopicState(
-        min(len(partition["replicas"]) for partition in placement["partitions"]),
-        {row[0]: row[1] for row in rows if row[1] is not None},
-        not any(row[3] == _SET_ON_THE_TOPIC for row in rows),
+        replicas=min(len(partition["replicas"]) for partition in placement["partitions"]),
+        config={setting: value for setting, value, *_ in rows if value is not None},
+        untouched=not any(source == _SET_ON_THE_TOPIC for _, _, _, source, *_ in rows),
     )
 
 

@@ -19,15 +19,15 @@ _SMALLER_VALUES = {
     "max.message.bytes": [4 * _MIB, 2 * _MIB],
 }
 """What to ask for next where a cluster has a cap. Each is more than Kafka's default."""
-_LEAST_MISSED_FIRST = (
+_LEAST_IMPORTANT_FIRST = (
     *("unclean.leader.election.enable", "segment.bytes", "segment.ms", "max.compaction.lag.ms"),
     *("delete.retention.ms", "min.insync.replicas", "retention.bytes", "max.message.bytes"),
     "retention.ms",
 )
 
 
-class Refused:
-    """The values that a cluster has refused so far."""
+class RefusedSettings:
+    """Remembers the values that a cluster has refused, and chooses the next ones to try."""
 
     def __init__(self) -> None:
         self._values: set[tuple[str, str]] = set()
@@ -42,13 +42,17 @@ class Refused:
         return config
 
     async def learn(self, config: Config, allows: Callable[[Config], Awaitable[bool]]) -> bool:
-        """Find what is wrong with a refused `config`. Return False if no setting is to blame."""
+        """Find and remember which values of a refused `config` the cluster objects to.
+
+        `allows` asks the cluster whether it would accept some settings, without creating anything.
+        Return False if no setting is to blame.
+        """
         if not await allows({}):
             return False
         refused = [each for each in config.items() if not await allows(dict([each]))]
         if not refused:
             # This cluster applies its rules only to a real request, so give up one more setting.
-            least = next((name for name in _LEAST_MISSED_FIRST if name in config), None)
+            least = next((name for name in _LEAST_IMPORTANT_FIRST if name in config), None)
             refused = [(least, config[least])] if least else []
         self._values.update(refused)
         return bool(refused)

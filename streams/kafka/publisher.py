@@ -9,7 +9,7 @@ from aiokafka.errors import KafkaError
 
 from models.errors import DuosError
 from models.messages import Message
-from streams.kafka.patches.internals import unreported
+from streams.kafka.patches.internals import silence_error
 
 ACK_TIMEOUT_S = 45
 _MAX_IN_FLIGHT = 5000
@@ -22,7 +22,11 @@ async def publish(
     *,
     headers: Sequence[tuple[str, bytes]] = (),
 ) -> None:
-    """`headers` go on every record."""
+    """Send keys and values to a topic, and return once Kafka has acknowledged them all.
+
+    `headers` go on every record. Raise DuosError if Kafka refuses one or stops answering, in which
+    case it is safe to send them all again.
+    """
     listed = list(headers)  # aiokafka's batches take no other sequence
     waiting: deque[asyncio.Future[object]] = deque()
     try:
@@ -35,7 +39,7 @@ async def publish(
             await _acknowledged(waiting, len(waiting), deadline)
     except (KafkaError, TimeoutError) as error:
         for future in waiting:
-            future.add_done_callback(unreported)
+            future.add_done_callback(silence_error)
         cause = type(error).__name__ if isinstance(error, KafkaError) else "it stopped answering"
         raise DuosError(
             f"Kafka did not acknowledge everything sent to {topic} ({cause}); check the broker "
@@ -46,6 +50,7 @@ async def publish(
 async def _acknowledged(
     waiting: deque[asyncio.Future[object]], count: int, deadline: asyncio.Timeout
 ) -> None:
+    """Wait for the oldest `count` sends, and put the deadline back before each wait."""
     for _ in range(count):
         if not waiting[0].done():
             deadline.reschedule(asyncio.get_running_loop().time() + ACK_TIMEOUT_S)

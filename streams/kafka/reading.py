@@ -15,7 +15,9 @@ async def read_partition(
     *,
     until_caught_up: bool = False,
 ) -> AsyncIterator[list[Any]]:
-    """Yield runs of records. The position decides the end, as the last offsets may hold no record.
+    """Yield a partition's records in lists, from `start` or its beginning to its present end.
+
+    The consumer's position shows when the end is reached, as the last offsets may hold no record.
 
     While a compacted topic is read, compaction may drop a record in favour of one that is past the
     end. `until_caught_up` reads those too, and so gives the topic as it stood at one moment.

@@ -1,4 +1,4 @@
-"""A producer for the life of a worker."""
+"""Provides a producer that recovers from failed writes, so that it can last as long as a worker."""
 
 import asyncio
 import logging
@@ -34,10 +34,10 @@ class LastingProducer:
         return getattr(self._producer, name)
 
     async def send(self, *args: Any, **options: Any) -> asyncio.Future[Any]:
-        return await self._watched("send", args, options)
+        return await self._send_and_watch("send", args, options)
 
     async def send_batch(self, *args: Any, **options: Any) -> asyncio.Future[Any]:
-        return await self._watched("send_batch", args, options)
+        return await self._send_and_watch("send_batch", args, options)
 
     async def send_and_wait(self, *args: Any, **options: Any) -> Any:
         # Shielded, so that a refusal is still seen after the caller has given up.
@@ -46,7 +46,8 @@ class LastingProducer:
     async def stop(self) -> None:
         await asyncio.gather(close(self._producer), *self._closing)
 
-    async def _watched(self, method: str, args: Any, options: Any) -> asyncio.Future[Any]:
+    async def _send_and_watch(self, method: str, args: Any, options: Any) -> asyncio.Future[Any]:
+        """Call one of the producer's sending methods, and note if the write fails, now or later."""
         if self._failure:
             await self._replace()
         producer = self._producer
@@ -64,6 +65,7 @@ class LastingProducer:
         return sent
 
     async def _replace(self) -> None:
+        """Start a new producer in place of the failed one, unless another caller already has."""
         async with self._replacing:
             if not self._failure:
                 return
@@ -78,4 +80,5 @@ class LastingProducer:
             # What other requests have in flight may still be acknowledged.
             self._closing.add(closing := asyncio.create_task(close(self._producer)))
             closing.add_done_callback(self._closing.discard)
-            self._producer, self._failure = fresh, None
+            self._producer = fresh
+            self._failure = None

@@ -9,7 +9,7 @@ from streams.kafka.patches.bulk import Record, fill
 
 
 class WholeRecord(NamedTuple):
-    """A record with all that a producer chooses about it."""
+    """A record with its timestamp and headers, as well as its key and value."""
 
     key: bytes | None
     value: bytes | None
@@ -20,11 +20,14 @@ class WholeRecord(NamedTuple):
 async def send_all(
     producer: AIOKafkaProducer, topic: str, partition: int, records: Iterable[Record], now_ms: int
 ) -> int:
-    """Returns the last record's offset once all are acknowledged. A refusal raises.
+    """Send keys and values to one partition, and return the last one's offset once all are stored.
 
-    Each batch waits for the one before, so that none can land after an earlier one has failed.
+    Every record gets the timestamp `now_ms`. Each batch waits for the one before to be
+    acknowledged, so that none can land after an earlier one has failed. A refusal raises Kafka's
+    error.
     """
-    batch, remaining = producer.create_batch(), iter(records)
+    batch = producer.create_batch()
+    remaining = iter(records)
     while left_over := fill(batch, remaining, now_ms):
         await _send(producer, batch, topic, partition)
         batch = producer.create_batch()
@@ -35,7 +38,7 @@ async def send_all(
 async def send_whole(
     producer: AIOKafkaProducer, topic: str, partition: int, records: Iterable[WholeRecord]
 ) -> None:
-    """Do as `send_all` does, but keep each record's own timestamp and headers."""
+    """Send records to one partition as `send_all` does, with their own timestamps and headers."""
 
     def append(batch: Any, record: WholeRecord) -> bool:
         added = batch.append(
@@ -57,6 +60,7 @@ async def send_whole(
 
 
 async def _send(producer: AIOKafkaProducer, batch: Any, topic: str, partition: int) -> int:
+    """Send one batch, wait for its acknowledgement, and return its last record's offset."""
     batch.close()
     acknowledged = await (await producer.send_batch(batch, topic, partition=partition))
     return int(acknowledged.offset + batch.record_count() - 1)

@@ -1,4 +1,8 @@
-"""Bearer tokens for SASL OAUTHBEARER: by OAuth client credentials, or signed for Amazon MSK."""
+"""Gets the bearer tokens with which clients log in to Kafka over SASL OAUTHBEARER.
+
+A token comes from an OAuth server in exchange for client credentials, or is signed locally for
+Amazon MSK.
+"""
 
 import asyncio
 import logging
@@ -24,33 +28,43 @@ MECHANISMS = ("OAUTHBEARER", "AWS_MSK_IAM")
 _SIGNER = "aws_msk_iam_sasl_signer"
 _TIMEOUT_S = 4
 _RETRY_S = 1
+_LONGEST_MSK_LIFE_S = 120
 
 
 class NoToken(KafkaError):  # type: ignore[misc]
-    """Its argument gives the cause and the fix."""
+    """No valid token could be had. The argument gives the cause and the fix."""
 
     retriable = True
 
 
 class _Grant(BaseModel):
+    """A token server's reply when it gives a token."""
+
     access_token: str = Field(pattern=r"^[\x21-\x7e]+$")
     expires_in: float = 60
-    """The standard lets a server leave it out."""
+    """The token's life in seconds. The standard lets a server leave it out."""
 
 
 class _Refusal(BaseModel):
     error: str
 
 
-class Tokens(AbstractTokenProvider):  # type: ignore[misc]
-    """Shared by every client of a process, of which Faust's has a thread of its own."""
+class TokenProvider(AbstractTokenProvider):  # type: ignore[misc]
+    """Caches a token for aiokafka, and renews it before it expires.
+
+    Every client in the process shares one provider. It takes a lock, because Faust's client runs in
+    a thread of its own.
+    """
 
     def __init__(self, fetch: Callable[[], _Grant], extensions: dict[str, str]) -> None:
         self._fetch = fetch
         self._extensions = extensions
         self._lock = threading.Lock()
-        self._token = self._failure = ""
-        self._renew_at = self._expires_at = 0.0
+        self._token = ""
+        self._failure = ""
+        """The reason to give if a token is wanted after this one has expired."""
+        self._renew_at = 0.0
+        self._expires_at = 0.0
 
     def extensions(self) -> dict[str, str]:
         return self._extensions
@@ -67,22 +81,28 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
             return self._token
 
     def _renew(self) -> None:
-        """At half its life, so that the old one covers a short outage of the server."""
+        """Fetch a new token, or keep the old one and record why that failed.
+
+        A token is renewed at half its life, so that it still covers a short outage of the server.
+        """
         asked_at = time.time()
         try:
             grant = self._fetch()
         except NoToken as error:
-            self._failure, self._renew_at = error.args[0], time.time() + _RETRY_S
+            self._failure = error.args[0]
+            self._renew_at = time.time() + _RETRY_S
             if time.time() < self._expires_at:
                 log.warning("keeping the token for Kafka, because %s", self._failure)
         else:
-            self._token, self._failure = grant.access_token, "the token had expired when it came"
+            self._token = grant.access_token
+            self._failure = "the token had expired when it came"
             self._renew_at = asked_at + grant.expires_in / 2
             self._expires_at = asked_at + grant.expires_in
 
 
 @cache
-def tokens_for(settings: Settings) -> Tokens:
+def tokens_for(settings: Settings) -> TokenProvider:
+    """Return the shared token provider, or raise InputError if a setting for it is missing."""
     if settings.sasl_mechanism == "AWS_MSK_IAM":
         if not (settings.sasl_aws_region and settings.security_protocol == "SASL_SSL"):
             raise InputError(
@@ -91,8 +111,9 @@ def tokens_for(settings: Settings) -> Tokens:
             )
         if not find_spec(_SIGNER):
             raise InputError("AWS_MSK_IAM needs Amazon's signer; install duos-accrual[msk]")
-        return Tokens(partial(_sign_for_msk, settings.sasl_aws_region), {})
-    url, secret = settings.sasl_oauth_token_url, settings.sasl_oauth_client_secret
+        return TokenProvider(partial(_sign_for_msk, settings.sasl_aws_region), {})
+    url = settings.sasl_oauth_token_url
+    secret = settings.sasl_oauth_client_secret
     if not (url and secret and settings.sasl_oauth_client_id):
         raise InputError(
             "OAUTHBEARER needs client credentials; set DUOS_SASL_OAUTH_TOKEN_URL, "
@@ -101,10 +122,11 @@ def tokens_for(settings: Settings) -> Tokens:
     # RFC 6749, 2.3.1: both are form-encoded before they go into the header.
     login = quote_plus(settings.sasl_oauth_client_id), quote_plus(secret.get_secret_value())
     extensions = parse_extensions(settings.sasl_oauth_extensions)
-    return Tokens(partial(_ask_server, settings, url, login), extensions)
+    return TokenProvider(partial(_ask_server, settings, url, login), extensions)
 
 
 def _ask_server(settings: Settings, url: str, login: tuple[str, str]) -> _Grant:
+    """Ask the OAuth server for a token with the client's credentials, or raise NoToken."""
     requests = import_module("requests")  # slow to import, and most clusters need no token
     authority = settings.sasl_oauth_ca_file
     try:
@@ -141,6 +163,7 @@ def _ask_server(settings: Settings, url: str, login: tuple[str, str]) -> _Grant:
 
 
 def _sign_for_msk(region: str) -> _Grant:
+    """Sign a token for Amazon MSK with the process's AWS credentials, or raise NoToken."""
     signer = import_module(f"{_SIGNER}.MSKAuthTokenProvider")
     try:
         token, expires_ms = signer.generate_auth_token(region)
@@ -150,4 +173,5 @@ def _sign_for_msk(region: str) -> _Grant:
             "AWS credentials, through its role, AWS_PROFILE or AWS_ACCESS_KEY_ID"
         ) from None
     # The credentials that signed it may run out before it does, and signing costs no request.
-    return _Grant(access_token=token, expires_in=min(expires_ms / 1000 - time.time(), 120))
+    life_s = min(expires_ms / 1000 - time.time(), _LONGEST_MSK_LIFE_S)
+    return _Grant(access_token=token, expires_in=life_s)

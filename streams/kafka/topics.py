@@ -1,4 +1,7 @@
-"""Makes the topics ready, and holds them to the partition counts that stored state depends on."""
+"""Gets the topics ready for use, and checks that their partition counts have not changed.
+
+Stored state depends on the counts, so the first start records them in the layout topic.
+"""
 
 import asyncio
 import logging
@@ -31,14 +34,15 @@ from streams.settings import Settings
 
 log = logging.getLogger(__name__)
 STATEFUL = ("batches", "ledger-changelog", "deliveries", "outbox-changelog")
+"""The topics that must all keep the partition count that the stored state is spread over."""
 # Kafka's defaults, for a cluster that does not report its own.
-_USUAL_TOMBSTONE_MS = 24 * 3600 * 1000
-_USUAL_MAX_BYTES = 1024 * 1024
+_DEFAULT_TOMBSTONE_MS = 24 * 3600 * 1000
+_DEFAULT_MAX_BYTES = 1024 * 1024
 _RESIZE = "change the number with `duos backup`, and `duos restore` under a new DUOS_PREFIX"
 
 
 class LayoutRecord(BaseModel):
-    """The record of the layout topic. It has one of its two optional fields.
+    """The layout topic's record, which has either the partition counts or a restore's claim.
 
     Every release stops at a record with no `partitions`, so none serves a half-restored prefix.
     """
@@ -59,11 +63,15 @@ class HalfRestored(DuosError):
 
 @dataclass(frozen=True)
 class TopicLayout:
+    """What the rest of the service needs to know about the topics and the cluster."""
+
     counts: dict[str, int]
     """Each topic's partitions on first start. Outputs keep to these, so that a key never moves."""
     tombstones_kept_s: float = 24 * 3600
+    """How long the changelogs keep the record that a key was deleted."""
     max_reject_bytes: int = MAX_RECORD_BYTES
     transactions: bool = True
+    """False on the in-process cluster, which does not enforce them."""
 
     @property
     def partitions(self) -> int:
@@ -106,11 +114,12 @@ async def _ensure(settings: Settings, for_worker: bool) -> TopicLayout:
     return TopicLayout(
         counts | recorded,
         tombstones_kept_s=min(map(_tombstones_kept_s, changelogs)),
-        max_reject_bytes=int(states["rejects"].config.get("max.message.bytes", _USUAL_MAX_BYTES)),
+        max_reject_bytes=int(states["rejects"].config.get("max.message.bytes", _DEFAULT_MAX_BYTES)),
     )
 
 
 def _report(findings: list[Finding]) -> None:
+    """Raise DuosError with the fatal findings if there are any, and otherwise log the rest."""
     if fatal := [finding.text for finding in findings if finding.fatal]:
         raise DuosError("\n".join(fatal))
     for finding in findings:
@@ -118,8 +127,8 @@ def _report(findings: list[Finding]) -> None:
 
 
 def _tombstones_kept_s(changelog: TopicState) -> float:
-    """Redpanda reports -1 for a topic that keeps them for ever."""
-    kept_ms = int(changelog.config.get("delete.retention.ms", _USUAL_TOMBSTONE_MS))
+    """Return how long a changelog keeps deletions. Redpanda reports -1 for "for ever"."""
+    kept_ms = int(changelog.config.get("delete.retention.ms", _DEFAULT_TOMBSTONE_MS))
     return math.inf if kept_ms < 0 else kept_ms / 1000
 
 
@@ -138,7 +147,10 @@ async def write_layout(producer: Any, settings: Settings, record: LayoutRecord) 
 
 
 async def recorded_counts(settings: Settings) -> dict[str, int]:
-    """Return each topic's partitions on first start, if there has been one. Raise HalfRestored."""
+    """Return each topic's partition count on first start, or nothing if there has been none.
+
+    Raise HalfRestored if a restore into this prefix has not finished.
+    """
     record = await read_layout(settings)
     if record and record.restoring:
         raise HalfRestored(settings)
@@ -146,7 +158,7 @@ async def recorded_counts(settings: Settings) -> dict[str, int]:
 
 
 def check_partitions(settings: Settings, counts: dict[str, int], first: int) -> None:
-    """Raises unless the topics and the setting agree with the count on first start."""
+    """Raise unless the topics and DUOS_PARTITIONS agree with `first`, the count on first start."""
     if settings.partitions not in (None, first):
         raise DuosError(
             f"DUOS_PARTITIONS is {settings.partitions}, but the state under {settings.prefix} is "

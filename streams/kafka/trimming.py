@@ -1,4 +1,4 @@
-"""Drops old reads as Kafka would, but never one that the intake has yet to take."""
+"""Deletes old reads as Kafka's retention would, but never one that the intake has yet to take."""
 
 import time
 
@@ -14,7 +14,11 @@ from streams.settings import Settings
 
 
 async def trim_reads(settings: Settings) -> None:
-    """A topic with any retention but ours is its operator's to look after."""
+    """Delete the reads that the intake has taken and that are more than 14 days old.
+
+    Do nothing if the topic's retention is not `UNTIL_TAKEN_MS`, as its operator has then chosen
+    one.
+    """
     await patiently(lambda: _trim(settings))
 
 
@@ -29,8 +33,9 @@ async def _trim(settings: Settings) -> None:
         committed = await admin.list_consumer_group_offsets(settings.topic("intake"))
         taken = {p: at.offset for p, at in committed.items() if p.topic == settings.topic("reads")}
         oldest_ms = int(time.time() * 1000) - QUEUED_MS
-        young = await consumer.offsets_for_times(dict.fromkeys(taken, oldest_ms))
-        cuts = {p: min(n, young[p].offset) if young[p] else n for p, n in taken.items()}
+        recent = await consumer.offsets_for_times(dict.fromkeys(taken, oldest_ms))
+        # Cut each partition at its first recent read, or at the intake's offset if that is lower.
+        cuts = {p: min(n, recent[p].offset) if recent[p] else n for p, n in taken.items()}
         try:
             await admin.delete_records({p: RecordsToDelete(n) for p, n in cuts.items() if n > 0})
         except TopicAuthorizationFailedError:

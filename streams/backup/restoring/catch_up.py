@@ -9,7 +9,7 @@ from streams.backup.files import SavedRecord
 from streams.backup.history import BackupWatcher
 from streams.backup.manifest import Manifest
 from streams.backup.restoring.outputs import RESTORED
-from streams.kafka.clients import connected, new_consumer, new_producer, while_progressing
+from streams.kafka.clients import connected, new_consumer, new_producer, stall_timeout
 from streams.kafka.reading import offset_within, partitions_of, read_partition
 from streams.kafka.sending import send_whole
 from streams.kafka.topics import recorded_counts
@@ -38,7 +38,7 @@ async def catch_up(
         connected(old, new_consumer(old)) as source,
         connected(settings, new_consumer(settings)) as consumer,
         connected(settings, new_producer(settings)) as producer,
-        while_progressing() as extend,
+        stall_timeout() as extend,
     ):
         counts = await _restored_counts(settings, consumer, manifest)
         changed_ms = await _sites_changed_ms(settings, consumer)

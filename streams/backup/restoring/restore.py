@@ -10,7 +10,7 @@ from streams.backup.restoring.outputs import Restoring
 from streams.backup.restoring.records import check_restorable, restored_records
 from streams.backup.restoring.schedules import schedules_to_write, write_schedules
 from streams.backup.restoring.target import Target
-from streams.kafka.clients import connected, new_producer, patiently, while_progressing
+from streams.kafka.clients import connected, new_producer, patiently, stall_timeout
 from streams.runtime.rocks import RocksStore
 from streams.runtime.state import StoreDamaged
 from streams.settings import Settings
@@ -49,7 +49,7 @@ async def restore(
 
 
 async def _send_everything(run: Restoring, target: Target) -> None:
-    async with while_progressing() as extend:
+    async with stall_timeout() as extend:
         for sends in restored_records(run, target.lineage):
             extend()
             await target.send(sends)

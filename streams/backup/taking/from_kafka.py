@@ -28,7 +28,7 @@ from streams.kafka.clients import (
     new_consumer,
     new_producer,
     patiently,
-    while_progressing,
+    stall_timeout,
 )
 from streams.kafka.creation import create_topics
 from streams.kafka.patches.bulk import whole_batches
@@ -144,7 +144,7 @@ async def _copy_table(changelog: Changelog, consumer: Any, progress: Callable[[i
         extend()
 
     try:
-        async with while_progressing() as extend:
+        async with stall_timeout() as extend:
             await changelog.snapshot(consumer, report)
     finally:
         await changelog.close()
@@ -165,7 +165,7 @@ async def _save_topics(
     """Save each topic from `starts`, or else whole. Return where each partition was read to."""
     ends: dict[str, list[int]] = {}
     consumer = new_consumer(settings, fetch_max_wait_ms=_FETCH_WAIT_MS)
-    async with connected(settings, consumer), while_progressing() as extend:
+    async with connected(settings, consumer), stall_timeout() as extend:
         for name in (*TABLES.values(), *RELAYED, *STORED):
             ends[name] = []
             for partition in await partitions_of(consumer, settings.topic(name)):

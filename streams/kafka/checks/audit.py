@@ -1,4 +1,4 @@
-"""Settings that could lose records or stop the service, each with its remedy."""
+"""Finds topic and broker settings that could lose records or stop the service, with their fixes."""
 
 import math
 import operator
@@ -13,7 +13,7 @@ from streams.settings import Settings
 _PUBLIC = ("reads", "sites", "accruals", "alerts", "rejects")
 _UNLIMITED = -1
 _BROKER_TIMEOUT_MS = 10_000
-_ENOUGH = {
+_IS_ENOUGH = {
     "max.message.bytes": operator.ge,
     "delete.retention.ms": operator.ge,
     "max.compaction.lag.ms": operator.le,
@@ -22,13 +22,19 @@ _ENOUGH = {
 
 
 class Finding(NamedTuple):
+    """A problem with the cluster, described for the operator with its cause and its fix."""
+
     text: str
     fatal: bool = False
-    """Whether figures could be wrong, so that a worker must not start."""
+    """Whether it could make figures wrong or stop a worker running, so that none may start."""
 
 
 def audit(settings: Settings, topics: Mapping[str, TopicState], replicas: int) -> list[Finding]:
-    """Topics with the same fault share a finding. The fatal ones come first."""
+    """Return the problems with the topics' replication, retention and cleanup policy.
+
+    `replicas` is the number that each topic should have. Topics with the same problem share one
+    finding, and the fatal findings come first.
+    """
     faulty: defaultdict[Finding, list[str]] = defaultdict(list)
     for name in filter(topics.__contains__, TOPICS):
         state = topics[name]
@@ -38,7 +44,8 @@ def audit(settings: Settings, topics: Mapping[str, TopicState], replicas: int) -
             text = f"cleanup.policy={policy}, which can lose records; set it to {wanted}"
             faulty[Finding(text, fatal=name not in _PUBLIC)].append(settings.topic(name))
     findings = [
-        Finding(f"{_have(names)} {fault.text}", fault.fatal) for fault, names in faulty.items()
+        Finding(f"{_topics_have(names)} {fault.text}", fault.fatal)
+        for fault, names in faulty.items()
     ]
     return sorted(findings, key=lambda finding: not finding.fatal)
 
@@ -47,21 +54,26 @@ def shortfalls(settings: Settings, topics: Mapping[str, TopicState]) -> list[str
     """Describe the settings that cost something, but put no record at risk."""
     short: defaultdict[str, list[str]] = defaultdict(list)
     for name, state in topics.items():
-        for setting, is_enough in _ENOUGH.items():
+        for setting, is_enough in _IS_ENOUGH.items():
             if setting not in TOPICS[name] or setting not in state.config:
                 continue
-            value, wanted = int(state.config[setting]), TOPICS[name][setting]
+            value = int(state.config[setting])
+            wanted = TOPICS[name][setting]
             if not is_enough(math.inf if value == _UNLIMITED else value, wanted):
                 text = (
                     f"{setting}={value}, so {cost_of_lacking(setting)}; set it to {wanted} if "
                     "the cluster allows"
                 )
                 short[text].append(settings.topic(name))
-    return [f"{_have(names)} {text}" for text, names in short.items()]
+    return [f"{_topics_have(names)} {text}" for text, names in short.items()]
 
 
 async def audit_brokers(admin: Any, topics: Mapping[str, TopicState]) -> str | None:
-    """A transaction ends when one broker tells another, and no client can cut that wait short."""
+    """Return a warning if the brokers wait too long for each other, and otherwise None.
+
+    A transaction ends only when one broker has told the others, and no client can cut that wait
+    short. A frozen broker therefore stalls it for the brokers' own `request.timeout.ms`.
+    """
     if all(topic.replicas == 1 for topic in topics.values()):
         return None
     timeout_ms = await broker_setting(admin, "request.timeout.ms")
@@ -74,7 +86,7 @@ async def audit_brokers(admin: Any, topics: Mapping[str, TopicState]) -> str | N
     )
 
 
-def _have(topics: list[str]) -> str:
+def _topics_have(topics: list[str]) -> str:
     return f"topics {', '.join(topics)} have" if topics[1:] else f"topic {topics[0]} has"
 
 
@@ -83,6 +95,7 @@ def _policy(topic: TopicState) -> str:
 
 
 def _durability(topic: TopicState, wanted: int) -> Iterator[str]:
+    """Describe each way in which a broker's failure could lose or block the topic's writes."""
     enough = max(topic.replicas - 1, 1)
     # Redpanda has no such setting, because it always waits for a majority.
     in_sync = int(topic.config.get("min.insync.replicas", enough))
@@ -109,6 +122,7 @@ def _durability(topic: TopicState, wanted: int) -> Iterator[str]:
 
 
 def _retention(name: str, topic: TopicState) -> Iterator[str]:
+    """Describe each way in which the topic could drop records before they have been used."""
     wanted = TOPICS[name].get("retention.ms")
     if wanted is None or "delete" not in _policy(topic):
         return

@@ -23,9 +23,11 @@ from streams.settings import Settings
 COORDINATOR_WAIT_S = 30
 """A new cluster makes its coordinators' topics when first asked, and a broker may be restarting."""
 _EXPLAINED_WAIT_S = 3
+"""The shorter wait that applies when the brokers' settings explain the failure."""
+_PROBE_TIMEOUT_MS = 1000
 _WRITE_TIMEOUT_S = 10
 _PADDING = b" " * 1000
-"""aiokafka compresses only what that makes smaller."""
+"""The value of the test write. aiokafka compresses a batch only if that makes it smaller."""
 NO_GROUP_COORDINATOR = "the cluster has no group coordinator"
 OWN_RETENTION = "give the reads topic a retention.ms that is longer than your oldest backfill"
 
@@ -75,10 +77,13 @@ async def missing_coordinators(admin: Any, settings: Settings) -> list[Finding]:
         await network.coordinator_lookup(CoordinationType.GROUP, settings.topic("accrual"))
 
     async def begin_producing() -> None:
-        # A coordinator that is found may still be unable to write. This id fences no worker.
+        # A coordinator that is found may still be unable to write, so ask it for a producer id.
+        # No worker uses this transactional id, so none is fenced.
         name = settings.topic("check")
         node_id = await network.coordinator_lookup(CoordinationType.TRANSACTION, name)
-        reply = await network.send(node_id, transaction.InitProducerIdRequest(name, 1000))
+        reply = await network.send(
+            node_id, transaction.InitProducerIdRequest(name, _PROBE_TIMEOUT_MS)
+        )
         if reply.error_code:
             raise errors.for_code(reply.error_code)()
 
@@ -96,7 +101,7 @@ async def missing_coordinators(admin: Any, settings: Settings) -> list[Finding]:
 async def _why_unavailable(
     admin: Any, attempt: Callable[[], Awaitable[None]], family: str
 ) -> str | None:
-    """Try a coordinator until it works, or return the cause and the fix.
+    """Try a coordinator until it works and return None, or give up and return the cause and fix.
 
     `family` begins the names of the broker settings for the coordinator's own topic.
     """
@@ -142,8 +147,9 @@ async def refused_compression(
 ) -> list[Finding]:
     """Return a finding if the cluster refuses zstd, which only a write can show.
 
-    The write is padding, under a key of the backups topic that nothing reads. Without `may_write`
-    it has no key, so that Kafka, having accepted the compression, refuses it and stores nothing.
+    The test record is padding, sent to the backups topic under a key that nothing reads. Without
+    `may_write` it has no key. Kafka checks the compression first and then refuses a keyless record
+    on a compacted topic, so nothing is stored.
     """
     key = b"check" if may_write else None
     try:

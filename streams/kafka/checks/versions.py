@@ -7,7 +7,7 @@ from aiokafka.errors import IncompatibleBrokerVersion
 
 Offered = Mapping[int, tuple[int, int]]
 """The lowest and highest version that a broker takes, by each request's API key."""
-_KAFKAS_NAMES = {"OffsetRequest": "ListOffsets", "SaslHandShakeRequest": "SaslHandshake"}
+_NAMES_IN_KAFKA = {"OffsetRequest": "ListOffsets", "SaslHandShakeRequest": "SaslHandshake"}
 
 
 class MissingApi(IncompatibleBrokerVersion):  # type: ignore[misc]
@@ -19,7 +19,7 @@ class MissingApi(IncompatibleBrokerVersion):  # type: ignore[misc]
 
 def version_gap(kind: Any, offered: Offered, lowest: int = 0) -> str | None:
     """Say why requests of a class cannot be sent in version `lowest` or later, if they cannot."""
-    name = _KAFKAS_NAMES.get(kind.__name__, kind.__name__.removesuffix("Request"))
+    name = _NAMES_IN_KAFKA.get(kind.__name__, kind.__name__.removesuffix("Request"))
     ours = [each.API_VERSION for each in kind._CLASSES if lowest <= each.API_VERSION]
     if kind.API_KEY not in offered:
         return f"the cluster does not offer Kafka's {name} API"
@@ -33,4 +33,5 @@ def version_gap(kind: Any, offered: Offered, lowest: int = 0) -> str | None:
 
 
 def _span(first: int, last: int, before_several: str = "") -> str:
+    """Describe a range of versions in words."""
     return f"version {first}" if first == last else f"{before_several}versions {first} to {last}"

@@ -1,4 +1,8 @@
-"""Quicker ways through aiokafka's private parts, for when there are millions of records."""
+"""Faster ways to read and write millions of records, which use aiokafka's private parts.
+
+Importing this module patches aiokafka, so that every consumer in the process makes its records as
+the cheaper `Message`, and so that `whole_batches` takes effect.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -8,7 +12,8 @@ from aiokafka.consumer.fetcher import PartitionRecords
 
 Record = tuple[bytes | None, bytes | None]
 _NO_HEADERS: list[tuple[str, bytes]] = []
-_stock_init, _stock_message = PartitionRecords.__init__, PartitionRecords._consumer_record
+_stock_init = PartitionRecords.__init__
+_stock_message = PartitionRecords._consumer_record
 
 
 class Batch(NamedTuple):
@@ -19,15 +24,16 @@ class Batch(NamedTuple):
 
 
 def whole_batches(value: bytes) -> bytes:
-    """A consumer with this as its `value_deserializer` gives a `Batch` in place of its records.
+    """Pass this as a consumer's `value_deserializer` to get a `Batch` in place of its records.
 
-    The first may include records from before the offset that was sought.
+    The function is only a marker. The first batch may include records from before the offset that
+    was sought.
     """
     return value
 
 
 class _Batches:
-    """Stands in for a fetch's batches."""
+    """Wraps the batches of a fetch, so that each batch of data appears to hold one record."""
 
     def __init__(self, batches: Any) -> None:
         self._batches = batches
@@ -39,6 +45,8 @@ class _Batches:
 
 
 class _AsOneRecord:
+    """Wraps one of Kafka's batches, so that iterating over it gives a single `Batch`."""
+
     def __init__(self, batch: Any) -> None:
         self._batch = batch
 
@@ -60,7 +68,7 @@ def _init(self: Any, *args: Any, **options: Any) -> None:
 
 
 class Message(msgspec.Struct, gc=False):
-    """aiokafka's `ConsumerRecord`, which takes several times as long to make."""
+    """A record with the fields of aiokafka's `ConsumerRecord`, which is quicker to make."""
 
     topic: str
     partition: int
@@ -76,18 +84,21 @@ class Message(msgspec.Struct, gc=False):
 
 
 def _message(records: Any, source: Any, record: Any) -> Any:
+    """Make what a consumer returns for one record, in place of aiokafka's own method."""
     if records._key_deserializer or records._value_deserializer:
         return record if type(record) is Batch else _stock_message(records, source, record)
-    key, value = record.key, record.value
+    key = record.key
+    value = record.value
+    # The fields go by position, which is quicker, because this runs for every record.
     return Message(
-        source[0],
-        source[1],
+        source[0],  # topic
+        source[1],  # partition
         record.offset,
         record.timestamp,
         record.timestamp_type,
         key,
         value,
-        None,
+        None,  # checksum
         -1 if key is None else len(key),
         -1 if value is None else len(value),
         tuple(record.headers),
@@ -95,7 +106,10 @@ def _message(records: Any, source: Any, record: Any) -> Any:
 
 
 def fill(batch: Any, records: Iterator[Record], now_ms: int) -> Record | None:
-    """Returns the first record that does not fit. The batch's own `append` doubles the cost."""
+    """Add records to a producer's batch until it is full, and return the first that does not fit.
+
+    Return None if they all fit. This bypasses the batch's own `append`, which doubles the cost.
+    """
     append = batch._builder.append
     for record in records:
         if append(batch._relative_offset, now_ms, record[0], record[1], _NO_HEADERS) is None:
@@ -104,4 +118,5 @@ def fill(batch: Any, records: Iterator[Record], now_ms: int) -> Record | None:
     return None
 
 
-PartitionRecords.__init__, PartitionRecords._consumer_record = _init, _message
+PartitionRecords.__init__ = _init
+PartitionRecords._consumer_record = _message

@@ -1,11 +1,12 @@
-"""aiokafka's client, changed so that a silent broker holds up only what was asked of it.
+"""Replaces aiokafka's network client, so that a frozen broker delays only its own requests.
 
 No time-out can tell a frozen broker from a slow answer, such as to a request to join a group. The
-cluster can: it drops a broker from its metadata once that broker's session ends. So a request that
-is kept waiting has the metadata refreshed, and fails as soon as its broker has been dropped.
+cluster can, because it drops a broker from its metadata once that broker's session ends. So while a
+request is overdue, this client keeps refreshing the metadata, and fails the request as soon as its
+broker is no longer listed.
 
-A broker that is cut off from the others answers as if nothing had changed. So it is asked nothing
-once it has been dropped, and no broker's word is taken for whether it has been.
+A broker that is cut off from the others answers as if nothing had changed. So the client sends
+nothing to a broker that is not listed, and takes its metadata from different brokers in turn.
 """
 
 import asyncio
@@ -30,10 +31,13 @@ from streams.kafka.patches import idle
 
 log = logging.getLogger("aiokafka")
 ANSWER_S = 5
-"""For a connection or for metadata, which a working broker gives at once."""
+"""How long to wait for a connection or for metadata, which a working broker gives at once."""
 _HEAD_START_S = 0.25
+"""How long one broker has to give metadata before the next is asked as well."""
 _SUSPECT_AFTER_S = 1
+"""How often the metadata is refreshed while a request is overdue."""
 _REFRESH_GAP_S = 0.2
+"""The least time between two requests for the same metadata."""
 _CONNECTION_OPTIONS = (
     *("client_id", "request_timeout_ms", "ssl_context", "security_protocol", "sasl_mechanism"),
     *("sasl_plain_username", "sasl_plain_password", "sasl_oauth_token_provider"),
@@ -41,20 +45,28 @@ _CONNECTION_OPTIONS = (
 
 
 class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
+    """Holds the connections and the metadata of one producer, consumer or admin client."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.abandoned = False
         self._connecting: defaultdict[Any, asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._answered: int | None = None
+        self._last_answered_by: int | None = None
         """The broker that last gave metadata."""
-        self._refreshed: tuple[list[str] | None, float] = None, 0
+        self._refreshed_topics: list[str] | None = None
+        self._refreshed_at = 0.0
         self._pacer = idle.FetchPacer()
 
     async def bootstrap(self) -> None:
-        """Raises KafkaConnectionError from the most telling of the hosts' failures."""
+        """Fetch the cluster's metadata for the first time, and start keeping it fresh.
+
+        If no host answers, raise KafkaConnectionError with the most informative failure as its
+        cause.
+        """
         try:
             self.cluster.update_metadata(await self._ask_hosts(request := MetadataRequest([])))
-            # Whichever host that was, the second of two different brokers is in the cluster.
+            # That host may be cut off from the cluster, with stale metadata. So ask two different
+            # brokers in turn: the second is one that the first still lists.
             if len(self.cluster.brokers()) > 1:
                 self.cluster.update_metadata(await self._ask_brokers(request))
                 self.cluster.update_metadata(await self._ask_brokers(request, only_others=True))
@@ -63,9 +75,9 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         self._sync_task: Any = self._sync_task or asyncio.create_task(self._md_synchronizer())
 
     def get_random_node(self) -> Any:
-        """For a question that any broker could answer, one that just has."""
-        listed = self.cluster.broker_metadata(self._answered)
-        return self._answered if listed else super().get_random_node()
+        """Choose a broker for a request that any could take, preferring the last to answer."""
+        listed = self.cluster.broker_metadata(self._last_answered_by)
+        return self._last_answered_by if listed else super().get_random_node()
 
     async def offered_versions(self) -> Offered:
         """Return the versions of each request that one of the brokers takes."""
@@ -76,6 +88,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
     async def send(
         self, node_id: int, request: Any, *, group: int = ConnectionGroup.DEFAULT
     ) -> Any:
+        """Send a request to one broker and return its reply, unless it leaves the cluster first."""
         if not (connection := await self._get_conn(node_id, group=group)):
             raise errors.NodeNotReadyError(f"broker {node_id} cannot be reached")
         held_s = 0.0
@@ -84,7 +97,7 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         elif group == ConnectionGroup.DEFAULT:
             self._pacer.wake(node_id)
         try:
-            async with self._while_listed(node_id, held_s):
+            async with self._timeout_if_delisted(node_id, held_s):
                 reply = await connection.send(request)
         except TimeoutError:
             connection.close(reason=CloseReason.CONNECTION_TIMEOUT)
@@ -95,8 +108,11 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         return reply
 
     @asynccontextmanager
-    async def _while_listed(self, node_id: int, held_s: float) -> AsyncIterator[None]:
-        """`held_s` is how long the request itself allows the broker to wait."""
+    async def _timeout_if_delisted(self, node_id: int, held_s: float) -> AsyncIterator[None]:
+        """Raise TimeoutError from the block if it is overdue and the broker is no longer listed.
+
+        `held_s` is how long the request itself allows the broker to wait.
+        """
         timer: asyncio.TimerHandle
 
         def check() -> None:
@@ -115,14 +131,18 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
                 timer.cancel()
 
     async def _get_conn(self, node_id: int, *, group: int = ConnectionGroup.DEFAULT) -> Any:
-        """aiokafka has one lock for every broker, and holds it for the whole request time-out."""
+        """Return an open connection to a broker, or None if it cannot be reached.
+
+        Each connection has its own lock. aiokafka shares one lock among all brokers, and holds it
+        for the whole request time-out.
+        """
         key = node_id, group
         if self.abandoned:
             raise errors.KafkaError("the client has been abandoned")
         try:
             self._require_listed(node_id)
             known = self._conns.get(key)
-            usable = known and known.connected() and not idle.is_in_doubt(known)
+            usable = known and known.connected() and not idle.may_be_dropped(known)
             if not usable or self._connecting[key].locked():
                 async with asyncio.timeout(ANSWER_S), self._connecting[key]:
                     await self._reconnect(key)
@@ -138,8 +158,9 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         return broker
 
     async def _reconnect(self, key: tuple[int, int]) -> None:
+        """Open a new connection for the key, unless the present one proves to be alive."""
         if old := self._conns.get(key):
-            if old.connected() and idle.is_in_doubt(old):
+            if old.connected() and idle.may_be_dropped(old):
                 await idle.close_if_dropped(old)
             if old.connected():
                 return
@@ -157,12 +178,16 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         return await create_conn(host, port, **options, **more)
 
     async def _metadata_update(self, cluster_metadata: Any, topics: Iterable[str] | None) -> bool:
-        """With no topics it asks for none, where aiokafka would ask for the whole cluster's."""
+        """Refresh the metadata of the brokers and the topics, and return whether that worked.
+
+        Given an empty list it asks about no topics, where aiokafka would ask about all of them.
+        """
         names = None if topics is None else sorted(topics)
         # While a partition has no leader, aiokafka asks again without a pause.
-        if names == self._refreshed[0]:
-            await asyncio.sleep(self._refreshed[1] + _REFRESH_GAP_S - time.monotonic())
-        self._refreshed = names, time.monotonic()
+        if names == self._refreshed_topics:
+            await asyncio.sleep(self._refreshed_at + _REFRESH_GAP_S - time.monotonic())
+        self._refreshed_topics = names
+        self._refreshed_at = time.monotonic()
         try:
             metadata = await self._ask_brokers(MetadataRequest(names))
         except (errors.KafkaError, OSError) as error:
@@ -172,19 +197,24 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
         return True
 
     async def _ask_brokers(self, request: Any, *, only_others: bool = False) -> Any:
+        """Return metadata from the first listed broker to answer, or else from a bootstrap host.
+
+        `only_others` leaves out the broker that answered last time.
+        """
+
         async def ask(node_id: int) -> Any:
             if not (connection := await self._get_conn(node_id)):
                 raise errors.NodeNotReadyError(node_id)
             idle.expect_answer(connection, ANSWER_S)
             metadata = _with_brokers(await connection.send(request))
-            self._answered = node_id
+            self._last_answered_by = node_id
             return metadata
 
-        # Never the same one twice running: cut off from the others, it would answer for ever
-        # that it still leads.
+        # Ask the broker that answered last time only after all the others. If it were cut off
+        # from them, it would answer for ever that it still leads.
         nodes = [broker.nodeId for broker in self.cluster.brokers()]
-        nodes.sort(key=lambda node_id: (node_id == self._answered, random.random()))
-        if only_others and len(nodes) > 1 and nodes[-1] == self._answered:
+        nodes.sort(key=lambda node_id: (node_id == self._last_answered_by, random.random()))
+        if only_others and len(nodes) > 1 and nodes[-1] == self._last_answered_by:
             nodes.pop()
         try:
             return await _first_answer([partial(ask, node_id) for node_id in nodes])
@@ -193,6 +223,8 @@ class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
             return await self._ask_hosts(request)
 
     async def _ask_hosts(self, request: Any) -> Any:
+        """Return metadata from the first of the bootstrap hosts to answer."""
+
         async def ask(host: str, port: int) -> Any:
             with closing(await self._connect(host, port)) as connection:
                 return _with_brokers(await connection.send(request))
@@ -207,13 +239,17 @@ def _with_brokers(metadata: Any) -> Any:
 
 
 async def _first_answer(questions: list[Callable[[], Awaitable[Any]]]) -> Any:
-    """Each is asked once the one before has failed, or has had a head start."""
-    unasked, failures = deque(questions), list[BaseException]()
+    """Return the first successful result of several calls, and cancel the rest.
+
+    Each call is started when an earlier one fails, or once the one before has had a head start.
+    """
+    unasked = deque(questions)
+    failures: list[BaseException] = []
     waiting: set[asyncio.Task[Any]] = set()
     try:
         while unasked or waiting:
             if unasked:
-                waiting.add(asyncio.create_task(_in_time(unasked.popleft())))
+                waiting.add(asyncio.create_task(_with_timeout(unasked.popleft())))
             done, waiting = await asyncio.wait(
                 waiting, timeout=_HEAD_START_S if unasked else None, return_when="FIRST_COMPLETED"
             )
@@ -223,10 +259,10 @@ async def _first_answer(questions: list[Callable[[], Awaitable[Any]]]) -> Any:
     finally:
         for task in waiting:
             task.cancel()
-    # A broker that answered says more than one that is down.
+    # Prefer the error of a broker that answered, which says more than that of one that is down.
     raise min(failures, key=lambda each: isinstance(each, ConnectionRefusedError | TimeoutError))
 
 
-async def _in_time(question: Callable[[], Awaitable[Any]]) -> Any:
+async def _with_timeout(question: Callable[[], Awaitable[Any]]) -> Any:
     async with asyncio.timeout(ANSWER_S):
         return await question()

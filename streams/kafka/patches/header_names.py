@@ -29,7 +29,7 @@ class _Fetched:
 
 
 class _LenientBytes(bytearray):
-    """Its slices can always be decoded."""
+    """A buffer whose slices decode with bad bytes replaced, instead of raising."""
 
     def __getitem__(self, index: Any) -> Any:
         item = super().__getitem__(index)
@@ -40,6 +40,8 @@ class _LenientBytes(bytearray):
 
 
 class _LenientBatch(_DefaultRecordBatchPy):  # type: ignore[misc]
+    """A batch that is read by aiokafka's pure Python decoder, from a `_LenientBytes`."""
+
     _buffer: bytearray
 
     def __iter__(self) -> Any:
@@ -70,6 +72,7 @@ class _LenientBatches:
 
 
 def _next_record(records: Any) -> Any:
+    """Return a fetch's next record, changing to the lenient decoder at a name that is not UTF-8."""
     try:
         return next(records._records_iterator)
     except StopIteration:

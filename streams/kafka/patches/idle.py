@@ -19,17 +19,21 @@ CHECK_AFTER_S = 3
 """One that has been idle this long must answer a trivial request before it is used again."""
 _CHECK_TIMEOUT_S = 0.5
 QUIET_AFTER_S = 10
+"""Once fetches have been empty for this long, the broker may hold each for the longer wait."""
 QUIET_FETCH_WAIT_MS = 1000
 
 
-def is_in_doubt(connection: Any) -> bool:
+def may_be_dropped(connection: Any) -> bool:
     """Return whether an open connection has been idle for long enough to have been dropped."""
     idle_s = time.monotonic() - connection._last_action
     return bool(idle_s > CHECK_AFTER_S) and not connection._requests
 
 
 async def close_if_dropped(connection: Any) -> None:
-    """Close an idle connection unless it answers at once. To be wrong costs only a new one."""
+    """Test an idle connection with a trivial request, and close it unless it answers at once.
+
+    Closing one that was only slow costs no more than opening another.
+    """
     answered = False
     try:
         async with asyncio.timeout(_CHECK_TIMEOUT_S):

@@ -1,1 +1,1 @@
-"""Takes alerts to webhooks, e-mail and chat, apart from accrual."""
+"""Delivers alerts to webhooks, e-mail and chat, separately from pricing so as not to delay it."""

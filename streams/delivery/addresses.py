@@ -1,4 +1,4 @@
-"""Keeps customers' destinations off the operator's own networks."""
+"""Stops customers' webhooks and chat URLs from reaching the operator's private networks."""
 
 import asyncio
 import socket
@@ -20,11 +20,14 @@ _SPECIAL = (
     IPv4Network("192.88.99.0/24"),
     IPv4Network("168.63.129.16/32"),
 )
-# The loop's own few threads also find the brokers, and a slow name server would hold them all.
+# Look-ups have threads of their own. The event loop's few also resolve the brokers' names, and a
+# customer's slow name server could occupy them all.
 _LOOKUPS = ThreadPoolExecutor(256, "lookup")
 
 
 class Forbidden(Exception):
+    """The address is neither public nor in a network that the operator has allowed."""
+
     def __init__(self) -> None:
         super().__init__(
             "its address is not a public one; use a public host, or ask the operator to add its "
@@ -36,10 +39,12 @@ async def system_resolver(host: str) -> list[str]:
     found = await asyncio.get_running_loop().run_in_executor(
         _LOOKUPS, socket.getaddrinfo, host, None, socket.AF_UNSPEC, socket.SOCK_STREAM
     )
-    return [str(each[4][0]) for each in found]
+    return [str(socket_address[0]) for *_, socket_address in found]
 
 
 class AddressFilter:
+    """Permits public IP addresses and those in the `allowed` networks, and refuses all others."""
+
     def __init__(
         self, allowed: Sequence[IPv4Network | IPv6Network], resolver: Resolver = system_resolver
     ) -> None:
@@ -47,12 +52,13 @@ class AddressFilter:
         self._resolver = resolver
 
     def check(self, address: str) -> None:
-        reached = _reached(ip_address(address))
+        """Raise Forbidden unless the IP address is permitted."""
+        reached = _unwrapped(ip_address(address))
         if not (_is_public(reached) or any(reached in network for network in self._allowed)):
             raise Forbidden
 
     async def resolve(self, host: str) -> list[str]:
-        """The host's addresses, provided that every one of them is permitted."""
+        """Return the host's IP addresses, or raise Forbidden if any of them is not permitted."""
         literal = _literal(host)
         try:
             addresses = [literal] if literal else await self._resolver(host)
@@ -64,6 +70,7 @@ class AddressFilter:
 
 
 def _literal(host: str) -> str | None:
+    """Return the IP address that the host spells out in any notation, or None if it is a name."""
     with suppress(ValueError):
         return str(ip_address(host))
     with suppress(OSError, ValueError):
@@ -71,8 +78,8 @@ def _literal(host: str) -> str | None:
     return None
 
 
-def _reached(address: Address) -> Address:
-    """The IPv4 address behind an IPv6 one that merely wraps it."""
+def _unwrapped(address: Address) -> Address:
+    """Return the IPv4 address inside an IPv6 one that only wraps it, or else the address itself."""
     if isinstance(address, IPv6Address):
         if address in _NAT64:
             return IPv4Address(address.packed[-4:])

@@ -1,4 +1,4 @@
-"""Writes deliveries to a transaction, keeping their indexes and counts in step."""
+"""Reads and writes stored deliveries, and keeps their indexes and counts up to date."""
 
 from collections import Counter
 from itertools import islice
@@ -6,38 +6,40 @@ from itertools import islice
 import msgspec
 
 from streams.delivery import records
-from streams.delivery.records import Entry
+from streams.delivery.records import StoredDelivery
 from streams.runtime.state import Lookup, StateTransaction, Store, body, pack
 
-_NOTHING = pack(None)
+_NO_VALUE = pack(None)
 _EXPIRY_SLICE = 500
 
 
 def counts(lookup: Lookup) -> Counter[str]:
-    """Deliveries by state."""
+    """Return the number of deliveries in each state."""
     record = lookup.get(records.COUNTS)
     return Counter(msgspec.msgpack.decode(body(record), type=dict[str, int]) if record else {})
 
 
 def gathering(store: Store) -> set[str]:
-    """The ids of the digests that have yet to be tried."""
+    """Return the ids of the digests for which no attempt has been made yet."""
     prefix = records.state_prefix("pending")
     keys = [key for key, _ in store.scan(prefix + records.DIGEST.encode())]
-    entries = (load(store, key.removeprefix(prefix).decode()) for key in keys)
-    return {entry.id for entry in entries if entry and entry.gathering}
+    digests = (load(store, key.removeprefix(prefix).decode()) for key in keys)
+    return {delivery.id for delivery in digests if delivery and delivery.gathering}
 
 
-def load(lookup: Lookup, delivery_id: str) -> Entry | None:
+def load(lookup: Lookup, delivery_id: str) -> StoredDelivery | None:
     record = lookup.get(records.DELIVERIES + delivery_id.encode())
-    return records.parse_entry(record) if record else None
+    return records.parse_delivery(record) if record else None
 
 
-def save(transaction: StateTransaction, delivery_id: str, new: Entry | None) -> None:
-    """None deletes."""
-    old, totals = load(transaction, delivery_id), counts(transaction)
-    before, after = (records.index_keys(entry) if entry else set() for entry in (old, new))
+def save(transaction: StateTransaction, delivery_id: str, new: StoredDelivery | None) -> None:
+    """Store a delivery, or delete it if `new` is None, and update its indexes and the counts."""
+    old = load(transaction, delivery_id)
+    totals = counts(transaction)
+    before = records.index_keys(old) if old else set()
+    after = records.index_keys(new) if new else set()
     transaction.writes.update(dict.fromkeys(before - after))
-    transaction.writes.update(dict.fromkeys(after - before, _NOTHING))
+    transaction.writes.update(dict.fromkeys(after - before, _NO_VALUE))
     transaction.writes[records.DELIVERIES + delivery_id.encode()] = pack(new) if new else None
     if old:
         totals[old.state] -= 1
@@ -46,18 +48,21 @@ def save(transaction: StateTransaction, delivery_id: str, new: Entry | None) -> 
     transaction.writes[records.COUNTS] = pack(dict(totals))
 
 
-def first_sight(transaction: StateTransaction, alert_id: str, now_ms: int) -> bool:
-    """Remembers the alert. False if it was remembered already."""
+def mark_seen(transaction: StateTransaction, alert_id: str, now_ms: int) -> bool:
+    """Remember an alert's id, and return whether this is the first time that it has been seen."""
     key = records.SEEN + alert_id.encode()
     if transaction.get(key):
         return False
-    transaction.writes[key] = _NOTHING
-    transaction.writes[records.EXPIRIES + records.stamp(now_ms + records.KEPT_MS) + key] = _NOTHING
+    transaction.writes[key] = _NO_VALUE
+    transaction.writes[records.EXPIRIES + records.stamp(now_ms + records.KEPT_MS) + key] = _NO_VALUE
     return True
 
 
 def expire(transaction: StateTransaction, now_ms: int) -> bool:
-    """Forget a slice of what has been kept long enough. True if there may be more."""
+    """Delete some of the finished deliveries and alert ids that have been kept for long enough.
+
+    Return whether there may be more to delete.
+    """
     expired = 0
     for key, _ in islice(transaction.store.scan(records.EXPIRIES), _EXPIRY_SLICE):
         at_ms, target = records.split_stamp(key, records.EXPIRIES)

@@ -1,4 +1,9 @@
-"""Alerts in chat. Apprise words each request in a thread, and the guarded transport makes it."""
+"""Sends alerts to chat services, such as Slack and Teams, through the Apprise library.
+
+Apprise builds each request in a thread. The request is then intercepted and made by our own
+`Transport`, so that the address filter applies. For that, importing this module patches
+`requests.Session`, which behaves as usual in every other thread.
+"""
 
 import asyncio
 import io
@@ -17,10 +22,11 @@ from models.alert import Alert
 from models.errors import InputError
 from streams.delivery.retries import Undelivered
 from streams.delivery.transport import Transport
-from streams.delivery.wording import Message, Part, parts
+from streams.delivery.wording import Message, MessageSection, sections
 
-# Other plugins open sockets of their own, or files, or run programs. Each of these uses only
-# `requests`. Naming them also saves the seconds that Apprise takes to load them all.
+# The Apprise plugins that are allowed, by URL scheme. Each uses only `requests`, whereas others
+# open their own sockets or files, or run programs. Naming them also saves the seconds that Apprise
+# takes to load them all.
 _PLUGINS = {
     "discord": ("discord", "NotifyDiscord"),
     "gchat": ("google_chat", "NotifyGoogleChat"),
@@ -31,28 +37,33 @@ _PLUGINS = {
     "workflows": ("workflows", "NotifyWorkflows"),
 }
 _WITH_HOST = ("mmost", "mmosts", "workflows")
-# Of the rest, `template` reads a local file, and others retry or turn off certificate checks.
+# The options that a URL may have. Of those left out, `template` reads a local file, and others
+# retry or turn off certificate checks.
 _OPTIONS = ("api-version", "botname", "channel", "pa", "route", "thread", "to", "topic")
 # No escape works in every service, so markup and mentions become their full-width lookalikes.
-_INERT = {ord(each): ord(each) + 0xFEE0 for each in "<>@[]*_~`|#\\"}
+_FULL_WIDTH_OFFSET = 0xFEE0
+_LOOKALIKES = {ord(each): ord(each) + _FULL_WIDTH_OFFSET for each in "<>@[]*_~`|#\\"}
 _MOST_LISTED = 20
 _POWER_PLATFORM = re.compile(r"\.(power|apps)platform\.", re.IGNORECASE)
 
 _THREADS = ThreadPoolExecutor(512, "chat")
 _local = threading.local()
-_usual_adapter = requests.Session.get_adapter
+_stock_adapter = requests.Session.get_adapter
 
 
 def _adapter(self: requests.Session, url: str) -> BaseAdapter:
-    """Apprise takes no session, so this is the one place to catch all that a plugin sends."""
-    return getattr(_local, "bridge", None) or _usual_adapter(self, url)
+    """Return this thread's bridge if it has one, and otherwise the adapter that `requests` chose.
+
+    Apprise cannot be given a session, so this is the only place to catch all that a plugin sends.
+    """
+    return getattr(_local, "bridge", None) or _stock_adapter(self, url)
 
 
 requests.Session.get_adapter = _adapter  # type: ignore[method-assign]
 
 
 class _Bridge(BaseAdapter):
-    """Hands a thread's requests to the transport, on the event loop."""
+    """An adapter for `requests` that has the transport make each request, on the event loop."""
 
     def __init__(self, transport: Transport) -> None:
         self.failure: Undelivered | None = None
@@ -70,7 +81,9 @@ class _Bridge(BaseAdapter):
             self.failure = failure
             raise requests.ConnectionError from None
         response = requests.Response()
-        response.status_code, response.raw, response.request = status, io.BytesIO(content), request
+        response.status_code = status
+        response.raw = io.BytesIO(content)
+        response.request = request
         return response
 
     def close(self) -> None:
@@ -88,7 +101,10 @@ class _Bridge(BaseAdapter):
 
 
 def chat_host(url: str) -> str | None:
-    """The host that the URL chooses, if its service has no fixed one. Raises InputError."""
+    """Return the host that a chat URL names, or None if its service has a fixed host.
+
+    Raise InputError if the URL cannot be used.
+    """
     plugin = _plugin(url)
     return str(plugin.host).strip("[]") if url.partition("://")[0] in _WITH_HOST else None
 
@@ -96,6 +112,7 @@ def chat_host(url: str) -> str | None:
 async def send_chat(
     transport: Transport, url: str, alert: Message, public_url: str | None = None
 ) -> None:
+    """Post an alert, a digest or a summary to a chat URL, or raise Undelivered."""
     bridge = _Bridge(transport)
     try:
         sent = await asyncio.get_running_loop().run_in_executor(
@@ -110,6 +127,7 @@ async def send_chat(
 
 
 def _bridged(bridge: _Bridge, work: Callable[[], bool]) -> bool:
+    """Run `work` in this thread, with all of its HTTP requests going through the bridge."""
     _local.bridge = bridge
     try:
         return work()
@@ -118,16 +136,19 @@ def _bridged(bridge: _Bridge, work: Callable[[], bool]) -> bool:
 
 
 def _notify(url: str, alert: Message, public_url: str | None) -> bool:
+    """Write the message and send it through Apprise. Return whether the service accepted it."""
     plugin = _plugin(url)
     # Services refuse or cut a long message, so a digest lists only the alerts that fit.
     for most in range(_MOST_LISTED, -1, -1):
-        first, *rest = parts(alert, public_url, most)
-        body = "\n\n".join([_body(first), *(f"{_inert(p.heading)}\n{_body(p)}" for p in rest)])
+        first, *rest = sections(alert, public_url, most)
+        body = "\n\n".join(
+            [_body(first), *(f"{_without_markup(p.heading)}\n{_body(p)}" for p in rest)]
+        )
         if len(first.heading) + len(body) < plugin.body_maxlen * 0.9:
             break
     resolved = isinstance(alert, Alert) and alert.status == "resolved"
     sent: bool = plugin.notify(
-        title=_inert(first.heading),
+        title=_without_markup(first.heading),
         body=body,
         body_format=NotifyFormat.TEXT,
         notify_type=NotifyType.SUCCESS if resolved else NotifyType.WARNING,
@@ -135,15 +156,17 @@ def _notify(url: str, alert: Message, public_url: str | None) -> bool:
     return sent
 
 
-def _body(part: Part) -> str:
-    return _inert(part.text) + (f"\n{part.link}" if part.link else "")
+def _body(section: MessageSection) -> str:
+    return _without_markup(section.text) + (f"\n{section.link}" if section.link else "")
 
 
-def _inert(text: str) -> str:
-    return text.translate(_INERT).replace("://", "：//")
+def _without_markup(text: str) -> str:
+    """Return users' text changed so that no chat service sees markup, a mention or a link in it."""
+    return text.translate(_LOOKALIKES).replace("://", "：//")
 
 
 def _plugin(url: str) -> Any:
+    """Return the Apprise plugin for a chat URL, or raise InputError if the URL is not allowed."""
     scheme = url.partition("://")[0]
     if scheme not in _PLUGINS:
         raise InputError(f"{scheme}:// is not a chat scheme; use one of {', '.join(_PLUGINS)}")
@@ -156,7 +179,7 @@ def _plugin(url: str) -> Any:
             if scheme == "workflows" and "pa" not in arguments["qsd"]:
                 arguments["power_automate"] = bool(_POWER_PLATFORM.search(arguments["host"]))
             return plugin(**arguments)
-    except Exception:  # plugins raise several kinds, and quote the token
+    except Exception:  # plugins raise several kinds, whose text may quote the token
         raise InputError(
             f"the {scheme}:// URL is not complete and valid; see {plugin.setup_url}"
         ) from None

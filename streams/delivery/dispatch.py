@@ -17,8 +17,12 @@ _MAX_ALERT_BYTES = 16 * 1024
 
 
 def dispatch(partitions: int, clock: Callable[[], datetime], fetched: Fetched) -> Iterator[Sends]:
+    """Yield a request for each fetched alert, addressed to the outbox partition for its id.
+
+    Alerts that are marked late, or are more than 30 days old, are not delivered.
+    """
     sends: Sends = defaultdict(list)
-    # The outbox may have forgotten an older one, and would send it again.
+    # The outbox may have forgotten an alert that is older than this, and would send it again.
     oldest_s = clock().timestamp() - KEPT_MS / 1000
     for source, messages in fetched.items():
         for message in messages:
@@ -33,6 +37,7 @@ def dispatch(partitions: int, clock: Callable[[], datetime], fetched: Fetched) -
 
 
 def _parse(value: bytes) -> Alert | None:
+    """Return the alert in a message, or None if it is not one that can be delivered."""
     try:
         alert = Alert.model_validate_json(value)
     except ValidationError:

@@ -1,4 +1,4 @@
-"""Alerts as e-mail, through the operator's mail server."""
+"""Sends alerts, digests and summaries as e-mail, through the operator's mail server."""
 
 import ssl
 from email.message import EmailMessage
@@ -10,7 +10,7 @@ import aiosmtplib
 
 from streams import clock
 from streams.delivery.retries import Undelivered
-from streams.delivery.wording import Message, Part, footer, parts, subject
+from streams.delivery.wording import Message, MessageSection, footer, sections, subject
 from streams.settings import Settings
 
 NO_SERVER = "e-mail is not set up; ask the operator to set DUOS_SMTP_HOST and DUOS_SMTP_FROM"
@@ -25,9 +25,11 @@ _tls_context = cache(ssl.create_default_context)
 
 
 async def send_mail(settings: Settings, address: str, delivery_id: str, alert: Message) -> None:
+    """Send one e-mail, or raise Undelivered."""
     if not (settings.smtp_host and settings.smtp_from):
         raise Undelivered(NO_SERVER)
-    security, password = settings.smtp_security, settings.smtp_password
+    security = settings.smtp_security
+    password = settings.smtp_password
     client = aiosmtplib.SMTP(
         hostname=settings.smtp_host,
         port=settings.smtp_port or _PORTS[security],
@@ -40,7 +42,13 @@ async def send_mail(settings: Settings, address: str, delivery_id: str, alert: M
     )
     try:
         await client.connect()
-        message = _compose(settings.smtp_from, address, delivery_id, alert, settings.public_url)
+        message = _compose(
+            sender=settings.smtp_from,
+            address=address,
+            delivery_id=delivery_id,
+            alert=alert,
+            public_url=settings.public_url,
+        )
         await client.send_message(message, recipients=[address])
     except (aiosmtplib.SMTPException, OSError) as error:
         raise _explain(error) from None
@@ -50,8 +58,9 @@ async def send_mail(settings: Settings, address: str, delivery_id: str, alert: M
 
 
 def _compose(
-    sender: str, address: str, delivery_id: str, alert: Message, public_url: str | None
+    *, sender: str, address: str, delivery_id: str, alert: Message, public_url: str | None
 ) -> EmailMessage:
+    """Return the e-mail, in plain text and HTML. Every attempt gives it the same Message-ID."""
     message = EmailMessage()
     message["From"] = sender
     message["To"] = address
@@ -60,7 +69,7 @@ def _compose(
     message["Date"] = format_datetime(clock.now())
     message["Message-ID"] = f"<{delivery_id}@{_domain(sender)}>"
     message["Auto-Submitted"] = "auto-generated"
-    every = parts(alert, public_url)
+    every = sections(alert, public_url)
     ending = footer(alert.customer, public_url)
     message.set_content("\n\n".join(map(_plain, [*every, ending])), cte="quoted-printable")
     body = "\n".join([*map(_html, every), _html_footer(ending)])
@@ -69,19 +78,25 @@ def _compose(
     return message
 
 
-def _plain(part: Part) -> str:
-    return "\n\n".join(filter(None, (part.heading, part.text, part.link))) + "\n"
+def _plain(section: MessageSection) -> str:
+    return "\n\n".join(filter(None, (section.heading, section.text, section.link))) + "\n"
 
 
-def _html(part: Part) -> str:
-    link = f'<p><a href="{escape(part.link)}">Open in the dashboard</a></p>' if part.link else ""
-    heading = f'<h2 style="font-size:1.1em">{escape(part.heading)}</h2>'
-    return f"{heading}<p>{escape(part.text)}</p>{link}"
+def _html(section: MessageSection) -> str:
+    link = (
+        f'<p><a href="{escape(section.link)}">Open in the dashboard</a></p>' if section.link else ""
+    )
+    heading = f'<h2 style="font-size:1.1em">{escape(section.heading)}</h2>'
+    return f"{heading}<p>{escape(section.text)}</p>{link}"
 
 
-def _html_footer(part: Part) -> str:
-    link = f' <a href="{escape(part.link)}">Change or stop these e-mails</a>' if part.link else ""
-    return f'<hr><p style="font-size:0.85em">{escape(part.text)}{link}</p>'
+def _html_footer(section: MessageSection) -> str:
+    link = (
+        f' <a href="{escape(section.link)}">Change or stop these e-mails</a>'
+        if section.link
+        else ""
+    )
+    return f'<hr><p style="font-size:0.85em">{escape(section.text)}{link}</p>'
 
 
 def _domain(sender: str) -> str:
@@ -89,6 +104,7 @@ def _domain(sender: str) -> str:
 
 
 def _explain(error: Exception) -> Undelivered:
+    """Turn an SMTP error into a reason to show. A 5xx code is permanent, so is not retried."""
     match error:
         case aiosmtplib.SMTPAuthenticationError():
             return Undelivered(

@@ -1,4 +1,4 @@
-"""What Prometheus sees of deliveries."""
+"""Defines the Prometheus metrics for deliveries."""
 
 from typing import get_args
 

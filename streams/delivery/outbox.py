@@ -1,4 +1,4 @@
-"""One partition's deliveries: takes requests, starts what is due, and records what came of it."""
+"""Runs one partition's deliveries: takes requests, starts what is due, and records the results."""
 
 import asyncio
 import logging
@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from models.api.customer import DestinationSummary
 from streams.delivery import changes, digests, metrics, records
 from streams.delivery.due import DueIndex
-from streams.delivery.records import UNROUTED, Entry, Resend, Send
+from streams.delivery.records import UNROUTED, Resend, Send, StoredDelivery
 from streams.delivery.retries import Undelivered, after_attempt
 from streams.delivery.routing import Forward, Routes, find_routes
 from streams.delivery.routing import OutboxSender as OutboxSender
@@ -19,15 +19,20 @@ from streams.runtime.state import StateTransaction, Store, pack
 
 log = logging.getLogger(__name__)
 _SLICE = 200
-_WINDOW = 16
-"""Deliveries to one destination that are in memory at once."""
-_CROWD = 256
-"""With this many in memory, each customer's destination has only one."""
+_MAX_PER_DESTINATION = 16
+"""The most deliveries to one destination that are in memory at once."""
+_CROWDED_AT = 256
+"""With this many deliveries in memory, each customer's destination may have only one."""
 _EXPIRY_EVERY_MS = 60_000
 
 
 class Outbox:
-    """Nothing is sent until it is committed, and it stays pending until its result is."""
+    """The `Processor` for one partition of the outbox table.
+
+    A delivery is not attempted until it has been committed, and it stays pending until its result
+    has been. A crash can therefore repeat a delivery, but cannot lose one. Attempts run as
+    background tasks, which call `wake` when they finish so that `tick` records their results.
+    """
 
     def __init__(
         self,
@@ -48,16 +53,18 @@ class Outbox:
         self._digest_at = digest_at
         self._gathering = changes.gathering(store)
         self._queues = DueIndex(store)
-        self._sending: dict[str, tuple[Entry, asyncio.Task[Undelivered | None]]] = {}
-        self._attempted: list[Entry] = []
+        self._sending: dict[str, tuple[StoredDelivery, asyncio.Task[Undelivered | None]]] = {}
+        self._attempted: list[StoredDelivery] = []
+        """The results of attempts, to be logged and counted when the transaction commits."""
         self._queued: list[tuple[str, int, str]] = []
-        """These two wait for the transaction in hand to commit."""
+        """The queue, time and name of each item to add to the index when it commits."""
         self._routing: tuple[list[bytes], asyncio.Task[Routes]] | None = None
+        """The keys of the alerts whose destinations are being found, and the task finding them."""
         self._timer: asyncio.TimerHandle | None = None
         self._expire_at_ms = 0
         self._paused = False
         self._reported = Counter[str]()
-        self._report(changes.counts(store))
+        self._update_gauges(changes.counts(store))
 
     @property
     def busy(self) -> bool:
@@ -69,12 +76,13 @@ class Outbox:
         self._paused = True
 
     def consume(self, transaction: StateTransaction, requests: Sequence[bytes]) -> int:
+        """Apply a slice of the requests, passing over repeats, and return how many were taken."""
         taken = requests[:_SLICE]
         for_digests: defaultdict[str | None, list[Send]] = defaultdict(list)
         for request in map(records.parse_request, taken):
             if isinstance(request, Resend):
                 self._resend(transaction, request)
-            elif changes.first_sight(transaction, request.alert_id, self._now_ms()):
+            elif changes.mark_seen(transaction, request.alert_id, self._now_ms()):
                 if request.digest:
                     for_digests[request.only].append(request)
                 else:
@@ -87,31 +95,39 @@ class Outbox:
         return len(taken)
 
     def tick(self, transaction: StateTransaction) -> bool:
-        now_ms, more = self._now_ms(), False
+        """Delete what has expired, and record finished work or else start more.
+
+        Return whether there is more to delete.
+        """
+        now_ms = self._now_ms()
+        more = False
         if now_ms >= self._expire_at_ms:
             more = changes.expire(transaction, now_ms)
             self._expire_at_ms = now_ms if more else now_ms + _EXPIRY_EVERY_MS
         self._record_results(transaction)
-        self._route(transaction)
+        self._record_routes(transaction)
         if not transaction.writes:
             self._start_work()
         return more
 
     def committed(self, transaction: StateTransaction) -> None:
+        """Index, log and count what has just been committed, and start whatever is due."""
         for place in self._queued:
             self._queues.add(*place)
-        for entry in self._attempted:
-            outcome = "retried" if entry.state == "pending" else entry.state
-            metrics.ATTEMPTS.labels(entry.channel, outcome).inc()
-            if entry.state == "failed":
-                log.warning("delivery %s has failed: %s", entry.id, entry.last_error)
-            elif entry.last_error and entry.attempts == 1:
-                log.info("delivery %s will be tried again: %s", entry.id, entry.last_error)
-        self._queued, self._attempted = [], []
-        self._report(changes.counts(self._store))
+        for delivery in self._attempted:
+            outcome = "retried" if delivery.state == "pending" else delivery.state
+            metrics.ATTEMPTS.labels(delivery.channel, outcome).inc()
+            if delivery.state == "failed":
+                log.warning("delivery %s has failed: %s", delivery.id, delivery.last_error)
+            elif delivery.last_error and delivery.attempts == 1:
+                log.info("delivery %s will be tried again: %s", delivery.id, delivery.last_error)
+        self._queued = []
+        self._attempted = []
+        self._update_gauges(changes.counts(self._store))
         self._start_work()
 
     def close(self) -> None:
+        """Cancel the work in progress, and take this partition out of the gauges."""
         for _, task in self._sending.values():
             task.cancel()
         if self._routing:
@@ -119,63 +135,86 @@ class Outbox:
         if self._timer:
             self._timer.cancel()
         self._gathering.clear()
-        self._report(Counter())
+        self._update_gauges(Counter())
 
     def _accept(self, transaction: StateTransaction, request: Send) -> None:
+        """Make a new alert's delivery to the operator, and queue it for its customer's routing."""
         for to in self._sender.destinations(None) if request.to_operator else ():
-            self._address(transaction, request, None, to)
+            self._add_delivery(transaction, request, None, to)
         if request.customer:
-            # Another worker may have set the destinations a moment ago, so these wait.
+            # Another worker may have set the destinations a moment ago, so the alert waits in a
+            # queue until this worker has caught up with the customers topic.
             place = UNROUTED, self._now_ms(), request.alert_id
             transaction.writes[records.queue_key(*place)] = pack(request)
             self._queued.append(place)
 
-    def _address(
+    def _add_delivery(
         self,
         transaction: StateTransaction,
         request: Send,
         customer: str | None,
         to: DestinationSummary,
     ) -> None:
-        key, now_ms = f"{request.alert_id}-{to.id}", self._now_ms()
+        """Store a pending delivery of an alert to one destination, unless it already has one."""
+        key = f"{request.alert_id}-{to.id}"
+        now_ms = self._now_ms()
         if not changes.load(transaction, key):
-            self._save(
-                transaction, Entry(key, request.alert, customer, to.channel, to.label, now_ms)
+            delivery = StoredDelivery(
+                id=key,
+                alert=request.alert,
+                customer=customer,
+                channel=to.channel,
+                label=to.label,
+                at_ms=now_ms,
             )
+            self._save(transaction, delivery)
 
-    def _route(self, transaction: StateTransaction) -> None:
+    def _record_routes(self, transaction: StateTransaction) -> None:
+        """If routing has finished, store its deliveries and take its alerts off the queue."""
         if self._routing and self._routing[1].done():
-            (keys, routes), self._routing = self._routing, None
+            keys, routes = self._routing
+            self._routing = None
             for request, to in routes.result():
-                self._address(transaction, request, request.customer, to)
+                self._add_delivery(transaction, request, request.customer, to)
             transaction.writes.update(dict.fromkeys(keys))
 
     def _resend(self, transaction: StateTransaction, request: Resend) -> None:
-        entry = changes.load(transaction, request.delivery_id)
-        if entry and request.customer in (None, entry.customer) and entry.id not in self._sending:
-            fresh = replace(entry, state="pending", attempts_before_resend=entry.attempts)
+        """Make a delivery due now, with a full set of attempts, unless it is being attempted."""
+        delivery = changes.load(transaction, request.delivery_id)
+        if (
+            delivery
+            and request.customer in (None, delivery.customer)
+            and delivery.id not in self._sending
+        ):
+            fresh = replace(delivery, state="pending", attempts_before_resend=delivery.attempts)
             self._save(transaction, replace(fresh, at_ms=self._now_ms()))
 
     def _record_results(self, transaction: StateTransaction) -> None:
-        for entry, task in list(self._sending.values()):
+        for delivery, task in list(self._sending.values()):
             if task.done():
-                del self._sending[entry.id]
-                result = after_attempt(entry, task.result(), self._now_ms(), self._max_attempts)
+                del self._sending[delivery.id]
+                result = after_attempt(delivery, task.result(), self._now_ms(), self._max_attempts)
                 self._save(transaction, result)
                 self._attempted.append(result)
 
-    def _save(self, transaction: StateTransaction, entry: Entry) -> None:
-        changes.save(transaction, entry.id, entry)
-        (self._gathering.add if entry.gathering else self._gathering.discard)(entry.id)
-        if entry.state == "pending":
-            self._queued.append((entry.destination_id, entry.at_ms, entry.id))
+    def _save(self, transaction: StateTransaction, delivery: StoredDelivery) -> None:
+        changes.save(transaction, delivery.id, delivery)
+        if delivery.gathering:
+            self._gathering.add(delivery.id)
+        else:
+            self._gathering.discard(delivery.id)
+        if delivery.state == "pending":
+            self._queued.append((delivery.destination_id, delivery.at_ms, delivery.id))
 
     def _start_work(self) -> None:
-        """Only while the store holds every change, since it reads the store."""
+        """Start the routing and the attempts that are due, and set a timer for the next.
+
+        It reads the store, so it must not be called while there are uncommitted changes.
+        """
         if self._paused:
             return
         now_ms = self._now_ms()
-        started = Counter(entry.destination_id for entry, _ in self._sending.values())
+        started = Counter(delivery.destination_id for delivery, _ in self._sending.values())
         for queue in self._queues.due(now_ms):
             if queue == UNROUTED:
                 self._start_routing(now_ms)
@@ -188,6 +227,7 @@ class Outbox:
             self._timer = loop.call_later((due_ms - now_ms + 1) / 1000, self._wake)
 
     def _start_routing(self, now_ms: int) -> None:
+        """Start to find the destinations of a slice of the waiting alerts, one slice at a time."""
         if not self._routing and (waiting := self._queues.take(UNROUTED, now_ms, _SLICE)):
             keys = [records.queue_key(UNROUTED, *each) for each in waiting]
             found = map(records.parse_request, filter(None, self._store.get_many(keys)))
@@ -199,17 +239,20 @@ class Outbox:
             self._routing[1].add_done_callback(lambda _: self._wake())
 
     def _start_attempts(self, destination: str, started: int, now_ms: int) -> None:
-        roomy = len(self._sending) < _CROWD or destination == records.OPERATOR
-        if (room := (_WINDOW if roomy else 1) - started) <= 0:
+        """Start as many of a destination's due deliveries as fit beside the `started` ones."""
+        has_room = len(self._sending) < _CROWDED_AT or destination == records.OPERATOR
+        if (room := (_MAX_PER_DESTINATION if has_room else 1) - started) <= 0:
             return
         for _, delivery_id in self._queues.take(destination, now_ms, room, self._sending):
-            if entry := changes.load(self._store, delivery_id):
-                task = asyncio.create_task(self._sender.attempt(entry))
+            if delivery := changes.load(self._store, delivery_id):
+                task = asyncio.create_task(self._sender.attempt(delivery))
                 task.add_done_callback(lambda _: self._wake())
-                self._sending[entry.id] = entry, task
+                self._sending[delivery.id] = delivery, task
 
-    def _report(self, counts: Counter[str]) -> None:
-        counts["pending"] -= len(self._gathering)  # which are not late, so are no backlog
+    def _update_gauges(self, counts: Counter[str]) -> None:
+        """Move the gauges, which all partitions share, by the change in this one's counts."""
+        # A digest that is still gathering alerts is not late, so it is not part of the backlog.
+        counts["pending"] -= len(self._gathering)
         metrics.BACKLOG.inc(counts["pending"] - self._reported["pending"])
         metrics.FAILED.inc(counts["failed"] - self._reported["failed"])
         self._reported = counts

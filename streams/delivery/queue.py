@@ -1,4 +1,4 @@
-"""Requests that any worker can make of the outbox."""
+"""Lets any worker ask the outbox to send something, by writing to the deliveries topic."""
 
 import asyncio
 import uuid
@@ -15,7 +15,7 @@ from streams.delivery.customers import kafka_in_time
 from streams.delivery.digests import Content
 from streams.delivery.records import ALERT_ID, Resend, Send, owner_of_delivery, partition_of
 from streams.delivery.routing import OutboxSender
-from streams.delivery.wording import parts
+from streams.delivery.wording import sections
 from streams.runtime.shard import Unavailable
 from streams.runtime.state import pack
 from streams.settings import Settings
@@ -24,6 +24,8 @@ _NO_MPAN = "0000000000000"
 
 
 class DeliveryQueue:
+    """Publishes each request to the partition of the outbox that must handle it."""
+
     def __init__(
         self, settings: Settings, partitions: int, producer: AIOKafkaProducer, sender: OutboxSender
     ) -> None:
@@ -33,7 +35,7 @@ class DeliveryQueue:
         self._sender = sender
 
     def partition_of(self, delivery_id: str) -> int:
-        """The partition of the outbox that would hold the delivery."""
+        """Return the partition that would hold a delivery, or raise InputError for a bad id."""
         alert, _, destination = delivery_id.partition("-")
         if not (ALERT_ID.fullmatch(alert) and ALERT_ID.fullmatch(destination)):
             raise InputError(
@@ -42,11 +44,18 @@ class DeliveryQueue:
         return partition_of(owner_of_delivery(delivery_id), self._partitions)
 
     async def resend(self, delivery_id: str, customer: str | None = None) -> None:
-        """Nothing comes of a delivery that is unknown, or is not the given customer's."""
+        """Ask for a delivery to be sent again.
+
+        The outbox ignores the request if the delivery is unknown, or is not the given customer's.
+        """
         await self._publish(self.partition_of(delivery_id), Resend(delivery_id, customer))
 
     async def send_test(self, customer: str | None, destination: str | None = None) -> Alert:
-        """To the customer's destinations alone or, with no customer, to the operator's webhook."""
+        """Queue a test alert, and return it.
+
+        It goes to the customer's destinations, or only to `destination` if that is given. With no
+        customer, it goes to the operator's webhook.
+        """
         async with kafka_in_time():
             await self._sender.refresh()
         if not (known := self._sender.destinations(customer)):
@@ -87,7 +96,9 @@ class DeliveryQueue:
             mpan=_NO_MPAN,
             month=summary.month,
             customer=summary.customer,
-            message=" ".join(f"{part.heading}. {part.text}" for part in parts(summary, None)),
+            message=" ".join(
+                f"{section.heading}. {section.text}" for section in sections(summary, None)
+            ),
             at=summary.at,
             summary=summary,
         )
@@ -96,7 +107,7 @@ class DeliveryQueue:
         await self._publish(partition_of(summary.id, self._partitions), request)
 
     async def forward(self, requests: list[Send]) -> None:
-        """Each to the partition that has its destination's digests, however long that takes."""
+        """Send each request to the partition with its destination's digests, retrying for ever."""
 
         async def send(request: Send) -> None:
             partition = partition_of(request.only or "", self._partitions)

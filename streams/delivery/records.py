@@ -1,4 +1,4 @@
-"""What the deliveries topic carries, and what the outbox stores."""
+"""Defines the requests on the deliveries topic, and what the outbox stores under which keys."""
 
 import re
 import zlib
@@ -13,22 +13,24 @@ from streams.runtime.state import body
 OPERATOR = "operator"
 """The id of the destination in DUOS_WEBHOOK_URL."""
 UNROUTED = "unrouted"
-"""The queue of alerts that await a customer's destinations. Every other is a destination's."""
+"""The queue of alerts whose customer's destinations have yet to be looked up. Every other queue
+belongs to one destination, and is named by its id."""
 DIGEST = "digest_"
-"""Begins a digest's id."""
+"""The prefix of every digest's id."""
 ALERT_ID = re.compile(r"\w{1,100}", re.ASCII)
 KEPT_MS = 30 * 24 * 3600 * 1000
 """How long a finished delivery is kept, and an alert's id remembered."""
 
-COUNTS = b"#counts"
-SEEN = b"a/"
-DELIVERIES = b"d/"
-QUEUES = b"q/"
-EXPIRIES = b"x/"
+# The outbox's keys, and the prefixes of its keys.
+COUNTS = b"#counts"  # the number of deliveries in each state
+SEEN = b"a/"  # the id of each alert that has been taken
+DELIVERIES = b"d/"  # each delivery, by id
+QUEUES = b"q/"  # what is pending, by queue and by the time that it is due
+EXPIRIES = b"x/"  # the keys to delete, by the time to delete them
 
 
 class Send(msgspec.Struct, array_like=True, tag="send"):
-    """An alert, as JSON, and who is to have it."""
+    """A request to deliver an alert. It has the alert as JSON, and says who is to have it."""
 
     alert_id: str
     alert: bytes
@@ -43,22 +45,26 @@ class Send(msgspec.Struct, array_like=True, tag="send"):
 
 
 class Resend(msgspec.Struct, array_like=True, tag="resend"):
-    """With a customer, it is ignored unless the delivery is that customer's."""
+    """A request to send a delivery again. If it names a customer, the delivery must be theirs."""
 
     delivery_id: str
     customer: str | None
 
 
-class Entry(msgspec.Struct, array_like=True, frozen=True):
-    """A delivery. It names its destination, and holds none of its secrets."""
+class StoredDelivery(msgspec.Struct, array_like=True, frozen=True):
+    """The delivery of one alert to one destination, and how its attempts have gone.
+
+    It names the destination, but holds none of its secrets.
+    """
 
     id: str
+    """The alert's id, a hyphen, and the destination's id."""
     alert: bytes
     customer: str | None
     channel: Channel
     label: str
     at_ms: int
-    """When the next attempt is due, or when the last one finished it."""
+    """When the next attempt is due if it is pending, and otherwise when it finished."""
     state: DeliveryState = "pending"
     attempts: int = 0
     attempts_before_resend: int = 0
@@ -74,21 +80,21 @@ class Entry(msgspec.Struct, array_like=True, frozen=True):
         return self.id.startswith(DIGEST) and not self.attempts
 
 
-_request = msgspec.msgpack.Decoder(Send | Resend).decode
-_entry = msgspec.msgpack.Decoder(Entry).decode
+_decode_request = msgspec.msgpack.Decoder(Send | Resend).decode
+_decode_delivery = msgspec.msgpack.Decoder(StoredDelivery).decode
 
 
 def parse_request(record: bytes) -> Send | Resend:
-    request: Send | Resend = _request(body(record))
+    request: Send | Resend = _decode_request(body(record))
     return request
 
 
-def parse_entry(record: bytes) -> Entry:
-    return _entry(body(record))
+def parse_delivery(record: bytes) -> StoredDelivery:
+    return _decode_delivery(body(record))
 
 
 def partition_of(alert_id: str, partitions: int) -> int:
-    """Stored state depends on this, so it can never change."""
+    """Return the outbox's partition for an id. Stored state depends on it, so it cannot change."""
     return zlib.crc32(alert_id.encode()) % partitions
 
 
@@ -106,7 +112,7 @@ def owner_of_request(request: Send | Resend) -> str:
 
 
 def stamp(at_ms: int) -> bytes:
-    """Sorts as the time does."""
+    """Return a time as fixed-width digits, so that keys sort in order of time."""
     return b"%015d" % at_ms
 
 
@@ -119,27 +125,29 @@ def queue_key(queue: str, due_ms: int, item: str) -> bytes:
 
 
 def customer_prefix(customer: str) -> bytes:
+    """Return the prefix of the keys that index one customer's deliveries."""
     return b"c/" + blake2b(customer.encode(errors="replace"), digest_size=16).digest()
 
 
 def state_prefix(state: DeliveryState) -> bytes:
+    """Return the prefix of the keys that index the deliveries in one state."""
     return f"s/{state}/".encode()
 
 
-def index_keys(entry: Entry) -> set[bytes]:
-    """The keys by which a delivery is found, besides its own."""
-    key = entry.id.encode()
-    keys = {state_prefix(entry.state) + key}
-    if entry.customer:
-        keys.add(customer_prefix(entry.customer) + key)
-    if entry.state == "pending":
-        keys.add(queue_key(entry.destination_id, entry.at_ms, entry.id))
+def index_keys(delivery: StoredDelivery) -> set[bytes]:
+    """Return the keys that index a delivery by state, by customer, and by due or expiry time."""
+    key = delivery.id.encode()
+    keys = {state_prefix(delivery.state) + key}
+    if delivery.customer:
+        keys.add(customer_prefix(delivery.customer) + key)
+    if delivery.state == "pending":
+        keys.add(queue_key(delivery.destination_id, delivery.at_ms, delivery.id))
     else:
-        keys.add(EXPIRIES + stamp(entry.at_ms + KEPT_MS) + DELIVERIES + key)
+        keys.add(EXPIRIES + stamp(delivery.at_ms + KEPT_MS) + DELIVERIES + key)
     return keys
 
 
 def split_stamp(key: bytes, prefix: bytes) -> tuple[int, bytes]:
-    """The time in a queue's or an expiry's key, and what follows it."""
+    """Return the time in a queue's or an expiry's key, and the rest of the key after it."""
     end = len(prefix) + len(stamp(0))
     return int(key[len(prefix) : end]), key[end:]

@@ -6,7 +6,7 @@ from typing import Protocol
 from models.alert import Alert
 from models.api.customer import DestinationSummary
 from streams.delivery.digests import forwarded
-from streams.delivery.records import Entry, Send
+from streams.delivery.records import Send, StoredDelivery
 from streams.delivery.retries import Undelivered
 
 Routes = list[tuple[Send, DestinationSummary]]
@@ -18,20 +18,25 @@ class OutboxSender(Protocol):
     """What the outbox needs from the world outside it."""
 
     def destinations(self, customer: str | None) -> list[DestinationSummary]:
-        """With no customer, the operator's."""
+        """Return a customer's destinations or, with no customer, the operator's."""
 
     async def refresh(self) -> None:
-        """Returns once `destinations` has every change made before the call."""
+        """Wait until `destinations` has every change that was made before the call."""
 
-    async def attempt(self, entry: Entry) -> Undelivered | None: ...
+    async def attempt(self, delivery: StoredDelivery) -> Undelivered | None: ...
 
 
 async def find_routes(
     requests: list[Send], sender: OutboxSender, forward: Forward | None
 ) -> Routes:
-    """Those that go at once. After a crash this is done again, and digests drop the repeats."""
+    """Return each alert with each destination that is to have it at once.
+
+    Alerts for destinations that take a digest are forwarded instead. After a crash this is all done
+    again, and the digests drop the repeats.
+    """
     await sender.refresh()
-    routes, later = [], []
+    routes = []
+    later = []
     for request in requests:
         alert = Alert.model_validate_json(request.alert)
         for to in sender.destinations(request.customer):

@@ -1,4 +1,4 @@
-"""HTTP requests to receivers: guarded, never redirected, and with no proxy or cookies."""
+"""Makes the HTTP requests to webhooks and chat services, with no redirects, proxy or cookies."""
 
 import socket
 from collections.abc import Mapping
@@ -16,6 +16,8 @@ _PHRASES = {status.value: status.phrase for status in HTTPStatus}
 
 
 class _FilteredResolver(AbstractResolver):
+    """Resolves host names for aiohttp, and raises Forbidden for one with a forbidden address."""
+
     def __init__(self, address_filter: AddressFilter) -> None:
         self._address_filter = address_filter
 
@@ -35,11 +37,11 @@ class _FilteredResolver(AbstractResolver):
         ]
 
     async def close(self) -> None:
-        """It holds nothing."""
+        """Do nothing, as there is nothing to close."""
 
 
 class Transport:
-    """With no guard, any address may be reached."""
+    """An HTTP client that connects only where its filter permits, or anywhere if it has none."""
 
     def __init__(self, address_filter: AddressFilter | None) -> None:
         self._address_filter = address_filter
@@ -59,7 +61,10 @@ class Transport:
     async def request(
         self, method: str, url: str, headers: Mapping[str, str], body: bytes, *, read: bool = False
     ) -> tuple[int, bytes]:
-        """The status, which is 2xx, and the start of the reply if `read`. Raises Undelivered."""
+        """Make a request, and return its status and, if `read`, the first 64 KiB of the reply.
+
+        Raise Undelivered if the request fails, or if the status is not 2xx.
+        """
         try:
             async with self._session.request(
                 method, url, headers=headers, data=body, allow_redirects=False
@@ -80,7 +85,10 @@ class Transport:
         await self._session.close()
 
     def _open_socket(self, address: aiohttp.AddrInfoType) -> socket.socket:
-        """Every connection passes here with the address it will use, looked up or not."""
+        """Check the address that a connection is about to use, and return a socket for it.
+
+        Every connection passes here, including one to an IP address, which skips the resolver.
+        """
         family, kind, protocol, _, peer = address
         if self._address_filter:
             self._address_filter.check(str(peer[0]))
@@ -88,6 +96,7 @@ class Transport:
 
 
 def _check_status(reply: aiohttp.ClientResponse) -> None:
+    """Raise Undelivered unless the status is 2xx. Only 410 Gone ends the retries."""
     if 200 <= reply.status < 300:
         return
     reason = f"it answered {reply.status} {_PHRASES.get(reply.status, '')}".strip()
@@ -98,6 +107,7 @@ def _check_status(reply: aiohttp.ClientResponse) -> None:
 
 
 def _reason(error: Exception) -> str:
+    """Describe a failed connection without quoting the error, whose text may have the URL."""
     match error:
         case aiohttp.ClientConnectorDNSError():
             return "its host name was not found"

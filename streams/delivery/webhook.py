@@ -1,4 +1,4 @@
-"""Alerts as Standard Webhooks."""
+"""Sends alerts, digests and summaries as webhooks, signed as Standard Webhooks specifies."""
 
 import base64
 import hmac
@@ -14,7 +14,10 @@ log = logging.getLogger(__name__)
 
 
 def operator_key(settings: Settings) -> bytes | None:
-    """A poor secret is warned about, because refusing to start would stop accrual too."""
+    """Return the key that signs the operator's webhooks, or None if there is none.
+
+    A missing or malformed secret gets only a warning, as refusing to start would stop pricing too.
+    """
     if not settings.webhook_url:
         return None
     fix = "set it to the output of: echo whsec_$(openssl rand -base64 32)"
@@ -29,12 +32,15 @@ def operator_key(settings: Settings) -> bytes | None:
 
 
 async def send_webhook(transport: Transport, url: str, key: bytes | None, alert: bytes) -> None:
+    """Post a delivery's JSON as an event, signed if there is a key, or raise Undelivered."""
     fields = json.loads(alert)
     event = f"alert.{fields['kind']}.{fields.get('status', 'raised')}"
     if fields.get("digest"):
-        event, fields = "digest.daily", fields["digest"]
+        event = "digest.daily"
+        fields = fields["digest"]
     elif fields.get("summary"):
-        event, fields = "summary.monthly", fields["summary"]
+        event = "summary.monthly"
+        fields = fields["summary"]
     payload = {"type": event, "timestamp": fields["at"]} | fields
     body = json.dumps(payload, separators=(",", ":")).encode()
     sent_at = str(int(time.time()))

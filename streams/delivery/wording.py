@@ -1,4 +1,7 @@
-"""Alerts, digests and summaries in words. Any of it may be a user's text, except the links."""
+"""Writes the text of alerts, digests and monthly summaries, for e-mail and chat.
+
+Anything but a link may include text from a user, so the caller must escape it.
+"""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -14,7 +17,9 @@ _MOVERS_NAMED = 3
 
 
 @dataclass(frozen=True)
-class Part:
+class MessageSection:
+    """One section of a message: a heading, a paragraph and perhaps a link to the dashboard."""
+
     heading: str
     text: str
     link: str | None
@@ -28,22 +33,33 @@ def subject(content: Message) -> str:
     return f"DUoS digest for {content.day.day} {content.day:%B %Y}: {_alerts(content.count)}"
 
 
-def parts(content: Message, public_url: str | None, most: int | None = None) -> list[Part]:
-    """One for an alert. A digest has its summary, then up to `most` alerts, site by site."""
+def sections(
+    content: Message, public_url: str | None, most: int | None = None
+) -> list[MessageSection]:
+    """Return the sections of a message. The first one's heading is the message's subject.
+
+    An alert has one section. A digest has its counts, and then up to `most` alerts, site by site. A
+    monthly summary has its total, and then each comparison with another month.
+    """
     home = public_url and f"{public_url}/"
     if isinstance(content, MonthlySummary):
-        return _monthly_parts(content, home)
+        return _monthly_sections(content, home)
     if isinstance(content, Alert):
         page = "" if content.kind == "test" else f"#/sites/{content.mpan}?month={content.month}"
-        return [Part(heading(content), content.message, home and home + quote(page, "#/?="))]
+        return [
+            MessageSection(heading(content), content.message, home and home + quote(page, "#/?="))
+        ]
     listed = sorted(content.alerts[:most], key=lambda a: (a.site_name or "", a.mpan, a.at))
     text = summary(content)
     if left_out := content.count - len(listed):
         text += f" The dashboard has the {_alerts(left_out)} not listed here."
-    return [Part(subject(content), text, home), *(parts(each, public_url)[0] for each in listed)]
+    return [
+        MessageSection(subject(content), text, home),
+        *(sections(each, public_url)[0] for each in listed),
+    ]
 
 
-def footer(customer: str | None, public_url: str | None) -> Part:
+def footer(customer: str | None, public_url: str | None) -> MessageSection:
     """Return the end of an e-mail, which says what it is about and how to stop it."""
     text = (
         "This is about electricity distribution (DUoS) charges, which are one part of your "
@@ -51,10 +67,12 @@ def footer(customer: str | None, public_url: str | None) -> Part:
         "or ask your supplier."
     )
     query = urlencode({"customer": customer or ""})
-    return Part("About this e-mail", text, public_url and f"{public_url}/#/destinations?{query}")
+    return MessageSection(
+        "About this e-mail", text, public_url and f"{public_url}/#/destinations?{query}"
+    )
 
 
-def _monthly_parts(content: MonthlySummary, home: str | None) -> list[Part]:
+def _monthly_sections(content: MonthlySummary, home: str | None) -> list[MessageSection]:
     sites = f"{content.sites:,} site{'' if content.sites == 1 else 's'}"
     text = f"This is the total for {sites} of {content.customer}, excluding VAT."
     if budget := content.budget:
@@ -65,7 +83,7 @@ def _monthly_parts(content: MonthlySummary, home: str | None) -> list[Part]:
             f"Sites over budget: {budget.sites_over:,} of {budget.sites:,}."
         )
     query = urlencode({"month": content.month, "customer": content.customer})
-    found = [Part(subject(content), text, home and f"{home}#/?{query}")]
+    found = [MessageSection(subject(content), text, home and f"{home}#/?{query}")]
     for each in content.comparisons:
         movers = "; ".join(
             f"{site.name or site.mpan}, {'up' if site.difference_gbp > 0 else 'down'} "
@@ -74,7 +92,7 @@ def _monthly_parts(content: MonthlySummary, home: str | None) -> list[Part]:
         )
         moved = [f"The sites that moved most: {movers}."] if movers and content.sites > 1 else []
         text = " ".join([each.summary, *moved, *each.notes])
-        found.append(Part(f"Against {month_name(each.against)}", text, None))
+        found.append(MessageSection(f"Against {month_name(each.against)}", text, None))
     return found
 
 
@@ -83,6 +101,7 @@ def _pounds(amount_gbp: Decimal) -> str:
 
 
 def summary(digest: Digest) -> str:
+    """Return a digest's counts as text, with one for each kind of alert and one for withdrawals."""
     counts = {title: digest.counts.get(kind) for kind, title in ALERT_NAMES.items()}
     counts["Withdrawn"] = digest.count - sum(digest.counts.values())
     return " ".join(f"{title}: {count:,}." for title, count in counts.items() if count)
@@ -93,7 +112,7 @@ def _alerts(count: int) -> str:
 
 
 def heading(alert: Alert) -> str:
-    """One line. It includes the site's name, which is a user's text."""
+    """Return an alert's heading, on one line. It has the site's name, which is a user's text."""
     title = ALERT_NAMES[alert.kind] + (" (withdrawn)" if alert.status == "resolved" else "")
     if alert.kind == "test":
         return title

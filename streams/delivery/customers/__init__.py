@@ -1,4 +1,4 @@
-"""Every worker's copy of the customers topic: destinations, and the hashes of tokens."""
+"""Keeps each worker's copy of the customers topic, which has destinations and tokens' hashes."""
 
 from streams.delivery.customers.directory import Customers
 from streams.delivery.customers.topic import kafka_in_time

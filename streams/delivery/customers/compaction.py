@@ -10,7 +10,8 @@ from streams.delivery.customers.destinations import KIND, Destinations
 def records_in_force(records: Iterable[ConsumerRecord]) -> list[ConsumerRecord]:
     """Return the last record that counted for each key, in the topic's order.
 
-    They mean the same at any offsets, and they leave out secrets that have been replaced.
+    A record of destinations does not count if it lost a race with another writer. Those that are
+    returned mean the same at any offsets, and leave out secrets that have been replaced.
     """
     destinations = Destinations()
     last: dict[bytes | None, ConsumerRecord] = {}

@@ -1,4 +1,4 @@
-"""Reads and changes tokens, and customers' destinations."""
+"""Looks up and changes access tokens, and the destinations to which customers' alerts go."""
 
 import asyncio
 import logging
@@ -28,45 +28,51 @@ from streams import clock
 from streams.delivery.customers.destinations import (
     KIND,
     Destinations,
-    Stored,
+    StoredDestination,
     encode,
     parse_destination,
 )
 from streams.delivery.customers.encryption import KeyMissing, Keys
 from streams.delivery.customers.named_tokens import KIND as NAMED
 from streams.delivery.customers.named_tokens import NamedToken, NamedTokens
-from streams.delivery.customers.tokens import KINDS, ROLE_OF, Tokens, hash_of
+from streams.delivery.customers.tokens import KINDS, ROLE_OF, RoleTokens, hash_of
 from streams.delivery.customers.topic import CustomersTopic, kafka_in_time
 from streams.runtime.shard import Unavailable
 from streams.runtime.state import pack
 from streams.settings import Settings
 
 log = logging.getLogger(__name__)
-_MEND_EVERY_S = 5
+_REPAIR_EVERY_S = 5
 _OFFBOARDED = "offboarded"
 _parse_name = TypeAdapter(Label).validate_python
 
 
 class Customers(CustomersTopic):
-    """`vet` raises InputError for a destination that may not be used."""
+    """The tokens and destinations of every customer, and the supplier's own named tokens.
+
+    Look-ups use this worker's copy in memory. A change is written to the customers topic, and
+    returns once this worker has read it back. `validate` is called on each new destination, and
+    raises InputError if it may not be used.
+    """
 
     def __init__(
         self,
         settings: Settings,
         producer: AIOKafkaProducer,
-        vet: Callable[[Destination], Awaitable[None]],
+        validate: Callable[[Destination], Awaitable[None]],
     ) -> None:
         super().__init__(settings, producer)
-        self._vet = vet
+        self._validate = validate
         self._keys = Keys(settings)
-        self._tokens = Tokens()
+        self._tokens = RoleTokens()
         self._named = NamedTokens()
         self.offboarded: set[str] = set()
-        """Customers whose people may not sign in through the provider."""
+        """Customers whose people may not sign in through single sign-on."""
         self._destinations = Destinations()
-        self._turns = WeakValueDictionary[str, asyncio.Lock]()
+        self._locks = WeakValueDictionary[str, asyncio.Lock]()
 
     def get(self, name: str) -> Customer | None:
+        """Return a customer without its secrets, or None if nothing is stored for it."""
         named = self._named.of(name)
         if not (named or name in self._destinations.stored or name in self._tokens.hashes):
             return None
@@ -92,26 +98,27 @@ class Customers(CustomersTopic):
         return self._tokens.summary(*holder) if holder else self._named.find(hash_of(token))
 
     def destination(self, name: str, key: str) -> Destination | None:
-        """With its secrets. Raises KeyMissing."""
+        """Return the destination whose id is `key`, with its secrets. May raise KeyMissing."""
         stored = self._stored(name).get(key)
-        return self._keys.open(stored) if stored else None
+        return self._keys.decrypt(stored) if stored else None
 
     def destinations(self, name: str) -> dict[str, Destination]:
-        """By id, with their secrets. Raises KeyMissing."""
-        return {key: self._keys.open(stored) for key, stored in self._stored(name).items()}
+        """Return a customer's destinations by id, with their secrets. May raise KeyMissing."""
+        return {key: self._keys.decrypt(stored) for key, stored in self._stored(name).items()}
 
     async def set_destinations(self, name: str, destinations: Sequence[Destination]) -> None:
+        """Replace all of a customer's destinations."""
         _check_name(name)
         _check_count(len(destinations))
-        new = await asyncio.gather(*(self._admit(name, each) for each in destinations))
+        new = await asyncio.gather(*(self._prepare(name, each) for each in destinations))
         await self._change(name, lambda _: {each.id: each for each in new})
 
     async def add_destination(self, name: str, destination: Destination) -> DestinationSummary:
-        """It replaces any that has the same URL or address."""
+        """Add a destination, in place of any that has the same URL or address."""
         _check_name(name)
-        new = await self._admit(name, destination)
+        new = await self._prepare(name, destination)
 
-        def add(old: dict[str, Stored]) -> dict[str, Stored]:
+        def add(old: dict[str, StoredDestination]) -> dict[str, StoredDestination]:
             _check_count(len(every := old | {new.id: new}))
             return every
 
@@ -132,9 +139,9 @@ class Customers(CustomersTopic):
             edited = parse_destination(dict(current) | changes.model_dump(exclude_unset=True))
         except ValidationError as error:
             raise explain(error) from None
-        new = await self._admit(name, edited)
+        new = await self._prepare(name, edited)
 
-        def replace(old: dict[str, Stored]) -> dict[str, Stored]:
+        def replace(old: dict[str, StoredDestination]) -> dict[str, StoredDestination]:
             every = (new if each.id == key else each for each in old.values())
             return {each.id: new if each.id == new.id else each for each in every}
 
@@ -142,33 +149,38 @@ class Customers(CustomersTopic):
         return new.summary() if new.id in self._stored(name) else None
 
     async def remove_destination(self, name: str, key: str) -> bool:
-        """False if there is no such destination."""
+        """Remove a destination, and return whether there was one with that id."""
         await self.catch_up()
         if found := key in self._stored(name):
             await self._change(name, lambda old: {k: v for k, v in old.items() if k != key})
         return found
 
     async def encrypt(self) -> Encryption:
-        """Bring every secret that this worker can read under its first key."""
+        """Encrypt every secret that this worker can read with DUOS_SECRETS_KEY's first key."""
         if not self._keys:
             raise InputError(
                 "there is no key to encrypt with; give every worker the same DUOS_SECRETS_KEY, "
                 "made with: openssl rand -base64 32"
             )
         await self.catch_up()
-        behind = [name for name, each in self._every() if self._keys.sealed(each) is not each]
+        behind = [
+            name for name, each in self._all_stored() if self._keys.encrypted(each) is not each
+        ]
         for name in dict.fromkeys(behind):
-            await self._change(name, dict)
+            await self._change(name, dict)  # an unchanged copy, which is encrypted as it is written
         return Encryption(encrypted=len(behind), unreadable=self._unreadable())
 
     async def issue_token(self, name: str, role: Role = "editor") -> str:
-        """Replaces the customer's last token of that role. It cannot be had again."""
+        """Make a customer's unnamed token for a role, in place of any earlier one, and return it.
+
+        Only its hash is stored, so it cannot be shown again.
+        """
         token = await self._new_secret(role, name)
         await self._write(KINDS[role], name, pack(hash_of(token)))
         return token
 
     async def create_token(self, wanted: TokenRequest, by: str) -> NewToken:
-        """Make a named token. Its secret cannot be had again."""
+        """Make a named token. Only its hash is stored, so its secret cannot be shown again."""
         now = clock.now()
         if wanted.expires_at and wanted.expires_at <= now:
             raise InputError(
@@ -181,7 +193,7 @@ class Customers(CustomersTopic):
         return NewToken(id=token_id, token=token, **fields)
 
     async def revoke(self, token: TokenSummary) -> None:
-        """Revoke one of `tokens`."""
+        """Revoke a token that the `tokens` method has listed, whether it is named or not."""
         if token.id in self._named.by_id:
             await self._write(NAMED, token.id, None)
         elif token.customer and token in self.tokens(token.customer):
@@ -209,21 +221,25 @@ class Customers(CustomersTopic):
         await self._write(_OFFBOARDED, name, pack(clock.now()))
 
     async def keep_house(self) -> None:
-        """Finishes what other workers left half done. Runs until cancelled."""
+        """Log any problem with the encryption keys, and then call `repair` until cancelled."""
         await self.loaded.wait()
         if names := self._unreadable():
             log.error("alerts to %d customers will wait: %s", len(names), KeyMissing())
-        if any(self._keys.sealed(each) is not each for _, each in self._every()):
+        if any(self._keys.encrypted(each) is not each for _, each in self._all_stored()):
             log.warning("some secrets are not under the first key; run `duos alerts encrypt`")
         while True:
-            await asyncio.sleep(_MEND_EVERY_S)
+            await asyncio.sleep(_REPAIR_EVERY_S)
             with suppress(Unavailable):
-                await self.mend()
+                await self.repair()
 
-    async def mend(self) -> None:
-        """Make the last record of each key true, since compaction will keep no other."""
-        while self._destinations.unsettled:
-            await self._change(min(self._destinations.unsettled), dict)
+    async def repair(self) -> None:
+        """Rewrite or delete each record that is the last of its key but is not in force.
+
+        Compaction keeps only the last record, which would then come into force. Such records are
+        left by a writer that lost a race, and by the deletion of a customer that still had tokens.
+        """
+        while self._destinations.needs_rewrite:
+            await self._change(min(self._destinations.needs_rewrite), dict)
         while self._tokens.orphans:
             name, role = min(self._tokens.orphans)
             await self._write(KINDS[role], name, None)
@@ -231,7 +247,10 @@ class Customers(CustomersTopic):
             await self._write(NAMED, min(self._named.orphans), None)
 
     async def _new_secret(self, role: AnyRole, customer: str | None) -> str:
-        """Return the secret for a token that may be issued. Its customer is let in again."""
+        """Check that a token may be issued, and return a new secret for it.
+
+        If its customer had been offboarded, that is undone.
+        """
         if role == "editor" and not self._settings.editor_tokens:
             raise InputError(
                 "editors' tokens are turned off by DUOS_EDITOR_TOKENS; ask for role=manager or "
@@ -253,35 +272,49 @@ class Customers(CustomersTopic):
         elif kind == NAMED:
             self._named.apply(name, record.value)
         elif kind == _OFFBOARDED:
-            (self.offboarded.add if record.value else self.offboarded.discard)(name)
+            if record.value:
+                self.offboarded.add(name)
+            else:
+                self.offboarded.discard(name)
         elif kind == KIND:
             self._destinations.apply(name, record.offset, record.value, record.headers)
 
-    def _stored(self, name: str) -> dict[str, Stored]:
+    def _stored(self, name: str) -> dict[str, StoredDestination]:
         return self._destinations.stored.get(name, {})
 
-    def _every(self) -> Iterator[tuple[str, Stored]]:
+    def _all_stored(self) -> Iterator[tuple[str, StoredDestination]]:
+        """Yield every destination, with its customer's name."""
         return ((name, each) for name in self.names() for each in self._stored(name).values())
 
     def _unreadable(self) -> list[str]:
-        return sorted({name for name, each in self._every() if not self._keys.opens(each)})
+        """Return the customers that have a destination which this worker cannot decrypt."""
+        return sorted(
+            {name for name, each in self._all_stored() if not self._keys.can_decrypt(each)}
+        )
 
-    async def _admit(self, name: str, destination: Destination) -> Stored:
-        await self._vet(destination)
+    async def _prepare(self, name: str, destination: Destination) -> StoredDestination:
+        """Check that a new destination may be stored, and return it in its stored form."""
+        await self._validate(destination)
         if not self._keys and destination.channel != "email":
             # A worker that was started without the key must not quietly store plain secrets.
             await self.catch_up()
-            if any(isinstance(each.fields, bytes) for _, each in self._every()):
+            if any(isinstance(each.fields, bytes) for _, each in self._all_stored()):
                 raise KeyMissing
-        return Stored.of(name, destination)
+        return StoredDestination.of(name, destination)
 
     async def _change(
-        self, name: str, change: Callable[[dict[str, Stored]], dict[str, Stored]]
+        self,
+        name: str,
+        change: Callable[[dict[str, StoredDestination]], dict[str, StoredDestination]],
     ) -> None:
-        async with kafka_in_time(), self._turns.setdefault(name, asyncio.Lock()):
+        """Apply `change` to a customer's destinations, and write the result, encrypted.
+
+        If another worker has changed them meanwhile, apply it again to that worker's version.
+        """
+        async with kafka_in_time(), self._locks.setdefault(name, asyncio.Lock()):
             while True:
                 await self.catch_up()
-                new = list(map(self._keys.sealed, change(self._stored(name)).values()))
+                new = list(map(self._keys.encrypted, change(self._stored(name)).values()))
                 offset = await self._write(KIND, name, *encode(new, self._position))
                 if offset not in self._destinations.ignored:
                     return

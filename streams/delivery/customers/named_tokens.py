@@ -1,4 +1,4 @@
-"""The hashes of named tokens, each of which is a record of its own on the customers topic."""
+"""Keeps the hashes of named tokens, each of which has its own record on the customers topic."""
 
 from datetime import datetime
 
@@ -25,6 +25,8 @@ class NamedToken(msgspec.Struct, array_like=True):
 
 
 class NamedTokens:
+    """Every named token, built up from the topic's records in order."""
+
     def __init__(self) -> None:
         self.by_id: dict[str, TokenSummary] = {}
         self.orphans: set[str] = set()
@@ -33,6 +35,7 @@ class NamedTokens:
         self._ids_of: dict[str, set[str]] = {}
 
     def find(self, digest: bytes) -> TokenSummary | None:
+        """Return the token that has this hash, if there is one."""
         return self.by_id.get(self._ids.get(digest, ""))
 
     def of(self, customer: str) -> list[TokenSummary]:
@@ -42,6 +45,7 @@ class NamedTokens:
         return {token.customer for token in self.by_id.values() if token.customer}
 
     def apply(self, token_id: str, record: bytes | None) -> None:
+        """Take in a token's next record. None revokes it."""
         self.by_id.pop(token_id, None)
         self.orphans.discard(token_id)
         if record:

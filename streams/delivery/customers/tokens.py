@@ -1,4 +1,4 @@
-"""The hashes of customers' tokens, with a record for each role."""
+"""Keeps the hashes of customers' unnamed tokens, of which each customer has one for each role."""
 
 import hashlib
 from datetime import UTC, datetime
@@ -15,10 +15,12 @@ every `token` record as an editor's and skips other kinds, so the lesser roles h
 ROLE_OF = {kind: role for role, kind in KINDS.items()}
 
 
-class Tokens:
+class RoleTokens:
+    """Every customer's unnamed tokens, built up from the topic's records in order."""
+
     def __init__(self) -> None:
         self.hashes: dict[str, dict[Role, bytes]] = {}
-        """By customer. Empty for a token that was revoked."""
+        """Each token's hash, by customer and role. The hash is empty if the token was revoked."""
         self.orphans: set[tuple[str, Role]] = set()
         """Token records whose customer has gone. A worker that knows only stored format 1 leaves
         viewers' and managers' tokens behind when it deletes a customer."""
@@ -26,9 +28,11 @@ class Tokens:
         self._holders: dict[bytes, tuple[str, Role]] = {}
 
     def holder(self, token: str) -> tuple[str, Role] | None:
+        """Return the customer and the role that a token belongs to, if it is in force."""
         return self._holders.get(hash_of(token))
 
     def roles(self, name: str) -> list[Role]:
+        """Return the roles for which the customer has a token in force."""
         return [role for role in ROLES if self.hashes.get(name, {}).get(role)]
 
     def summary(self, name: str, role: Role) -> TokenSummary:
@@ -42,6 +46,10 @@ class Tokens:
         )
 
     def apply(self, name: str, role: Role, record: bytes | None, timestamp_ms: int = 0) -> None:
+        """Take in the next record for a customer's role. None deletes it.
+
+        Deleting the editor's record means that the customer has gone, so its other tokens end too.
+        """
         held = self.hashes.pop(name, {})
         self._holders.pop(held.pop(role, b""), None)
         self.orphans.discard((name, role))
@@ -60,5 +68,8 @@ class Tokens:
 
 
 def hash_of(token: str) -> bytes:
-    """A token is 256 random bits, so a fast hash with no salt gives nothing away."""
+    """Return the hash under which a token is stored.
+
+    A token is 256 random bits, so a fast hash with no salt gives nothing away.
+    """
     return hashlib.sha256(token.encode(errors="replace")).digest()

@@ -23,7 +23,10 @@ _TIMEOUT_S = 10
 
 @asynccontextmanager
 async def kafka_in_time() -> AsyncIterator[None]:
-    """For work that a caller is waiting on."""
+    """Raise Unavailable if Kafka fails the block, or if the block takes more than ten seconds.
+
+    It is for work on which a caller is waiting, such as an HTTP request.
+    """
     try:
         async with asyncio.timeout(_TIMEOUT_S):
             yield
@@ -32,7 +35,10 @@ async def kafka_in_time() -> AsyncIterator[None]:
 
 
 class CustomersTopic(ABC):
-    """A record's key is its kind, a slash and the customer's name."""
+    """Reads the topic for as long as the worker runs, and passes each record to `_apply`.
+
+    A record's key is its kind, a slash, and then the customer's name or a named token's id.
+    """
 
     def __init__(self, settings: Settings, producer: AIOKafkaProducer) -> None:
         self.name = "reader of customers"
@@ -52,19 +58,22 @@ class CustomersTopic(ABC):
         return self._position
 
     async def catch_up(self) -> None:
-        """Returns once this worker has every change that any worker had made before the call."""
+        """Wait until this worker has every change that any worker had made before the call."""
         async with kafka_in_time():
             async with self._moved:
                 probe = await self._moved.wait_for(lambda: self._probe)
             assert probe
-            await self._reach((await probe.end_offsets([self._partition]))[self._partition])
+            await self._wait_for_offset(
+                (await probe.end_offsets([self._partition]))[self._partition]
+            )
 
     async def follow(self) -> None:
-        """Runs until cancelled."""
+        """Keep reading the topic until cancelled, and connect again after a failure."""
         settings = self._settings
         while True:
             try:
-                # A question on the reader's own connection would queue behind its long poll.
+                # The probe asks where the topic ends. On the reader's own connection, that request
+                # would queue behind a long poll.
                 async with (
                     connected(settings, new_consumer(settings)) as reader,
                     connected(settings, new_consumer(settings)) as probe,
@@ -82,7 +91,8 @@ class CustomersTopic(ABC):
         if self._position:
             reader.seek(self._partition, self._position)
         end = (await probe.end_offsets([self._partition]))[self._partition]
-        self._probe, fetched_ms = probe, None
+        self._probe = probe
+        fetched_ms = None
         try:
             while True:
                 self._position = await reader.position(self._partition)
@@ -94,7 +104,9 @@ class CustomersTopic(ABC):
                     for record in records:
                         kind, _, name = (record.key or b"").decode(errors="replace").partition("/")
                         self._apply(kind, name, record)
-                if fetched_ms != (fetched_ms := reader.last_poll_timestamp(self._partition)):
+                polled_ms = reader.last_poll_timestamp(self._partition)
+                if polled_ms != fetched_ms:
+                    fetched_ms = polled_ms
                     self.progress_at = time.monotonic()
         finally:
             self._probe = None
@@ -105,15 +117,15 @@ class CustomersTopic(ABC):
     async def _write(
         self, kind: str, name: str, record: bytes | None, headers: Sequence[tuple[str, bytes]] = ()
     ) -> int:
-        """Returns the record's offset, once this worker has applied it."""
+        """Write a record, wait until this worker has read it back, and return its offset."""
         key = f"{kind}/{name}".encode()
         async with kafka_in_time():
             written = await self._producer.send_and_wait(
                 self._partition.topic, record, key, partition=0, headers=list(headers)
             )
-            await self._reach(written.offset + 1)
+            await self._wait_for_offset(written.offset + 1)
         return int(written.offset)
 
-    async def _reach(self, offset: int) -> None:
+    async def _wait_for_offset(self, offset: int) -> None:
         async with self._moved:
             await self._moved.wait_for(lambda: self._position >= offset)

@@ -35,10 +35,10 @@ def guard_with(names, allowed=""):
     return AddressFilter(parse_networks(allowed), resolver)
 
 
-async def vet(guard, url):
+async def validate(guard, url):
     destination = Webhook(url=url, secret=SECRET) if url.startswith("http") else Chat(url=url)
     async with aclosing(Sender(Settings(), None, guard)) as sender:
-        await sender.vet(destination)
+        await sender.validate(destination)
 
 
 async def send(guard, url):
@@ -90,13 +90,13 @@ async def test_the_operator_allows_only_the_networks_named():
 async def test_a_private_destination_cannot_be_set(url):
     names = {"public.test": [PUBLIC], "inside.test": ["10.0.0.5"], "both.test": [PUBLIC, "::1"]}
     with pytest.raises(InputError, match="DUOS_ALLOWED_NETWORKS") as caught:
-        await vet(guard_with(names), url)
+        await validate(guard_with(names), url)
     assert "hush" not in str(caught.value)
 
 
 async def test_a_mistyped_host_cannot_be_set():
     with pytest.raises(InputError, match="host name was not found"):
-        await vet(guard_with({}), "https://typo.test/")
+        await validate(guard_with({}), "https://typo.test/")
 
 
 @pytest.mark.parametrize("scheme", ["http", "mmost"])
@@ -104,7 +104,7 @@ async def test_a_name_that_turns_private_after_it_was_set_is_not_reached(scheme)
     names = {"turncoat.test": [PUBLIC]}
     with Receiver() as inside:
         url = f"{scheme}://turncoat.test:{inside.port}/hook"
-        await vet(guard_with(names), url)
+        await validate(guard_with(names), url)
         names["turncoat.test"] = ["127.0.0.1"]
         with pytest.raises(Undelivered, match="not a public one") as caught:
             await send(guard_with(names), url)

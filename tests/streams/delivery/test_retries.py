@@ -2,10 +2,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from streams.delivery.records import Entry
+from streams.delivery.records import StoredDelivery
 from streams.delivery.retries import Undelivered, after_attempt, parse_retry_after
 
-NEW = Entry("a-b", b"{}", None, "webhook", "", 0)
+NEW = StoredDelivery("a-b", b"{}", None, "webhook", "", 0)
 
 
 @pytest.mark.parametrize(

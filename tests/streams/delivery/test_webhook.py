@@ -10,7 +10,7 @@ from standardwebhooks import WebhookVerificationError
 
 from models.errors import InputError
 from streams.delivery.addresses import AddressFilter
-from streams.delivery.records import Entry
+from streams.delivery.records import StoredDelivery
 from streams.delivery.sender import Sender
 from streams.settings import load_settings
 from tests.support.deliveries import an_alert, as_json
@@ -23,7 +23,9 @@ ALERT = an_alert(site_name="Tŷ Mawr")
 async def attempt(url, secret=SECRET, **settings):
     settings = load_settings(webhook_url=url, webhook_secret=secret, **settings)
     async with aclosing(Sender(settings, None, AddressFilter([]))) as sender:
-        return await sender.attempt(Entry("a-operator", as_json(ALERT), None, "webhook", "", 0))
+        return await sender.attempt(
+            StoredDelivery("a-operator", as_json(ALERT), None, "webhook", "", 0)
+        )
 
 
 @pytest.fixture

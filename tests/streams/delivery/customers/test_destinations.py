@@ -4,7 +4,7 @@ import msgspec
 
 from models.api.customer import Webhook
 from models.errors import InputError
-from streams.delivery.customers.destinations import Stored, encode
+from streams.delivery.customers.destinations import StoredDestination, encode
 from tests.support.customers import customers_of, write
 from tests.support.servers.receivers import SECRET
 from tests.support.topics import consume
@@ -48,10 +48,12 @@ async def test_changes_made_at_once_on_three_workers_all_count_up_to_the_limit(s
 async def test_a_record_from_a_worker_that_lost_the_race_and_died_is_overwritten(settings):
     async with customers_of(settings) as customers:
         await customers.add_destination("acme", hook(1, kinds=["budget"], digest=True))
-        await write(settings, "destinations/acme", *encode([Stored.of("acme", hook(2))], 0))
+        await write(
+            settings, "destinations/acme", *encode([StoredDestination.of("acme", hook(2))], 0)
+        )
         await customers.catch_up()
         assert ports(customers) == [1]
-        await customers.mend()
+        await customers.repair()
         assert list(customers.destinations("acme").values()) == [
             hook(1, kinds=["budget"], digest=True)
         ]

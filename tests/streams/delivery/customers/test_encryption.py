@@ -5,7 +5,7 @@ from aiokafka import TopicPartition
 
 from models.api.customer import Encryption, Webhook, destination_id
 from models.errors import DuosError, InputError
-from streams.delivery.records import Entry
+from streams.delivery.records import StoredDelivery
 from streams.kafka.clients import connected, new_consumer
 from streams.kafka.reading import read_partition
 from streams.runtime.state import pack
@@ -43,7 +43,7 @@ async def test_without_the_right_key_deliveries_wait_and_nothing_is_lost(setting
     with Receiver() as receiver:
         hook = Webhook(**receiver.as_destination())
         name = f"alert_1-{destination_id('acme', hook)}"
-        entry = Entry(name, as_json(an_alert()), "acme", "webhook", hook.label, 0)
+        entry = StoredDelivery(name, as_json(an_alert()), "acme", "webhook", hook.label, 0)
         async with (
             sender_of(settings, secrets_key=OLD) as right,
             sender_of(settings, secrets_key=key) as wrong,

@@ -42,6 +42,6 @@ async def test_a_customer_that_a_format_1_worker_deletes_loses_every_token_for_g
             [],
             [],
         )
-        await customers.mend()
+        await customers.repair()
     after_compaction = dict(consume(settings, "customers"))
     assert len(after_compaction) == 4 and not any(after_compaction.values())

@@ -1,1 +1,1 @@
-"""Backups: their files, how one is taken, and how it is restored. docs/backup.md is the manual."""
+"""Takes backups and restores them. docs/backup.md describes both for the operator."""

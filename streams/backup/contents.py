@@ -1,4 +1,4 @@
-"""What becomes of each topic in a backup. Every topic must be named in one of these."""
+"""Says how a backup treats each topic. Every topic but a table's changelog must be named here."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from streams.delivery.customers.compaction import records_in_force
 
 TABLES = {"ledger": "batches", "outbox": "deliveries"}
-"""Each table and its source. The backup has its keys, and the records that it has yet to take."""
+"""Each table and its source. A backup has the table, and what it has yet to take from there."""
 
 RELAYED = {"reads": "intake", "sites": "intake", "alerts": "dispatch"}
 """Each topic and the group that reads it. The backup has what the group has yet to take."""

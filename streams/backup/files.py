@@ -1,4 +1,4 @@
-"""The files of a backup, and how to read them.
+"""Defines the files of a backup, and reads them.
 
 A file of records is a series of chunks. Each is a length in four bytes, big-endian, and then a
 MessagePack list compressed with zstd. A table's items are pairs of key and value, exactly as they
@@ -21,7 +21,10 @@ from streams.kafka.sending import WholeRecord
 Pair = tuple[bytes, bytes]
 SCHEDULES = "schedules/"
 LEADING_KEYS = (b"#", b"b/", b"f/", b"s/")
-"""A table's file has these keys first, each kind in its own chunks, and then the rest in order."""
+"""The kinds of key that come first in a table's file, each in its own chunks: the partition's own
+records, and the ledger's bookings, templates and meters. A restore needs those before the other
+keys, which follow in order."""
+_BOOKKEEPING_KEYS = LEADING_KEYS[:2]
 _LENGTH_BYTES = 4
 
 
@@ -79,7 +82,10 @@ def pack_chunk(items: list[Any]) -> bytes:
 
 
 class Backup:
-    """A backup's folder, opened for reading. `progress` is told of the records as they are read."""
+    """A backup's folder, opened for reading.
+
+    `progress` is called with the number of records in each chunk that is read.
+    """
 
     def __init__(self, folder: Path, progress: Callable[[int], None] = lambda _: None) -> None:
         self.folder = folder
@@ -125,7 +131,7 @@ class Backup:
         """Return the records that one partition keeps about itself, with its bookings."""
         found: dict[bytes, bytes] = {}
         for chunk in self._chunks(table_file(table, partition), list[Pair]):
-            if not chunk[0][0].startswith(LEADING_KEYS[:2]):
+            if not chunk[0][0].startswith(_BOOKKEEPING_KEYS):
                 break
             found.update(chunk)
         return found

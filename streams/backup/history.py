@@ -1,4 +1,4 @@
-"""The backups topic, which says when the last backup was taken, so that workers can report it."""
+"""Records on the backups topic when the last backup was taken, so that workers can report it."""
 
 import asyncio
 import logging
@@ -21,6 +21,8 @@ _WAIT_MS = 2000
 
 
 class LastBackup(BaseModel):
+    """The record of the backups topic."""
+
     format: int = 1
     id: str
     taken_at: datetime
@@ -32,15 +34,16 @@ async def record_backup(producer: Any, settings: Settings, manifest: Manifest) -
 
 
 class BackupWatcher:
-    """Knows when the last backup was taken."""
+    """Reads the backups topic to learn when the last backup was taken."""
 
     def __init__(self, settings: Settings) -> None:
         self.is_loaded = False
         self.taken_at: datetime | None = None
-        """None if there has been none."""
+        """When the last backup was taken, or None if there has been none."""
         self._settings = settings
 
     async def load(self, consumer: Any) -> None:
+        """Read the topic once, up to its present end."""
         partition = TopicPartition(self._settings.topic("backups"), 0)
         async for records in read_partition(consumer, partition):
             self._take(records)

@@ -18,23 +18,29 @@ _SAFE_NAME = r"^(tables|topics|schedules)(/[\w][\w.-]*)+$"
 
 
 class Damaged(DuosError):
+    """The backup's files are missing, or are not as they were written."""
+
     def __init__(self, what: str) -> None:
         super().__init__(f"the backup is damaged: {what}; use another copy, or an earlier backup")
 
 
 class FileEntry(BaseModel):
+    """One file's size in bytes, its checksum, and the number of records in it."""
+
     size: int
     sha256: str
     records: int = 0
 
 
 class Manifest(BaseModel):
+    """Says when and from what a backup was taken, and lists its files."""
+
     format: int = BACKUP_FORMAT
     id: str
     release: str
     taken_at: datetime
     resend_from: datetime | None
-    """Reads and sites sent from this time may be missing. None if any of them may be."""
+    """Reads and sites sent since this time may be missing. If None, so may those of any time."""
     source: Literal["kafka", "data directories"]
     prefix: str
     partitions: int
@@ -61,6 +67,7 @@ def manifest_text(manifest: Manifest) -> bytes:
 
 
 def parse_manifest(text: bytes) -> Manifest:
+    """Return the manifest in a file's bytes, or raise if it is damaged or has a later format."""
     try:
         fields = json.loads(text)
         version = int(fields["format"])

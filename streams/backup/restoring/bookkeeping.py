@@ -1,6 +1,8 @@
 """Merges the records that each old partition of the ledger kept about itself as a whole.
 
-The offsets that it had taken from its inputs are dropped, as the new topics have others.
+They include its bookings, its last sweep, and the epoch of its totals. An epoch numbers one count
+of the totals, and each month records the epoch in which it was counted. The offsets that a
+partition had taken from its inputs are dropped, because the new topics have different ones.
 """
 
 from collections import defaultdict
@@ -19,11 +21,11 @@ from streams.ledger.totals import records as totals
 from streams.ledger.totals.records import BookingRecord
 from streams.runtime.state import body, pack
 
-_NOT_FOLLOWED = 0
+_MOVEMENTS_UNKNOWN = 0
 """As a booking's epoch, it says that the movements since the booking are not known."""
 
 
-class _Partition(dict[bytes, bytes]):
+class _OldPartition(dict[bytes, bytes]):
     """An old partition's own records."""
 
     def get_many(self, keys: list[bytes]) -> list[bytes | None]:
@@ -36,14 +38,16 @@ class _Partition(dict[bytes, bytes]):
 
 
 class Bookkeeping:
+    """Reads every old partition's own records, and makes those of each new partition from them."""
+
     def __init__(self, run: Restoring) -> None:
         every = range(run.backup.manifest.partitions)
-        saved = {n: _Partition(run.backup.bookkeeping("ledger", n)) for n in every}
+        saved = {n: _OldPartition(run.backup.bookkeeping("ledger", n)) for n in every}
         self._old = {n: each for n, each in saved.items() if each}
         self.counted_epochs: dict[int, int] = {}
         """By old partition, the epoch of the months that its totals count, if it has totals."""
         self.epoch = 0
-        """The epoch of the new totals. No month that is yet to be counted has it."""
+        """The epoch of the new totals, chosen so that no uncounted month already has it."""
         self._is_whole = True
         for n, old in self._old.items():
             state = totals.state_of(old)
@@ -51,22 +55,27 @@ class Bookkeeping:
             is_void = bool(old.sweep and not old.sweep.epoch)
             if state.epoch and not is_void:
                 self.counted_epochs[n] = state.epoch
-            self.epoch = max(self.epoch, state.epoch + (is_void and state.epoch > 0))
+            lowest_usable = state.epoch + 1 if is_void and state.epoch > 0 else state.epoch
+            self.epoch = max(self.epoch, lowest_usable)
             self._is_whole &= state.whole and not is_void
-        self._followed: set[bytes] = set()
+        self._kept_movements: set[bytes] = set()
         self._bookings = {
             key: self._merge_bookings(run, key, [each.get(key) for each in saved.values()])
             for key in sorted({key for old in saved.values() for key in old if key[:2] == b"b/"})
         }
 
-    def is_followed(self, movement_key: bytes) -> bool:
-        """Return whether a movement is from one of its month's last two bookings."""
-        return movement_key.rpartition(b"/")[0] in self._followed
+    def keeps_movement(self, movement_key: bytes) -> bool:
+        """Return whether to restore a movement, which is an MPAN's change since a booking.
+
+        Only those of a month's last two bookings are kept, and only if every partition's totals
+        were still tracking them.
+        """
+        return movement_key.rpartition(b"/")[0] in self._kept_movements
 
     def records_of(
         self, partition: int, *, waiting_mpans: int, highest_revision: int
     ) -> Iterator[Pair]:
-        """Yield a new partition's own records."""
+        """Yield the records that a new partition keeps about itself."""
         if self.epoch:
             yield totals.STATE, pack(totals.State(self.epoch, self._is_whole))
         if sweep := self._finished_sweep():
@@ -89,7 +98,10 @@ class Bookkeeping:
                 yield key, pack(bookings)
 
     def _finished_sweep(self) -> Sweep | None:
-        """Return a sweep that every partition had finished. With none, each month is priced."""
+        """Return the oldest of the partitions' sweeps, if all had finished with the same schedules.
+
+        Otherwise return None, which makes the workers price every month again.
+        """
         sweeps = [old.sweep for old in self._old.values()]
         finished = [sweep for sweep in sweeps if sweep and sweep.after is None]
         if not self._is_whole or len(finished) < len(sweeps):
@@ -101,7 +113,10 @@ class Bookkeeping:
     def _merge_bookings(
         self, run: Restoring, key: bytes, stored: list[bytes | None]
     ) -> list[BookingRecord]:
-        """Return one month's bookings that every partition had made, each added up."""
+        """Return the bookings of one month that every partition had made, with their sums added.
+
+        Warn if the last booking had reached only some of the partitions.
+        """
         lists = [
             msgspec.msgpack.decode(body(each), type=list[BookingRecord]) if each else []
             for each in stored
@@ -113,7 +128,7 @@ class Bookkeeping:
         merged = [
             replace(
                 each[0],
-                epoch=_NOT_FOLLOWED,
+                epoch=_MOVEMENTS_UNKNOWN,
                 summary=list(map(sum, zip(*(part.summary for part in each), strict=True))),
             )
             for _, each in sorted(parts.items())
@@ -124,11 +139,12 @@ class Bookkeeping:
             run.warn(unfinished_booking(month))
         elif all(each[-1].epoch == self.counted_epochs.get(n) for n, each in enumerate(lists)):
             merged[-1].epoch = self.epoch
-            self._followed.update(f"v/{month}/{each.token}".encode() for each in merged[-2:])
+            self._kept_movements.update(f"v/{month}/{each.token}".encode() for each in merged[-2:])
         return merged
 
 
 def unfinished_booking(month: str) -> str:
+    """Return the warning that a month's last booking is not restored."""
     return (
         f"the last booking of {month} had not reached every partition, and is left out; "
         f"make it again with `duos book {month}`"

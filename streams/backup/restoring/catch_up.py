@@ -43,7 +43,9 @@ async def catch_up(
         counts = await _restored_counts(settings, consumer, manifest)
         changed_ms = await _sites_changed_ms(settings, consumer)
         for name in ("sites", "reads"):
-            async for n, records in _later(old, source, name, manifest.input_ends[name]):
+            async for n, records in _records_after_backup(
+                old, source, name, manifest.input_ends[name]
+            ):
                 if name == "sites":
                     records = [r for r in records if r.timestamp > changed_ms.get(r.key, -1)]
                 whole = [SavedRecord.of(record).whole() for record in records]
@@ -55,6 +57,7 @@ async def catch_up(
 
 
 async def _restored_counts(settings: Settings, consumer: Any, manifest: Manifest) -> dict[str, int]:
+    """Return the new topics' partition counts, or raise if the backup has yet to be restored."""
     backups = BackupWatcher(settings)
     if await partitions_of(consumer, settings.topic("backups")):
         counts = await recorded_counts(settings)
@@ -78,7 +81,7 @@ async def _sites_changed_ms(settings: Settings, consumer: Any) -> dict[bytes, in
     return changed_ms
 
 
-async def _later(
+async def _records_after_backup(
     old: Settings, consumer: Any, name: str, ends: list[int]
 ) -> AsyncIterator[tuple[int, list[Any]]]:
     """Yield the records of one of the old topics that the backup does not have."""

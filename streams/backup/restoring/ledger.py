@@ -1,6 +1,7 @@
 """Moves each of the ledger's records to its MPAN's new partition, and remakes what is derived.
 
-Records keep their bytes. Meters are also read, to fill the sites topic, and so are months.
+Most records are copied without being decoded. Meters are decoded to fill the sites topic, and
+months to fill the accruals topic and the totals.
 """
 
 from collections import Counter
@@ -26,17 +27,18 @@ def _second_part(key: bytes) -> bytes:
 
 
 MPAN_OF: dict[bytes, Callable[[bytes], bytes]] = {
+    # Meters, months, days, alerts, waiting months and sites' histories.
     **dict.fromkeys([b"s/", b"m/", b"d/", b"a/", b"w/", b"h/"], _second_part),
-    b"c/": lambda key: key.rpartition(b"\0")[2],
-    b"q/": lambda key: key.split(b"/")[2],
-    b"v/": lambda key: key.rpartition(b"/")[2],
+    b"c/": lambda key: key.rpartition(b"\0")[2],  # the index of each customer's MPANs
+    b"q/": lambda key: key.split(b"/")[2],  # timers
+    b"v/": lambda key: key.rpartition(b"/")[2],  # movements since a booking
 }
 """The kinds of key that belong to one MPAN, each with the way to find that MPAN."""
 
-OF_A_PARTITION = {
-    b"f/",
-    b"t/",
-    b"b/",
+PER_PARTITION = {
+    b"f/",  # accrual templates
+    b"t/",  # totals
+    b"b/",  # bookings
     totals.STATE,
     records.SWEEP,
     records.FAILED,
@@ -46,15 +48,16 @@ OF_A_PARTITION = {
     records.SOURCE_OFFSETS,
     CHECKPOINT,
 }
-"""The kinds of key that are rebuilt, merged or dropped. A new one needs code here."""
+"""The kinds of key that belong to a whole partition, and so are rebuilt, merged or dropped. A new
+kind needs code that does one of those."""
 
-KINDS = MPAN_OF.keys() | OF_A_PARTITION
+KINDS = MPAN_OF.keys() | PER_PARTITION
 
 
 def restore_ledger(run: Restoring) -> Iterator[Sends]:
     """Yield the ledger's changelog, the accruals and the sites, a slice at a time.
 
-    It leaves the records of linked MPANs in the scratch store, for `mend_links`.
+    It leaves the records of linked MPANs in the scratch store, for `resync_links`.
     """
     bookkeeping = Bookkeeping(run)
     mover = _Mover(run, bookkeeping)
@@ -76,7 +79,10 @@ def restore_ledger(run: Restoring) -> Iterator[Sends]:
 
 
 def registration_json(mpan: str, site: records.StoredSite) -> bytes:
-    """Return a site's message. Its parts are stored as JSON, so they need not be parsed."""
+    """Return the message that would register a stored site on the sites topic.
+
+    Its terms and thresholds are stored as JSON, so they are copied without being parsed.
+    """
     named = {"name": site.name, "customer": site.customer, "budget_gbp": site.budget_gbp}
     fields: dict[str, object] = {"mpan": mpan}
     fields |= {name: value for name, value in named.items() if value is not None}
@@ -88,7 +94,11 @@ def registration_json(mpan: str, site: records.StoredSite) -> bytes:
 
 
 class _Mover:
-    """Takes the old partitions' records in the order that a backup has them."""
+    """Sends each of the old partitions' records to its new partition.
+
+    It must be given them in the backup's order, in which templates and meters come before months
+    and days.
+    """
 
     def __init__(self, run: Restoring, bookkeeping: Bookkeeping) -> None:
         self.months = MonthRestorer(run, bookkeeping)
@@ -103,19 +113,20 @@ class _Mover:
         self._linked.clear()
 
     def move(self, chunk: list[Pair]) -> None:
+        """Deal with each record of a chunk according to its kind of key."""
         for pairs in runs_of(chunk, slashes=1):
             kind = kind_of(pairs[0][0])
             if kind == b"f/":
                 self._run.scratch.apply(pairs)
             elif kind == b"s/":
-                self._meters(pairs)
+                self._move_meters(pairs)
             elif kind == b"d/":
-                self._days(pairs)
+                self._move_days(pairs)
             elif kind == b"m/":
                 self._keep_linked(pairs)
                 self._route(kind, self.months.take(self._old, pairs))
             elif kind == b"v/":
-                self._route(kind, [p for p in pairs if self._bookkeeping.is_followed(p[0])])
+                self._route(kind, [p for p in pairs if self._bookkeeping.keeps_movement(p[0])])
             elif kind in MPAN_OF:
                 self._route(kind, pairs)
             elif kind not in KINDS:
@@ -125,16 +136,19 @@ class _Mover:
         return partition_of(mpan.decode(), self._run.partitions)
 
     def _route(self, kind: bytes, pairs: list[Pair]) -> None:
+        """Add each record, unchanged, to the changelog of its MPAN's new partition."""
         mpan_of = MPAN_OF[kind]
         sends = self._run.sends
         for pair in pairs:
             sends[LEDGER_CHANGELOG, self._partition_of(mpan_of(pair[0]))].append(pair)
 
     def _keep_linked(self, pairs: list[Pair]) -> None:
+        """Copy the records of linked MPANs to the scratch store, for `resync_links`."""
         if self._linked:
             self._run.scratch.apply(p for p in pairs if _second_part(p[0]) in self._linked)
 
-    def _meters(self, pairs: list[Pair]) -> None:
+    def _move_meters(self, pairs: list[Pair]) -> None:
+        """Move meters' records, put their sites on the sites topic, and note which are linked."""
         for key, stored in pairs:
             mpan = _second_part(key)
             meter = records.parse_meter(stored)
@@ -148,12 +162,12 @@ class _Mover:
         self._keep_linked(pairs)
         self._route(b"s/", pairs)
 
-    def _days(self, pairs: list[Pair]) -> None:
+    def _move_days(self, pairs: list[Pair]) -> None:
         """Move an MPAN's days together, as most of a backup's records are days."""
         for days in runs_of(pairs, slashes=2):
             mpan = _second_part(days[0][0])
-            # It may still have copies of another's days after their link has ended. Only the key
-            # of a copy has a third slash.
+            # An MPAN may still hold copies of another's days after their link has ended. Only the
+            # key of a copy has a third slash.
             if b"".join([key for key, _ in days]).count(b"/") > 2 * len(days):
                 self._linked.add(mpan)
             if mpan in self._linked:

@@ -1,7 +1,7 @@
-"""Finds what linked MPANs had yet to hear from each other, and sends it again.
+"""Finds the terms and days that linked MPANs had yet to get from each other, and sends them.
 
 Partitions are saved at different moments, and a backup from data directories has no messages in
-transit. So this compares what each MPAN holds with what the other would now send it.
+transit. So this compares what each MPAN holds with what the other would send it.
 """
 
 from collections.abc import Iterator
@@ -25,13 +25,13 @@ _NO_TERMS = b"[]"
 _SLICE = 200
 
 
-def mend_links(run: Restoring) -> Iterator[Sends]:
+def resync_links(run: Restoring) -> Iterator[Sends]:
     """Yield messages for the links topic. The scratch store must have the linked MPANs' records."""
     reader = LedgerReader(run.scratch)
-    for prefix, mend in ((records.METERS, _terms_to_send), (b"m/", _days_to_send)):
+    for prefix, find_missing in ((records.METERS, _terms_to_send), (b"m/", _days_to_send)):
         for keys in _keys_under(run.scratch, prefix):
             for key in keys:
-                for copy in mend(reader, key.removeprefix(prefix).decode()):
+                for copy in find_missing(reader, key.removeprefix(prefix).decode()):
                     # On the sender's own partition, so that what it sends later comes after.
                     sender = partition_of(copy.source, run.partitions)
                     run.records_for("links", sender).append((copy.mpan.encode(), pack(copy)))
@@ -46,6 +46,7 @@ def _keys_under(store: Store, prefix: bytes) -> Iterator[list[bytes]]:
 
 
 def _terms_to_send(reader: LedgerReader, mpan: str) -> Iterator[Copy]:
+    """Yield the MPAN's terms for each linked MPAN that lacks them, and end links that are over."""
     meter = reader.meter(mpan)
     terms = meter.site.terms_json if meter.site else _NO_TERMS
     named = named_in(meter.terms)

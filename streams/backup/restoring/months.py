@@ -21,7 +21,7 @@ from streams.runtime.state import EARLIEST_WRITTEN_FORMAT, StateTransaction
 class MonthRestorer:
     """Publishes each month's accrual again, and counts it in its new partition's totals.
 
-    The scratch store must already have the forms that the months refer to.
+    The scratch store must already have the forms (the accrual templates) that the months refer to.
     """
 
     def __init__(self, run: Restoring, bookkeeping: Bookkeeping) -> None:
@@ -32,7 +32,10 @@ class MonthRestorer:
         self._forms_sent: set[tuple[int, int]] = set()
 
     def take(self, old_partition: int, pairs: list[Pair]) -> list[Pair]:
-        """Return the records to store. One keeps its bytes unless its totals' epoch has changed."""
+        """Publish and count some months, and return their records for the new changelog.
+
+        A record keeps its bytes unless the epoch of its totals has changed.
+        """
         stored_format = max(self._run.backup.manifest.stored_format, EARLIEST_WRITTEN_FORMAT)
         months = StateTransaction(self._run.scratch, stored_format)
         months.writes.update(pairs)
@@ -48,6 +51,7 @@ class MonthRestorer:
         return [(key, months.writes[key] or stored) for key, stored in pairs]
 
     def _take_table(self, old_partition: int, months: StateTransaction, table: MonthTable) -> None:
+        """Publish a table's accruals, and count the months that the old totals had counted."""
         self.highest_revision = max(self.highest_revision, int(table.revision.max()))
         partitions = partitions_of(table.mpans, self._run.partitions)
         self._send_forms(months, table, partitions)

@@ -16,34 +16,34 @@ _FORWARDED = re.compile(r".+_([0-9a-f]{16})")
 """The id under which an alert is sent on to a destination's digest."""
 
 
-def _of_seen(key: bytes) -> str:
+def _owner_of_seen(key: bytes) -> str:
     alert_id = key.removeprefix(records.SEEN).decode()
     forwarded = _FORWARDED.fullmatch(alert_id)
     return forwarded[1] if forwarded else alert_id
 
 
-def _of_delivery(delivery_id: bytes) -> str:
+def _owner_of_delivery(delivery_id: bytes) -> str:
     return records.owner_of_delivery(delivery_id.decode())
 
 
-def _of_queued(key: bytes) -> str:
+def _owner_of_queued(key: bytes) -> str:
     queue = key.split(b"/")[1].decode()
     _, item = records.split_stamp(key, records.queue_prefix(queue))
-    return item.decode() if queue == records.UNROUTED else _of_delivery(item)
+    return item.decode() if queue == records.UNROUTED else _owner_of_delivery(item)
 
 
-def _of_expiry(key: bytes) -> str:
+def _owner_of_expiry(key: bytes) -> str:
     _, target = records.split_stamp(key, records.EXPIRIES)
     return _owner_of(target)
 
 
 OWNER_OF: dict[bytes, Callable[[bytes], str]] = {
-    records.SEEN: _of_seen,
-    records.DELIVERIES: lambda key: _of_delivery(key.removeprefix(records.DELIVERIES)),
-    records.QUEUES: _of_queued,
-    records.EXPIRIES: _of_expiry,
-    _STATES: lambda key: _of_delivery(key.rpartition(b"/")[2]),
-    b"c/": lambda key: _of_delivery(key[len(records.customer_prefix("")) :]),
+    records.SEEN: _owner_of_seen,
+    records.DELIVERIES: lambda key: _owner_of_delivery(key.removeprefix(records.DELIVERIES)),
+    records.QUEUES: _owner_of_queued,
+    records.EXPIRIES: _owner_of_expiry,
+    _STATES: lambda key: _owner_of_delivery(key.rpartition(b"/")[2]),
+    b"c/": lambda key: _owner_of_delivery(key[len(records.customer_prefix("")) :]),
 }
 """Each kind of key, with the way to find the id that decides its partition."""
 _REBUILT = {records.COUNTS, CHECKPOINT}

@@ -1,4 +1,4 @@
-"""What the steps of a restore share: where they put records, and how they refuse."""
+"""Holds what the steps of a restore share, including the records that are ready to send."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -11,13 +11,16 @@ from streams.kafka.sending import WholeRecord
 from streams.runtime.rocks import RocksStore
 
 Sends = dict[tuple[str, int], list[Any]]
-"""Records by topic, without its prefix, and partition. A topic's are all pairs, or all whole."""
+"""Records to send, by topic (without its prefix) and partition. One topic's records are either all
+pairs of key and value, or all `WholeRecord`s."""
 LEDGER_CHANGELOG = "ledger-changelog"
 RESTORED = "duos-restored"
 """A header that marks the records which a restore has put on the sites topic."""
 
 
 class Unrecognised(DuosError):
+    """The backup has a table, a topic or a kind of key that this release does not know."""
+
     def __init__(self, what: str, names: Iterable[str]) -> None:
         super().__init__(
             f"the backup has {what} that this release cannot restore ({', '.join(sorted(names))}); "
@@ -27,7 +30,7 @@ class Unrecognised(DuosError):
 
 @dataclass(kw_only=True)
 class Restoring:
-    """One run of a restore.
+    """The inputs of one restore, and the records that its steps have made but not yet sent.
 
     The same backup must always give the same records in the same order, whatever the time. A
     restore that is run again relies on that to pass over the records that it has already sent.
@@ -35,8 +38,9 @@ class Restoring:
 
     backup: Backup
     counts: dict[str, int]
-    """The partitions of each of the new topics."""
+    """The number of partitions in each of the new topics."""
     scratch: RocksStore
+    """A temporary store, for the records that a later step must look up."""
     warn: Callable[[str], None]
     sites_written: int = 0
     sites_taken: int = 0
@@ -60,6 +64,7 @@ class Restoring:
         return self.sites_written - 1
 
     def take_sends(self) -> Sends:
+        """Return the records that have been added since the last call, and forget them."""
         sends = self.sends
         self.sends = defaultdict(list)
         return sends

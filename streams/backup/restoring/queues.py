@@ -30,7 +30,7 @@ _SOURCE = "restore"
 
 
 def restore_ledger_input(run: Restoring) -> Iterator[Sends]:
-    """Yield the batches that the ledger had yet to take, and the input that the intake had."""
+    """Yield the batches that the ledger had yet to take, and the intake's untaken input."""
     taken = {
         n: batches.parse_source_offsets(run.backup.bookkeeping("ledger", n).get(SOURCE_OFFSETS))
         for n in range(run.backup.manifest.partitions)
@@ -75,7 +75,11 @@ class _Splitter:
         self._offsets = count()
 
     def split(self, parts: list[Part], taken: SourceOffsets) -> None:
-        """Copies from linked MPANs are left out, as `mend_links` sends whatever they would have."""
+        """Add each new partition's share of one batch to the records to send.
+
+        Copies from linked MPANs are left out, because `resync_links` sends whatever they would
+        have.
+        """
         by_partition = defaultdict(list)
         for part in parts:
             if part.booking:
@@ -86,6 +90,7 @@ class _Splitter:
             self._run.records_for("batches", n).append((None, pack(pieces)))
 
     def _pieces(self, part: Part, taken: SourceOffsets) -> Iterator[tuple[int, Part]]:
+        """Yield the piece of one part of a batch that each new partition gets, with its number."""
         partitions = self._run.partitions
         if part.rows:
             rows = np.frombuffer(part.rows, ROW)

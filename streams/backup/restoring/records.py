@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from streams.backup.contents import RELAYED, STORED, TABLES
 from streams.backup.files import Backup
 from streams.backup.restoring import ledger, outbox
-from streams.backup.restoring.links import mend_links
+from streams.backup.restoring.links import resync_links
 from streams.backup.restoring.outputs import Restoring, Sends, Unrecognised
 from streams.backup.restoring.queues import restore_ledger_input, restore_outbox_input
 from streams.runtime.checkpoint import CHECKPOINT, Checkpoint
@@ -17,7 +17,7 @@ KINDS = {"ledger": ledger.KINDS, "outbox": outbox.KINDS}
 
 def check_restorable(backup: Backup) -> None:
     """Raise unless this release knows what to do with everything in the backup."""
-    body(bytes([backup.manifest.stored_format]))
+    body(bytes([backup.manifest.stored_format]))  # raises UnknownFormat for a later format
     if unknown := backup.manifest.key_kinds.keys() - KINDS.keys():
         raise Unrecognised("tables", unknown)
     for table, kinds in backup.manifest.key_kinds.items():
@@ -28,9 +28,12 @@ def check_restorable(backup: Backup) -> None:
 
 
 def restored_records(run: Restoring, lineage: str) -> Iterator[Sends]:
-    """Yield every record, a slice at a time. `lineage` names the new changelogs."""
+    """Yield every record of the new topics, a slice at a time.
+
+    `lineage` is the id that tells the new changelogs from any others that a store may have copied.
+    """
     yield from ledger.restore_ledger(run)
-    yield from mend_links(run)
+    yield from resync_links(run)
     yield from restore_ledger_input(run)
     yield from outbox.restore_outbox(run)
     yield from restore_outbox_input(run)

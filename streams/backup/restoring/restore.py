@@ -1,4 +1,4 @@
-"""The steps of a restore, in order."""
+"""Runs the steps of a restore, in order."""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -11,7 +11,11 @@ from tariffs.schedules.storage import schedule_files, write_whole
 def schedules_to_write(
     backup: Backup, tariff_dir: Path, warn: Callable[[str], None], *, keep_existing: bool
 ) -> dict[Path, Path]:
-    """Return the files that the directory lacks, each with the backup's copy. Replace none."""
+    """Return the schedule files that the directory lacks, each with the path of the backup's copy.
+
+    No file is ever replaced. One that differs from the backup's raises DuosError, or with
+    `keep_existing` gets a warning.
+    """
     saved = {tariff_dir / name: path for name, path in backup.schedules().items()}
     existing = schedule_files(tariff_dir)
     try:

@@ -1,4 +1,4 @@
-"""The prefix that is being restored into: claims it, writes to it, and hands it to the workers."""
+"""Claims the prefix that is being restored into, writes to it, and hands it to the workers."""
 
 import asyncio
 import time
@@ -24,12 +24,16 @@ from streams.kafka.topics import STATEFUL, LayoutRecord, read_layout, write_layo
 from streams.settings import Settings
 
 _MAY_HAVE_RECORDS = ("reads", "layout", "backups")
-"""A feed may already be sending reads. They wait, and are taken after the restore."""
+"""The topics that need not be empty. A feed may already be sending reads, for example, which wait
+and are taken after the restore."""
 _START_AGAIN = "restore under a new DUOS_PREFIX, or delete this one's topics first"
 
 
 class Target:
-    """`producer` is started. Call `inspect`, `claim`, `send` for each slice, and then `finish`."""
+    """The topics that a backup is restored into, which `producer`, already started, writes to.
+
+    Call `inspect`, then `claim`, then `send` for each slice of records, and then `finish`.
+    """
 
     def __init__(self, settings: Settings, manifest: Manifest, producer: Any) -> None:
         self.counts: dict[str, int] = {}
@@ -38,6 +42,7 @@ class Target:
         self._manifest = manifest
         self._producer = producer
         self._claim: dict[str, str | int] = {}
+        """Identifies this restore. It is kept in the layout topic until the restore finishes."""
         self._already_sent = Counter[tuple[str, int]]()
 
     @property
@@ -119,7 +124,10 @@ class Target:
         await asyncio.gather(*sending)
 
     async def finish(self, *, sites_written: int, sites_taken: int) -> None:
-        """Set the intake past the sites that the ledger has, and let the workers start."""
+        """Commit the intake's offset past the sites that the ledger has, and let workers start.
+
+        Raise if anything else has sent a site or changed the layout topic during the restore.
+        """
         settings = self._settings
         sites = TopicPartition(settings.topic("sites"), 0)
         consumer = new_consumer(settings, group_id=settings.topic("intake"))

@@ -17,8 +17,8 @@ from streams.runtime.state import StateTransaction, pack
 _SLICE = 5000
 
 
-class _Section:
-    """One new partition's part of the scratch store."""
+class _PartitionView:
+    """Presents one new partition's keys in the scratch store as a store of their own."""
 
     def __init__(self, scratch: RocksStore, partition: int) -> None:
         self.prefix = b"T%d/" % partition
@@ -64,21 +64,22 @@ class NewTotals:
 
     def _writer(self, partition: int) -> TotalsWriter:
         if partition not in self._open:
-            transaction = StateTransaction(_Section(self._scratch, partition))
+            transaction = StateTransaction(_PartitionView(self._scratch, partition))
             transaction.writes[records.STATE] = pack(records.State(self._epoch))
             self._open[partition] = transaction, TotalsWriter(transaction)
         return self._open[partition][1]
 
     def flush(self) -> None:
+        """Write what has been counted to the scratch store."""
         for partition, (transaction, writer) in self._open.items():
             writer.flush()
-            prefix = _Section(self._scratch, partition).prefix
+            prefix = _PartitionView(self._scratch, partition).prefix
             self._scratch.apply((prefix + key, value) for key, value in transaction.writes.items())
         self._open.clear()
 
     def records_of(self, partition: int) -> Iterator[list[Pair]]:
         """Yield the partition's totals and its lists of MPANs that need attention, in slices."""
-        section = _Section(self._scratch, partition)
+        section = _PartitionView(self._scratch, partition)
         prefix = records.epoch_prefix(self._epoch)
         after = b""
         while pairs := list(islice(section.scan(prefix, after), _SLICE)):

@@ -27,7 +27,10 @@ _PARTIAL = ".duos-backup-*.partial"
 
 
 class BackupWriter:
-    """Writes the files of one backup. `progress` is told of the records as they are written."""
+    """Writes the files of one backup, and lists them in its manifest.
+
+    `progress` is called with the number of records in each chunk that is written.
+    """
 
     def __init__(self, folder: Path, progress: Callable[[int], None]) -> None:
         self.scratch = folder / "scratch"
@@ -38,6 +41,7 @@ class BackupWriter:
         self._kinds: dict[str, set[bytes]] = {}
 
     def add_table(self, table: str, partition: int, store: Store) -> None:
+        """Write the file for one partition of a table, from its store."""
         kinds = self._kinds.setdefault(table, set())
         with self._file(files.table_file(table, partition)) as write:
             for chunk in _chunks_of(store):
@@ -77,6 +81,7 @@ class BackupWriter:
 
     @contextmanager
     def _file(self, name: str) -> Iterator[Callable[[bytes, int], None]]:
+        """Give a function that writes to a new file, and then list the file for the manifest."""
         digest = hashlib.sha256()
         entry = FileEntry(size=0, sha256="")
 
@@ -95,6 +100,7 @@ class BackupWriter:
 
     @contextmanager
     def _created(self, name: str) -> Iterator[IO[bytes]]:
+        """Open a new file that only its owner can read, and flush it to disk afterwards."""
         for parent in reversed(Path(name).parents):
             (self._folder / parent).mkdir(mode=0o700, exist_ok=True)
         path = self._folder / name
@@ -106,6 +112,7 @@ class BackupWriter:
 
 
 def _chunks_of(store: Store) -> Iterator[list[Pair]]:
+    """Yield a store's records in a backup's order, without its position in the old changelog."""
     for prefix in LEADING_KEYS:
         yield from _in_chunks(pair for pair in store.scan(prefix) if pair[0] != POSITION)
     yield from _in_chunks(pair for pair in store.scan(b"") if not pair[0].startswith(LEADING_KEYS))

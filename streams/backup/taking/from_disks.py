@@ -26,10 +26,11 @@ from streams.settings import Settings
 _CACHE_MB = 8
 _MPANS_CHECKED = 100
 _FIELDS_OF_FIRST_POSITION = 2
+"""The number of fields in the position record of the oldest stores."""
 Warn = Callable[[str], None]
 
 
-class _Found(NamedTuple):
+class _FoundStore(NamedTuple):
     """One worker's store of one partition."""
 
     store: RocksStore
@@ -74,7 +75,7 @@ def take_from_disks(
         warn(f"the MPANs of partition {', '.join(missing)} are lost; send their sites and reads")
     for table, copies in tables.items():
         for n, found in sorted(copies.items()):
-            _save(writer, table, n, partitions, found.store)
+            _save(writer, found.store, table=table, n=n, partitions=partitions)
     writer.add_schedules(settings.tariff_dir)
     complete_to = min(found.complete_to for found in ledger.values())
     return writer.finish(
@@ -100,7 +101,8 @@ def _directory_of(settings: Settings, data_dir: Path) -> Path:
     return directory
 
 
-def _newest_copies(directories: list[Path], table: str, warn: Warn) -> dict[int, _Found]:
+def _newest_copies(directories: list[Path], table: str, warn: Warn) -> dict[int, _FoundStore]:
+    """Return the newest usable store of each of a table's partitions."""
     copies = defaultdict(list)
     for directory in directories:
         for n, path in stores_under(directory, table):
@@ -109,7 +111,8 @@ def _newest_copies(directories: list[Path], table: str, warn: Warn) -> dict[int,
     return {n: _newest(each) for n, each in copies.items()}
 
 
-def _inspect(path: Path, warn: Warn) -> _Found | None:
+def _inspect(path: Path, warn: Warn) -> _FoundStore | None:
+    """Describe the store at a path, or return None if it is empty, unfinished or damaged."""
     store = RocksStore(path, _CACHE_MB, read_only=True)
     try:
         if not (copy := local_copy(store)):
@@ -125,7 +128,7 @@ def _inspect(path: Path, warn: Warn) -> _Found | None:
         store.close()
     # A worker with a backlog was further behind than the time of its last commit suggests.
     reads_s = [ms / 1000 for source, (_, ms) in offsets.items() if source.startswith("reads/")]
-    return _Found(store, copy, min([copy.position.written_at, *reads_s]))
+    return _FoundStore(store, copy, min([copy.position.written_at, *reads_s]))
 
 
 def _was_being_rebuilt(store: RocksStore, copy: LocalCopy) -> bool:
@@ -137,14 +140,15 @@ def _was_being_rebuilt(store: RocksStore, copy: LocalCopy) -> bool:
     return len(fields) > _FIELDS_OF_FIRST_POSITION and copy.position.deletion_markers is None
 
 
-def _newest(copies: list[_Found]) -> _Found:
+def _newest(copies: list[_FoundStore]) -> _FoundStore:
     """Return the copy that has got furthest, of the changelog that was written last."""
     latest = max(copies, key=lambda each: each.copy.position.written_at).copy.checkpoint.lineage
     alike = (each for each in copies if each.copy.checkpoint.lineage == latest)
     return max(alike, key=lambda each: each.copy.position.offset)
 
 
-def _save(writer: BackupWriter, table: str, n: int, partitions: int, store: RocksStore) -> None:
+def _save(writer: BackupWriter, store: RocksStore, *, table: str, n: int, partitions: int) -> None:
+    """Add a store to the backup, having checked that it can be partition `n` of `partitions`."""
     try:
         mpans = islice(reader.mpans(store), _MPANS_CHECKED) if table == "ledger" else ()
         if n >= partitions or any(partition_of(mpan, partitions) != n for mpan in mpans):

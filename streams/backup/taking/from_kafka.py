@@ -50,7 +50,10 @@ Stores = dict[tuple[str, int], RocksStore]
 async def take_from_kafka(
     settings: Settings, writer: BackupWriter, progress: Callable[[int], None]
 ) -> Manifest:
-    """Write the backup. `progress` is told of the changelogs' records as they are fetched."""
+    """Write a backup of the prefix, and return its manifest.
+
+    `progress` is called with each number of the changelogs' records that has been fetched.
+    """
     layout = await patiently(lambda: _layout(settings))
     stores = {
         (table, n): RocksStore(writer.scratch / f"{table}-{n}", _CACHE_MB)
@@ -59,7 +62,8 @@ async def take_from_kafka(
     }
     try:
         await _copy_tables(settings, layout, stores, progress)
-        # The second time takes moments, and so leaves little work on its way between partitions.
+        # A second pass fetches only what has changed, so it takes moments. That brings the copies
+        # close together in time, and leaves little work on its way between partitions.
         await _copy_tables(settings, layout, stores, progress)
         taken_at = clock.now()
         starts = await patiently(lambda: _relays_offsets(settings))
@@ -112,6 +116,7 @@ def _nothing_stored(settings: Settings) -> DuosError:
 
 
 async def _layout(settings: Settings) -> TopicLayout:
+    """Return the topics' layout, or raise if the prefix has nothing that can be backed up."""
     async with connected(settings, new_admin(settings)) as admin:
         is_real = not await is_imitation(admin)
         exists = settings.topic("layout") in await admin.list_topics()
@@ -125,6 +130,7 @@ async def _layout(settings: Settings) -> TopicLayout:
 async def _copy_tables(
     settings: Settings, layout: TopicLayout, stores: Stores, progress: Callable[[int], None]
 ) -> None:
+    """Bring each scratch store up to date with its partition's changelog."""
     consumer = new_consumer(
         settings, value_deserializer=whole_batches, fetch_max_wait_ms=_FETCH_WAIT_MS
     )
@@ -151,6 +157,7 @@ async def _copy_table(changelog: Changelog, consumer: Any, progress: Callable[[i
 
 
 async def _relays_offsets(settings: Settings) -> dict[TopicPartition, int]:
+    """Return the offsets that the intake and the dispatcher have committed."""
     offsets: dict[TopicPartition, int] = {}
     async with connected(settings, new_admin(settings)) as admin:
         for group in dict.fromkeys(RELAYED.values()):
@@ -175,6 +182,7 @@ async def _save_topics(
                         consumer, partition, start, until_caught_up=name in STORED
                     )
                     if pick := STORED.get(name):
+                        # This uses up `runs`, so the loop below adds nothing more.
                         add(pick([record async for run in runs for record in run]))
                     async for run in runs:
                         add(run)

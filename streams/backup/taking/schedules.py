@@ -1,4 +1,4 @@
-"""Notices a backup that was taken with another DUOS_TARIFF_DIR than the workers'."""
+"""Detects a backup that was taken with a different DUOS_TARIFF_DIR from the workers' own."""
 
 from streams.backup.files import Backup
 from streams.ledger.records import SWEEP

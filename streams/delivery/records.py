@@ -17,6 +17,8 @@ UNROUTED = "unrouted"
 belongs to one destination, and is named by its id."""
 DIGEST = "digest_"
 """The prefix of every digest's id."""
+SUMMARY = "summary_"
+"""The prefix of every monthly summary's id."""
 ALERT_ID = re.compile(r"\w{1,100}", re.ASCII)
 KEPT_MS = 30 * 24 * 3600 * 1000
 """How long a finished delivery is kept, and an alert's id remembered."""

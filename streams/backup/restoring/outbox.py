@@ -19,7 +19,8 @@ _FORWARDED = re.compile(r".+_([0-9a-f]{16})")
 def _owner_of_seen(key: bytes) -> str:
     alert_id = key.removeprefix(records.SEEN).decode()
     forwarded = _FORWARDED.fullmatch(alert_id)
-    return forwarded[1] if forwarded else alert_id
+    # A monthly summary's id also ends with its destination's, but it is routed as an alert is.
+    return forwarded[1] if forwarded and not alert_id.startswith(records.SUMMARY) else alert_id
 
 
 def _owner_of_delivery(delivery_id: bytes) -> str:

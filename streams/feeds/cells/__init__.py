@@ -1,1 +1,1 @@
-"""Text, and the dates, numbers, labels and MPANs written in it."""
+"""Decodes a file's text, cuts it into cells, and parses their dates, numbers, labels and MPANs."""

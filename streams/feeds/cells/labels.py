@@ -1,4 +1,7 @@
-"""What a heading, or a cell such as "AE" or "kVArh", says about the values it describes."""
+"""Reads what a heading, or a cell such as "AE" or "kVArh", says about the values it describes.
+
+That may be their channel, their unit, their time zone, or whether they are actual or estimated.
+"""
 
 import re
 import unicodedata
@@ -9,11 +12,16 @@ from streams.feeds.options import TimeZone
 
 UNKNOWN = -1
 DIVISORS = {"wh": 10**7, "kwh": 10**4, "mwh": 10, "w": 2 * 10**7, "kw": 2 * 10**4, "mw": 20}
-"""From a reading times 10**PLACES to Wh. An average kW over half an hour is half as many kWh."""
+"""For each unit, what to divide a scaled reading by to get Wh.
+
+A scaled reading is its value times 10**7 (`numbers.PLACES`). An average kW over half an hour is
+half as many kWh.
+"""
 
 _UNIT = re.compile(r"[km]?varh|[km]var|[km]wh|\bwh\b|\b[km]w\b|\bw$")
 _SPREAD_UNIT = re.compile(r"\b(?:(kilo|mega|k|m) ?)?(watts?|w|v ?a ?r)( ?(?:hours?|hrs?|h))?\b")
-_CODES = {"ai": (0, 0), "ae": (1, 0), "ri": (0, 1), "re": (1, 1)}
+_CHANNEL_CODES = {"ai": (0, 0), "ae": (1, 0), "ri": (0, 1), "re": (1, 1)}
+"""The `export` and `reactive` fields of a `Label`, for each channel's code."""
 _FOREIGN = re.compile(
     r"\b(gas|water|heat|m3|ft3|hcf|therms?|cubic|litres?|pence|gbp|kvah?|apparent|pf"
     r"|mvah?|costs?|spend|pounds|sterling|co2e?|(p|per) [km]wh|power ?factor)\b"
@@ -30,11 +38,14 @@ _NO_SUMMER_TIME = re.compile(
 
 
 class Label(NamedTuple):
-    """Each field is UNKNOWN where the text does not say."""
+    """What a text says about some values. Each field is UNKNOWN where the text does not say."""
 
     export: int = UNKNOWN
+    """1 for export, and 0 for import."""
     reactive: int = UNKNOWN
+    """1 for reactive energy, and 0 for active."""
     divisor: int = UNKNOWN
+    """The unit, as one of the values of DIVISORS."""
     foreign: int = UNKNOWN
     """1 for gas, money or anything else that is not electrical energy."""
 
@@ -44,13 +55,24 @@ class Label(NamedTuple):
         return (self.export == 1) + 2 * (self.reactive == 1)
 
     def otherwise(self, other: "Label") -> "Label":
+        """Return this label, with its unknown fields filled in from `other`."""
         return Label(*(b if a == UNKNOWN else a for a, b in zip(self, other, strict=True)))
+
+
+def channel_label(channel: int, divisor: int) -> Label:
+    """Return the label of a channel's number. This is the inverse of `Label.channel`."""
+    reactive, export = divmod(channel, 2)
+    return Label(export=export, reactive=reactive, divisor=divisor)
 
 
 @lru_cache(maxsize=4096)
 def words(text: str) -> str:
-    """Lower-case words with one space between, however they were joined."""
+    """Return a text as lower-case words with one space between, however they were joined.
+
+    For example, "ActiveImport_kWh" becomes "active import kwh".
+    """
     plain = unicodedata.normalize("NFKC", text[:200]).replace("£", " gbp ").replace("%", " pct ")
+    # Set units apart, and then split camelCase everywhere but inside a unit.
     plain = re.sub(r"(?i)([km]wh|[km]varh?|kvah?)|(?-i:(kW))", r" \1\2 ", plain)
     plain = re.sub(
         r"(?i:[km]wh|[km]varh?|kvah?|varh)|kW|([a-z])(?=[A-Z])",
@@ -58,26 +80,31 @@ def words(text: str) -> str:
         plain,
     )
     plain = " ".join(re.findall(r"[^\W_]+", plain.lower()))
-    return _SPREAD_UNIT.sub(_closed_up, plain)
+    return _SPREAD_UNIT.sub(_unit_symbol, plain)
 
 
-def _closed_up(unit: re.Match[str]) -> str:
-    """Makes kwh of "K Wh", "kW/h" and "kilowatt hours", which could pass for Wh, kW or nothing."""
+def _unit_symbol(unit: re.Match[str]) -> str:
+    """Turn "K Wh", "kW/h" or "kilowatt hours" into kwh, lest it pass for Wh, kW or no unit."""
     prefix, quantity, hours = unit.groups()
     return (prefix or "")[:1] + ("w" if quantity[0] == "w" else "var") + ("h" if hours else "")
 
 
 def squashed(text: str) -> str:
+    """Return only the letters and digits of a text's `words`, for comparing headings."""
     return words(text).replace(" ", "")
 
 
 @lru_cache(maxsize=4096)
 def label_of(text: str) -> Label:
-    """The word "consumption" gives no direction, because suppliers head export with it too."""
+    """Return the direction, kind of energy and unit that a heading or a cell names.
+
+    The word "consumption" gives no direction, because suppliers head export with it too.
+    """
     plain = words(text)
     export = reactive = divisor = UNKNOWN
     if unit := _UNIT.search(plain):
-        reactive, divisor = int("var" in unit[0]), DIVISORS[unit[0].replace("var", "w")]
+        reactive = int("var" in unit[0])
+        divisor = DIVISORS[unit[0].replace("var", "w")]
     if "active" in plain:
         reactive = int("reactive" in plain or reactive == 1)
     imports = re.search(r"import|\bimp\b|\blag", plain)
@@ -86,17 +113,21 @@ def label_of(text: str) -> Label:
         export = int(bool(exports))
         reactive = 1 if re.search(r"\blag|\blead", plain) else reactive
     elif code := re.search(r"\b[ar][ie]\b(?! ?active)", plain):
-        export, reactive = _CODES[code[0]]
+        export, reactive = _CHANNEL_CODES[code[0]]
     return Label(export, reactive, divisor, 1 if _FOREIGN.search(plain) else UNKNOWN)
 
 
 def is_only_a_label(text: str) -> bool:
-    """True of "Active Export (kWh)", but not of "Export House"."""
+    """Tell whether a text does nothing but describe values.
+
+    That is true of "Active Export (kWh)", but not of "Export House".
+    """
     plain = words(text)
     return bool(plain) and not _FILLER.sub("", _FOREIGN.sub("", _UNIT.sub("", plain)))
 
 
 def zone_of(text: str) -> TimeZone | None:
+    """Return whether a text names UTC or UK clock time, or None if it names neither."""
     plain = words(text)
     if _NO_SUMMER_TIME.search(plain):
         return "utc"
@@ -106,8 +137,8 @@ def zone_of(text: str) -> TimeZone | None:
     return "utc" if re.search(r"utc\b|gmt\b|greenwich|universal time", plain) else None
 
 
+# The qualities that a flag can give a value.
 ACTUAL, ESTIMATED, MISSING, UNCLEAR = range(4)
-
 
 _ACTUAL = r"act(uals?)?|ok|valid|good|measured|metered|real"
 _ESTIMATED = (
@@ -118,12 +149,16 @@ _ABOUT_A_FLAG = re.compile(
     r"\b(is|was|has|read(ing)?s?|data|values?|flag(ged)?|ind(icator)?|marker|status|hh|period"
     r"|interval|kwh|system|manual(ly)?|auto|part(ly|ial|ially)?|y|n|yn|[ap]m|hr?|s?p|t)\b"
 )
-_YES, _NO = r"true|t|yes|y|x|10?", r"false|f|no|n|00?"
-"""Squashed, 1.0 is 10."""
+_YES = r"true|t|yes|y|x|10?"
+_NO = r"false|f|no|n|00?"
+"""These two match squashed text, in which 1.0 has become 10 and 0.0 has become 00."""
 
 
 def quality_named(text: str) -> int:
-    """ACTUAL or ESTIMATED for such as "Is Actual?" or "E - estimated read"; otherwise UNCLEAR."""
+    """Return the quality that a text names in words, such as "Is Actual?" or "E - estimated read".
+
+    The result is ACTUAL, ESTIMATED or UNCLEAR.
+    """
     plain = re.sub(
         r"^[ae] | [ae]$", "", _ABOUT_A_FLAG.sub("", re.sub(r"\d", "", words(text))).strip()
     )
@@ -136,7 +171,11 @@ def quality_named(text: str) -> int:
 
 @lru_cache(maxsize=4096)
 def quality_of(flag: str, asked: int = UNCLEAR) -> int:
-    """`asked` is the quality that the flag's heading names, and so what "yes" means."""
+    """Return the quality that a flag gives its value. An empty flag means ACTUAL.
+
+    `asked` is the quality that the flag's heading names, as in "Estimated?", and so is what "yes"
+    means.
+    """
     plain = squashed(flag)
     if asked != UNCLEAR:
         if re.fullmatch(_YES, plain) or flag in ("*", "✓", "✔"):

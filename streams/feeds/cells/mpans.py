@@ -1,4 +1,4 @@
-"""MPANs after a spreadsheet has had them."""
+"""Reads MPANs from cells and titles, including those that a spreadsheet has reformatted."""
 
 import re
 import unicodedata
@@ -8,7 +8,12 @@ from models.mpan import parse_mpan
 
 
 def unmangled(text: str) -> str:
-    """Undo what loses no digit: text guards, separators, `.0`, a full exponent, lost zeros."""
+    """Undo a spreadsheet's changes to an MPAN, where they have lost none of its digits.
+
+    This removes a leading apostrophe or `="..."`, thousands separators and a trailing `.0`. It also
+    expands an exponent that kept all 13 digits, and restores a full MPAN's leading zeros. The
+    result is not validated.
+    """
     if len(text) == 13 and text.isascii() and text.isdigit():
         return text
     plain = unicodedata.normalize("NFKC", text[:80]).strip().lstrip("'=").strip('"')
@@ -31,7 +36,10 @@ def llfc_of_top_line(text: str) -> str:
 
 
 def mpan_or_none(text: str) -> str | None:
-    """A 13-digit core. An MSID is not looked for, as any four digits would pass for one."""
+    """Return the 13-digit core of the MPAN in a cell, or None if it does not hold a valid one.
+
+    A Metering System Identifier (MSID) is not accepted, as any four digits would pass for one.
+    """
     try:
         mpan = parse_mpan(unmangled(text))
     except InputError:
@@ -40,6 +48,6 @@ def mpan_or_none(text: str) -> str | None:
 
 
 def mpans_in(text: str) -> set[str]:
-    """The MPANs in a title such as "Site 12, MPAN 17 9000 0000 011"."""
+    """Return the valid MPANs in a title such as "Site 12, MPAN 17 9000 0000 011"."""
     found = re.findall(r"(?<!\d)(?:\d{21,22}|\d\d ?\d{4} ?\d{4} ?\d{3})(?!\d)", text[:500])
     return {mpan for each in found if (mpan := mpan_or_none(each))}

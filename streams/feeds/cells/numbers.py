@@ -1,4 +1,7 @@
-"""Numbers as spreadsheets write them, read exactly."""
+"""Parses numbers exactly, in the forms that spreadsheets write them.
+
+A reading is held as a *scaled* integer, which is its value times 10**PLACES.
+"""
 
 import re
 import unicodedata
@@ -14,10 +17,13 @@ from streams.feeds.cells.block import Block
 from streams.feeds.options import DecimalMark
 
 PLACES = 7
-"""Digits after these cannot change a rounding to whole Wh, even from MWh."""
-ABSENT, BAD = -1, -2
+"""The decimal places that are kept. Later ones cannot change a rounding to Wh, even from MWh."""
+# These stand in for a scaled reading, where the cell has no value or is not a valid reading.
+ABSENT = -1
+BAD = -2
 NO_VALUE = frozenset({"", "-", "--", "–", "—", "n/a", "na", "null", "none", "missing", "no data"})
 _WHOLE_DIGITS = 18 - PLACES
+"""The most digits before the decimal mark with which a scaled reading still fits in an int64."""
 _POWERS = 10 ** np.arange(PLACES + 1, dtype=np.int64)
 _NUMBER = {
     name: re.compile(
@@ -31,6 +37,7 @@ _WITH_UNIT = re.compile(r"[\d.,]+ ?[km]?(wh?|varh?)", re.IGNORECASE)
 
 
 def parse_number(text: str, mark: DecimalMark) -> Decimal:
+    """Parse a number that may have thousands separators or an exponent, or raise InputError."""
     plain = unicodedata.normalize("NFKC", text[:101]).strip().replace("−", "-")
     if len(text) <= 100 and _NUMBER[mark].fullmatch(plain):
         digits = re.sub("[, ']" if mark == "point" else "[. ']", "", plain)
@@ -45,12 +52,14 @@ def parse_number(text: str, mark: DecimalMark) -> Decimal:
 
 
 def decimal_mark(texts: Iterable[str], *, commas_group: bool = False) -> DecimalMark | None:
-    """The mark that most numbers show, or None if none has one.
+    """Return the decimal mark that most of the numbers use, or None if none has a mark.
 
-    `1.234` alone is a decimal. `1,234` alone is refused, unless the numbers are of a kind that
-    nobody gives to three places, and so `commas_group` thousands.
+    Some numbers fit either mark. If there is no other evidence, `1.234` is taken as a decimal, and
+    `1,234` raises InputError. Pass `commas_group` for numbers that nobody gives to three places, so
+    that such a comma is taken as a thousands separator.
     """
-    votes, unclear = {"point": 0, "comma": 0}, None
+    votes = {"point": 0, "comma": 0}
+    unclear: str | None = None
     for text in texts:
         number = re.sub(r"[^\d.,]", "", text[:100])
         fits = [name for name, pattern in _NUMBER.items() if pattern.fullmatch(number)]
@@ -70,29 +79,31 @@ def decimal_mark(texts: Iterable[str], *, commas_group: bool = False) -> Decimal
 
 
 def parse_scaled(text: str, mark: DecimalMark) -> int:
-    """A reading times 10**PLACES, or ABSENT."""
+    """Return a reading times 10**PLACES, or ABSENT for a cell such as "" or "n/a"."""
     if text.lower() in NO_VALUE:
         return ABSENT
     number = parse_number(text, mark)
     if number < 0 or number >= 10**_WHOLE_DIGITS:
-        to_wh(number)
+        to_wh(number)  # This raises the usual error for a negative or oversized reading.
     return int(number.quantize(Decimal(1).scaleb(-PLACES), ROUND_DOWN).scaleb(PLACES))
 
 
 def scaled_cells(
     block: Block, columns: list[int], mark: DecimalMark, *, whole_rows: bool = True
 ) -> Ints:
-    """parse_scaled for whole columns. A cell that is not a reading is BAD, and is reported.
+    """Parse whole columns as `parse_scaled` would, and return an array of rows by columns.
 
-    With `whole_rows`, its row is refused too.
+    A cell that is not a reading becomes BAD, and is reported. With `whole_rows`, the rest of its
+    row is left out too.
     """
     starts = block.starts.take(columns, axis=1).ravel()
     lengths = block.lengths.take(columns, axis=1).ravel()
-    values = _plain(np.frombuffer(block.data, np.uint8), starts, lengths, mark)
+    values = _parse_plain_cells(np.frombuffer(block.data, np.uint8), starts, lengths, mark)
+    # Anything more than digits and a decimal mark is parsed in Python, once for each distinct text.
     others = np.flatnonzero(values == BAD)
     if len(others):
         texts, which = block.distinct(starts[others], lengths[others])
-        values[others] = np.array([_or_bad(text, mark) for text in texts])[which]
+        values[others] = np.array([_scaled_or_bad(text, mark) for text in texts])[which]
         block.report.tally("took cells such as n/a as no value", (values[others] == ABSENT).sum())
     shaped = values.reshape(-1, len(columns))
     if len(others):
@@ -101,7 +112,7 @@ def scaled_cells(
     return shaped
 
 
-def _or_bad(text: str, mark: DecimalMark) -> int:
+def _scaled_or_bad(text: str, mark: DecimalMark) -> int:
     try:
         return parse_scaled(text, mark)
     except InputError:
@@ -109,6 +120,7 @@ def _or_bad(text: str, mark: DecimalMark) -> int:
 
 
 def _first_error(block: Block, row: int, columns: list[int], mark: DecimalMark) -> InputError:
+    """Return the error for a row's first bad cell, with a count of its other bad cells."""
     cells = block.cells(row)
     for column in columns:
         try:
@@ -117,23 +129,32 @@ def _first_error(block: Block, row: int, columns: list[int], mark: DecimalMark) 
             # In a table that was turned on its side, the columns are not the file's.
             is_one_of_many = len(columns) > 1 and block.report.counted_in != "column"
             place = f"column {column + 1}: " if is_one_of_many else ""
-            others = sum(_or_bad(cells[each], mark) == BAD for each in columns) - 1
+            others = sum(_scaled_or_bad(cells[each], mark) == BAD for each in columns) - 1
             more = f" (and {others} more in the row)" if others else ""
             return InputError(f"{place}{error}{more}", error.reason)
     raise AssertionError("the row has no bad cell")
 
 
-def _plain(buffer: np.ndarray, starts: Ints, lengths: Ints, mark: DecimalMark) -> Ints:
-    """Cells of digits with at most one mark, a character of every cell at a time. Others: BAD."""
+def _parse_plain_cells(buffer: np.ndarray, starts: Ints, lengths: Ints, mark: DecimalMark) -> Ints:
+    """Return the scaled value of each cell that has only digits and at most one decimal mark.
+
+    An empty cell is ABSENT, and any other is BAD. For speed, each turn of the loop takes one
+    character from every cell at once.
+    """
     longest = min(int(lengths.max(initial=0)), 32)
     short = np.minimum(lengths, 255).astype(np.uint8)
     values: np.ndarray = np.zeros(len(starts), np.uint32 if longest <= 9 else np.int64)
+    # For each cell, count its digits, its decimal marks, the decimal places that are in `values`,
+    # and all the digits that are in `values`.
     digits, marks, places, kept = np.zeros((4, len(starts)), np.uint8)
     for at in range(longest):
-        character, inside = buffer[at:].take(starts), short > at
+        character = buffer[at:].take(starts)
+        inside = short > at
+        # The subtraction is unsigned, so any character but a digit gives 10 or more.
         digit = character - np.uint8(ord("0"))
         is_digit = (digit < 10) & inside
         keep = (is_digit & (places < PLACES)).view(np.uint8)
+        # Multiply by 10 where the digit is kept, and by 1 elsewhere.
         values *= keep * np.uint8(9) + np.uint8(1)
         values += digit * keep
         digits += is_digit

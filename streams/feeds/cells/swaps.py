@@ -1,7 +1,8 @@
-"""Dates whose day and month a spreadsheet has swapped.
+"""Detects dates whose day and month a spreadsheet has swapped.
 
 Excel reads 11/01/2026 in its own order, and so may make a date cell for 1 November. It cannot do
 that with 13/01/2026, which stays as text. A column that has both kinds of cell gives this away.
+Days are counted from 1970.
 """
 
 import re
@@ -32,7 +33,10 @@ def could_be_swapped(cell_days: Collection[int]) -> bool:
 
 
 def were_swapped(cell_days: set[int], text_days: set[int]) -> bool | None:
-    """Decide by which reading leaves fewer gaps between a meter's days. None means neither."""
+    """Tell whether the date cells were swapped, or return None if the days do not show it.
+
+    The answer is whichever reading leaves fewer gaps between a meter's days.
+    """
     others = {other for day in cell_days if (other := swapped(day))}
     if others == cell_days:
         return True  # The cells are the first days of several months, and the text is the rest.
@@ -42,4 +46,5 @@ def were_swapped(cell_days: set[int], text_days: set[int]) -> bool | None:
 
 
 def _count_runs(days: set[int]) -> int:
+    """Count the runs of consecutive days."""
     return sum(day + 1 not in days for day in days)

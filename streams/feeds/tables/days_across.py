@@ -21,16 +21,17 @@ from streams.feeds.tables.columns.heading import passes
 from streams.feeds.tables.columns.times import is_date
 from streams.feeds.tables.table import Row, Sheet, Table
 
-_MOST_SIDE_COLUMNS = 12
-_MOST_ROWS_UNDER_HEADER = 3
-_MOST_HALF_HOURS = 50
-_FEWEST_HALF_HOURS = 24
+_MAX_SIDE_COLUMNS = 12
+_MAX_ROWS_UNDER_HEADER = 3
+_MAX_HALF_HOURS = 50
+_MIN_HALF_HOURS = 24
 
 
 class _Axes(NamedTuple):
+    """The column that names the half hours, and the column of the first date."""
+
     time: int
     first_day: int
-    """The columns of the half hours' names, and of the first date."""
 
 
 def _cell(row: Row, column: int) -> str:
@@ -46,12 +47,13 @@ def _names_a_half_hour(cell: str) -> bool:
 
 
 def _find_axes(table: Table) -> _Axes | None:
-    rows = list(islice(table.rows(), MAX_TITLE_ROWS + _MOST_HALF_HOURS))
+    """Look for a row of dates with half hours down a column to its left, or return None."""
+    rows = list(islice(table.rows(), MAX_TITLE_ROWS + _MAX_HALF_HOURS))
     for at, row in enumerate(rows[: MAX_TITLE_ROWS + 1]):
-        days = (n for n, cell in enumerate(row.cells[:_MOST_SIDE_COLUMNS]) if _is_a_day(cell))
+        days = (n for n, cell in enumerate(row.cells[:_MAX_SIDE_COLUMNS]) if _is_a_day(cell))
         if not (first_day := next(days, 0)):
             continue
-        below = rows[at + 1 : at + 1 + _FEWEST_HALF_HOURS]
+        below = rows[at + 1 : at + 1 + _MIN_HALF_HOURS]
         # In an ordinary table, dates go down the page.
         if any(_is_a_day(cell) for each in below for cell in _non_numbers(each, first_day)):
             continue
@@ -60,7 +62,7 @@ def _find_axes(table: Table) -> _Axes | None:
             timed = sum(map(_names_a_half_hour, labels))
             if (
                 not _names_a_half_hour(_cell(row, column))
-                and timed >= _FEWEST_HALF_HOURS - _MOST_ROWS_UNDER_HEADER
+                and timed >= _MIN_HALF_HOURS - _MAX_ROWS_UNDER_HEADER
                 and len(set(labels)) > len(labels) / 2
                 and find_runs(labels)
             ):
@@ -69,7 +71,7 @@ def _find_axes(table: Table) -> _Axes | None:
 
 
 def _non_numbers(row: Row, last_column: int) -> list[str]:
-    """A reading such as 45000 could pass for a spreadsheet's date."""
+    """Return a row's cells up to a column, but not readings such as 45000 that pass for dates."""
     cells = row.cells[: last_column + 1]
     return [cell for cell in cells if not re.fullmatch(r"\d{5}([.,]\d+)?", cell)]
 
@@ -80,7 +82,7 @@ def has_days_across(table: Table) -> bool:
 
 @dataclass
 class _Section:
-    """A day's half hours, and what the rows above them say."""
+    """One set of a day's half hours, and what the rows above it say."""
 
     header: Row
     titles: list[Row]
@@ -92,12 +94,15 @@ class _Section:
 
 
 def turned_tables(table: Table, report: FileReport) -> Iterator[Table]:
-    """Yield a table for each set of half hours. Its line numbers are the original's columns."""
+    """Yield a transposed table, with a day on each row, for each set of half hours.
+
+    Its line numbers are the original's column numbers, so that errors point to the right place.
+    """
     if not (axes := _find_axes(table)):
         return
     footer = find_footer(table.last_rows())
     for section in _sections(table, axes, footer, report):
-        rows = list(_turned(section, axes, report))
+        rows = list(_transposed_rows(section, axes, report))
         last_rows = [rows[-1], *(Row(rows[-1].line, cells) for cells in footer)]
         turned = (Sheet if isinstance(table, Sheet) else Table)(
             rows.__iter__, table.title, last_rows.__iter__
@@ -109,6 +114,10 @@ def turned_tables(table: Table, report: FileReport) -> Iterator[Table]:
 def _sections(
     table: Table, axes: _Axes, footer: list[list[str]], report: FileReport
 ) -> Iterator[_Section]:
+    """Split the table into sets of half hours, leaving out summaries and reporting stray rows.
+
+    A new set starts after any row that is not a half hour, or when the first half hour comes again.
+    """
     section: _Section | None = None
     between: list[Row] = []
     for row in table.rows():
@@ -124,7 +133,7 @@ def _sections(
         else:
             if section:
                 yield section
-            section = _next_section(section, between, row, axes)
+            section = _next_section(last=section, above=between, first=row, axes=axes)
             between = []
         if len(between) > 2 * MAX_TITLE_ROWS or (section and len(section.half_hours) > MAX_COLUMNS):
             raise InputError(
@@ -164,22 +173,27 @@ def _next_section(last: _Section | None, above: list[Row], first: Row, axes: _Ax
         titles = (kept + titles)[-MAX_TITLE_ROWS:]
         by_column = by_column if headers else last.by_column
         side = [own or earlier for own, earlier in zip(side, last.side, strict=True)]
-    return _Section(header, titles, by_column, side, [first])
+    return _Section(
+        header=header, titles=titles, by_column=by_column, side=side, half_hours=[first]
+    )
 
 
 def _describes_columns(row: Row, header: Row, axes: _Axes) -> bool:
+    """Tell whether a row says something about each column, rather than being a title."""
     cells = filled(row.cells[axes.first_day :])
     if not _cell(row, axes.first_day) or any(map(_is_a_day, cells)):
         return False
-    is_under_the_dates = 0 < row.line - header.line <= _MOST_ROWS_UNDER_HEADER
+    is_under_the_dates = 0 < row.line - header.line <= _MAX_ROWS_UNDER_HEADER
     return is_under_the_dates or (len(cells) > 1 and not filled(row.cells[1 : axes.first_day]))
 
 
-def _turned(section: _Section, axes: _Axes, report: FileReport) -> Iterator[Row]:
+def _transposed_rows(section: _Section, axes: _Axes, report: FileReport) -> Iterator[Row]:
+    """Yield a section's titles, then a header, then a row for each of its days."""
     header = section.header
     side = [column for column in range(axes.first_day) if column != axes.time]
     yield from (Row(1, title.cells) for title in section.titles)
     time_heading = _cell(header, axes.time)
+    # The heading of the times becomes a title, as it may name their time zone.
     yield Row(1, [time_heading])
     yield Row(
         1,
@@ -194,6 +208,7 @@ def _turned(section: _Section, axes: _Axes, report: FileReport) -> Iterator[Row]
     for column in range(axes.first_day, max(len(row.cells) for row in section.half_hours)):
         values = [_cell(row, column) for row in section.half_hours]
         described = [_cell(row, column) for row in section.by_column]
+        # A date may span several columns, such as one for each channel, and be only in the first.
         day = _cell(header, column) or (day if any(described) else "")
         if names_a_summary(day) or (day and not re.search(r"\d|#", day)):
             report.note(f"left out the column {shown(day)}, which is not a day")

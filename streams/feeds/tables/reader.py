@@ -1,4 +1,4 @@
-"""Reads from a table, a block of rows at a time."""
+"""Turns a table of meter data into reads, a block of rows at a time."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -42,7 +42,10 @@ from streams.feeds.tables.table import Table
 
 MAX_TABLES = 20
 NOT_ENERGY = "not_energy"
-"""The reason for refusing a table of something else, which is harmless beside one of energy."""
+"""The error reason for a table of something else, such as costs.
+
+Such a table is harmless if the same file also has a table of energy.
+"""
 
 
 def read_table(table: Table, options: FeedOptions, report: FileReport) -> Iterator[Reads]:
@@ -69,7 +72,8 @@ def _readers(table: Table, options: FeedOptions, report: FileReport) -> Iterator
                 turned, find_layout(turned, 0, options, by_column), options, by_column
             )
         return
-    after_line, mpan = 0, None
+    after_line = 0
+    mpan: str | None = None
     for _ in range(MAX_TABLES):
         layout = find_layout(table, after_line, options, report)
         mpan = layout.title_mpan = layout.title_mpan or mpan
@@ -86,16 +90,21 @@ def _readers(table: Table, options: FeedOptions, report: FileReport) -> Iterator
 
 
 class TableReader:
+    """Reads the rows under one header, as far as the end of the file or a different header."""
+
     def __init__(
         self, table: Table, layout: Layout, options: FeedOptions, report: FileReport
     ) -> None:
-        self._table, self._layout, self._options, self._report = table, layout, options, report
+        self._table = table
+        self._layout = layout
+        self._options = options
+        self._report = report
         self.sections = Sections(layout)
-        self._leftovers = UnusedColumns(layout, report)
+        self._unused_columns = UnusedColumns(layout, report)
         self._order = options.date_order
-        self._mark = options.decimal
+        self._decimal_mark = options.decimal
         self._meters = Meters(layout, options.mpan, report)
-        self._first = True
+        self._is_first_block = True
         self._carried = CarriedCells(layout)
         self._swaps = SwappedDates(table, layout, options, report)
 
@@ -115,16 +124,24 @@ class TableReader:
         return f"{shown(said)} says that the values are not energy; export the kWh{fix}"
 
     def reads(self) -> Iterator[Reads]:
-        varying = self._leftovers.varying
-        return place(self._written(), self._layout, self._options, self._report, varying)
+        """Yield the table's reads in batches, with their half hours in UTC."""
+        return place(
+            self._unplaced_values(),
+            layout=self._layout,
+            options=self._options,
+            report=self._report,
+            varying=self._unused_columns.varying,
+        )
 
     def _blocks(self, report: FileReport, after_line: int = 0) -> Iterator[Block]:
         return self._table.blocks(
             after_line or self._layout.header_line, self._layout.width, report
         )
 
-    def _written(self) -> Iterator[Written]:
-        layout, blocks = self._layout, self._blocks(self._report)
+    def _unplaced_values(self) -> Iterator[Written]:
+        """Yield each block's values, with their times still as the file wrote them."""
+        layout = self._layout
+        blocks = self._blocks(self._report)
         while not self.sections.ended and (block := next(blocks, None)):
             self._carried.fill(block)
             order = self._date_order(block)
@@ -133,13 +150,19 @@ class TableReader:
             if layout.by_day or layout.period is not None or layout.time is not None:
                 to_clock_days(block, layout, dates)
             if layout.by_day and add_long_day(layout, block, dates.fields[0], ~dates.failed):
+                # The layout has gained two columns, so read again from the start of this block.
                 blocks = self._blocks(self._report, int(block.lines[0]) - 1)
                 self._carried.go_back()
             elif len((written := self._read(block, dates, order)).rows):
                 yield written
-        self._leftovers.name_unused()
+        self._unused_columns.name_unused()
 
     def _date_order(self, block: Block) -> DateOrder:
+        """Return the order of day and month, deciding it at the first block that depends on it.
+
+        The user's option comes first, then an order that the table states, and then what the dates
+        show.
+        """
         column = self._layout.date
         if self._order is None and self._has_numeric_dates(block):
             # A spreadsheet may have rewritten the dates since their heading was made.
@@ -148,6 +171,7 @@ class TableReader:
                 if all(passes(partial(parse_moment, order=stated), each) for each in dates):
                     self._order = stated
                     return stated
+            # Look ahead with a throwaway report, so that no problem is reported twice.
             ahead = self._blocks(Report().about(""))
             texts = (text for each in ahead for text in each.column(column)[0])
             # A few single reads need not be from days that follow one another.
@@ -156,12 +180,16 @@ class TableReader:
         return self._order or "dmy"
 
     def _has_numeric_dates(self, block: Block) -> bool:
-        column, step = self._layout.date, len(block.lines) // 50 + 1
+        """Tell whether any date in a sample of the block depends on the order of day and month."""
+        column = self._layout.date
+        step = len(block.lines) // 50 + 1
         cells = block.starts[::step, column].tolist(), block.lengths[::step, column].tolist()
         return any(map(is_numeric_date, map(block.text, *cells)))
 
     def _read(self, block: Block, dates: Parsed, order: DateOrder) -> Written:
-        layout, options = self._layout, self._options
+        """Parse a block's rows into values, and report those that cannot be used."""
+        layout = self._layout
+        options = self._options
         titles, title_mpans = self.sections.follow(block, dates.failed)
         self._check_shape(block)
         channel, divisor, quality = meaning(block, layout, titles, options)
@@ -170,16 +198,20 @@ class TableReader:
             at = numbered_times(block, layout, dates.checked())
             exact = np.zeros(len(at), dtype=bool)
         else:
-            at, exact = stamped_times(block, layout, dates.checked(), order, self._swaps.parse)
-            if self._first and not (layout.surely_half_hourly or options.stamps):
+            at, exact = stamped_times(
+                block, layout, dates=dates.checked(), order=order, parse=self._swaps.parse
+            )
+            if self._is_first_block and not (layout.surely_half_hourly or options.stamps):
                 check_half_hourly(at[block.good])
         timed = at[block.good]
         edges = (int(timed.min()), int(timed.max())) if len(timed) else ()
         rank = ranks(block, layout, options)
         sizes = [len(series.columns) for series in layout.series]
         energy = self._energies(block, divisor.repeat(sizes, axis=1))
-        self._leftovers.look_at(block)
-        self._leftovers.check_totals(block, energy, divisor, self._mark or "point")
+        self._unused_columns.look_at(block)
+        self._unused_columns.check_totals(
+            block, energy=energy, divisor=divisor, mark=self._decimal_mark or "point"
+        )
         quality = value_qualities(block, layout, quality)
 
         rows = np.empty(energy.shape, ROW)
@@ -187,11 +219,12 @@ class TableReader:
         rows["half_hour"] = at[:, None] + np.concatenate([np.arange(size) for size in sizes])
         rows["channel"] = channel.repeat(sizes, axis=1)
         rows["energy"] = energy
+        # An estimate ranks one below an actual read that was recorded at the same time.
         rows["rank"] = rank[:, None] - (quality != ACTUAL)
         present = (energy >= 0) & block.good[:, None]
         if quality.any():
             present &= ~is_placeholder(quality, energy)
-        self._first = False
+        self._is_first_block = False
         versions = row_versions(block, layout, order)
         origin = Origin() if versions is None else Origin(lines=block.lines, versions=versions)
         if present.all():
@@ -201,9 +234,16 @@ class TableReader:
             self._note_gaps(block, present)
             counts = present.sum(axis=1)
             values = rows.compress(present.ravel())
-        return Written(values, block.lines.repeat(counts), exact.repeat(counts), edges, origin)
+        return Written(
+            rows=values,
+            lines=block.lines.repeat(counts),
+            exact=exact.repeat(counts),
+            edges=edges,
+            origin=origin,
+        )
 
     def _check_shape(self, block: Block) -> None:
+        """Refuse the rows that have too many cells, or too few to hold their values."""
         layout = self._layout
         # A day's last four columns may be left off, as some days do not have them.
         values = (
@@ -223,16 +263,20 @@ class TableReader:
         )
 
     def _energies(self, block: Block, divisor: Ints) -> Ints:
+        """Return each value rounded to whole Wh, or ABSENT or BAD, as an array of rows by columns.
+
+        Unless the user gave the decimal mark, it is inferred from the first block that shows one.
+        """
         columns = self._layout.value_columns
-        if self._mark is None:
+        if self._decimal_mark is None:
             cells = (each[:, columns][block.good].ravel() for each in (block.starts, block.lengths))
             texts = block.distinct(*cells)[0]
-            self._mark = decimal_mark(texts[:: len(texts) // 2000 + 1])
-            if self._mark == "comma":
+            self._decimal_mark = decimal_mark(texts[:: len(texts) // 2000 + 1])
+            if self._decimal_mark == "comma":
                 self._report.note("inferred a decimal comma; --decimal changes that")
-        # A bad cell costs one meter one half hour, whatever else is on its row.
+        # Where a row holds a whole day or several meters, a bad cell loses only its own value.
         whole_rows = not (self._layout.by_day or self._layout.series[0].mpan)
-        scaled = scaled_cells(block, columns, self._mark or "point", whole_rows=whole_rows)
+        scaled = scaled_cells(block, columns, self._decimal_mark or "point", whole_rows=whole_rows)
         # numpy divides by one number far faster than by an array of them.
         by = int(divisor.flat[0]) if (divisor == divisor.flat[0]).all() else divisor
         energy: Ints = (scaled + by // 2) // by
@@ -249,6 +293,7 @@ class TableReader:
         return energy
 
     def _note_gaps(self, block: Block, present: np.ndarray) -> None:
+        """Count in the report the rows that have no value, or the days that lack some."""
         layout = self._layout
         if not layout.by_day:
             block.report.tally("rows with no value", (block.good & ~present.any(axis=1)).sum())

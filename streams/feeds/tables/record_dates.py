@@ -17,9 +17,11 @@ _MIXED = "mix date cells with text, so Excel may have swapped day and month"
 def check_for_swaps(
     records: Records, fields: Sequence[str], order: DateOrder, report: FileReport, *, is_sheet: bool
 ) -> None:
-    """Refuse a sheet with one column that looks swapped, and note any weaker sign.
+    """Check whether Excel may have swapped the day and month in these fields' dates.
 
-    Unlike a meter's days, these dates cannot show which way round is right.
+    Raise InputError if a single column of a sheet looks swapped. Any weaker sign gets only a note.
+    Nothing is corrected because, unlike a meter's consecutive days, these dates cannot show which
+    way round is right.
     """
     if not _look_swapped(records.texts(*fields)):
         return
@@ -36,6 +38,7 @@ def check_for_swaps(
 def _look_swapped(cells: Iterable[str]) -> bool:
     """Tell whether the date cells can all be read either way round, and the text only one way."""
     texts = set(cells)
+    # Count the orders, of day first and month first, in which each text is a valid date.
     readings = {
         passes(parse_moment, text) + passes(partial(parse_moment, order="mdy"), text)
         for text in filter(is_numeric_date, texts)

@@ -1,4 +1,4 @@
-"""Small tables with named columns, such as sites and invoice lines."""
+"""Reads small tables with named columns, such as lists of sites and invoice lines."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -19,7 +19,10 @@ _NO_BREAK_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u202f", " "))
 
 @dataclass
 class Record:
-    """The cells that are not empty, by field. A row with an `error` may still have some."""
+    """One row of a table.
+
+    `cells` has those that are not empty, by field name. A row with an `error` may still have some.
+    """
 
     line: int
     cells: dict[str, str]
@@ -32,13 +35,16 @@ class Record:
 
 @dataclass
 class Records:
+    """A table's rows, with its headings and the titles above them."""
+
     headings: dict[str, str]
     """Each field's heading, as the file wrote it."""
     rows: list[Record]
     titles: list[str] = field(default_factory=list)
-    """The rows above the header, after the sheet's name."""
+    """The sheet's name, if there is one, and then the text of each row above the header."""
 
     def texts(self, *fields: str) -> Iterator[str]:
+        """Yield every cell of these fields that is not empty."""
         return (row.cells[name] for row in self.rows for name in fields if name in row.cells)
 
 
@@ -51,12 +57,15 @@ def read_records(
     *,
     keep_others: bool = False,
 ) -> Records:
-    """`patterns` match each field's headings, once squashed to lower-case letters and digits.
+    """Find a table's header, and read the rows under it into fields.
 
-    `lacking` gives the fields that a header needs besides those it has. With `keep_others`, each
-    record has its `others`.
+    `patterns` has a regular expression for each field, which matches its headings once they are
+    squashed to lower-case letters and digits. `lacking` is given the fields that a row names, and
+    returns those that it still needs to be the header. `example` is a header to suggest if none is
+    found. With `keep_others`, each record's `others` is filled in.
     """
     rows = (part if isinstance(part, Table) else DelimitedTable(part)).rows()
+    # For the error, remember the row that named the most fields: how many, and what it lacked.
     nearest: tuple[int, str] = (0, "the header is missing or lacks a column")
     titles = [part.title] if isinstance(part, Table) else []
     for header in islice(rows, MAX_TITLE_ROWS + 1):
@@ -86,7 +95,9 @@ def read_records(
         elif row.cells != header.cells:
             records.append(_record(row, columns, header))
             records[-1].others = {
-                header.cells[at]: row.cells[at] for at in others if row.cells[at:][:1] > [""]
+                header.cells[at]: row.cells[at]
+                for at in others
+                if at < len(row.cells) and row.cells[at]
             }
     if not records:
         raise InputError("the file has a header but no rows; export it again", "empty")
@@ -99,6 +110,11 @@ def _field(heading: str, patterns: Mapping[str, str]) -> str | None:
 
 
 def _columns(header: Row, fields: list[str | None], report: FileReport) -> dict[str, int]:
+    """Return each field's column, and note the columns that are left out.
+
+    If two headings match one field, the one that is the field's own name wins. If neither or both
+    are, InputError is raised.
+    """
     columns: dict[str, int] = {}
     for at, name in enumerate(fields):
         if name and (first := columns.setdefault(name, at)) != at:
@@ -117,18 +133,20 @@ def _columns(header: Row, fields: list[str | None], report: FileReport) -> dict[
 
 
 def _is_units(row: Row) -> bool:
-    """Every real row has an MPAN."""
+    """Tell whether a row continues the header, as units do. Real rows have an MPAN's digits."""
     return bool(row.cells) and not re.search(r"\d", "".join(row.cells))
 
 
 def _record(row: Row, columns: dict[str, int], header: Row) -> Record:
-    # After an apostrophe, a cell may be meant exactly as it is.
+    """Make a row's record, with an error if the row has text beyond the last heading."""
+    # No-break spaces become ordinary ones, unless a leading apostrophe marks the cell as literal.
     texts = [
         cell if cell.isascii() or cell[0] == "'" else cell.translate(_NO_BREAK_SPACES)
         for cell in row.cells
     ]
-    cells = {name: texts[at] for name, at in columns.items() if texts[at:][:1] > [""]}
-    error, width = row.error, len(header.cells)
+    cells = {name: texts[at] for name, at in columns.items() if at < len(texts) and texts[at]}
+    error = row.error
+    width = len(header.cells)
     while not header.cells[width - 1]:
         width -= 1
     if any(row.cells[width:]):

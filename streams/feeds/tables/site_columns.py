@@ -1,4 +1,7 @@
-"""The headings that lists of sites use, and the columns that are too important to leave out."""
+"""Recognises the headings in lists of sites, and unread columns that may affect the charges.
+
+MIC and MEC are a site's maximum import and export capacity.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -52,24 +55,30 @@ USUAL_HEADINGS = {
     "supply_start": rf"{_SUPPLY}(start|from)(date)?|ssd|startofsupply|(date)?onsupply(date)?",
     "supply_end": rf"{_SUPPLY}(end|to|until)(date)?|sed|endofsupply|(date)?offsupply(date)?",
 }
-"""Each matches a heading once it is squashed to lower-case letters and digits."""
+"""A pattern for each field's headings, once they are squashed to lower-case letters and digits."""
 
 
 def settle_vague_columns(records: Records, report: FileReport) -> None:
-    """Take a plain "Capacity" as the MIC if no column is that, and leave out "Charges" in money."""
+    """Decide what the columns with vague headings hold, and change `records` to match.
+
+    A plain "Capacity" is the MIC, unless another column is. A "Charges" column of figures is money
+    rather than the `charges` field, and is left out.
+    """
     if heading := records.headings.pop("vague_capacity", None):
         is_mic = "mic_kva" not in records.headings
         if is_mic:
             records.headings["mic_kva"] = heading
             report.note(f"took {shown(heading)} as the import capacity, in kVA")
-        _move(records, "vague_capacity", heading, "mic_kva" if is_mic else None, report)
+        _reassign_column(records, "vague_capacity", heading, "mic_kva" if is_mic else None, report)
     texts = list(records.texts("charges"))
     if texts and all(re.search(r"\d", text) for text in texts):
-        _move(records, "charges", records.headings.pop("charges"), None, report)
+        _reassign_column(records, "charges", records.headings.pop("charges"), None, report)
 
 
-def _move(records: Records, name: str, heading: str, to: str | None, report: FileReport) -> None:
-    """Give a column to another field or, with None, to no field."""
+def _reassign_column(
+    records: Records, name: str, heading: str, to: str | None, report: FileReport
+) -> None:
+    """Move a field's cells to the field `to` or, if that is None, to each row's `others`."""
     if not to:
         report.note(f"left out the column {shown(heading)}")
     for row in records.rows:
@@ -80,14 +89,15 @@ def _move(records: Records, name: str, heading: str, to: str | None, report: Fil
 
 
 class _Lookalike(NamedTuple):
-    """How to tell a column that seems to hold one of a term's fields."""
+    """A rule for spotting an unread column that seems to hold one of a site's charging terms."""
 
     field: str
     heading: str
+    """A pattern to search for in the heading's words."""
     fits: Callable[[str], object]
     """Whether a cell would change the charges, if the column did hold that field."""
     covered_by: tuple[str, ...] = ()
-    """Other fields that say the same."""
+    """Other fields that give the same information."""
 
 
 def _has_a_figure(cell: str) -> object:
@@ -95,6 +105,7 @@ def _has_a_figure(cell: str) -> object:
 
 
 def _is_a_day(cell: str) -> bool:
+    """Tell whether a cell is a date, other than one in 9999 or 2999 that stands for "never"."""
     return is_date(cell) and not re.search(r"\b(9999|2999)\b", cell)
 
 
@@ -147,7 +158,11 @@ _A_CHANGE = re.compile(r"\b(new|next|revised|future|increased|reduced|changed?|f
 
 @lru_cache(maxsize=1024)
 def _lookalikes(heading: str, fields: frozenset[str]) -> list[_Lookalike]:
-    """A column is no rival to one that is read, unless it is headed as a change to that."""
+    """Return the rules that match an unread column's heading.
+
+    `fields` are those that the table already has. A rule for one of them is dropped, unless the
+    heading suggests a change to it, as "New capacity" does.
+    """
     plain = words(heading)
     if _OF_SOMETHING_ELSE.search(plain):
         return []

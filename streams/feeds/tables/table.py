@@ -1,4 +1,4 @@
-"""Rows of cells, from delimited text or anywhere else."""
+"""Gives rows of cells one interface, whether they come from delimited text or a workbook."""
 
 import csv
 import re
@@ -14,10 +14,13 @@ from streams.feeds.cells.text import Text
 from streams.feeds.report import FileReport
 
 LAST_ROWS = 30
+"""How many rows at the end of a table are searched for footers and summaries."""
 _UNIT_SEPARATOR = "\x1f"
 
 
 class Row(NamedTuple):
+    """A row's cells, and the number of the line on which it starts."""
+
     line: int
     cells: list[str]
     error: InputError | None = None
@@ -25,10 +28,14 @@ class Row(NamedTuple):
 
 
 class Table:
-    """Can be read any number of times: by row, or in blocks that numpy can work on."""
+    """Rows of cells that can be read any number of times, one by one or in blocks for numpy.
+
+    `rows` and `last_rows` are functions that start a new pass over all the rows, and over the last
+    few. `title` is a name such as a sheet's.
+    """
 
     has_siblings = False
-    """Whether it is one of several sheets, which the user's options apply to alike."""
+    """Whether this is one of several sheets, to all of which the user's options apply."""
 
     def __init__(
         self,
@@ -36,19 +43,21 @@ class Table:
         title: str = "",
         last_rows: Callable[[], Iterable[Row]] = list,
     ) -> None:
-        self._rows, self._last_rows = rows, last_rows
+        self._rows = rows
+        self._last_rows = last_rows
         self.title = title
 
     def rows(self) -> Iterator[Row]:
-        """With cells trimmed, and without empty rows."""
+        """Yield the rows that are not empty, with the spaces around their cells removed."""
         return _trimmed(self._rows())
 
     def last_rows(self) -> list[list[str]]:
-        """The cells of the last few rows, found without reading the others."""
+        """Return the cells of the last few rows, without reading the others."""
         return [row.cells for row in _trimmed(self._last_rows())][-LAST_ROWS:]
 
     def blocks(self, after_line: int, width: int, report: FileReport) -> Iterator[Block]:
-        return _packed(self._rows(), after_line, width, report)
+        """Yield the rows after a line, in blocks that are `width` columns wide."""
+        return _rows_to_blocks(self._rows(), after_line, width, report)
 
 
 class Sheet(Table):
@@ -56,16 +65,20 @@ class Sheet(Table):
 
 
 class DelimitedTable(Table):
+    """A table in text whose cells are separated by commas, semicolons, tabs or vertical bars."""
+
     def __init__(self, text: Text) -> None:
         self._text = text
-        self._separator = _separator(text.head)
+        self._separator = _detect_separator(text.head)
         super().__init__(
             lambda: self._parsed(text.pieces(), 1),
             last_rows=lambda: self._parsed([(1, text.tail() + "\n")], 1),
         )
 
     def _parsed(self, pieces: Iterable[tuple[int, str]], first_line: int) -> Iterator[Row]:
-        # Millions of empty rows would take many seconds, one at a time.
+        """Parse text into rows with the csv module. A row that is malformed carries an error."""
+        # Long stretches of empty rows are cut out before parsing, because millions of them would
+        # take many seconds. `first_line` is moved on to keep the line numbers right.
         empty_rows = re.compile(rf"(\n[ \n{self._separator}]{{100,}}\n)")
         line = first_line
 
@@ -98,7 +111,7 @@ class DelimitedTable(Table):
         for first, piece in pieces:
             if '"' in piece:
                 rows = self._parsed(chain([(first, piece)], pieces), first)
-                yield from _packed(rows, after_line, width, report)
+                yield from _rows_to_blocks(rows, after_line, width, report)
                 return
             # With no quotation marks every separator counts, so numpy can find the cells.
             skipped = max(after_line - first + 1, 0)
@@ -114,7 +127,14 @@ def _trimmed(rows: Iterable[Row]) -> Iterator[Row]:
             yield Row(line, trimmed, error)
 
 
-def _packed(rows: Iterable[Row], after: int, width: int, report: FileReport) -> Iterator[Block]:
+def _rows_to_blocks(
+    rows: Iterable[Row], after: int, width: int, report: FileReport
+) -> Iterator[Block]:
+    """Pack parsed rows into blocks, and report those that carry an error.
+
+    The cells are joined with a control character, so that `split` can cut them without quoting. If
+    a cell already has that character, it becomes a question mark.
+    """
     wanted = (row for row in rows if row.line > after)
     while batch := list(islice(wanted, MAX_BLOCK_CELLS // width // 2 + 1)):
         texts = []
@@ -129,7 +149,8 @@ def _packed(rows: Iterable[Row], after: int, width: int, report: FileReport) -> 
         yield from split("\n".join(texts) + "\n", _UNIT_SEPARATOR, width, lines, report)
 
 
-def _separator(head: str) -> str:
+def _detect_separator(head: str) -> str:
+    """Return the separator that Excel's "sep=" line declares, or else the most common one."""
     if declared := re.match(r'\s*"?sep=([,;|\t])', head, re.IGNORECASE):
         return declared[1]
     unquoted = re.sub(r'"[^"]*"', "", head)

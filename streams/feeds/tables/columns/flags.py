@@ -6,7 +6,7 @@ from streams.feeds.cells.labels import ACTUAL, UNCLEAR, quality_named, quality_o
 from streams.feeds.tables.columns.heading import Heading
 
 _OF_QUALITY = re.compile(r"flag|quality|\bdq\b|estimat|\best\b|\ba ?e\b|\be a\b|status")
-_LETTERED = re.compile(
+_OTHER_LETTERS = re.compile(
     r"gsp|group|class|band|phase|block|zone|region|area|site|name|building|rating|tariff|\brate"
     r"|serial|fuel|utility|commodity|direction|meter type"
 )
@@ -14,20 +14,25 @@ _LETTERED = re.compile(
 
 
 def holds_other_letters(name: str) -> bool:
-    return _LETTERED.search(words(name)) is not None
+    """Tell whether a heading is one, such as "GSP group", under which A and E are not flags."""
+    return _OTHER_LETTERS.search(words(name)) is not None
 
 
 def find_flags(heading: Heading, taken: set[int]) -> list[int]:
+    """Return the columns, other than those `taken`, that hold flags such as A and E."""
     return [at for at in range(len(heading.names)) if at not in taken and _is_flags(heading, at)]
 
 
 def _is_flags(heading: Heading, column: int) -> bool:
-    name, cells = heading.names[column], heading.cells(column)
+    """Tell whether a column holds quality flags, from its heading and its sampled cells."""
+    name = heading.names[column]
+    cells = heading.cells(column)
     asked = quality_named(name)
     qualities = [quality_of(cell, asked) for cell in cells]
     known = len(qualities) - qualities.count(UNCLEAR)
     if asked != UNCLEAR:
         return known >= len(cells) * 0.9
+    # With an I and no A, the letters are more likely to mean import and export.
     if holds_other_letters(name) or not known or ("I" in cells and "A" not in cells):
         return False
     if _OF_QUALITY.search(words(name)):

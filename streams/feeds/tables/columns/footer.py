@@ -1,4 +1,4 @@
-"""Lines of text, and rows of totals and other summaries, under a table's last row."""
+"""Recognises the lines of text, and the totals and other summaries, under a table's last row."""
 
 import re
 
@@ -10,7 +10,7 @@ from streams.feeds.tables.layout import Layout
 
 TOTAL = re.compile(r"(grand |sub ?-?|site |overall )?(totals?|sum)\b", re.IGNORECASE)
 _COUNTS = re.compile(r":$|\b(rows?|records?|lines?|count|page|mpan|trailer)\b", re.IGNORECASE)
-_MOST_CELLS = 5
+_MAX_REMARK_CELLS = 5
 _STATISTIC = re.compile(
     r"\b((sub)?totals?|sum(mary)?|max(imum)?|min(imum)?|average|avg|ave|mean|median|count|peak"
     r"|highest|lowest|st(d|andard)? ?dev(iation)?|load factor|base ?load)\b"
@@ -41,10 +41,11 @@ def is_summary(cells: list[str]) -> bool:
 
 
 def undated_foot(last_rows: list[list[str]], layout: Layout) -> list[list[str]]:
-    """Return the filled cells of the last rows that have figures, but nothing to place them by.
+    """Return the filled cells of the summary rows at the end of a table, from the bottom up.
 
-    They may have one label, or none. A row with an MPAN or a time is data that has lost its date.
-    A row with a date counts only if it has no MPAN, and starts with a word such as "Total".
+    These have figures but no time, and one label or none. A row with an MPAN or a time is instead
+    data that has lost its date. A row with a date counts only if it has no MPAN, and starts with a
+    word such as "Total".
     """
 
     def has_figures(cells: list[str], *columns: int | None) -> bool:
@@ -62,6 +63,7 @@ def undated_foot(last_rows: list[list[str]], layout: Layout) -> list[list[str]]:
 
 
 def _has_a_label_of_its_own(cells: list[str], last_data: list[str]) -> bool:
+    """Tell whether a row has figures and at most one label, which the last row of data lacks."""
     labels = [cell for cell in cells if not (re.fullmatch(r"[-+£\d.,% ]+", cell) or is_date(cell))]
     if len(labels) > 1 or len(labels) == len(cells):
         return False
@@ -69,12 +71,12 @@ def _has_a_label_of_its_own(cells: list[str], last_data: list[str]) -> bool:
 
 
 def find_footer(last_rows: list[list[str]]) -> list[list[str]]:
-    """The filled cells of each line, in order. Rows of totals are passed over."""
+    """Return the filled cells of each line of text under a table, in order, skipping any totals."""
     footer: list[list[str]] = []
     for cells in map(filled, reversed(last_rows)):
         if any(map(TOTAL.match, cells[:3])) or is_summary(cells):
             continue
-        if _is_text(cells):
+        if _is_a_remark(cells):
             footer.insert(0, cells)
             continue
         # A row that was cut short starts like the one above it.
@@ -84,8 +86,9 @@ def find_footer(last_rows: list[list[str]]) -> list[list[str]]:
     return []
 
 
-def _is_text(cells: list[str]) -> bool:
-    if not 0 < len(cells) <= _MOST_CELLS or re.match(r"\W*\d(?!\d* [a-z]{4})", cells[0]):
+def _is_a_remark(cells: list[str]) -> bool:
+    """Tell whether a row's filled cells are a line of text, such as "Rows: 48", and not data."""
+    if not 0 < len(cells) <= _MAX_REMARK_CELLS or re.match(r"\W*\d(?!\d* [a-z]{4})", cells[0]):
         return False
     if is_date(cells[0]) or (len(cells) > 2 and is_date(cells[1])):
         return False

@@ -37,6 +37,10 @@ _SAMPLE_ROWS = 200
 
 
 def is_header(cells: list[str]) -> bool:
+    """Tell whether a row looks like a header of meter data.
+
+    It must have no date, and must name either a day's half hours or both a time and an energy.
+    """
     if len(cells) > MAX_COLUMNS:
         return False
     if any(is_date(cell) for cell in cells if not cell.isdigit() or len(cell) == 8):
@@ -47,7 +51,7 @@ def is_header(cells: list[str]) -> bool:
 
 
 def _counts_up(run: Run) -> bool:
-    """Tell a run of headings from a row of whole numbers, such as a summary has."""
+    """Tell whether a run is of headings, rather than of whole numbers such as a summary has."""
     marks = set(run.marks)
     following = sum(mark + 1 in marks or (run.timed and mark + 2 in marks) for mark in marks)
     return any(map(str.isalpha, run.family)) or following > min(len(run.marks), 48) * 0.8
@@ -58,6 +62,10 @@ def _has_date(row: Row) -> bool:
 
 
 def find_layout(table: Table, after_line: int, options: FeedOptions, report: FileReport) -> Layout:
+    """Work out the layout of the first table after a line, and note what was inferred.
+
+    Raise InputError if no header can be found or made up, or if the columns are ambiguous.
+    """
     wanted = (row for row in table.rows() if row.line > after_line)
     rows = list(islice(wanted, MAX_TITLE_ROWS + _SAMPLE_ROWS))
     last_rows = table.last_rows()
@@ -73,8 +81,9 @@ def find_layout(table: Table, after_line: int, options: FeedOptions, report: Fil
     if not sample:
         raise InputError("the file has a header but no rows; export it again", "empty")
     heading = Heading(names, sample, options.columns)
-    layout = _columns(heading, options, report)
-    layout.header_line, layout.names = rows[last].line, rows[at].cells
+    layout = _assign_columns(heading, options, report)
+    layout.header_line = rows[last].line
+    layout.names = rows[at].cells
     layout.footer = footer
     layout.summaries = undated_foot(last_rows, layout)
     for row in rows[:at]:
@@ -84,7 +93,8 @@ def find_layout(table: Table, after_line: int, options: FeedOptions, report: Fil
             and cells[layout.value_columns[0]][:1].isdigit()
         ):
             report.refuse(row.line, InputError("the row is above the header; move it below"))
-    read_titles(layout, [[table.title], *(row.cells for row in rows[:at])], options, report)
+    titles = [[table.title], *(row.cells for row in rows[:at])]
+    read_titles(layout, titles, options, report)
     if options.unit and layout.other_measure and not table.has_siblings:
         report.note(
             f"took the values as energy, as --unit says, despite {shown(layout.other_measure)}"
@@ -98,6 +108,11 @@ def find_layout(table: Table, after_line: int, options: FeedOptions, report: Fil
 
 
 def _header_index(rows: list[Row], options: FeedOptions) -> int | None:
+    """Return the index of the header among the first rows, or None if there is none.
+
+    If no row looks like a header, one that has all of the user's `--column` headings will do. Of
+    several candidates above the data, the fullest wins.
+    """
     found = [at for at, row in enumerate(rows) if is_header(row.cells)]
     if not found and options.columns:
         found = [
@@ -116,7 +131,7 @@ def _header_index(rows: list[Row], options: FeedOptions) -> int | None:
 
 
 def _add_header(rows: list[Row], options: FeedOptions, report: FileReport) -> int:
-    """Put a made-up header above the first row of data, and give its index."""
+    """Insert a made-up header above the first row of data, and return its index."""
     if any(len(row.cells) > MAX_COLUMNS for row in rows):
         raise InputError(f"a row is over the limit of {MAX_COLUMNS:,} columns", "oversized")
     top = rows[: MAX_TITLE_ROWS + 1]
@@ -140,7 +155,11 @@ def _add_header(rows: list[Row], options: FeedOptions, report: FileReport) -> in
 
 
 def _joined_names(rows: list[Row], at: int) -> tuple[list[str], int]:
-    """Add channels from the row above and units from the row below. Also gives the last row."""
+    """Return each column's full heading, and the index of the header's last row.
+
+    A header may take up to three rows, with channels in the row above `at`, and units or time zones
+    in the row below.
+    """
     names = list(rows[at].cells)
     while not names[-1]:
         names.pop()
@@ -161,7 +180,8 @@ def _joined_names(rows: list[Row], at: int) -> tuple[list[str], int]:
     return names, at + 1
 
 
-def _columns(heading: Heading, options: FeedOptions, report: FileReport) -> Layout:
+def _assign_columns(heading: Heading, options: FeedOptions, report: FileReport) -> Layout:
+    """Decide what each column holds. Each step chooses among those that are not yet taken."""
     names = heading.names
     runs = find_runs(names)
     series, run = day_series(heading, runs) if runs else ([], None)
@@ -169,6 +189,7 @@ def _columns(heading: Heading, options: FeedOptions, report: FileReport) -> Layo
     taken |= {at for each in series for at in each.columns + each.flags if at is not None}
     mpan = find_mpan(heading, taken)
     times = find_times(heading, taken | {mpan} if mpan is not None else taken, by_day=bool(run))
+    # The first five fields of `Times` are column numbers.
     taken |= {column for column in (mpan, *times[:5]) if isinstance(column, int)}
     flags = find_flags(heading, taken)
     series = series or read_series(heading, taken | set(flags))
@@ -199,11 +220,12 @@ def _columns(heading: Heading, options: FeedOptions, report: FileReport) -> Layo
     _find_zone_column(heading, layout)
     find_versions(heading, layout)
     separate_twin_rows(heading, layout, taken, later_rows_win=options.later_rows_win)
-    _finish(heading, layout, run, report)
+    _finish_layout(heading, layout, run, report)
     return layout
 
 
 def _find_zone_column(heading: Heading, layout: Layout) -> None:
+    """Use a column of time zones, either as each row's UTC offset or for the whole table's zone."""
     for column, name in enumerate(heading.names):
         if not re.search(r"time ?zone|^zone$|^tz$|offset", words(name)):
             continue
@@ -216,9 +238,11 @@ def _find_zone_column(heading: Heading, layout: Layout) -> None:
             layout.utc_offset = column
 
 
-def _finish(heading: Heading, layout: Layout, run: Run | None, report: FileReport) -> None:
-    """Settle what the headings show about times, and say which columns were chosen."""
-    names, mpan, series = heading.names, layout.mpan, layout.series
+def _finish_layout(heading: Heading, layout: Layout, run: Run | None, report: FileReport) -> None:
+    """Record what the headings show about times, and note which columns were chosen."""
+    names = heading.names
+    mpan = layout.mpan
+    series = layout.series
     keys = [squashed(name) for name in names]
     if run and run.timed:
         report.note(

@@ -14,13 +14,17 @@ from streams.feeds.tables.columns.times import is_date
 from streams.feeds.tables.table import Row
 
 _SHORTEST_DAY = 46
-_SERIAL = re.compile(r"\d{5}([.,]\d+)?")
+_EXCEL_SERIAL_DATE = re.compile(r"\d{5}([.,]\d+)?")
 _VALUE = re.compile(r"[-+\d.,]+(e[-+]?\d+)?|nan|#.*", re.IGNORECASE)
 
 
 def made_up_names(rows: list[Row], chosen: Mapping[str, str], report: FileReport) -> list[str]:
-    """Empty if the rows are not reads. A day on each row shows its columns; others need naming."""
-    heading, dates = _numbered(rows, chosen)
+    """Return headings for rows that have none, or an empty list if they do not look like reads.
+
+    The columns of a table with a day on each row can be recognised. In any other table, the user
+    must have named the values' column with `--column`.
+    """
+    heading, dates = _numbered_heading(rows, chosen)
     names = heading.names
     if not dates or any(find_column(names, each) is None for each in chosen.values()):
         return []
@@ -28,7 +32,7 @@ def made_up_names(rows: list[Row], chosen: Mapping[str, str], report: FileReport
     values = [at for at in range(len(names)) if at != date and _holds_values(heading, at)]
     firsts = [at for role in CHANNEL_NAMES if (at := heading.chosen_for(role)) is not None]
     if len(values) >= _SHORTEST_DAY:
-        _name_days(heading, [at for at in values if at > date], firsts, report)
+        _name_days(heading, values=[at for at in values if at > date], firsts=firsts, report=report)
     elif not firsts:
         return []
     names[date] = "date"
@@ -36,21 +40,23 @@ def made_up_names(rows: list[Row], chosen: Mapping[str, str], report: FileReport
 
 
 def likely_options(rows: list[Row]) -> str:
-    """For advice, where no header is understood."""
-    heading, dates = _numbered(rows, {})
+    """Return the `--column` options that would probably work, to suggest in an error."""
+    heading, dates = _numbered_heading(rows, {})
     others = (at for at in range(len(heading.names)) if at not in dates and heading.cells(at))
     values = [at for at in others if _holds_values(heading, at)]
     date, energy = (dates[0] + 1, values[-1] + 1) if dates and values else ("HEADING", "HEADING")
     return f"--column date={date} --column import={energy}"
 
 
-def _numbered(rows: list[Row], chosen: Mapping[str, str]) -> tuple[Heading, list[int]]:
-    """Also gives the columns of dates."""
+def _numbered_heading(rows: list[Row], chosen: Mapping[str, str]) -> tuple[Heading, list[int]]:
+    """Return a heading whose names are "column 1" and so on, and the columns that hold dates."""
     width = max((len(row.cells) for row in rows), default=0)
     heading = Heading([f"column {at + 1}" for at in range(width)], rows, chosen)
     dates = [at for at in range(width) if heading.share(at, is_date) > 0.5]
     # A number that a spreadsheet could mean as a date may be a reading, so it comes last.
-    return heading, [at for at in dates if heading.share(at, _SERIAL.fullmatch) < 0.5] or dates[:1]
+    return heading, [
+        at for at in dates if heading.share(at, _EXCEL_SERIAL_DATE.fullmatch) < 0.5
+    ] or dates[:1]
 
 
 def _holds_values(heading: Heading, column: int) -> bool:
@@ -60,6 +66,10 @@ def _holds_values(heading: Heading, column: int) -> bool:
 
 
 def _name_days(heading: Heading, values: list[int], firsts: list[int], report: FileReport) -> None:
+    """Rename a day's value columns HH1, HH2 and so on, and any flags beside them "flag".
+
+    `firsts` has the column at which each channel starts, if the user has said.
+    """
     while len(values) > 48 and not heading.cells(values[-1]):
         values.pop()
     if not firsts and len(values) not in (_SHORTEST_DAY, 48, 50):

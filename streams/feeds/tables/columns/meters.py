@@ -37,7 +37,11 @@ _DESCRIBES: tuple[tuple[Describes, str], ...] = (
 
 
 def find_mpan(heading: Heading, taken: set[int]) -> int | None:
-    """By the cells first, as suppliers keep MPANs under "Meter Number", "MPR" or "M1_Code1"."""
+    """Return the column of MPANs, or None if there is none.
+
+    The cells count for more than the heading, because suppliers keep MPANs under headings such as
+    "Meter Number", "MPR" and "M1_Code1". A table with only gas meters' numbers raises InputError.
+    """
     if (chosen := heading.chosen_for("mpan")) is not None:
         return chosen
     keys = {at: squashed(name) for at, name in enumerate(heading.names) if at not in taken}
@@ -47,7 +51,8 @@ def find_mpan(heading: Heading, taken: set[int]) -> int | None:
     for columns, least in ((exact, 0), (named, 0), (likely, 0), (list(keys), 0.5)):
         if found := [each for each in columns if heading.share(each, mpan_or_none) > least]:
             return heading.only("mpan", found)
-    damaged = [each for each in likely if heading.share(each, _was_an_mpan) > 0.5]
+    # No cell is a valid MPAN. Choose a likely column anyway, so that each row says what is wrong.
+    damaged = [each for each in likely if heading.share(each, _is_a_damaged_mpan) > 0.5]
     if found := [each for each in exact + named + damaged if heading.cells(each)]:
         return found[0]
     for column, key in keys.items():
@@ -60,11 +65,13 @@ def find_mpan(heading: Heading, taken: set[int]) -> int | None:
     return None
 
 
-def _was_an_mpan(cell: str) -> bool:
+def _is_a_damaged_mpan(cell: str) -> bool:
+    """Tell whether a cell has an MPAN's 13 digits, or is a number such as 2.2E+12."""
     return re.fullmatch(r"(?i)\d{13}|\d([.,]\d+)?e\+?\d\d", unmangled(cell)) is not None
 
 
 def find_descriptors(heading: Heading, taken: set[int]) -> dict[int, Describes]:
+    """Return the columns that describe a whole row, such as its channel or unit, by kind."""
     found: dict[int, Describes] = {}
     for column, name in enumerate(heading.names):
         cells = heading.cells(column)
@@ -87,13 +94,20 @@ def find_descriptors(heading: Heading, taken: set[int]) -> dict[int, Describes]:
 
 
 def _is_a_plain_flag(cell: str) -> bool:
+    """Tell whether a cell is a quality written out in full, such as "Estimated"."""
     return len(words(cell)) > 4 and quality_of(cell) != UNCLEAR
 
 
 def separate_twin_rows(
     heading: Heading, layout: Layout, taken: set[int], *, later_rows_win: bool = False
 ) -> None:
-    """Rows for one time that some column tells apart are channels or meters, not revisions."""
+    """Check that rows for the same meter and time will not wrongly replace one another.
+
+    If many sampled rows share a time, and a column tells them apart, they are probably different
+    channels or meters rather than revisions. That column becomes a descriptor if its texts have
+    different meanings. Otherwise InputError is raised, unless `later_rows_win` is set or the extra
+    rows only pad with zeros.
+    """
     rows = [row.cells + [""] * layout.width for row in heading.sample]
     if layout.mpan is not None:
         for above, row in pairwise(rows):
@@ -103,7 +117,7 @@ def separate_twin_rows(
     when = [at for at in (layout.mpan, layout.date, layout.time, layout.period) if at is not None]
     known = [at for at, kind in layout.descriptors.items() if kind not in ("anything", "quality")]
     keys = [
-        (*(row[at] for at in when + known), *(_sense(row[at]) for at in layout.descriptors))
+        (*(row[at] for at in when + known), *(_meaning_of(row[at]) for at in layout.descriptors))
         for row in rows
     ]
     if len(set(keys)) > len(keys) * 0.75:
@@ -122,7 +136,7 @@ def separate_twin_rows(
         told_apart = len({(key, row[column]) for key, row in zip(keys, rows, strict=True)})
         if told_apart < len(set(keys)) * 1.3 or UNCLEAR not in map(quality_of, texts):
             continue
-        if len(set(map(_sense, texts))) == len(texts):
+        if len(set(map(_meaning_of, texts))) == len(texts):
             layout.descriptors[column] = "anything"
             return
         if later_rows_win or only_padding:
@@ -139,7 +153,7 @@ def separate_twin_rows(
 def _differ_only_by_padding(
     keys: Sequence[object], rows: list[list[str]], columns: list[int]
 ) -> bool:
-    """Tell whether twin rows seldom both have a read, as is so at a meter exchange."""
+    """Tell whether rows for the same time seldom both have a read, as at a meter exchange."""
     reads = Counter(
         (key, column)
         for key, row in zip(keys, rows, strict=True)
@@ -149,5 +163,6 @@ def _differ_only_by_padding(
     return sum(count > 1 for count in reads.values()) * 24 <= len(reads)
 
 
-def _sense(cell: str) -> object:
+def _meaning_of(cell: str) -> object:
+    """Return a key that is equal for cells that describe their rows' values in the same way."""
     return label_of(cell), squashed(cell) == "generation"

@@ -19,11 +19,13 @@ VERSION_TIME = re.compile(
     r"load|receiv|creat|updat|modif|record|\brun|\bfile|extract|generated|export|version|revis"
     r"|amend|correct|publish|issue|\bsent\b|process|\bas (of|at)\b|imported|changed"
 )
-"""Headings of a time at which the data was produced, rather than the energy used."""
+"""Matches headings of a time at which the data was produced, rather than the energy used."""
 _BOOKKEEPING = re.compile(rf"{VERSION_TIME.pattern}|install|contract|zone|offset")
 
 
 class Times(NamedTuple):
+    """The columns that give a row's time, and whether that is its half hour's start or end."""
+
     date: int
     time: int | None = None
     period: int | None = None
@@ -32,7 +34,8 @@ class Times(NamedTuple):
     stamps: Stamps | None = None
 
 
-def _edge(name: str) -> Stamps | None:
+def _stamps_named(name: str) -> Stamps | None:
+    """Return whether a heading names a start or an end, or None if it names neither."""
     if re.search(r"start|begin|\bfrom\b|commenc", words(name)):
         return "start"
     return "end" if re.search(r"\bend|end(ing)?\b|\bto\b|until|finish", words(name)) else None
@@ -43,15 +46,19 @@ def _is_period(cell: str) -> bool:
 
 
 def counts_from_zero(heading: Heading, column: int) -> bool:
-    """Whether periods run from 0 to 47. A count that starts again after 24 is refused."""
+    """Tell whether periods run from 0 to 47. Raise InputError if each day has only 24."""
     periods = [int(match[1]) for match in map(PERIOD.fullmatch, heading.cells(column)) if match]
     if set(periods) in (set(range(24)), set(range(1, 25))) and len(periods) >= 48:
         raise InputError("the days have 24 periods; export half-hourly data", "off_grid")
     return 48 not in periods and (set(periods) >= set(range(48)) or periods.count(0) > 3)
 
 
-def _best(heading: Heading, role: str, columns: list[int]) -> int | None:
-    """Of several dates, the one for the consumption; of several clocks, UTC."""
+def _best_column(heading: Heading, role: str, columns: list[int]) -> int | None:
+    """Choose among the candidates for the date or the time, or return None if there are none.
+
+    In order, it prefers a date that has a time, UTC, a heading about consumption or settlement, and
+    a start.
+    """
 
     def merit(column: int) -> tuple[bool, ...]:
         name = heading.names[column]
@@ -60,7 +67,7 @@ def _best(heading: Heading, role: str, columns: list[int]) -> int | None:
             timed,
             zone_of(name) == "utc",
             bool(re.search("consum|profile|sett", words(name))),
-            _edge(name) == "start",
+            _stamps_named(name) == "start",
         )
 
     best = max(map(merit, columns), default=None)
@@ -71,10 +78,13 @@ def _best(heading: Heading, role: str, columns: list[int]) -> int | None:
 
 
 def _one_if_they_agree(heading: Heading, columns: list[int]) -> list[int]:
-    """Of columns that write the same times in different ways, one with offsets is the surest."""
+    """Reduce columns that write the same times in different ways to one, preferring UTC offsets.
+
+    If they disagree, all of them are returned.
+    """
     if len(columns) < 2 or any(heading.share(each, parse_moment) < 0.9 for each in columns):
         return columns
-    surest = max(columns, key=lambda at: heading.share(at, lambda c: parse_moment(c)[2] != NONE))
+    surest = max(columns, key=lambda at: heading.share(at, _has_offset))
     for row in heading.sample:
         try:
             ours, *others = (parse_moment(row.cells[each]) for each in (surest, *columns))
@@ -87,22 +97,27 @@ def _one_if_they_agree(heading: Heading, columns: list[int]) -> list[int]:
     return [surest]
 
 
+def _has_offset(cell: str) -> bool:
+    return parse_moment(cell).offset_s != NONE
+
+
 def _is_a_clock_time(cell: str) -> bool:
     return ":" in cell and bool(parse_time(cell))
 
 
 def is_date(cell: str) -> bool:
-    """In any order."""
-    return passes(lambda text: [_as_date(text)], cell)
+    """Tell whether a cell is a valid date in any order of day, month and year."""
+    # The list makes midnight, which is 0, count as true.
+    return passes(lambda text: [_second_of_day(text)], cell)
 
 
 def _has_time(cell: str) -> bool:
     """Tell whether a date has a time other than midnight, which may be written as 23:00 UTC."""
-    return _as_date(cell) not in (NONE, 0, DAY_S - 3600)
+    return _second_of_day(cell) not in (NONE, 0, DAY_S - 3600)
 
 
-def _as_date(cell: str) -> int:
-    """The time of day in a date that may be either way round."""
+def _second_of_day(cell: str) -> int:
+    """Return the time of day in a date of any order, or NONE. Raise InputError if it is no date."""
     orders = (
         each for each in get_args(DateOrder) if passes(partial(parse_moment, order=each), cell)
     )
@@ -110,16 +125,23 @@ def _as_date(cell: str) -> int:
 
 
 def find_times(heading: Heading, taken: set[int], *, by_day: bool) -> Times:
+    """Find the columns that give each row's time, or raise InputError.
+
+    A table that is `by_day` needs only a date. Any other needs a date that includes the time, or a
+    date with a column of times or of period numbers. It may also give each half hour's end.
+    """
     free = [
         column
         for column, name in enumerate(heading.names)
         if column not in taken and not _BOOKKEEPING.search(words(name))
     ]
     named = [column for column in free if TEMPORAL.search(words(heading.names[column]))]
-    dates = [each for each in named if heading.share(each, lambda cell: [_as_date(cell)]) > 0.3]
+    dates = [each for each in named if heading.share(each, is_date) > 0.3]
     others = [each for each in range(len(heading.names)) if each not in taken]
     dates = dates or [
-        each for each in others if heading.share(each, lambda c: len(c) > 5 and [_as_date(c)]) > 0.5
+        each
+        for each in others
+        if heading.share(each, lambda cell: len(cell) > 5 and is_date(cell)) > 0.5
     ]
     # With no cell that is a date, the heading decides, and each row then says what is wrong.
     dates = (
@@ -144,11 +166,17 @@ def find_times(heading: Heading, taken: set[int], *, by_day: bool) -> Times:
     if heading.share(date, _has_time) > 0.3 and "time" not in heading.chosen:
         return Times(date, end_date=end_date, stamps=_stamps(heading, date, end_date))
     if time is not None:
-        stamps = _stamps(heading, time, end_time) or _edge(heading.names[date])
-        return Times(date, time, None, end_date if end_time is not None else None, end_time, stamps)
+        stamps = _stamps(heading, time, end_time) or _stamps_named(heading.names[date])
+        return Times(
+            date,
+            time=time,
+            end_date=end_date if end_time is not None else None,
+            end_time=end_time,
+            stamps=stamps,
+        )
     if periods:
         return Times(date, period=heading.only("period", periods))
-    if heading.share(date, lambda cell: _as_date(cell) == NONE) == 1:
+    if heading.share(date, lambda cell: _second_of_day(cell) == NONE) == 1:
         if clocks := [each for each in free if heading.share(each, _is_a_clock_time) > 0.9]:
             return Times(date, heading.only("time", clocks))
         raise InputError(
@@ -159,18 +187,23 @@ def find_times(heading: Heading, taken: set[int], *, by_day: bool) -> Times:
 
 
 def _stamps(heading: Heading, column: int, end: int | None) -> Stamps | None:
-    return "start" if end is not None else _edge(heading.names[column])
+    return "start" if end is not None else _stamps_named(heading.names[column])
 
 
 def _start_and_end(heading: Heading, role: str, columns: list[int]) -> tuple[int | None, ...]:
-    ends = [column for column in columns if _edge(heading.names[column]) == "end"]
+    """Return the main column for a role, and the column of matching ends, if there is one.
+
+    Where there is only a column of ends, it is the main one. Ends that are headed with a different
+    time zone from the starts are ignored.
+    """
+    ends = [column for column in columns if _stamps_named(heading.names[column]) == "end"]
     if (chosen := heading.chosen_for(role)) is None:
-        start = _best(heading, role, [column for column in columns if column not in ends])
-    elif _edge(heading.names[chosen]) == "start" and len(ends) == 1:
+        start = _best_column(heading, role, [column for column in columns if column not in ends])
+    elif _stamps_named(heading.names[chosen]) == "start" and len(ends) == 1:
         start = chosen
     else:
         return chosen, None
-    end = _best(heading, role, ends)
+    end = _best_column(heading, role, ends)
     if start is None or end is None:
         return end if start is None else start, None
     same_clock = zone_of(heading.names[start]) == zone_of(heading.names[end])

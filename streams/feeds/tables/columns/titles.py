@@ -1,4 +1,4 @@
-"""What the rows above a header or under a table, and a sheet's name, say about the table."""
+"""Reads what a sheet's name, and the lines above and below a table, say about its values."""
 
 import re
 from typing import cast
@@ -46,14 +46,14 @@ _BARE_MEASURE = re.compile(
     r"((half|hour(ly)?|hh|energy|electricity|unit|duos|duo s|import|export) )*"
     r"(prices?|charges?|rates?|money|carbon|amps|volts|temperature|p)( data)?"
 )
-"""Words that a site's name might also have, and so count only by themselves."""
+"""Matches words that a site's name might also have, and so count only when they stand alone."""
 _FIGURE = re.compile(
     r"(total |estimated )?(cost|spend)\W*£ ?[\d.,]+|£ ?\d[\d.,]*"
     r"|(?<![\d/.-])(?!20\d\d )\d[\d.,]{0,7} ?([km]va|gbp|p(/| per )kwh)\b"
     r"|(\b(total|max\w*|peak)\b[^:=]*|\b([km]va|gbp)\b\W*)[:=] ?\d[\d.,]*",
     re.IGNORECASE,
 )
-"""Such as "120 kVA", which describes the site and not the table."""
+"""Matches a figure such as "120 kVA", which describes the site and not the table."""
 _ASIDE = re.compile(
     r"cost (cent(re|er)|code)|currency.*|\b(capacity|mic|mec|asc|availability)\b.*"
     r"|\b(pounds|sterling|apparent) (house|road|street|lane|park|court|ltd|limited|plc)"
@@ -66,7 +66,7 @@ _OF_THE_VALUES = re.compile(r"^units?\b|\b(values|figures|data)( \w+){0,2} (in|a
 
 
 def title_label(cells: list[str]) -> Label:
-    """What a row such as "Reactive import" or "Units: kW" says about the rows under it."""
+    """Return what a row such as "Reactive import" or "Units: kW" says about the rows under it."""
     label = Label()
     for cell in cells:
         for part in re.split(r"[:=(),]| - ", cell[:200]):
@@ -92,6 +92,11 @@ def says_not_energy(cells: list[str]) -> bool:
 def read_titles(
     layout: Layout, titles: list[list[str]], options: FeedOptions, report: FileReport
 ) -> None:
+    """Record in `layout` what the titles and the footer say, such as the MPAN, unit or time zone.
+
+    `titles` has the sheet's name, and then the cells of each row above the header. Where they
+    disagree about the values or the times, the one nearest to the header wins.
+    """
     mpans = {mpan for cells in titles for cell in cells for mpan in mpans_in(cell)}
     mpans = mpans or {mpan for cells in layout.footer for mpan in mpans_in(" ".join(cells))}
     if len(mpans) == 1:
@@ -140,7 +145,10 @@ def _other_measure(layout: Layout, titles: list[list[str]]) -> str:
 
 
 def _read_remark(layout: Layout, text: str, options: FeedOptions, report: FileReport) -> None:
-    """What a line above or below the table says of all of it, where no heading has said."""
+    """Take the time zone, unit and other conventions from a line above or below the table.
+
+    Anything that is already known is left as it is.
+    """
     plain = words(text)
     if not (layout.time_zone or options.time_zone) and (zone := _zone(text)):
         layout.time_zone = zone
@@ -162,7 +170,9 @@ def _order(match: re.Match[str]) -> DateOrder:
 
 
 def _zone(text: str) -> TimeZone | None:
-    zone, plain = zone_of(text), words(text)
+    """Return the time zone that a remark gives for the data, if it gives one."""
+    zone = zone_of(text)
+    plain = words(text)
     # "Run at 09:00 GMT" and "Local Authority" say nothing of the data's clock.
     if not _OF_THE_DATA.search(plain) and re.search(_TIME_OF_DAY, text):
         return None

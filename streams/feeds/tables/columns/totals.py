@@ -17,13 +17,16 @@ _OF_SOMETHING_ELSE = re.compile(
 
 
 def find_totals(heading: Heading, layout: Layout) -> None:
+    """Add the unused columns that hold a day's total energy to `layout.totals`."""
     channels = {each.label.channel for each in layout.series}
     has_night = any("night" in words(name) for name in heading.names)
     for column in layout.unused_columns:
         name = "".join(heading.names[column : column + 1])
-        plain, label = words(name), label_of(name)
+        plain = words(name)
+        label = label_of(name)
         if label.foreign == 1 or _OF_SOMETHING_ELSE.search(plain):
             continue
+        # "Day" may also mean daytime or the day of the week.
         if "day" in plain.split() and (has_night or plain == "day" or "week" in plain):
             continue
         if not (_TOTAL.search(plain) or (is_only_a_label(name) and energy_merit(name))):
@@ -33,7 +36,11 @@ def find_totals(heading: Heading, layout: Layout) -> None:
 
 
 def unit_from_totals(heading: Heading, layout: Layout, report: FileReport) -> None:
-    """Values that add up to twice the day's kWh are average kW; to a thousand times, Wh."""
+    """Infer the values' unit from a column of daily totals in kWh, if their headings give none.
+
+    Values that add up to twice the total are average kW, and those that add up to a thousand times
+    it are Wh. Every sampled row must agree, to two significant figures.
+    """
     series = layout.series[0]
     totals = list(layout.totals)
     if series.label.divisor != UNKNOWN or len(totals) != 1:

@@ -8,6 +8,7 @@ from streams.feeds.cells.labels import (
     DIVISORS,
     UNKNOWN,
     Label,
+    channel_label,
     is_only_a_label,
     label_of,
     squashed,
@@ -26,11 +27,17 @@ _ENERGY = re.compile(r"consum|usage|energy|demand|active|\bused\b")
 _MAYBE_ENERGY = re.compile(r"value|\bread|quantity|\bqty|volume|generat|amount|units|advance|power")
 _COUNT = re.compile(r"count\b|\b(num|no of|cnt|devices|meters|samples|customers|households)\b")
 OUR_FIELDS = {field.replace("_", "") for field in CHANNEL_FIELDS}
+"""The names that the service's own messages give the channels, as squashed headings."""
 
 
 def energy_merit(name: str) -> int:
-    """How surely a heading is that of a half hour's energy; 0 if it is not."""
-    plain, label = words(name), label_of(name)
+    """Score how surely a heading is that of a half hour's energy, from 0 (it is not) to 4.
+
+    A unit of energy scores 4, and one of power 3. A channel or a word such as "usage" scores 2. A
+    vague word such as "value" scores 1, as does a total or generation.
+    """
+    plain = words(name)
+    label = label_of(name)
     if _NOT_ENERGY.search(plain) or label.foreign == 1 or squashed(name) == "importexport":
         return 0
     if label.divisor == UNKNOWN and _COUNT.search(plain):
@@ -50,7 +57,7 @@ def energy_merit(name: str) -> int:
 def read_series(heading: Heading, taken: set[int]) -> list[Series]:
     """Return the columns that the user has named, and those found for the other channels."""
     chosen = [
-        Series([column], Label(channel & 1, channel >> 1, label_of(heading.names[column]).divisor))
+        Series([column], channel_label(channel, label_of(heading.names[column]).divisor))
         for channel, role in enumerate(CHANNEL_NAMES)
         if (column := heading.chosen_for(role)) is not None
     ]
@@ -64,7 +71,9 @@ def read_series(heading: Heading, taken: set[int]) -> list[Series]:
     return chosen + _by_channel(heading, taken, chosen)
 
 
-def _is_settled(column: int, label: Label, chosen: list[Series], mpan: str | None = None) -> bool:
+def _is_already_chosen(
+    column: int, label: Label, chosen: list[Series], mpan: str | None = None
+) -> bool:
     """Tell whether the user has named this column, or another for its channel."""
     return any(
         column in series.columns or (series.mpan, series.label.channel) == (mpan, label.channel)
@@ -73,14 +82,16 @@ def _is_settled(column: int, label: Label, chosen: list[Series], mpan: str | Non
 
 
 def _by_meter(heading: Heading, chosen: list[Series]) -> list[Series]:
+    """Return a series for each column of energy that has an MPAN in its heading."""
     found: dict[tuple[str, bool, bool], list[int]] = {}
     for column, name in enumerate(heading.names):
-        label, plain = label_of(name), words(name).replace("mpan", "")
+        label = label_of(name)
+        plain = words(name).replace("mpan", "")
         if (
             len(mpans := mpans_in(name)) == 1
             and label.foreign != 1
             and not _NOT_ENERGY.search(plain)
-            and not _is_settled(column, label, chosen, min(mpans))
+            and not _is_already_chosen(column, label, chosen, min(mpans))
         ):
             found.setdefault((mpans.pop(), label.reactive == 1, label.export == 1), []).append(
                 column
@@ -93,11 +104,22 @@ def _by_meter(heading: Heading, chosen: list[Series]) -> list[Series]:
 
 
 def _by_channel(heading: Heading, taken: set[int], chosen: list[Series]) -> list[Series]:
+    """Return a series for each channel's best column, among those that the user has not named.
+
+    A column with values beats an empty one, and then `energy_merit` decides. A tie, or finding no
+    energy at all, raises InputError.
+    """
+    # For each (reactive, export), the candidates as ((has values, merit), column).
     rivals: dict[tuple[bool, bool], list[tuple[tuple[bool, int], int]]] = {}
     for column, name in enumerate(heading.names):
         wordy = heading.share(column, lambda cell: not re.search(r"\d|^-|^n", cell.lower())) > 0.9
-        merit, label = energy_merit(name), label_of(name)
-        if column in taken or _is_settled(column, label, chosen) or (chosen and mpans_in(name)):
+        merit = energy_merit(name)
+        label = label_of(name)
+        if (
+            column in taken
+            or _is_already_chosen(column, label, chosen)
+            or (chosen and mpans_in(name))
+        ):
             continue
         if merit and (not wordy or merit > 2 or label.export != UNKNOWN):
             channel = label.reactive == 1, label.export == 1

@@ -36,6 +36,7 @@ _IN_ORDER = (
     _STAGES,
     tuple("abcdefghij"),
 )
+"""Ways of naming versions, each from the earliest to the latest."""
 
 
 def find_versions(heading: Heading, layout: Layout) -> None:
@@ -63,7 +64,10 @@ def find_versions(heading: Heading, layout: Layout) -> None:
 
 
 def _mostly_dates(heading: Heading, column: int) -> bool:
-    """An empty column counts, as only a correction far down the file may fill it."""
+    """Tell whether a column is mostly dates.
+
+    An empty column counts, as it may be filled only by a correction far down the file.
+    """
     return not heading.cells(column) or (
         heading.share(column, lambda cell: len(cell) > 5 and is_date(cell)) > 0.5
     )
@@ -78,14 +82,15 @@ def row_versions(block: Block, layout: Layout, order: DateOrder) -> Ints | None:
         return None
     versions = np.full((len(block.lines), 2), UNSTATED)
     if layout.version is not None:
-        versions[:, 0] = block.parse(layout.version, _number, [UNSTATED]).fields[0]
+        versions[:, 0] = block.parse(layout.version, _parse_version, [UNSTATED]).fields[0]
     for column in layout.version_times:
-        times = block.parse(column, partial(_time, order=order), [UNSTATED]).fields[0]
+        times = block.parse(column, partial(_parse_version_time, order=order), [UNSTATED]).fields[0]
         versions[:, 1] = np.maximum(versions[:, 1], times)
     return versions
 
 
-def _number(text: str) -> list[int]:
+def _parse_version(text: str) -> list[int]:
+    """Return a number that puts a version such as "2", "v1.3", "R1" or "final" in order."""
     plain = text.lower()
     if not plain:
         return [0]
@@ -98,5 +103,5 @@ def _number(text: str) -> list[int]:
     raise InputError("the version is not understood")
 
 
-def _time(text: str, order: DateOrder) -> list[int]:
+def _parse_version_time(text: str, order: DateOrder) -> list[int]:
     return [seconds_of(parse_moment(text, order)) if text else 0]

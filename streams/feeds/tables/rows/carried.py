@@ -35,6 +35,7 @@ class CarriedCells:
         self._above = dict(self._above_this_block)
 
     def fill(self, block: Block) -> None:
+        """Fill in a block's blank cells, and remember its last texts for the next block."""
         layout = self._layout
         if not layout.names:
             return  # Formats with no header give every field on every row.
@@ -46,7 +47,7 @@ class CarriedCells:
         if blank.any():
             for column in self._sites:
                 other_site |= self._changes(block, column)
-            self._fill(block, labels, blank.any(axis=1), other_site)
+            self._fill(block, labels, incomplete=blank.any(axis=1), other_site=other_site)
         for column in keys + labels + self._sites + self._meters:
             settled = (block.lengths[:, column] > 0) | (other_site & (column == layout.mpan))
             if len(rows := np.flatnonzero(settled)):
@@ -54,6 +55,11 @@ class CarriedCells:
                 self._above[column] = block.text(*cell)
 
     def _fill(self, block: Block, labels: list[int], incomplete: Flags, other_site: Flags) -> None:
+        """Carry the MPAN, the date and the `labels` columns down into the rows that qualify.
+
+        `incomplete` marks the rows with no MPAN or no date, and `other_site` those that name a
+        different site from the row above.
+        """
         layout = self._layout
         texts, which = block.column(layout.date)
         dated = np.array([is_date(text) for text in texts])[which]
@@ -110,6 +116,7 @@ class CarriedCells:
         if not len(rows):
             return
         source = np.maximum.accumulate(np.where(filled, np.arange(len(filled)), -1))[rows]
+        # A source of -1 is in an earlier block, so its text is appended to this block's data.
         earlier = self._above.get(column, "").encode()
         block.starts[rows, column] = np.where(
             source < 0, len(block.data), block.starts[source, column]
@@ -125,5 +132,6 @@ class CarriedCells:
 
 
 def _headed(layout: Layout, pattern: re.Pattern[str]) -> list[int]:
+    """Return the unused columns, and the version column, whose headings match a pattern."""
     columns = [*layout.unused_columns, *filter(None, [layout.version])]
     return [column for column in columns if pattern.search(words(layout.name_of(column)))]

@@ -1,4 +1,4 @@
-"""What each row's values measure: the channel, the unit and the quality."""
+"""Works out the channel, the unit and the quality of each row's values."""
 
 import re
 from functools import partial
@@ -29,15 +29,21 @@ from streams.feeds.tables.layout import Describes, Layout
 
 
 class Meaning(NamedTuple):
-    """Each has a column for each series, and a row for each row or one for all."""
+    """The channel, unit and quality of a block's values.
+
+    Each array broadcasts to a row for each of the block's rows, and a column for each series.
+    """
 
     channel: Ints
     divisor: Ints
     quality: Ints
 
 
-def _described(text: str, kind: Describes, options: FeedOptions) -> list[int]:
-    """A Label's fields, and then the quality."""
+def _parse_descriptor(text: str, kind: Describes, options: FeedOptions) -> list[int]:
+    """Return what a cell says about its row, as the four fields of a Label and then the quality.
+
+    An unknown unit or channel raises InputError, unless the user's options supply one.
+    """
     key = squashed(text)
     label = Label(export=1) if key == "generation" else label_of(text)
     if kind == "place":
@@ -67,6 +73,7 @@ def _described(text: str, kind: Describes, options: FeedOptions) -> list[int]:
 
 
 def _first_known(*choices: Ints) -> Ints:
+    """Return, for each element, the first of the choices that is not UNKNOWN."""
     result = choices[0]
     for choice in choices[1:]:
         result = np.where(result == UNKNOWN, choice, result)
@@ -74,20 +81,26 @@ def _first_known(*choices: Ints) -> Ints:
 
 
 def meaning(block: Block, layout: Layout, titles: Ints, options: FeedOptions) -> Meaning:
-    """`titles` holds the Label that titles give to each row, or to all, a field to a row."""
-    by_row, quality = np.full((4, 1), UNKNOWN), np.full(1, ACTUAL)
+    """Work out what a block's values measure, and leave out the rows that are not energy.
+
+    It combines the rows' own cells, the headings, the titles and the user's options. `titles` has a
+    row for each field of a Label, and a column for each of the block's rows or one for all.
+    """
+    by_row = np.full((4, 1), UNKNOWN)
+    quality = np.full(1, ACTUAL)
     for column, kind in layout.descriptors.items():
         if kind == "quality":
-            quality = np.maximum(quality, _flagged(block, layout, [column])[:, 0])
+            quality = np.maximum(quality, _flag_qualities(block, layout, [column])[:, 0])
             continue
         if kind == "anything":
             _note_unknown_flags(block, layout, column)
-        parser = partial(_described, kind=kind, options=options)
+        parser = partial(_parse_descriptor, kind=kind, options=options)
         fields = block.parse(column, parser, [*Label(), ACTUAL]).checked()
-        by_row, quality = _first_known(by_row, fields[:4]), np.maximum(quality, fields[4])
+        by_row = _first_known(by_row, fields[:4])
+        quality = np.maximum(quality, fields[4])
     by_column = np.array([series.label for series in layout.series]).T[:, None, :]
-    # "Consumption (kWh)" over a row marked RI is only the usual case; but of two runs, each
-    # heading says more than a row can.
+    # With one series, the row outranks the heading, so a row marked RI under "Consumption (kWh)" is
+    # reactive. With several, each one's heading outranks the row.
     order = [by_row[:, :, None], by_column][:: 1 if len(layout.series) == 1 else -1]
     export, reactive, divisor, foreign = _first_known(*order, titles[:, :, None])
     block.skip(
@@ -103,9 +116,9 @@ def meaning(block: Block, layout: Layout, titles: Ints, options: FeedOptions) ->
     elif (divisor == UNKNOWN).any():
         block.report.note("assumed kWh; --unit changes that")
     if options.channel and len(layout.series) == 1 and (by_row[0] == UNKNOWN).all():
-        # With one column and nothing in the rows to differ by, the user outranks its heading.
+        # With one series, and no direction in the rows, the user's option outranks the heading.
         export = np.where(titles[0, :, None] == UNKNOWN, UNKNOWN, export)
-    channel = _channels(block, layout, export, reactive == 1, options)
+    channel = _channels(block, layout, export=export, reactive=reactive == 1, options=options)
     return Meaning(
         channel, np.where(divisor == UNKNOWN, DIVISORS["kwh"], divisor), quality[:, None]
     )
@@ -114,6 +127,7 @@ def meaning(block: Block, layout: Layout, titles: Ints, options: FeedOptions) ->
 def _channels(
     block: Block, layout: Layout, export: Ints, reactive: Flags, options: FeedOptions
 ) -> Ints:
+    """Return the channels' numbers, using `--channel` or else import where the file names none."""
     channel: Ints = (export == 1) + 2 * reactive
     unlabelled = (export == UNKNOWN) & ~reactive
     if ((export == UNKNOWN) & reactive).any():
@@ -124,6 +138,7 @@ def _channels(
         return channel
     wanted = CHANNEL_NAMES.index(options.channel)
     if len(layout.series) == 1:
+        # Channels 2 and 3 are the reactive ones.
         unlabelled |= (export == UNKNOWN) & (wanted >= 2)
     elif (channel == wanted).any():
         unlabelled &= False
@@ -133,19 +148,22 @@ def _channels(
 
 
 def value_qualities(block: Block, layout: Layout, by_row: Ints) -> Ints:
-    """The quality of each value, from its own flag or its row's."""
+    """Return the quality of each value, from its own flag or else from its row's."""
     flags = [flag for each in layout.series for flag in each.flags or [None] * len(each.columns)]
     flagged = [at for at, column in enumerate(flags) if column is not None]
     if not flagged:
         return by_row
     columns = [column for column in flags if column is not None]
     qualities = np.broadcast_to(by_row, (len(block.lines), len(flags))).copy()
-    qualities[:, flagged] = _first_known(_flagged(block, layout, columns), by_row)
+    qualities[:, flagged] = _first_known(_flag_qualities(block, layout, columns), by_row)
     return qualities
 
 
-def _flagged(block: Block, layout: Layout, columns: list[int]) -> Ints:
-    """The quality that each cell gives; UNKNOWN if it is empty."""
+def _flag_qualities(block: Block, layout: Layout, columns: list[int]) -> Ints:
+    """Return the quality in each cell of some flag columns.
+
+    An empty cell is UNKNOWN. A flag that is not understood is taken as an estimate, with a note.
+    """
     lengths = block.lengths[:, columns] * block.good[:, None]
     texts, which = block.distinct(block.starts[:, columns].ravel(), lengths.ravel())
     asked = quality_named(layout.name_of(columns[0]))
@@ -156,6 +174,7 @@ def _flagged(block: Block, layout: Layout, columns: list[int]) -> Ints:
 
 
 def _note_unknown_flags(block: Block, layout: Layout, column: int) -> None:
+    """Add a note if a column that is headed like flags has some that are not understood."""
     name = layout.name_of(column)
     if re.search(r"flag|status|quality|estimat|marker|indicator|read(ing)? type", words(name)):
         texts = block.distinct(block.starts[block.good, column], block.lengths[block.good, column])
@@ -168,6 +187,6 @@ def _note_unknown_flags(block: Block, layout: Layout, column: int) -> None:
 
 
 def is_placeholder(quality: Ints, energy: Ints) -> Flags:
-    """A zero that is flagged as missing is not a read."""
+    """Mark the zeros that are flagged as missing, which are not reads."""
     placeholder: Flags = (quality == MISSING) & (energy == 0)
     return placeholder

@@ -1,4 +1,4 @@
-"""What a whole file shows about its clock, and about which end of a half hour it names."""
+"""Infers from a whole file which clock it uses, and whether its times are starts or ends."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -17,14 +17,23 @@ from streams.feeds.report import FileReport
 SLOTS = 64
 """A numbered half hour is held as its day times SLOTS, plus its number from zero."""
 _ENOUGH_DAYS = 2000
+"""The number of clock-change days, over all series, after which no more are recorded."""
 _ENOUGH_VALUES = 6
 
 
 class Evidence:
+    """Gathers signs of how a file keeps time from all of its values, and then draws conclusions.
+
+    `numbered` is for a table whose half hours are numbered within each day, rather than timed.
+    `clock_matters` becomes true if UTC and UK clock time would place any value differently, and
+    `needs_a_zone` if any time has no UTC offset.
+    """
+
     def __init__(self, *, numbered: bool) -> None:
         self._per_day = SLOTS if numbered else 48
         self._numbered = numbered
-        # For each series and clock-change day: how often each slot appears, and is not zero.
+        # For each series and clock-change day, these hold how often each slot appears, and which
+        # slots have a value other than zero.
         self._counts: defaultdict[tuple[int, int], Counter[int]] = defaultdict(Counter)
         self._nonzero: defaultdict[tuple[int, int], set[int]] = defaultdict(set)
         self._steps: Counter[str] = Counter()
@@ -34,8 +43,12 @@ class Evidence:
         self.clock_matters = self.needs_a_zone = False
 
     def add(self, rows: Reads, exact: Flags, edges: tuple[int, ...] = ()) -> None:
-        """`edges` are the first and last times of rows that may have given no value."""
-        at, series = rows["half_hour"], series_of(rows)
+        """Record some values' times. `exact` marks those that are already in UTC.
+
+        `edges` are the first and last times of the rows, including rows that gave no value.
+        """
+        at = rows["half_hour"]
+        series = series_of(rows)
         day, slot = np.divmod(at, self._per_day)
         first, length = clock_days(day)
         self.clock_matters |= bool((~exact & ((first != day * 48) | (length != 48))).any())
@@ -55,8 +68,10 @@ class Evidence:
             self._add_steps(series[~exact], at[~exact])
 
     def _add_steps(self, series: Ints, at: Ints) -> None:
+        """Count how each series steps from one time to the next, above all around midnight."""
         order = np.argsort(series, kind="stable")
-        at, within = at[order], ~run_ends(series[order])[:-1]
+        at = at[order]
+        within = ~run_ends(series[order])[:-1]
         step = np.diff(at) * within
         midnight = at % 48 == 0
         next_step = np.append(step[1:], 0)
@@ -71,6 +86,7 @@ class Evidence:
 
     @property
     def newest_first(self) -> bool:
+        """Whether the rows mostly go backwards in time."""
         return self._steps["back"] > self._steps["forward"]
 
     @property
@@ -84,9 +100,12 @@ class Evidence:
         return any(count[4] > count[2] > 0 for count in self._counts.values())
 
     def stamps(self, report: FileReport) -> Stamps:
+        """Decide whether the times are the starts or the ends of half hours, and note why."""
         if self.midnight_closes_day:
             report.note("inferred end times, as 00:00 follows 23:30 under the same date")
             return "end"
+        # These are the slots of the file's first and last times, in which 1 is 00:30 and 47 is
+        # 23:30.
         shown = {tuple(edge % 48 for edge in self._edges)}
         local = [start_of(edge).astimezone(UK) for edge in self._edges]
         on_the_clock = tuple(each.hour * 2 + each.minute // 30 for each in local)
@@ -111,6 +130,10 @@ class Evidence:
         return "start"
 
     def time_zone(self, usual: TimeZone, report: FileReport) -> TimeZone:
+        """Decide between UTC and UK clock time from the days when the clocks change, and note why.
+
+        Return `usual` if no such day shows it, and raise InputError if those days disagree.
+        """
         votes = dict(self._votes())
         if len(votes) > 1:
             raise InputError(
@@ -128,6 +151,7 @@ class Evidence:
         return usual
 
     def _votes(self) -> Iterator[tuple[TimeZone, int]]:
+        """Yield the time zone that each series' clock-change day points to, with that day."""
         for (series, day), count in self._counts.items():
             length = int(clock_days(np.array([day]))[1][0])
             if self._numbered:
@@ -139,7 +163,11 @@ class Evidence:
 
 
 def _numbered_vote(length: int, present: set[int], nonzero: set[int]) -> TimeZone | None:
-    """Spreadsheets pad short days with zeros, so a zero proves nothing."""
+    """Return the time zone that a clock-change day's numbered half hours point to, if any.
+
+    `length` is the day's half hours on the clock. Spreadsheets pad short days with zeros, so the
+    presence of a zero does not show that a half hour existed.
+    """
     if length == LONG_DAY:
         if nonzero & {48, 49}:
             return "clock"
@@ -155,7 +183,11 @@ def _numbered_vote(length: int, present: set[int], nonzero: set[int]) -> TimeZon
 
 
 def _stamped_vote(length: int, counts: list[int]) -> TimeZone | None:
-    """`counts` are of 00:00 to 02:30. Starts and ends alike lose or repeat 01:30."""
+    """Return the time zone that a clock-change day's times point to, if any.
+
+    `counts` has how often each time from 00:00 to 02:30 appears. On the clock, 01:30 is lost or
+    repeated whether the times are starts or ends.
+    """
     _, before, early, middle, late, after = counts
     if length == SHORT_DAY and middle:
         return "utc"

@@ -16,13 +16,19 @@ from streams.feeds.report import FileReport, Report
 from streams.feeds.tables.layout import Layout
 
 _NUMBER_OR_FLAG = re.compile(r"[-+£]?[\d.,]+(e[-+]?\d+)?%?|[a-z*]|true|false|yes|no", re.IGNORECASE)
-_MOST_NAMED = 12
-_MOST_SEEN = 50
+_MAX_NAMED = 12
+_SAMPLE_ROWS = 50
 
 
 class UnusedColumns:
+    """Watches the columns that give no reads, so that no data is ignored in silence.
+
+    It notes unused columns that hold numbers or flags, and checks daily totals against the values.
+    """
+
     def __init__(self, layout: Layout, report: FileReport) -> None:
-        self._layout, self._report = layout, report
+        self._layout = layout
+        self._report = report
         self._first_texts: dict[int, str] = {}
         self._with_figures: set[int] = set()
         self._wrong_total = ""
@@ -30,11 +36,12 @@ class UnusedColumns:
         """The unused columns whose cells are not all the same."""
 
     def look_at(self, block: Block) -> None:
+        """Sample a block's unused columns, to find those that have figures and those that vary."""
         for column in self._layout.unused_columns:
             rows = np.flatnonzero(block.good & (block.lengths[:, column] > 0))
             if not len(rows) or (column in self._with_figures and column in self.varying):
                 continue
-            rows = np.append(rows[:: len(rows) // _MOST_SEEN + 1], rows[-1])
+            rows = np.append(rows[:: len(rows) // _SAMPLE_ROWS + 1], rows[-1])
             cells = block.starts[rows, column].tolist(), block.lengths[rows, column].tolist()
             texts = set(map(block.text, *cells)) - {""}
             if any(
@@ -47,6 +54,7 @@ class UnusedColumns:
                 self.varying.append(column)
 
     def name_unused(self) -> None:
+        """Add a note that lists the unused columns in which numbers or flags were seen."""
         columns = sorted(self._with_figures.intersection(self._layout.unused_columns))
         # A run of 48 is named by its first column.
         families: dict[str, list[str]] = {}
@@ -60,26 +68,24 @@ class UnusedColumns:
             for each in families.values()
         ]
         if names:
-            more = " and others" if len(names) > _MOST_NAMED else ""
-            listed = ", ".join(names[:_MOST_NAMED])
+            more = " and others" if len(names) > _MAX_NAMED else ""
+            listed = ", ".join(names[:_MAX_NAMED])
             self._report.note(f"did not use the numbers or flags in {listed}{more}")
 
     def check_totals(self, block: Block, energy: Ints, divisor: Ints, mark: DecimalMark) -> None:
-        """`energy` has a column for each value, and `divisor` one for each series."""
+        """Count in the report the days whose total disagrees with the sum of their values.
+
+        `energy` has a column for each value, and `divisor` has one for each series.
+        """
         layout = self._layout
         if not layout.totals:
             return
         firsts = np.cumsum([0] + [len(each.columns) for each in layout.series[:-1]])
         sums = np.add.reduceat(np.maximum(energy, 0), firsts, axis=1)
-        # Each value may have been rounded after the total was taken.
+        # Each value may have been rounded after the total was taken. Allow six units of the place
+        # that they were rounded to, up to 1% of the total, and then 25 Wh more.
         place = np.minimum(_last_place(np.gcd.reduce(np.maximum(energy, 0), axis=1)), 1000)
-        slack = (
-            np.minimum(
-                6 * place,
-                sums.max(axis=1) // 100,
-            )
-            + 25
-        )
+        slack = np.minimum(6 * place, sums.max(axis=1) // 100) + 25
         quiet = replace(block, report=Report().about(""))
         for column, label in layout.totals.items():
             total = scaled_cells(quiet, [column], mark, whole_rows=False)
@@ -103,6 +109,6 @@ class UnusedColumns:
 
 
 def _last_place(numbers: Ints) -> Ints:
-    """The power of ten that each may have been rounded to."""
+    """Return the largest power of ten, up to 10**7, that each number may have been rounded to."""
     places: Ints = 10 ** np.sum([numbers % 10**power == 0 for power in range(1, 8)], axis=0)
     return places

@@ -12,7 +12,12 @@ from streams.feeds.tables.layout import Layout
 
 
 def add_long_day(layout: Layout, block: Block, days: Ints, dated: Flags) -> bool:
-    """Take two more columns into a day's 48, if only the day when the clocks go back fills them."""
+    """Add the next two columns to a day's 48, if they hold the extra hour when the clocks go back.
+
+    They do if that day fills them, and either no other day does or they have no headings. Return
+    whether `layout` was changed, in which case the block must be read again. `dated` marks the rows
+    whose element of `days` is valid.
+    """
     series = layout.series[0]
     if len(layout.series) > 1 or len(series.columns) != 48 or series.flags:
         return False

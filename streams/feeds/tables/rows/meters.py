@@ -1,4 +1,4 @@
-"""Which MPAN each value is for."""
+"""Works out which MPAN each of a table's values belongs to."""
 
 from functools import lru_cache
 
@@ -17,7 +17,7 @@ _TOTALS = "site totals, whose MPAN is N/A"
 
 
 @lru_cache(maxsize=131_072)
-def _mpan(text: str) -> tuple[int]:
+def _parse_mpan_cell(text: str) -> tuple[int]:
     if text.upper() == "N/A":
         return (_SITE_TOTAL,)
     if not text:
@@ -26,10 +26,15 @@ def _mpan(text: str) -> tuple[int]:
 
 
 class Meters:
-    """`given` is the user's MPAN, which may replace one meter but never merge two."""
+    """Finds each value's MPAN, from a column, from the value's heading or from a title.
+
+    `given` is the user's `--mpan`, which overrides all of those. It may replace one meter's
+    identifier, but InputError is raised if it would merge two meters.
+    """
 
     def __init__(self, layout: Layout, given: str | None, report: FileReport) -> None:
-        self._column, self._given = layout.mpan, given
+        self._column = layout.mpan
+        self._given = given
         self._headings = [series.mpan for series in layout.series if series.mpan]
         self._replaced = set(self._headings)
         if self._column is None and not (given or self._headings):
@@ -42,7 +47,7 @@ class Meters:
             report.note("took the MPAN from the title above the table; --mpan changes that")
 
     def of(self, block: Block, from_titles: Ints) -> Ints:
-        """Shaped to broadcast over the block's rows and value columns."""
+        """Return the MPANs, in a shape that broadcasts over the block's rows and value columns."""
         if self._given:
             self._check_one_meter(block, from_titles)
             return np.array([int(self._given)])
@@ -50,11 +55,12 @@ class Meters:
             return np.array(self._headings).astype(np.int64)
         if self._column is None:
             return from_titles[:, None]
-        mpans: Ints = block.parse(self._column, _mpan, [0]).checked()[0]
+        mpans: Ints = block.parse(self._column, _parse_mpan_cell, [0]).checked()[0]
         block.skip(mpans == _SITE_TOTAL, _TOTALS)
         return mpans[:, None]
 
     def _check_one_meter(self, block: Block, from_titles: Ints) -> None:
+        """Raise InputError if the table so far has had more than one meter. Skip site totals."""
         if self._column is None:
             self._replaced |= set(map(str, set(from_titles.tolist()) - {0}))
         else:

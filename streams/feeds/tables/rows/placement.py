@@ -1,4 +1,4 @@
-"""Puts values in their half hours, once the whole file has shown how it keeps time."""
+"""Converts values' times to half hours in UTC, once the whole file has shown how it keeps time."""
 
 import pickle
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -22,7 +22,11 @@ from streams.feeds.tables.rows.series import Lined, SeriesValidator
 
 
 class Written(NamedTuple):
-    """Rows whose `half_hour` is still a wall time or a numbered slot, except where `exact`."""
+    """A block's values, with their times as the file wrote them.
+
+    Where `exact` is set, a value's `half_hour` is already in UTC. Otherwise it is a count of half
+    hours on the file's own clock, or a numbered slot (see `SLOTS`). `lines` has each value's line.
+    """
 
     rows: Reads
     lines: Ints
@@ -40,13 +44,23 @@ def place(
     report: FileReport,
     varying: Collection[int] = (),
 ) -> Iterator[Reads]:
-    """`varying` is the unused columns whose cells differ, as far as `parts` has been read."""
+    """Yield the values as reads in UTC, leaving out any that are not half-hourly energy.
+
+    `varying` is the unused columns whose cells differ. The caller may add to it as `parts` is read.
+    """
     placer = _Placer(layout, options, report)
-    judge = SeriesValidator(layout, options, report, varying, lambda: placer.stamps or "start")
-    return judge.passed(_placed(parts, placer))
+    validator = SeriesValidator(
+        layout, options, report, varying=varying, stamps=lambda: placer.stamps or "start"
+    )
+    return validator.passed(_placed(parts, placer))
 
 
 def _placed(parts: Iterable[Written], placer: "_Placer") -> Iterator[Lined]:
+    """Yield each part in UTC, in order.
+
+    Parts pass straight through while their times need no inference. From the first that does, they
+    are held in a temporary file until all the evidence is in.
+    """
     waiting = 0
     with SpooledTemporaryFile(8 * 1024 * 1024) as held:
         for part in parts:
@@ -67,14 +81,19 @@ def _placed(parts: Iterable[Written], placer: "_Placer") -> Iterator[Lined]:
 
 
 class _Placer:
+    """Decides a table's time zone and whether its times are starts or ends, and applies both."""
+
     def __init__(self, layout: Layout, options: FeedOptions, report: FileReport) -> None:
-        self._layout, self._options, self._report = layout, options, report
+        self._layout = layout
+        self._options = options
+        self._report = report
         self._numbered = layout.by_day or layout.period is not None
         self.evidence = Evidence(numbered=self._numbered)
         self.stamps: Stamps | None = options.stamps or layout.stamps
         self._zone: TimeZone | None = options.time_zone or layout.time_zone
 
     def decide(self) -> None:
+        """Infer from the evidence whatever the user and the table have not stated."""
         layout = self._layout
         if not self._numbered:
             self.stamps = self.stamps or self.evidence.stamps(self._report)
@@ -94,16 +113,20 @@ class _Placer:
         self._clock = WallClock(newest_first=self.evidence.newest_first)
 
     def exact(self, part: Written) -> Lined:
+        """Place a part whose times are all in UTC already. This does not need `decide`."""
         if self.stamps == "end":
             part.rows["half_hour"] -= 1
         return self._before_horizon(part.rows, part.lines)
 
     def placed(self, part: Written) -> Lined:
+        """Place any part, once `decide` has been called."""
         kept = self._by_number(part) if self._numbered else self._by_stamp(part)
         return self._before_horizon(part.rows.compress(kept), part.lines[kept])
 
     def _by_stamp(self, part: Written) -> Flags:
-        at, written = part.rows["half_hour"], ~part.exact
+        """Convert times of day to UTC starts in place, and return a mask of the values to keep."""
+        at = part.rows["half_hour"]
+        written = ~part.exact
         ends = self.stamps == "end"
         if ends and self.evidence.midnight_closes_day:
             at += 48 * (written & (at % 48 == 0))
@@ -112,8 +135,10 @@ class _Placer:
         if self._zone == "clock":
             early = int(ends and self.evidence.repeats_two_oclock)
             utc, skipped = self._clock.to_utc(series_of(part.rows)[written], at[written] - early)
-            at[written], bad[written] = utc + early, skipped
+            at[written] = utc + early
+            bad[written] = skipped
             if ends:
+                # As an end, 01:00 closes the half hour before the change, so only 01:30 is wrong.
                 bad &= wall % 48 == 3
         at -= ends
         return self._refuse(
@@ -127,15 +152,23 @@ class _Placer:
         )
 
     def _by_number(self, part: Written) -> Flags:
-        layout, energy = self._layout, part.rows["energy"]
+        """Convert numbered slots to UTC in place, and return a mask of the values to keep.
+
+        The zeros that pad a day beyond its length are dropped. Any other value there is refused.
+        """
+        layout = self._layout
+        energy = part.rows["energy"]
         day, slot = np.divmod(part.rows["half_hour"], SLOTS)
-        first, length = day * 48, np.full(len(day), 48)
+        first = day * 48
+        length = np.full(len(day), 48)
         padding = np.zeros(len(day), dtype=bool)
         if self._zone == "clock":
             first, length = clock_days(day)
         if layout.by_day:
-            # Some files keep each column to its time of day, and leave out 01:00 and 01:30.
-            used, skipped = (length == SHORT_DAY) & (energy > 0), (slot == 2) | (slot == 3)
+            # Some files keep each column to its time of day, and so leave 01:00 and 01:30 empty on
+            # the short day. `by_time` marks the values of such rows.
+            used = (length == SHORT_DAY) & (energy > 0)
+            skipped = (slot == 2) | (slot == 3)
             by_time = np.setdiff1d(part.lines[used & (slot >= 46)], part.lines[used & skipped])
             by_time = np.isin(part.lines, by_time)
             if layout.repeat_at or (layout.headed_by_times and len(layout.series[0].columns) == 48):
@@ -162,6 +195,7 @@ class _Placer:
         )
 
     def _before_horizon(self, rows: Reads, lines: Ints) -> Lined:
+        """Refuse the lines that have a value in the future, and return the rest."""
         if not self._options.horizon:
             return rows, lines
         kept = self._refuse(
@@ -176,7 +210,7 @@ class _Placer:
         return (rows, lines) if kept.all() else (rows.compress(kept), lines[kept])
 
     def _refuse(self, lines: Ints, bad: Flags, error_at: Callable[[int], InputError]) -> Flags:
-        """Report each line that has a bad value, and mark the values of the others."""
+        """Report each line that has a bad value, and return a mask of the other lines' values."""
         rows = np.flatnonzero(bad)
         refused, firsts = np.unique(lines[rows], return_index=True)
         self._report.refuse_lines(refused, lambda index: error_at(int(rows[firsts[index]])))

@@ -1,4 +1,4 @@
-"""Rows inside a table that are not data: titles, totals and further headers."""
+"""Handles the rows inside a table that are not data: titles, totals and further headers."""
 
 import re
 
@@ -19,6 +19,7 @@ from streams.feeds.tables.table import LAST_ROWS
 MAX_UNDATED_ROWS = 10_000
 _ENDS_IN_A_WORD = re.compile(r" [A-Za-z]{4,}$")
 _SUMMARIES = "rows of totals and other summaries"
+# TOTAL is listed because programs may import it from this module.
 __all__ = ["MAX_UNDATED_ROWS", "TOTAL", "Sections"]
 
 
@@ -27,6 +28,7 @@ class Sections:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
+        # What the titles so far say: the four fields of a Label, and then the MPAN or 0.
         self._current = [*layout.title_label, int(layout.title_mpan or 0)]
         self._undated = 0
         self.last_data_line = layout.header_line
@@ -34,11 +36,17 @@ class Sections:
         """Whether a different header has begun another table."""
 
     def follow(self, block: Block, undated: Flags) -> tuple[Ints, Ints]:
-        """Set such rows aside. Gives the Label's fields and the MPAN, for each row or for all."""
-        starts, states = [0], [self._current]
+        """Leave a block's titles, totals and headers out, and return what the titles say.
+
+        Only rows that are `undated` can be titles or headers. The result is the four fields of a
+        Label, and the MPAN. Each has an element for every row, or just one if it is the same for
+        all.
+        """
+        starts = [0]
+        states = [self._current]
         end = len(undated)
         self._skip_footer(block)
-        for row in self._wordy(block, undated & block.good):
+        for row in self._rows_with_text(block, undated & block.good):
             cells = block.cells(row)
             filled = [cell for cell in cells if cell]
             if filled == [name for name in self._layout.names if name]:
@@ -46,12 +54,15 @@ class Sections:
             elif any(TOTAL.match(cell) for cell in filled[:3]) or is_summary(cells):
                 block.good[row] = False
                 block.report.tally(f"left out {_SUMMARIES}", 1)
-            elif state := self._titled(filled):
-                block.good[row], self._current = False, state
+            elif state := self._state_after_title(filled):
+                block.good[row] = False
+                self._current = state
                 starts.append(row)
                 states.append(state)
             elif is_header(cells):
-                block.good[row:], self.ended, end = False, True, row
+                block.good[row:] = False
+                self.ended = True
+                end = row
                 break
             else:
                 self._count_undated(int(block.lines[row]))
@@ -63,6 +74,7 @@ class Sections:
         return fields[:4], fields[4]
 
     def _skip_footer(self, block: Block) -> None:
+        """Leave out any of the block's last rows that are the table's footer or summaries."""
         footer = self._layout.footer
         summaries = self._layout.summaries
         for row in range(len(block.lines))[-LAST_ROWS:] if footer or summaries else ():
@@ -91,8 +103,11 @@ class Sections:
                 "bad_time",
             )
 
-    def _wordy(self, block: Block, undated: Flags) -> list[int]:
-        """Rows whose date is merely wrong need no second look, and there may be millions."""
+    def _rows_with_text(self, block: Block, undated: Flags) -> list[int]:
+        """Return the undated rows whose date cell is empty or has words, and so may not be data.
+
+        Rows whose date is merely wrong need no second look, and there may be millions of them.
+        """
         if not undated.any():
             return []
         texts, which = block.column(self._layout.date)
@@ -105,7 +120,8 @@ class Sections:
         rows: list[int] = np.flatnonzero(undated & wordy[which]).tolist()
         return rows
 
-    def _titled(self, filled: list[str]) -> list[int] | None:
+    def _state_after_title(self, filled: list[str]) -> list[int] | None:
+        """Return the label's fields and the MPAN that apply after a title, or else None."""
         mpans = {mpan for cell in filled for mpan in mpans_in(cell)}
         label = title_label(filled)
         numbers = [cell for cell in filled if re.fullmatch(r"[\d.,]+", cell) and not mpans_in(cell)]

@@ -1,4 +1,7 @@
-"""Judges each meter's values together, since each alone may look right and all be wrong."""
+"""Checks each meter's values together, to catch hourly data and cumulative register readings.
+
+Each such value looks right by itself, but would be priced wrongly as one half hour's energy.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 
@@ -28,11 +31,21 @@ Lined = tuple[Reads, Ints]
 
 WINDOW = 150_000
 """How many values are judged together, so that memory does not grow with the file."""
-_FEWEST_OF_A_PART = 96
-"""A window may cut a load down to one rising morning, so a register must show for longer."""
+_MIN_VALUES_IN_LARGE_FILE = 96
+"""The fewest values that can show a register, once a file takes more than one window.
+
+A window may cut an ordinary load down to one rising morning, so a short rise proves nothing.
+"""
 
 
 class SeriesValidator:
+    """Leaves out and reports the values that are not half-hourly energy, a window at a time.
+
+    An hourly or daily stretch is left out by itself. A series (one MPAN's channel) that rises like
+    a register is left out from that window on. `varying` is the unused columns whose cells differ.
+    `stamps` is a function because whether the times are starts or ends may not be known at first.
+    """
+
     def __init__(
         self,
         layout: Layout,
@@ -41,8 +54,11 @@ class SeriesValidator:
         varying: Collection[int],
         stamps: Callable[[], Stamps],
     ) -> None:
-        self._layout, self._options, self._report = layout, options, report
-        self._varying, self._stamps = varying, stamps
+        self._layout = layout
+        self._options = options
+        self._report = report
+        self._varying = varying
+        self._stamps = stamps
         self._refused: set[int] = set()
         self._fewest_values = 12
         self._window: list[Lined] = []
@@ -51,25 +67,29 @@ class SeriesValidator:
     def passed(self, parts: Iterable[Lined]) -> Iterator[Reads]:
         """Yield what may be used of each part, with its origin attached. It may be empty."""
         window: list[Lined] = []
-        rest, size = iter(parts), 0
-        # Our own headings say what the values are, so one look is enough, and large files are fast.
+        rest = iter(parts)
+        size = 0
+        # The service's own headings say what the values are. If the first window passes, the rest
+        # is not checked, which keeps large files fast.
         plain = self._layout.surely_half_hourly and not self._layout.unused_columns
         try:
             for part in rest:
                 window.append(part)
                 if (size := size + len(part[0])) >= WINDOW:
-                    self._fewest_values = _FEWEST_OF_A_PART
-                    yield from self._judged(window)
-                    window, size = [], 0
+                    self._fewest_values = _MIN_VALUES_IN_LARGE_FILE
+                    yield from self._check_window(window)
+                    window = []
+                    size = 0
                     if plain and not self._refused:
-                        yield from (self._traced(part, None) for part in rest)
+                        yield from (self._with_origin(part, None) for part in rest)
         except InputError:
             # The reading stopped, but what came before still stands.
-            yield from self._judged(window) if size else ()
+            yield from self._check_window(window) if size else ()
             raise
-        yield from self._judged(window) if size else ()
+        yield from self._check_window(window) if size else ()
 
-    def _judged(self, window: list[Lined]) -> Iterator[Reads]:
+    def _check_window(self, window: list[Lined]) -> Iterator[Reads]:
+        """Check a window's values one channel at a time, and yield what is kept of each part."""
         self._window = window
         mpan, at, energy, channel = (
             np.concatenate([rows[name] for rows, _ in window])
@@ -79,18 +99,20 @@ class SeriesValidator:
         channels = range(int(channel.min()), int(channel.max()) + 1)
         for each in channels:
             if len(channels) == 1:
-                self._judge(np.arange(len(at)), mpan, at, energy)
+                self._check_channel(np.arange(len(at)), mpan=mpan, at=at, energy=energy)
             elif len(index := np.flatnonzero(channel == each)):
-                self._judge(index, mpan[index], at[index], energy[index])
-        self._window, done = [], 0
+                self._check_channel(index, mpan=mpan[index], at=at[index], energy=energy[index])
+        self._window = []
+        done = 0
         for part in window:
             rows = part[0]
             kept = self._kept[done : (done := done + len(rows))]
             if self._refused:
                 kept &= ~np.isin(series_of(rows), list(self._refused))
-            yield self._traced(part, None if kept.all() else kept)
+            yield self._with_origin(part, None if kept.all() else kept)
 
-    def _traced(self, part: Lined, kept: Flags | None) -> Reads:
+    def _with_origin(self, part: Lined, kept: Flags | None) -> Reads:
+        """Return a part's `kept` values (None keeps all), marked with where each came from."""
         rows, lines = part
         origin = origin_of(rows)
         if kept is not None:
@@ -104,8 +126,8 @@ class SeriesValidator:
             rows, origin._replace(lines=lines, other_columns=names, counted_in=counted_in)
         )
 
-    def _judge(self, index: Ints, mpan: Ints, at: Ints, energy: Ints) -> None:
-        """One channel's values. `index` is their place in the window."""
+    def _check_channel(self, index: Ints, mpan: Ints, at: Ints, energy: Ints) -> None:
+        """Check one channel's values. `index` has their positions in the window."""
         some = worth_sorting(mpan, at, energy)
         if not len(index := index[some]):
             return
@@ -123,6 +145,7 @@ class SeriesValidator:
             self._check_register(index, values, values.span(meter))
 
     def _row(self, index: int) -> tuple[Reads, int]:
+        """Return the value at a position in the window, as an array of one, and its line."""
         for rows, lines in self._window:
             if index < len(rows):
                 return rows[index : index + 1], int(lines[index])
@@ -130,6 +153,7 @@ class SeriesValidator:
         raise AssertionError("the index is outside the window")
 
     def _refuse_series(self, index: int, cause: str, fix: str) -> None:
+        """Leave out the series to which a value belongs, and report that once."""
         row, line = self._row(index)
         if (series := int(series_of(row)[0])) not in self._refused:
             self._refused.add(series)
@@ -137,7 +161,9 @@ class SeriesValidator:
             self._report.refuse(line, InputError(f"{cause}, so {lost}; {fix}", "ambiguous"))
 
     def _refuse_hourly(self, index: Ints, at: Ints) -> None:
-        layout, stamps = self._layout, self._stamps()
+        """Leave out an hourly or daily stretch, unless the user or the table says it is right."""
+        layout = self._layout
+        stamps = self._stamps()
         if layout.end_date is not None or layout.end_time is not None:
             return  # Each row's length has been checked.
         first, last = (f"{start_of(int(each)):%Y-%m-%d %H:%M}" for each in (at[0], at[-1]))
@@ -156,9 +182,14 @@ class SeriesValidator:
         self._report.refuse(self._row(int(index[0]))[1], InputError(cause, "off_grid"))
 
     def _check_register(self, index: Ints, values: Sorted, span: slice) -> None:
+        """Refuse one meter's series if it clearly rises like a cumulative register.
+
+        If that is doubtful, or the user named the column, the series is kept and only counted.
+        """
         if not (shape := rising(values.at[span], values.energy[span])):
             return
-        layout, first = self._layout, int(index[span.start])
+        layout = self._layout
+        first = int(index[span.start])
         plainly = not shape.doubtful or (
             shape.far_above_its_steps and not layout.surely_half_hourly
         )

@@ -16,6 +16,13 @@ _MIXED = "the dates mix date cells with text, so Excel may have swapped day and 
 
 
 class SwappedDates:
+    """Parses a table's dates, exchanging the day and month of date cells if Excel swapped them.
+
+    Excel turns 11/01/2026 into a date cell in its own order, but leaves 13/01/2026 as text. Where a
+    column has both kinds, this chooses the reading in which the days run on. Pass each block to
+    `look_at` before parsing its dates.
+    """
+
     def __init__(
         self, table: Table, layout: Layout, options: FeedOptions, report: FileReport
     ) -> None:
@@ -34,10 +41,11 @@ class SwappedDates:
         return moment
 
     def look_at(self, block: Block) -> None:
-        """Decide, if this block has the first date cells that may be in doubt."""
+        """Decide whether to swap, if this block has the first date cells that may be in doubt."""
         if self._decided:
             return
         column = self._layout.date
+        # A date cell starts with a year or a serial number, and text with one or two digits.
         cells = block.begins_with_digits(column, 3)
         self._has_text |= bool((block.begins_with_digits(column, 1) & ~cells).any())
         # A sheet's text may all come after this block. Other files are too large to look ahead in.
@@ -46,6 +54,7 @@ class SwappedDates:
             self._decide()
 
     def _decide(self) -> None:
+        """Decide from the whole column and note the choice. Raise InputError if it is unclear."""
         cell_days, texts = self._dates()
         if not texts or all(swapped(day) in (None, day) for day in cell_days):
             return
@@ -56,7 +65,8 @@ class SwappedDates:
                 text_days.add(parse_moment(text, order).day)
         verdict = could_be_swapped(cell_days) and were_swapped(cell_days, text_days)
         example = min(day for day in cell_days if swapped(day) not in (None, day))
-        as_written, other = day_of(example), day_of(swapped(example) or example)
+        as_written = day_of(example)
+        other = day_of(swapped(example) or example)
         if verdict is None and not self._stated_order:
             raise InputError(
                 f"{_MIXED}: beside {shown(texts[0])}, {as_written} could be {other}; import the "

@@ -1,4 +1,7 @@
-"""Each row's time, as it was written."""
+"""Parses each row's time as it was written. `placement` later converts it to UTC.
+
+A *wall time* is a count of half hours since 1970, on whatever clock the file uses.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -24,11 +27,12 @@ from streams.feeds.tables.layout import Layout
 from streams.feeds.tables.rows.evidence import SLOTS
 
 NO_MOMENT = Moment(0, 0)
+"""A placeholder for a date or time that could not be parsed."""
 _HALF_HOUR_S = 1800
 _HOUR_TO_MIDNIGHT_S = DAY_S - 3600
 
 
-def _period(text: str, first: int) -> list[int]:
+def _parse_period(text: str, first: int) -> list[int]:
     if not (match := PERIOD.fullmatch(text)) or not 0 <= int(match[1]) - first < MAX_PERIODS:
         raise InputError(f"period {shown(text)} is not 1 to {MAX_PERIODS}; correct it", "bad_time")
     return [int(match[1]) - first]
@@ -51,11 +55,14 @@ def to_clock_days(block: Block, layout: Layout, dates: Parsed) -> None:
 
 
 def numbered_times(block: Block, layout: Layout, dates: Ints) -> Ints:
-    """Each row's first slot."""
+    """Return the slot of each row's first value, in a table whose half hours are numbered.
+
+    A slot is the day times SLOTS, plus the half hour's number from zero.
+    """
     slots: Ints = dates[0] * SLOTS
     if layout.period is not None:
         slots += block.parse(
-            layout.period, partial(_period, first=layout.first_period), [0]
+            layout.period, partial(_parse_period, first=layout.first_period), [0]
         ).checked()[0]
     return slots
 
@@ -67,7 +74,12 @@ def stamped_times(
     order: DateOrder,
     parse: Callable[[str, DateOrder], Moment] = parse_moment,
 ) -> tuple[Ints, Flags]:
-    """Each row's wall time or, where the row is marked as exact, its half hour in UTC."""
+    """Return each row's time, and a mask of those that are exact, in a table that has times.
+
+    A time is exact if it has a UTC offset, and is then a half hour in UTC. Any other is a wall
+    time. Rows that are off the half-hour grid, or are not 30 minutes long, are refused.
+    `layout.stamps` is set if the times show whether they are starts or ends.
+    """
     seconds, exact, length_s = _seconds(block, dates, layout.time)
     if (length_s != NONE).any():
         layout.stamps = "start"
@@ -79,8 +91,9 @@ def stamped_times(
             dates = ends.checked()
         length_s = _seconds(block, dates, layout.end_time)[0] - seconds
         if layout.end_time is not None:
+            # A row from 23:30 to 00:00 ends on the next day.
             length_s += DAY_S * (length_s < -DAY_S // 2)
-    _check_lengths(block, seconds, exact, length_s)
+    _check_lengths(block, seconds=seconds, exact=exact, length_s=length_s)
     if layout.utc_offset is not None:
         seconds = seconds - ~exact * block.parse(layout.utc_offset, parse_offset, [0]).checked()[0]
         exact = np.ones_like(exact)
@@ -104,7 +117,8 @@ def stamped_times(
             "off_grid",
         )
     if off_grid.sum() > 3:
-        # A stretch of quarter hours: those on the grid are only half of their half hours.
+        # In a stretch of quarter hours, each row that is on the grid has only half of its half
+        # hour's energy, so it is refused too.
         beside = np.append(abs(np.diff(seconds)) == _HALF_HOUR_S // 2, False)
         beside |= np.roll(beside, 1)
         block.refuse(
@@ -124,6 +138,10 @@ def stamped_times(
 
 
 def _seconds(block: Block, dates: Ints, time: int | None) -> tuple[Ints, Flags, Ints]:
+    """Return each row's seconds since 1970, whether that is in UTC, and its stated length.
+
+    `time` is the column of times, if they are apart from the dates.
+    """
     day, second, offset_s, length_s = dates
     if time is not None:
         _, second, offset_s, length_s = block.parse(time, parse_time, NO_MOMENT).checked()
@@ -132,6 +150,7 @@ def _seconds(block: Block, dates: Ints, time: int | None) -> tuple[Ints, Flags, 
 
 
 def _check_lengths(block: Block, seconds: Ints, exact: Flags, length_s: Ints) -> None:
+    """Refuse the rows that do not cover 29 to 30 minutes, allowing for clock changes."""
     odd = (length_s != NONE) & ((length_s < _HALF_HOUR_S - 60) | (length_s > _HALF_HOUR_S))
     if odd.any():
         change_s = (clock_days(seconds // DAY_S)[1] - 48) * _HALF_HOUR_S
@@ -145,7 +164,10 @@ def _check_lengths(block: Block, seconds: Ints, exact: Flags, length_s: Ints) ->
 
 
 def check_half_hourly(half_hours: Ints) -> None:
-    """Hourly or daily totals would otherwise pass for half hours with gaps between."""
+    """Raise InputError if the rows are an hour or a day apart.
+
+    Hourly or daily totals would otherwise pass for half hours with gaps between them.
+    """
     distinct = np.unique(half_hours)
     steps = np.diff(distinct)
     if len(distinct) < 6 or (steps % 2).any():
@@ -160,7 +182,11 @@ def check_half_hourly(half_hours: Ints) -> None:
 
 
 def ranks(block: Block, layout: Layout, options: FeedOptions) -> Ints:
-    """Each row's rank as an actual read."""
+    """Return the rank that each row has if it is an actual read, from when it was recorded.
+
+    The rank decides which of two reads for one half hour wins. A row that was recorded in the
+    future is refused.
+    """
     default = rank_of(options.recorded_at)
 
     def rank(text: str) -> list[int]:

@@ -133,5 +133,5 @@ class CarriedCells:
 
 def _headed(layout: Layout, pattern: re.Pattern[str]) -> list[int]:
     """Return the unused columns, and the version column, whose headings match a pattern."""
-    columns = [*layout.unused_columns, *filter(None, [layout.version])]
+    columns = layout.unused_columns + ([] if layout.version is None else [layout.version])
     return [column for column in columns if pattern.search(words(layout.name_of(column)))]

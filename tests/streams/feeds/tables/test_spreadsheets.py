@@ -312,6 +312,14 @@ def test_a_new_meter_takes_the_mpan_and_date_of_the_old_one():
     assert feed(lines(["MPAN", "Date", "MSN", *TIMES], old, new)).clean == WANTED
 
 
+@pytest.mark.parametrize("column", [0, 2])
+def test_a_new_version_takes_the_mpan_and_date_of_the_old_one(column):
+    rows = [["MPAN", "Date", *TIMES], [MPAN, FIRST, *kwh(B)], ["", "", *kwh(A)]]
+    for row, version in zip(rows, ("Version", 1, 2), strict=True):
+        row.insert(column, version)
+    assert feed(lines(*rows)).clean == WANTED
+
+
 def test_a_total_that_has_a_time_is_not_a_read():
     starts = half_hours("2026-01-13", 48)
     rows = down(["Mill"] * 48, starts, kwh(A))

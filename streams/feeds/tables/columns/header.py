@@ -103,7 +103,7 @@ def find_layout(table: Table, after_line: int, options: FeedOptions, report: Fil
     if layout.by_day:
         find_totals(heading, layout)
         if not options.unit:
-            unit_from_totals(heading, layout, report)
+            unit_from_totals(heading, layout, report, mark=options.decimal)
     return layout
 
 

@@ -3,7 +3,10 @@
 import re
 from dataclasses import replace
 
+from models.errors import InputError
 from streams.feeds.cells.labels import DIVISORS, UNKNOWN, is_only_a_label, label_of, words
+from streams.feeds.cells.numbers import decimal_mark, parse_number
+from streams.feeds.options import DecimalMark
 from streams.feeds.report import FileReport
 from streams.feeds.tables.columns.heading import Heading
 from streams.feeds.tables.columns.values import energy_merit
@@ -35,11 +38,14 @@ def find_totals(heading: Heading, layout: Layout) -> None:
             layout.totals[column] = label
 
 
-def unit_from_totals(heading: Heading, layout: Layout, report: FileReport) -> None:
+def unit_from_totals(
+    heading: Heading, layout: Layout, report: FileReport, mark: DecimalMark | None = None
+) -> None:
     """Infer the values' unit from a column of daily totals in kWh, if their headings give none.
 
     Values that add up to twice the total are average kW, and those that add up to a thousand times
-    it are Wh. Every sampled row must agree, to two significant figures.
+    it are Wh. Every sampled row must agree, to two significant figures. `mark` is the
+    user's `--decimal` option.
     """
     series = layout.series[0]
     totals = list(layout.totals)
@@ -47,15 +53,31 @@ def unit_from_totals(heading: Heading, layout: Layout, report: FileReport) -> No
         return
     if layout.totals[totals[0]].divisor != DIVISORS["kwh"]:
         return
-    ratios = set()
-    for row in heading.sample:
-        try:
-            day = sum(float(row.cells[column] or 0) for column in series.columns)
-            ratios.add(float(f"{day / float(row.cells[totals[0]]):.2g}"))
-        except (ValueError, IndexError, ZeroDivisionError):
-            continue
+    ratios = _ratios(heading, values=series.columns, total=totals[0], mark=mark)
     for ratio, unit in ((1, "kWh"), (2, "kW"), (1000, "Wh")):
         if ratios == {ratio}:
             report.note(f"inferred {unit} from the daily totals; --unit changes that")
             label = series.label._replace(divisor=DIVISORS[unit.lower()])
             layout.series[0] = replace(series, label=label)
+
+
+def _ratios(
+    heading: Heading, values: list[int], total: int, mark: DecimalMark | None
+) -> set[float]:
+    """Return the ratios of the sampled days' sums to their totals, skipping unreadable rows."""
+    rows = [row.cells for row in heading.sample]
+    texts = {cell for column in (*values, total) for cell in heading.cells(column)}
+    try:
+        mark = mark or decimal_mark(texts) or "point"
+    except InputError:
+        # A total such as 1,234 could be read either way, so it shows nothing about the unit.
+        rows = [cells for cells in rows if "," not in "".join(cells[total : total + 1])]
+        mark = "point"
+    ratios = set()
+    for cells in rows:
+        try:
+            day = float(sum(parse_number(cells[column] or "0", mark) for column in values))
+            ratios.add(float(f"{day / float(parse_number(cells[total], mark)):.2g}"))
+        except (InputError, IndexError, ZeroDivisionError):
+            continue
+    return ratios

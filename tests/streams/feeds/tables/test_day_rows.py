@@ -132,6 +132,24 @@ def test_daily_totals_show_average_kw():
     assert "inferred kW " in fed.notes
 
 
+@pytest.mark.parametrize(
+    ("value", "total", "options", "wh"),
+    [
+        # 48 half hours at 50.5 kW are 1,212 kWh, and each is 25.25 kWh.
+        ("50,5", "1212,0", {}, 25_250),
+        ("50.5", "1,212.0", {}, 25_250),
+        ("50,500", "1212,000", {"decimal": "comma"}, 25_250),
+        # 48 half hours of 505 Wh are 24.24 kWh.
+        ("505", "24,24", {}, 505),
+    ],
+)
+def test_daily_totals_show_the_unit_however_numbers_are_written(value, total, options, wh):
+    header = ["MPAN", "Date", *STARTS, "Total kWh"]
+    row = [MPAN, "2026-01-14", *[value] * 48, total]
+    fed = feed(lines(";".join(header), ";".join(row)), **options)
+    assert fed.clean == run_of("2026-01-14", [wh] * 48)
+
+
 JULY = [MPAN, "2026-07-01", *DAY]
 SHORT = run_of("2026-03-29", WH[:46]) | run_of("2026-06-30T23:00", WH)
 

@@ -1,4 +1,4 @@
-"""Asks a running service over HTTP, for the commands that need one."""
+"""A small HTTP client for a running service, used by the commands that need one."""
 
 import email.utils
 import json
@@ -13,15 +13,17 @@ from models.errors import DuosError
 from streams.settings import Settings
 
 TIMEOUT_S = 30
-_MOST_WAITING_S = 120
-"""The longest that one request waits in all for a request limit, the service's or a proxy's."""
+_MAX_TOTAL_WAIT_S = 120
+"""How long one request may wait, over all its retries, while it is being rate limited."""
 
 
 class NotFound(DuosError):
-    pass
+    """The service answered with status 404."""
 
 
 class Service:
+    """The HTTP API of the service at DUOS_URL, called with DUOS_API_TOKEN if that is set."""
+
     def __init__(self, settings: Settings, timeout_s: float = TIMEOUT_S) -> None:
         self._timeout_s = timeout_s
         self._url = settings.service_url
@@ -32,6 +34,11 @@ class Service:
         return self.call("GET", path, **params)
 
     def call(self, method: str, path: str, body: object = None, **params: object) -> Any:
+        """Send a request, and return the parsed JSON of the reply, or None if it is empty.
+
+        `body` is sent as JSON, and the `params` that are not None make the query string. Raise
+        NotFound for status 404, and DuosError for any other failure.
+        """
         query = urllib.parse.urlencode({k: v for k, v in params.items() if v is not None})
         try:
             request = urllib.request.Request(
@@ -50,6 +57,7 @@ class Service:
             ) from None
 
     def _detail(self, error: urllib.error.HTTPError) -> str:
+        """Return the service's own message for an error, or a general one if it has none."""
         try:
             return str(json.load(error)["detail"])
         except (ValueError, KeyError, TypeError):
@@ -57,7 +65,11 @@ class Service:
 
 
 def _send(request: urllib.request.Request, timeout_s: float) -> bytes:
-    """Return the reply's body. A request that gets 429 was not acted on, so it is sent again."""
+    """Send a request, and return the body of the reply.
+
+    Status 429, from the service or a proxy, means that the request was over a rate limit and was
+    not acted on. It is therefore sent again after the wait that the reply asks for.
+    """
     waited_s = 0.0
     while True:
         try:
@@ -65,7 +77,7 @@ def _send(request: urllib.request.Request, timeout_s: float) -> bytes:
                 return bytes(reply.read())
         except urllib.error.HTTPError as error:
             wait_s = _retry_after_s(error.headers.get("Retry-After", ""))
-            if error.code != 429 or waited_s + wait_s > _MOST_WAITING_S:
+            if error.code != 429 or waited_s + wait_s > _MAX_TOTAL_WAIT_S:
                 raise
             error.close()
         print(f"The service asks for fewer requests; waiting {wait_s:.0f} s.", file=sys.stderr)

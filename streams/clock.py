@@ -1,4 +1,4 @@
-"""The service's only source of the date and time."""
+"""The service's only source of the date and time. Tests replace `now` to control it."""
 
 from datetime import UTC, datetime
 

@@ -1,4 +1,7 @@
-"""Writes the public topics' schemas and AsyncAPI document: `python -m streams.schemas`."""
+"""Writes the public topics' schemas, and the AsyncAPI document that describes the topics.
+
+Run it as `python -m streams.schemas`, with a directory to write to if not docs/schemas.
+"""
 
 import json
 import sys
@@ -19,16 +22,20 @@ from streams.kafka.creation import TOPICS
 
 DIRECTORY = Path("docs/schemas")
 _DRAFT = "http://json-schema.org/draft-07/schema#"
-"""The one that AsyncAPI requires its tools to support."""
+"""The version of JSON Schema that AsyncAPI requires its tools to support."""
 
 
 class Topic(NamedTuple):
+    """A public topic, as the AsyncAPI document describes it."""
+
     name: str
     message: str
+    """The name of the topic's kind of message, which also names its schema files."""
     model: type
     action: Literal["receive", "send"]
-    """What the service does."""
+    """Whether the service receives the topic's messages or sends them."""
     key: str
+    """A description of the messages' key."""
     notes: str
 
 
@@ -77,22 +84,24 @@ PUBLIC = (
 )
 
 
-class _Terse(GenerateJsonSchema):
+class _WithoutFieldTitles(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
 
 def json_schema(topic: Topic) -> dict[str, Any]:
+    """Return the JSON Schema of what the service accepts from a topic, or writes to it."""
     schema = TypeAdapter(topic.model).json_schema(
         mode="validation" if topic.action == "receive" else "serialization",
         ref_template="#/definitions/{model}",
-        schema_generator=_Terse,
+        schema_generator=_WithoutFieldTitles,
     )
     definitions = {"definitions": schema.pop("$defs")} if "$defs" in schema else {}
     return {"$schema": _DRAFT, **schema, **definitions}
 
 
 def asyncapi() -> dict[str, Any]:
+    """Return the AsyncAPI document, which refers to the schema files beside it."""
     prefix = {"default": "duos", "description": "DUOS_PREFIX"}
     return {
         "asyncapi": "3.0.0",
@@ -130,6 +139,7 @@ def asyncapi() -> dict[str, Any]:
 
 
 def _message(topic: Topic) -> dict[str, Any]:
+    """Return the AsyncAPI description of a topic's message."""
     framing = (
         "JSON, bare or in Confluent's wire format; or, with DUOS_SCHEMA_REGISTRY_URL, Avro such "
         f"as ./{topic.message}.avsc."
@@ -145,7 +155,7 @@ def _message(topic: Topic) -> dict[str, Any]:
 
 
 def documents() -> dict[str, str]:
-    """Each file's text, by name."""
+    """Return the text of every schema and of the AsyncAPI document, by file name."""
     found = {f"{topic.message}.schema.json": json_schema(topic) for topic in PUBLIC}
     for topic in PUBLIC:
         if topic.action == "receive":

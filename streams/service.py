@@ -25,12 +25,12 @@ async def serve(settings: Settings) -> None:
     stop = asyncio.Event()
     running = asyncio.create_task(_run(settings, stop))
 
-    def end_the_start() -> None:
-        """Until there is a worker, there is nothing to drain."""
+    def cancel_startup() -> None:
+        """Handle a signal that comes before there is a worker, when there is nothing to drain."""
         stop.set()
         running.cancel()
 
-    _on_signal(end_the_start)
+    _on_signal(cancel_startup)
     try:
         await running
     except asyncio.CancelledError:
@@ -45,13 +45,14 @@ def _on_signal(handler: Callable[[], None]) -> None:
 
 
 async def _run(settings: Settings, stop: asyncio.Event) -> None:
+    """Check the data directory and the topics, and then run the worker until `stop` is set."""
     with listening(settings) as listener, sole_use_of(settings.data_dir / settings.prefix):
         await patiently(lambda: refuse_only_copy(settings))
         layout = await ensure_topics(settings, for_worker=True)
         async with connected(settings, LastingProducer(settings, linger_ms=2)) as producer:
             worker = Worker(settings, layout, producer)
-            _on_signal(stop.set)
+            _on_signal(stop.set)  # From here on, a signal lets the worker finish its work.
             async with serving(worker, listener):
-                gc.freeze()
+                gc.freeze()  # Later garbage collections can skip all that start-up has made.
                 log.info("serving %s, with Kafka at %s", settings.own_url, settings.brokers)
                 await worker.run(stop)

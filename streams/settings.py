@@ -1,4 +1,4 @@
-"""Settings, read from `DUOS_` environment variables."""
+"""The service's settings, which are read from `DUOS_` environment variables."""
 
 import os
 import re
@@ -17,15 +17,20 @@ from models.errors import InputError
 DEFAULT_CACHE_MB = 96
 
 
-def _user_data() -> Path:
+def _user_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "duos"
 
 
 def parse_networks(text: str) -> list[IPv4Network | IPv6Network]:
+    """Parse DUOS_ALLOWED_NETWORKS, a list such as "10.0.0.0/8, 192.168.1.5"."""
     return [ip_network(each, strict=False) for each in text.replace(",", " ").split()]
 
 
 def parse_extensions(text: str) -> dict[str, str]:
+    """Parse DUOS_SASL_OAUTH_EXTENSIONS, which is `name=value` pairs with commas between.
+
+    The OAUTHBEARER mechanism allows only letters in a name, and reserves the name `auth`.
+    """
     pairs = [each.strip().partition("=")[::2] for each in text.split(",") if each.strip()]
     if not all(name.isalpha() and name != "auth" and value for name, value in pairs):
         raise ValueError("give name=value with commas, as in logicalCluster=lkc-1,identityPoolId=p")
@@ -33,6 +38,10 @@ def parse_extensions(text: str) -> dict[str, str]:
 
 
 def parse_keys(text: str) -> list[str]:
+    """Split DUOS_SECRETS_KEY into its keys, and return each in URL-safe base64.
+
+    Commas or spaces separate the keys, and each may be in either base64 alphabet.
+    """
     keys = text.translate(str.maketrans(",+/", " -_")).split()
     if not all(re.fullmatch(r"[\w-]{43}=", key, re.ASCII) for key in keys):
         raise ValueError("a key is 32 bytes in base64; make one with: openssl rand -base64 32")
@@ -40,6 +49,11 @@ def parse_keys(text: str) -> list[str]:
 
 
 class Settings(BaseSettings):
+    """Every setting of the service. Each field is read from `DUOS_` and its name in capitals.
+
+    An empty variable counts as unset. docs/configuration.md says what each setting does.
+    """
+
     model_config = SettingsConfigDict(env_prefix="DUOS_", env_ignore_empty=True, frozen=True)
 
     # Kafka
@@ -86,7 +100,7 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     # Pricing
-    tariff_dir: Path = Field(default_factory=lambda: _user_data() / "tariffs")
+    tariff_dir: Path = Field(default_factory=lambda: _user_data_dir() / "tariffs")
     default_tariff: bool = False
     price_test_data: bool = False
 
@@ -134,7 +148,7 @@ class Settings(BaseSettings):
 
     @field_validator("webhook_url")
     @classmethod
-    def _http(cls, url: SecretStr | None) -> SecretStr | None:
+    def _check_webhook_url(cls, url: SecretStr | None) -> SecretStr | None:
         if url:
             url = SecretStr(url.get_secret_value().strip())
             origin_of(url.get_secret_value())
@@ -142,38 +156,38 @@ class Settings(BaseSettings):
 
     @field_validator("secrets_key")
     @classmethod
-    def _keys(cls, keys: SecretStr | None) -> SecretStr | None:
+    def _check_secrets_key(cls, keys: SecretStr | None) -> SecretStr | None:
         return keys if keys and parse_keys(keys.get_secret_value()) else None
 
     @field_validator("public_url")
     @classmethod
-    def _linkable(cls, url: str | None) -> str | None:
+    def _check_public_url(cls, url: str | None) -> str | None:
         if url and not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w./~%-]*)?", url, re.ASCII):
             raise ValueError("give the dashboard's address, as in https://duos.example.com")
         return url and url.rstrip("/")
 
     @field_validator("digest_at", mode="before")
     @classmethod
-    def _clock_time(cls, value: object) -> object:
+    def _check_digest_at(cls, value: object) -> object:
         if not re.fullmatch(r"\d\d(:\d\d){1,2}", str(value)):
             raise ValueError("give a UK clock time, as in 08:00")
         return value
 
     @field_validator("allowed_networks")
     @classmethod
-    def _networks(cls, text: str) -> str:
+    def _check_allowed_networks(cls, text: str) -> str:
         parse_networks(text)
         return text
 
     @field_validator("sasl_oauth_extensions")
     @classmethod
-    def _extensions(cls, text: str) -> str:
+    def _check_oauth_extensions(cls, text: str) -> str:
         parse_extensions(text)
         return text
 
     @field_validator("smtp_from")
     @classmethod
-    def _mailbox(cls, sender: str | None) -> str | None:
+    def _check_smtp_from(cls, sender: str | None) -> str | None:
         if sender:
             check_address(parseaddr(sender)[1])
         return sender
@@ -185,24 +199,27 @@ class Settings(BaseSettings):
         return self
 
     def topic(self, name: str) -> str:
-        """The full name of a topic or consumer group, such as "reads"."""
+        """Return the full name of a topic or consumer group, such as "duos.reads" for "reads"."""
         return f"{self.prefix}.{name}"
 
     @property
     def own_url(self) -> str:
-        """Where other workers reach this one."""
+        """The URL at which other workers reach this one."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
         bracketed = f"[{host}]" if ":" in host else host
         return (self.advertised_url or f"http://{bracketed}:{self.port}").rstrip("/")
 
     @property
     def service_url(self) -> str:
-        """Where commands such as `duos show` find a worker."""
+        """The URL at which commands such as `duos show` find a worker."""
         return (self.url or self.own_url).rstrip("/")
 
 
 def load_settings(**flags: Any) -> Settings:
-    """The environment's settings, overridden by each flag that was given."""
+    """Read the settings from the environment. Each flag that is not None overrides its own.
+
+    Raise InputError, naming the variable, if a setting is not valid.
+    """
     try:
         return Settings(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""A Kafka broker on loopback, for trying the service and for its tests."""
+"""Runs a Kafka broker on this machine, for trying the service and for its tests."""
 
 from streams.broker.apache import ApacheKafka
 from streams.broker.base import Broker, BrokerError, KafkaUnavailable

@@ -1,4 +1,7 @@
-"""Apache Kafka as a child process: one KRaft node on loopback."""
+"""Runs Apache Kafka as a child process, on the loopback address.
+
+The one node is both broker and controller (Kafka's KRaft mode), so it needs no ZooKeeper.
+"""
 
 import base64
 import fcntl
@@ -13,15 +16,15 @@ from pathlib import Path
 
 from streams.broker.base import Broker, BrokerError
 from streams.broker.child import ChildProcess, run
-from streams.broker.head_start import HeadStart
 from streams.broker.jars import KAFKA_VERSION, ensure_jars, full_version
 from streams.broker.java import find_java
 from streams.broker.ports import LOOPBACK, free_port, require_free
 from streams.broker.properties import DEFAULTS, server_properties
+from streams.broker.startup_cache import StartupCache
 
 START_TIMEOUT_S = 180
 STOP_TIMEOUT_S = 15
-_READY = "Kafka Server started"
+_READY_LOG_LINE = "Kafka Server started"
 _CONFIG = "server.properties"
 _JVM_OPTIONS = [
     "-Xms64m",
@@ -40,22 +43,25 @@ _JVM_OPTIONS = [
 
 
 def new_cluster_id() -> str:
+    """Return a random cluster id in Kafka's form, which is a UUID in unpadded base64."""
     return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
 
 
 @dataclass(frozen=True)
 class Quorum:
-    """What the nodes of one cluster share."""
+    """The settings that every node of a cluster must share in order to find the others."""
 
     cluster_id: str
     controller_ports: Mapping[str, int]
-    """By `node.id`."""
+    """The port of each node's controller, by its `node.id`."""
 
 
 class ApacheKafka(Broker):
-    """Keeps its topics in `data_dir`. `overrides` are broker properties.
+    """One Apache Kafka node, which keeps its topics and its log file in `data_dir`.
 
-    It is a cluster by itself, unless it is given the `quorum` that its `node.id` belongs to.
+    `overrides` replace the default broker properties, and `progress` is given messages about slow
+    steps. The node is a cluster by itself, unless it is given the `quorum` that its `node.id`
+    belongs to.
     """
 
     def __init__(
@@ -77,7 +83,7 @@ class ApacheKafka(Broker):
         self._quorum = quorum
         self._node_id = (DEFAULTS | self._overrides)["node.id"]
         self._process: subprocess.Popen[bytes] | None = None
-        self._held = ExitStack()
+        self._cleanup = ExitStack()
 
     @property
     def address(self) -> str:
@@ -85,7 +91,7 @@ class ApacheKafka(Broker):
 
     @property
     def pid(self) -> int | None:
-        """The Java process, while it runs."""
+        """The id of the Java process, or None if it is not running."""
         return self._process.pid if self._process and self._process.poll() is None else None
 
     def start(self) -> None:
@@ -94,18 +100,18 @@ class ApacheKafka(Broker):
         self.kill()
         require_free(self.port)
         java = find_java()
-        head_start = HeadStart(java, ensure_jars(self._progress, self.version), self.data_dir)
-        jvm = [str(java), *_JVM_OPTIONS, *head_start.class_path]
+        cache = StartupCache(java, ensure_jars(self._progress, self.version), self.data_dir)
+        jvm = [str(java), *_JVM_OPTIONS, *cache.class_path]
         quorum = self._quorum or Quorum(new_cluster_id(), {self._node_id: free_port()})
         try:
             self._claim_data_dir(quorum)
-            self._format_once(jvm, head_start, quorum.cluster_id)
-            command = [*jvm, *head_start.java_options(self._progress), "kafka.Kafka", _CONFIG]
+            self._format_once(jvm, cache, quorum.cluster_id)
+            command = [*jvm, *cache.java_options(self._progress), "kafka.Kafka", _CONFIG]
             child = ChildProcess(command, self.log)
-            self._held.callback(child.kill)
+            self._cleanup.callback(child.kill)
             self._process = child.process
             self._await_ready()
-            head_start.started()
+            cache.save_class_list()
         except BaseException:
             self.kill()
             raise
@@ -120,18 +126,19 @@ class ApacheKafka(Broker):
             self.kill()
 
     def kill(self) -> None:
-        self._held.close()
+        self._cleanup.close()
         self._process = None
 
     def watch(self) -> None:
-        """Block while it runs, and raise if it stops by itself."""
+        """Block while the broker runs, and raise BrokerError when its process ends."""
         if self._process is not None:
             raise self._failure(f"stopped with status {self._process.wait()}")
 
     def _claim_data_dir(self, quorum: Quorum) -> None:
+        """Lock the data directory against other brokers, and write the configuration in it."""
         try:
             self.data_dir.mkdir(parents=True, exist_ok=True)
-            lock = self._held.enter_context((self.data_dir / "kafka.lock").open("w"))
+            lock = self._cleanup.enter_context((self.data_dir / "kafka.lock").open("w"))
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             config = server_properties(self.port, quorum.controller_ports, self._overrides)
             (self.data_dir / _CONFIG).write_text(config, encoding="latin-1")
@@ -145,20 +152,22 @@ class ApacheKafka(Broker):
                 "choose another --data-dir"
             ) from None
 
-    def _format_once(self, jvm: list[str], head_start: HeadStart, cluster_id: str) -> None:
+    def _format_once(self, jvm: list[str], cache: StartupCache, cluster_id: str) -> None:
+        """Prepare a new data directory, as Kafka requires before its first start."""
         log_dir = self.data_dir / DEFAULTS["log.dirs"]
         if (log_dir / "meta.properties").exists():
             return
-        if head_start.format(log_dir, self._node_id, cluster_id):
+        if cache.format_from_snapshot(log_dir, self._node_id, cluster_id):
             return
         arguments = ["format", f"--cluster-id={cluster_id}", f"--config={_CONFIG}"]
         if not run([*jvm, "kafka.tools.StorageTool", *arguments], self.log, START_TIMEOUT_S):
             raise self._failure("could not prepare its data directory")
-        head_start.formatted(log_dir)
+        cache.save_snapshot(log_dir)
 
     def _await_ready(self) -> None:
+        """Wait until Kafka's log says that it has started."""
         deadline = time.monotonic() + START_TIMEOUT_S
-        while _READY not in self.log.read_text(errors="replace"):
+        while _READY_LOG_LINE not in self.log.read_text(errors="replace"):
             if self.pid is None:
                 raise self._failure("did not start")
             if time.monotonic() > deadline:
@@ -166,6 +175,7 @@ class ApacheKafka(Broker):
             time.sleep(0.05)
 
     def _failure(self, what: str) -> BrokerError:
+        """Build an error that says `what` happened, and quotes the last exception in the log."""
         ending = self.log.read_text(errors="replace")[-20_000:]
         causes = re.findall(r"(?:Exception|Error): (.+)", ending)
         cause = f" ({causes[-1][:300]})" if causes else ""

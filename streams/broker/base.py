@@ -1,4 +1,4 @@
-"""What the two local brokers have in common."""
+"""The interface and the errors that the two kinds of local broker share."""
 
 from abc import ABC, abstractmethod
 from typing import Self
@@ -15,20 +15,23 @@ class KafkaUnavailable(BrokerError):
 
 
 class Broker(ABC):
-    """Starting a running broker, or stopping a stopped one, does nothing."""
+    """A local Kafka broker. As a context manager, it starts on entry and stops on exit.
+
+    Starting a running broker, or stopping a stopped one, does nothing.
+    """
 
     @property
     @abstractmethod
     def address(self) -> str:
-        """The value for DUOS_BROKERS."""
+        """The broker's host and port, in the form that DUOS_BROKERS takes."""
 
     @abstractmethod
     def start(self) -> None:
-        """Return once clients can connect."""
+        """Start the broker, and return once clients can connect."""
 
     @abstractmethod
     def stop(self) -> None:
-        """Shut down in good order."""
+        """Shut the broker down cleanly."""
 
     def kill(self) -> None:
         """Stop at once, as a crash would."""

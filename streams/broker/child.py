@@ -1,4 +1,4 @@
-"""Child processes that cannot outlive this one."""
+"""Starts child processes that cannot outlive this one."""
 
 import subprocess
 from collections.abc import Sequence
@@ -6,10 +6,13 @@ from pathlib import Path
 
 
 class ChildProcess:
-    """A command that is killed when this process ends, even by `kill -9`.
+    """A running command that is killed when this process ends, even by `kill -9`.
 
-    It shares a process group with a shell that waits on a pipe from here, and kills the group when
-    the pipe closes. The group also keeps Ctrl-C from it, so its clients can be stopped first.
+    The command shares a process group with a guard shell. The shell waits on a pipe from this
+    process, and kills the group when the pipe closes. Being in its own group also keeps Ctrl-C from
+    the command, so that its clients can be stopped first.
+
+    The command writes its output to `log`, and runs in that file's directory.
     """
 
     def __init__(self, command: Sequence[str | Path], log: Path) -> None:
@@ -42,7 +45,7 @@ class ChildProcess:
 
 
 def run(command: Sequence[str | Path], log: Path, timeout_s: float) -> bool:
-    """Whether the command succeeded in time."""
+    """Run a command to its end, and return whether it succeeded within the timeout."""
     child = ChildProcess(command, log)
     try:
         return child.process.wait(timeout_s) == 0

@@ -1,4 +1,4 @@
-"""librdkafka's in-process cluster, for a machine that cannot run Apache Kafka."""
+"""Falls back on librdkafka's in-process cluster, on a machine that cannot run Apache Kafka."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -12,32 +12,35 @@ KEEPS_NOTHING = "Using librdkafka's in-process cluster, which keeps nothing once
 
 
 class InProcessKafka(Broker):
-    """Held in memory. Each start is empty, and on a port of librdkafka's choosing.
+    """An imitation of Kafka that runs inside this process, and holds its records in memory.
 
-    A topic appears when first named, with four partitions, and keeps its last 5 MiB in each. There
-    is no topic administration or compaction. Transactions are accepted but not honoured: aborted
-    records are read, offsets sent with them are dropped, and their markers fail `check_crcs`.
+    It is empty at each start, and librdkafka chooses its port. A topic appears when it is first
+    named, with four partitions, and keeps the last 5 MiB of each. There is no topic administration
+    or compaction.
+
+    Transactions are accepted but not enforced: aborted records are read, offsets sent with them are
+    dropped, and their markers fail a consumer's `check_crcs`.
     """
 
     def __init__(self) -> None:
-        self._owner: Producer | None = None
+        self._client: Producer | None = None
         self._address = ""
 
     @property
     def address(self) -> str:
-        if self._owner is None:
+        if self._client is None:
             raise BrokerError("the in-process cluster has no address until it is started")
         return self._address
 
     def start(self) -> None:
-        if self._owner is None:
+        if self._client is None:
             # The cluster lives as long as the client that asked for it.
-            self._owner = Producer({"test.mock.num.brokers": 1, "log_level": 3})
-            (node,) = self._owner.list_topics(timeout=30).brokers.values()
+            self._client = Producer({"test.mock.num.brokers": 1, "log_level": 3})
+            (node,) = self._client.list_topics(timeout=30).brokers.values()
             self._address = f"{node.host}:{node.port}"
 
     def stop(self) -> None:
-        self._owner = None
+        self._client = None
 
 
 def start_best_broker(
@@ -47,7 +50,10 @@ def start_best_broker(
     progress: Callable[[str], None],
     warn: Callable[[str], None],
 ) -> Broker:
-    """Apache Kafka if this machine can run it; a port in use, say, is still an error."""
+    """Start Apache Kafka or, if Java or the jars are not to be had, the in-process cluster.
+
+    Any other failure, such as a port that is in use, is raised.
+    """
     broker: Broker = ApacheKafka(data_dir, port, progress=progress)
     try:
         broker.start()

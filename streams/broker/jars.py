@@ -1,4 +1,4 @@
-"""Apache Kafka's jars, which Maven fetches once into the user's cache."""
+"""Fetches Apache Kafka's jars with Maven, once, into the user's cache directory."""
 
 import fcntl
 import hashlib
@@ -18,7 +18,7 @@ KAFKA_VERSION: str = re.findall(r"<kafka\.version>(.+?)<", POM)[0]
 FETCH_TIMEOUT_S = 900
 _OLDEST = (3, 9)
 _PATCH_RELEASES = {"3.9": "3.9.1"}
-"""The release that stands for each of these versions. Any other, such as 4.1, means its first."""
+"""The release to run for a version that has only two parts. Any other, such as 4.1, gets `.0`."""
 
 
 def full_version(text: str) -> str:
@@ -37,16 +37,24 @@ def _pom(version: str) -> str:
 
 
 def jar_dir(version: str = KAFKA_VERSION) -> Path:
-    """Named after the POM's content, so that a change to any pin fetches afresh."""
+    """Return the cache directory for a version's jars.
+
+    Its name has a hash of Maven's project file (the POM), so that changing any pinned dependency
+    causes a new fetch.
+    """
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute()
     digest = hashlib.sha256(_pom(version).encode()).hexdigest()[:8]
     return cache / "duos" / f"kafka-{version}-{digest}"
 
 
 def ensure_jars(progress: Callable[[str], None], version: str = KAFKA_VERSION) -> Path:
-    """The directory appears whole or not at all, so an interrupted fetch just starts again."""
+    """Return the directory of Kafka's jars, and fetch them first if they are not there.
+
+    The directory appears whole or not at all, so an interrupted fetch just starts again. Raise
+    KafkaUnavailable if Maven is missing or fails.
+    """
     jars = jar_dir(version)
-    if _is_filled(jars):
+    if _has_jars(jars):
         return jars
     maven = shutil.which("mvn")
     if maven is None:
@@ -59,7 +67,7 @@ def ensure_jars(progress: Callable[[str], None], version: str = KAFKA_VERSION) -
         jars.parent.mkdir(parents=True, exist_ok=True)
         with (jars.parent / "fetch.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            if not _is_filled(jars):
+            if not _has_jars(jars):
                 _fetch(Path(maven).absolute(), jars, version)
     except OSError as error:
         raise KafkaUnavailable(
@@ -69,12 +77,13 @@ def ensure_jars(progress: Callable[[str], None], version: str = KAFKA_VERSION) -
     return jars
 
 
-def _is_filled(jars: Path) -> bool:
+def _has_jars(jars: Path) -> bool:
     # Cache cleaners remove files and leave their directory.
     return any(jars.glob("kafka_*.jar"))
 
 
 def _fetch(maven: Path, jars: Path, version: str) -> None:
+    """Have Maven download the jars into a scratch directory, and then move them into place."""
     work = jars.with_name("fetch")
     shutil.rmtree(work, ignore_errors=True)
     work.mkdir()

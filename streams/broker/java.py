@@ -13,19 +13,23 @@ _FIX = f"install Java {OLDEST_JAVA} or later, and put it on PATH or set JAVA_HOM
 
 
 def find_java() -> Path:
-    """The first that is new enough, of JAVA_HOME's and the one on PATH."""
+    """Return the `java` in JAVA_HOME if it is new enough, or else the one on PATH.
+
+    Raise KafkaUnavailable if neither will do.
+    """
     home = os.environ.get("JAVA_HOME")
     found = [home and shutil.which(Path(home, "bin", "java")), shutil.which("java")]
     problem = "Java is not installed"
     for java in filter(None, found):
-        release = _release(java)
+        release = _major_version(java)
         if release is not None and release >= OLDEST_JAVA:
             return Path(java).absolute()
         problem = f"{java} does not run" if release is None else f"{java} is Java {release}"
     raise KafkaUnavailable(f"{problem}; {_FIX}")
 
 
-def _release(java: str) -> int | None:
+def _major_version(java: str) -> int | None:
+    """Return a Java's major version, such as 17, or None if it does not run or does not say."""
     try:
         answer = subprocess.run(
             [java, "-version"], capture_output=True, text=True, errors="replace", timeout=60

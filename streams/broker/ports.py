@@ -1,4 +1,4 @@
-"""Ports on loopback."""
+"""Finds and checks free TCP ports on the loopback address."""
 
 import socket
 
@@ -13,6 +13,7 @@ def free_port() -> int:
 
 
 def require_free(port: int) -> None:
+    """Raise BrokerError, with advice for the user, if this process could not listen on a port."""
     try:
         socket.create_server((LOOPBACK, port)).close()
     except PermissionError:

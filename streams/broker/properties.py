@@ -1,4 +1,4 @@
-"""The local broker's server.properties."""
+"""Builds the local broker's configuration file, server.properties."""
 
 from collections.abc import Mapping
 
@@ -10,8 +10,8 @@ DEFAULTS = {
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAINTEXT",
     "log.dirs": "topics",
-    # A producer may start before the first worker. The topic that it brings about has as many
-    # partitions as the worker's own, and drops nothing by age.
+    # A producer may start before the first worker, and Kafka then creates its topic. That topic
+    # must have as many partitions as a worker would give it, and must drop nothing by age.
     "auto.create.topics.enable": "true",
     "num.partitions": "8",
     "log.retention.ms": "-1",
@@ -40,7 +40,11 @@ DEFAULTS = {
 def server_properties(
     port: int, controller_ports: Mapping[str, int], overrides: Mapping[str, str]
 ) -> str:
-    """An override of `listeners` replaces the clients' listeners; the controller's is added."""
+    """Return the text of server.properties, which is the defaults with `overrides` applied.
+
+    An override of `listeners` replaces only the clients' listeners. The controller's is always
+    added.
+    """
     values = {**DEFAULTS, "listeners": f"PLAINTEXT://{LOOPBACK}:{port}", **overrides}
     values["listeners"] += f",CONTROLLER://{LOOPBACK}:{controller_ports[values['node.id']]}"
     values["controller.quorum.voters"] = ",".join(

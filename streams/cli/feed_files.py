@@ -25,7 +25,11 @@ T = TypeVar("T")
 
 
 class Files:
-    """Use as a context manager: on leaving, it reports, and exits with 1 if anything failed."""
+    """Reads a command's input files, and collects the notes, warnings and errors that arise.
+
+    Use it as a context manager. On exit it prints whatever it has not yet printed, and ends the
+    command with status 1 if anything failed. The file name `-` means standard input.
+    """
 
     def __init__(self, options: FeedOptions) -> None:
         self._options = options
@@ -34,8 +38,10 @@ class Files:
         self._notes = Repeats(any_figures=False)
         self._problems: list[str] = []
         self._peaks: Peaks | None = None
-        self.warnings, self.errors = Repeats(), Repeats()
-        """About sites and months. They are given on leaving, each kind once, errors last."""
+        # Commands add their messages about sites and months to these two. They are printed on
+        # exit, with similar ones grouped and the errors last.
+        self.warnings = Repeats()
+        self.errors = Repeats()
         self.failed = False
 
     def __enter__(self) -> "Files":
@@ -55,16 +61,22 @@ class Files:
             raise typer.Exit(1)
 
     def tell(self) -> None:
-        """Print what has been noted and refused since the last time."""
-        self._gather()
+        """Print the notes and the refused rows that have built up since the last call."""
+        self._collect_report()
         for text in self._notes.take():
             err.print(f"note: {text}", style="dim")
-        problems, self._problems = self._problems, []
+        problems = self._problems
+        self._problems = []
         for problem in problems:
             self.fail(problem)
 
-    def _gather(self) -> None:
-        report, self._report = self._report, Report()
+    def _collect_report(self) -> None:
+        """Queue the readers' notes and problems for printing, and start a new report.
+
+        Problems are put in order of line within each file.
+        """
+        report = self._report
+        self._report = Report()
         for text in report.notes:
             file, colon, rest = text.partition(": ")
             self._notes.add(*((file, colon + rest) if colon else ("", text)))
@@ -77,17 +89,20 @@ class Files:
             self._problems.append(f"{unlisted:,} more rows were left out")
 
     def fail(self, message: str) -> None:
+        """Print an error, and make the command exit with status 1 when it has finished."""
         self.failed = True
         fail(message)
 
     def read(
         self, name: str, reader: Callable[[IO[bytes], str, FeedOptions, Report], Iterable[T]]
     ) -> Iterator[T]:
+        """Open a file, and yield whatever `reader` parses from it."""
         with self._open(name) as source:
             label = "standard input" if name == "-" else name
             yield from reader(source, label, self._options, self._report)
 
     def sites(self, name: str) -> list[Site]:
+        """Read a sites file and print its problems. Exit with status 1 if it gave no site."""
         sites = list(self.read(name, read_sites))
         self.tell()
         if not sites:
@@ -96,19 +111,20 @@ class Files:
         return sites
 
     def reads(self, names: Iterable[str]) -> Iterator[Reads]:
-        """Yield the files' reads, with half hours that they repeat settled.
+        """Yield the files' reads in chunks, having chosen between values that repeat a half hour.
 
         A file that cannot be opened is an error, but the others are still read.
         """
-        of_merging = Report()
-        for reads in merge_reads(self._unmerged(names), self._options, of_merging):
+        merge_report = Report()
+        for reads in merge_reads(self._unmerged(names), self._options, merge_report):
             if self._peaks:
                 self._peaks.add(reads)
             yield reads
-        self._report = of_merging
+        self._report = merge_report
         self.tell()
 
     def _unmerged(self, names: Iterable[str]) -> Iterator[Reads]:
+        """Yield each file's reads as they stand, with any repeats, and show the progress."""
         with Progress("Read") as progress:
             for name in names:
                 try:
@@ -117,10 +133,11 @@ class Files:
                         yield reads
                 except InputError as error:
                     self._problems.append(str(error))
-                self._gather()
+                self._collect_report()
             progress.clear()
 
     def may_be_in_wh(self, accrual: Accrual) -> bool:
+        """Return whether the values held back as too large would be believable if read as Wh."""
         return self._peaks is not None and self._peaks.would_fit_as_wh(accrual)
 
     @contextmanager
@@ -138,7 +155,7 @@ class Files:
 
 
 def tell_warnings(accrual: Accrual, files: Files) -> None:
-    """A month that could not be priced is an error."""
+    """Queue an accrual's warnings on `files`, or an error if its month could not be priced."""
     about = f"{accrual.mpan} {accrual.month}"
     if accrual.status == "unpriced":
         files.errors.add(about, f" is unpriced: {'; '.join(accrual.warnings)}")

@@ -1,4 +1,4 @@
-"""The options of every command that reads meter data files."""
+"""Defines the options that are shared by every command that reads files of meter data."""
 
 import gc
 import inspect
@@ -22,8 +22,8 @@ from streams.feeds.options import (
 )
 from streams.offline.sources import devices_in
 
-READS_HELP = "Meter data in any supported format; - is standard input."
-SITES_HELP = "Sites as CSV or .xlsx with a row for each term, or as JSON."
+READS_HELP = "Files of meter data, in any supported format. Give - to read standard input."
+SITES_HELP = "The file of sites. It is JSON, or CSV or .xlsx with a row for each term."
 FILES_PANEL = "How to read the files"
 
 
@@ -34,47 +34,82 @@ def _option(text: str, metavar: str | None = None) -> Any:
 
 
 def _feed_options(
-    mpan: Annotated[str | None, _option("Supply or override the reads' MPAN.", "MPAN")] = None,
-    channel: Annotated[
-        ChannelName | None, _option("What values with no direction, or 'consumption', are.")
+    mpan: Annotated[
+        str | None,
+        _option("The reads' MPAN. In a file of one meter, it replaces the file's own.", "MPAN"),
     ] = None,
-    stamps: Annotated[Stamps | None, _option("Which end of a half hour a time names.")] = None,
-    time_zone: Annotated[TimeZone | None, _option("Of times with no UTC offset.")] = None,
-    unit: Annotated[Unit | None, _option("Of the values; kw is the half hour's average.")] = None,
-    date_order: Annotated[DateOrder | None, _option("Of dates such as 01/02/26.")] = None,
-    decimal: Annotated[DecimalMark | None, _option("The decimal mark.")] = None,
-    encoding: Annotated[str | None, _option("Such as cp1252.", "NAME")] = None,
+    channel: Annotated[
+        ChannelName | None,
+        _option("The channel of values that have no direction, or are called 'consumption'."),
+    ] = None,
+    stamps: Annotated[
+        Stamps | None, _option("Whether each time is the start or the end of its half hour.")
+    ] = None,
+    time_zone: Annotated[
+        TimeZone | None, _option("Whether times with no offset are in UTC or UK clock time.")
+    ] = None,
+    unit: Annotated[
+        Unit | None,
+        _option("The unit of the values. kw means the average power over the half hour."),
+    ] = None,
+    date_order: Annotated[
+        DateOrder | None, _option("The order of day, month and year in dates such as 01/02/26.")
+    ] = None,
+    decimal: Annotated[
+        DecimalMark | None, _option("The decimal mark that the numbers use.")
+    ] = None,
+    encoding: Annotated[
+        str | None, _option("The files' text encoding, such as cp1252.", "NAME")
+    ] = None,
     column: Annotated[
         list[str] | None,
-        _option(f"Pick a column by heading or number. Roles: {', '.join(ROLES)}.", "ROLE=HEADING"),
+        _option(
+            "Say which column has a role, by its heading or its number. May be repeated. "
+            f"The roles are {', '.join(ROLES)}.",
+            "ROLE=HEADING",
+        ),
     ] = None,
     flow_records: Annotated[
-        str | None, _option("A flow's MPAN, day and value record ids, like 25B,26B,27B.", "IDS")
+        str | None,
+        _option(
+            "The ids of an industry flow's MPAN, day and value records, such as 25B,26B,27B.", "IDS"
+        ),
     ] = None,
     recorded_at: Annotated[
-        str | None, _option("For values with no timestamp of their own. Default: now.", "TIME")
+        str | None,
+        _option(
+            "When the values were recorded, if the file does not say. Of two values for one "
+            "half hour, the one recorded later wins. The default is now.",
+            "TIME",
+        ),
     ] = None,
     later_rows_win: Annotated[
         bool,
         typer.Option(
             "--later-rows-win",
-            help="Rows that repeat many half hours are corrections.",
+            help="Take later rows and files that repeat half hours as corrections, not conflicts.",
             rich_help_panel=FILES_PANEL,
         ),
     ] = False,
     devices: Annotated[
-        str | None, _option("A table of device_id,mpan, for the DCC's responses.", "FILE")
+        str | None,
+        _option(
+            "A table with the columns device_id and mpan, which gives the MPAN of each smart "
+            "meter in responses from the Data Communications Company (DCC).",
+            "FILE",
+        ),
     ] = None,
     price_test_data: Annotated[
         bool,
         typer.Option(
             "--price-test-data",
             envvar="DUOS_PRICE_TEST_DATA",
-            help="Read IF-021 messages whose environmentTag is not PRD.",
+            help="Accept IF-021 test messages, which are those whose environmentTag is not PRD.",
             rich_help_panel=FILES_PANEL,
         ),
     ] = False,
 ) -> FeedOptions:
+    """Build FeedOptions from the command line. Each parameter here becomes an option."""
     now = datetime.now(UTC)
     return FeedOptions(
         recorded_at=now if recorded_at is None else parse_recorded_at(recorded_at),
@@ -96,7 +131,7 @@ def _feed_options(
 
 
 def with_feed_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command these options, which it receives as its first argument, `options`.
+    """Add the options for reading files to a command, which gets them as its first argument.
 
     A command that has a parameter with the same name as one of them handles that option itself.
     """
@@ -106,9 +141,11 @@ def with_feed_options(command: Callable[..., None]) -> Callable[..., None]:
         shared.pop(each.name, None)
 
     def run(**given: Any) -> None:
-        gc.freeze()  # Searching the imported modules for garbage is a tenth of a short run.
+        # Searching the imported modules for garbage would take a tenth of a short run.
+        gc.freeze()
         command(_feed_options(**{name: given.pop(name) for name in shared}), **given)
 
+    # Typer finds a command's options in its signature, so `run` is given one that has them all.
     parameters = [*own, *shared.values()]
     run.__doc__ = command.__doc__
     run.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -1,14 +1,20 @@
-"""Keeps freed memory for the next commit or block of a file, to save faulting its pages in."""
+"""Tunes the C memory allocator for work that allocates and frees large arrays again and again."""
 
 import ctypes
 from contextlib import suppress
 
 _MIB = 1024 * 1024
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+# The numbers of two `mallopt` parameters, from glibc's malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
 
 
 def keep_freed_memory() -> None:
-    """Only glibc has these settings."""
+    """Make malloc keep freed memory for reuse, instead of returning it to the system.
+
+    The next commit, or the next block of a file, then has no page faults to pay for. Only glibc has
+    these settings, so elsewhere this does nothing.
+    """
     with suppress(OSError, AttributeError):
         mallopt = ctypes.CDLL("libc.so.6").mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 * _MIB)

@@ -1,4 +1,7 @@
-"""The entry point. A subcommand's module is imported only when it runs, to start quickly."""
+"""The entry point of the `duos` command.
+
+A subcommand's module is imported only when that subcommand runs, so that it starts quickly.
+"""
 
 import gc
 import os
@@ -24,35 +27,35 @@ HEADINGS = {
 # Each command's summary, by the package that holds the command's module.
 COMMANDS = {
     "pricing": {
-        "price": "Price files, with no broker.",
-        "send": "Publish sites and reads to the topics.",
+        "price": "Price files of reads, without Kafka or a service.",
+        "send": "Send files of sites and reads to Kafka, for the service to price.",
         "show": "Ask a running service for an MPAN's accrual.",
         "explain": "Say why a month's cost differs from another's.",
-        "convert": "Print a meter data file as plain CSV, in UTC.",
+        "convert": "Print files of meter data as plain CSV, in UTC.",
         "tariffs": "Browse and import schedules of charges.",
     },
     "month_end": {
         "totals": "Add up a month's accruals, for everything or by group.",
         "book": "Record a month's figures as booked.",
         "movements": "List what has moved since a month was booked.",
-        "journal": "Give a booked month as debits and credits, with its reversal.",
-        "export": "Write months of lines, accruals or half hours, or the sites, to a file.",
+        "journal": "Print a booked month as debits and credits, with its reversal.",
+        "export": "Write charge lines, accruals, half hours or sites to a file.",
         "check": "Compare an invoice with the accruals.",
     },
     "customers": {
         "alerts": "Preview alerts, send a test, and list or re-send deliveries.",
-        "tokens": "Make, list and revoke tokens.",
+        "tokens": "Make, list and revoke access tokens for the API and the dashboard.",
         "audit": "List who changed what through the API.",
         "offboard": "Revoke a customer's access, and end or delete its sites.",
     },
     "operations": {
         "demo": "Run a broker, a worker and a simulated portfolio.",
-        "broker": "Run a local Apache Kafka on loopback.",
-        "serve": "Run a worker.",
+        "broker": "Run an Apache Kafka broker on this machine.",
+        "serve": "Run a worker, which prices reads and serves the API and the dashboard.",
         "doctor": "Check the cluster, the topics and the schedules.",
         "topics": "Print every topic with its partitions and settings, to make them by hand.",
         "backup": "Write everything that is stored to a folder, or check such a folder.",
-        "restore": "Fill an empty prefix from a backup, with any number of partitions.",
+        "restore": "Restore a backup into new topics, with any number of partitions.",
         "rejects": "List and replay rejected messages.",
         "waiting": "List MPANs that are waiting for a site or a schedule.",
     },
@@ -70,7 +73,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Live DUoS charges from half-hourly meter reads."""
+    """Work out Distribution Use of System (DUoS) charges, live, from half-hourly meter reads."""
 
 
 def build_app(chosen: str | None) -> typer.Typer:
@@ -93,6 +96,7 @@ def build_app(chosen: str | None) -> typer.Typer:
 
 
 def main() -> None:
+    """Run the command line. A DuosError is printed as a message, and gives exit status 1."""
     # Nothing here multiplies matrices, and idle BLAS threads cost start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and commits make many objects and almost no cycles, so collecting often is wasted.

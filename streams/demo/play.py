@@ -1,4 +1,4 @@
-"""Publishes the simulation to the input topics, and follows what the worker makes of it."""
+"""Publishes the simulated sites and reads, and follows the accruals and alerts that result."""
 
 import asyncio
 from collections.abc import Callable
@@ -25,24 +25,28 @@ TICK_S = 1
 
 @dataclass
 class Board:
-    """What has come out of the accruals and alerts topics."""
+    """The figures that the demonstration shows, as read from the accruals and alerts topics."""
 
     month: Month
     replaying: int | None = None
     """The half hour that the replay has reached, until it catches up."""
     accruals: dict[tuple[str, str], Accrual] = field(default_factory=dict)
+    """The latest accrual, by MPAN and month."""
     alerts: dict[str, Alert] = field(default_factory=dict)
+    """The alerts by id, in the order that they came. Those marked late are left out."""
 
 
 async def play(stack: Stack, show: Callable[[Board], None]) -> None:
-    """Until cancelled. `show` is called after each tick."""
-    settings, simulator = stack.settings, Simulator(clock.now())
-    reads, accruals = settings.topic("reads"), settings.topic("accruals")
+    """Run the simulation until it is cancelled, and call `show` with the board after each tick."""
+    settings = stack.settings
+    simulator = Simulator(clock.now())
+    reads = settings.topic("reads")
+    accruals = settings.topic("accruals")
     board = Board(Month.of(uk_date(clock.now())))
     async with (
         connected(settings, new_producer(settings)) as producer,
         connected(settings, new_consumer(settings)) as consumer,
-        AsyncExitStack() as held,
+        AsyncExitStack() as cleanup,
     ):
         consumer.assign(
             [
@@ -62,22 +66,23 @@ async def play(stack: Stack, show: Callable[[Board], None]) -> None:
             behind = simulator.next_half_hour < half_hour_of(now)
             board.replaying = simulator.next_half_hour if behind else None
             board.month = Month.of(uk_date(now))
-            await _catch_up(board, consumer, accruals)
+            await _update_board(board, consumer, accruals)
             show(board)
-            # It starts only after the first figures, so that those come no later.
+            # The earlier months are sent only after the first figures, so as not to delay them.
             if board.accruals and not earlier:
                 earlier = asyncio.create_task(_send_earlier(producer, reads, simulator))
-                held.callback(earlier.cancel)
+                cleanup.callback(earlier.cancel)
 
 
 async def _send_earlier(producer: Any, topic: str, simulator: Simulator) -> None:
-    """Publish the earlier months in turn. A thread makes each, so that the ticks carry on."""
+    """Publish the earlier months in turn. A thread builds each, so that the ticks carry on."""
     messages = simulator.earlier_history()
     while month := await asyncio.to_thread(lambda: list(islice(messages, len(PORTFOLIO)))):
         await publish(producer, topic, month)
 
 
-async def _catch_up(board: Board, consumer: Any, accruals_topic: str) -> None:
+async def _update_board(board: Board, consumer: Any, accruals_topic: str) -> None:
+    """Put every accrual and alert that has arrived since the last tick on the board."""
     while fetched := await consumer.getmany(timeout_ms=30):
         for partition, records in fetched.items():
             for value in filter(None, (record.value for record in records)):

@@ -1,4 +1,4 @@
-"""Rates for a year that has no bundled schedule, so that a demonstration runs on any date."""
+"""Makes stand-in rates for a year with no bundled schedule, so that the demo runs on any date."""
 
 from datetime import date
 from pathlib import Path
@@ -15,7 +15,8 @@ def write_demonstration_rates(tariff_dir: Path, distributor: str, day: date) -> 
 
     Returns None, and writes nothing, if that year already has a schedule.
     """
-    year, group = charging_year(day), HOME_GROUPS[distributor]
+    year = charging_year(day)
+    group = HOME_GROUPS[distributor]
     if any(Catalogue(tariff_dir).schedules(distributor, group, year)):
         return None
     *_, (latest, _) = Catalogue().schedules(distributor, group)

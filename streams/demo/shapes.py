@@ -1,4 +1,4 @@
-"""How busy each kind of site is at a UK clock time, from 0 to about 1."""
+"""Load shapes, which say how busy each kind of site is at a UK clock time, from 0 to about 1."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -12,16 +12,19 @@ Day = Mapping[float, float]
 
 
 def _hour(when: datetime) -> float:
-    """The middle of the half hour that starts at `when`."""
+    """Return the middle of the half hour that starts at `when`, in hours since midnight."""
     return when.hour + when.minute / 60 + 0.25
 
 
 def _winter(when: datetime) -> float:
-    """1 at midwinter and 0 at midsummer."""
+    """Return how wintry a date is, on a curve from 0 at midsummer to 1 at midwinter."""
+    # The shortest day is 10 days before the new year.
     return (1 + math.cos((when.timetuple().tm_yday + 10) / 365.25 * math.tau)) / 2
 
 
 def _weekly(weekday: Day, weekend: Day, summer: float) -> Shape:
+    """Build a shape from a weekday's and a weekend's levels, scaled by `summer` at midsummer."""
+
     def level(when: datetime) -> float:
         day = weekend if when.weekday() >= 5 else weekday
         season = summer + (1 - summer) * _winter(when)
@@ -45,13 +48,17 @@ home = _weekly(
 
 
 def street_lights(when: datetime) -> float:
+    """Return 1 in the dark and 0 in daylight, with half an hour of change at dusk and dawn."""
     half_day_hours = 8.3 - 4.4 * _winter(when)
     noon = 13 if when.dst() else 12
     return min(1, max(0, 0.5 + 2 * (abs(_hour(when) - noon) - half_day_hours)))
 
 
 def wind(when: datetime) -> float:
-    """Weather as waves of unrelated lengths, through a turbine's power curve."""
+    """Return a wind turbine's output, which is the cube of the wind speed up to its limit.
+
+    The speed is a sum of waves of unrelated lengths, so that it does not seem to repeat.
+    """
     hours = when.timestamp() / 3600
     speed = 0.62 + sum(
         size * math.sin(hours / length * math.tau)

@@ -1,4 +1,4 @@
-"""The demonstration's broker and worker, which end with it and leave nothing behind."""
+"""Starts the demonstration's broker and worker, and stops them when it ends."""
 
 import os
 import sys
@@ -28,6 +28,8 @@ _NOT_INHERITED = (
 
 @dataclass(frozen=True)
 class Stack:
+    """The running broker and worker, with the worker's settings and the path of its log."""
+
     settings: Settings
     broker: Broker
     worker: ChildProcess
@@ -56,6 +58,7 @@ class Stack:
 
 
 def free_or_another(port: int) -> int:
+    """Return `port` if it is free, and otherwise any port that is."""
     try:
         require_free(port)
     except BrokerError:
@@ -71,13 +74,17 @@ def running_stack(
     progress: Callable[[str], None],
     warn: Callable[[str], None],
 ) -> Iterator[Stack]:
-    """Both are killed at the end, not drained, since their data is about to be deleted."""
-    with ExitStack() as held:
+    """Start a broker and a worker with their data under `root`, and yield once they are ready.
+
+    This changes the `DUOS_` variables of this process to point at them. On exit both are killed
+    without a clean shutdown, because their data is about to be deleted.
+    """
+    with ExitStack() as cleanup:
         progress("Starting Kafka")
         broker = start_best_broker(
             root / "kafka", free_or_another(_KAFKA_PORT), progress=progress, warn=warn
         )
-        held.callback(broker.kill)
+        cleanup.callback(broker.kill)
         progress("Starting a worker")
         _set_environment(
             brokers=broker.address,
@@ -88,13 +95,14 @@ def running_stack(
         )
         log = root / "worker.log"
         worker = ChildProcess([sys.executable, "-m", "streams", "serve"], log)
-        held.callback(worker.kill)
+        cleanup.callback(worker.kill)
         stack = Stack(load_settings(), broker, worker, log)
         stack.wait_until_ready()
         yield stack
 
 
 def _set_environment(**settings: object) -> None:
+    """Remove the variables that could point at a real cluster, and set the demonstration's."""
     for name in list(os.environ):
         if name.upper().startswith(_NOT_INHERITED):
             del os.environ[name]

@@ -1,4 +1,4 @@
-"""The board on a terminal: redrawn in place, or printed now and then into a pipe."""
+"""Shows the demonstration's figures and alerts, on a terminal or in a pipe."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -19,13 +19,17 @@ from streams.feeds.report import printable
 from streams.output.console import out
 from streams.output.text import aligned, figure, print_lines
 
-_HEAD = ("Site", "kWh", "To date (£)", "Forecast (£)", "Peak of capacity")
+_HEADINGS = ("Site", "kWh", "To date (£)", "Forecast (£)", "Peak of capacity")
 _PRINT_EVERY_S = 5
 _ALERTS_SHOWN = 3
 
 
 @contextmanager
 def showing(url: str) -> Iterator[Callable[[Board], None]]:
+    """Yield a function that shows the board.
+
+    A capable terminal is redrawn in place. Anywhere else, the board is printed every few seconds.
+    """
     if not out.is_terminal or out.is_dumb_terminal or not out.encoding.startswith("utf"):
         print_lines(["", f"Dashboard: {url}"])
         yield _Printer()
@@ -35,6 +39,8 @@ def showing(url: str) -> Iterator[Callable[[Board], None]]:
 
 
 class _Printer:
+    """Prints each alert once, and the table every few seconds once every site has figures."""
+
     def __init__(self) -> None:
         self._alerts_printed = 0
         self._due = 0.0
@@ -42,15 +48,18 @@ class _Printer:
     def __call__(self, board: Board) -> None:
         if time.monotonic() >= self._due and len(rows := list(_rows(board))) == len(PORTFOLIO):
             self._due = time.monotonic() + _PRINT_EVERY_S
-            print_lines(["", _title(board), *aligned([_HEAD, *rows], right=range(1, len(_HEAD)))])
+            print_lines(
+                ["", _title(board), *aligned([_HEADINGS, *rows], right=range(1, len(_HEADINGS)))]
+            )
         for alert in list(board.alerts.values())[self._alerts_printed :]:
             print_lines(["", f"ALERT {_heading(alert)}: {alert.message}"])
         self._alerts_printed = len(board.alerts)
 
 
 def _screen(board: Board, url: str) -> Group:
+    """Lay out the dashboard's address, the table of sites and the latest alerts."""
     table = Table(box=None, header_style="dim", pad_edge=False)
-    for heading in _HEAD:
+    for heading in _HEADINGS:
         table.add_column(heading, justify="left" if heading == "Site" else "right", no_wrap=True)
     for row in _rows(board):
         table.add_row(*row, style="bold red" if row[-1].startswith("OVER") else None)
@@ -71,6 +80,7 @@ def _title(board: Board) -> str:
 
 
 def _rows(board: Board) -> Iterator[tuple[str, ...]]:
+    """Yield a row of the table for each site that has reads this month."""
     for site in (each.site for each in PORTFOLIO):
         accrual = board.accruals.get((site.mpan, str(board.month)))
         if accrual and accrual.half_hours.received:
@@ -80,6 +90,7 @@ def _rows(board: Board) -> Iterator[tuple[str, ...]]:
 
 
 def _capacity(accrual: Accrual) -> str:
+    """Describe the site's demand where it came closest to its capacity, or went furthest over."""
     demand = accrual.tightest_demand
     if not demand or not demand.capacity_kva:
         return ""

@@ -1,1 +1,1 @@
-"""Metrics and logs."""
+"""The Prometheus metrics and the logging through which an operator watches a worker."""

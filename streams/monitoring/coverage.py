@@ -1,4 +1,4 @@
-"""How far ahead a network's schedules reach."""
+"""Finds how far ahead a distributor's schedules of charges reach."""
 
 from datetime import date
 
@@ -9,7 +9,12 @@ from tariffs.schedules.catalogue import Catalogue
 def covered_until(
     catalogue: Catalogue, distributor: str, gsp_group: str, today: date
 ) -> date | None:
-    """The end of the unbroken run of years from now, or of the latest year if that has passed."""
+    """Return the last day before the schedules of a distributor and GSP group run out.
+
+    That is the end of the unbroken run of charging years that starts with today's. If today's has
+    no schedule, the run starts with the latest earlier year that has one, or else with the first
+    later one. Return None if there is no schedule at all.
+    """
     entries = catalogue.schedules(distributor, gsp_group, on_error=lambda _: None)
     years = {charging_year(entry.schedule.first_day): entry.schedule for entry in entries}
     year = max(

@@ -1,4 +1,7 @@
-"""What Prometheus sees. No metric has a label for each MPAN or customer."""
+"""Defines the metrics that Prometheus scrapes from a worker.
+
+None has a label for each MPAN or customer, so the number of series does not grow with them.
+"""
 
 from collections.abc import Mapping
 from typing import get_args
@@ -53,7 +56,8 @@ SCHEDULE_REMAINING = Gauge(
     ["distributor", "gsp_group"],
 )
 
-# A series that first appears at 1 has no increase for a rule to see.
+# Create each labelled series at 0. One that first appears at 1 shows no increase, so an alerting
+# rule in Prometheus would miss its first event.
 for _outcome in ("priced", "unchanged", "waiting", "rejected"):
     READS.labels(_outcome)
 for _reason in (
@@ -76,6 +80,10 @@ TALLIED: dict[str, Counter] = {
 
 
 def count(tally: Mapping[tuple[str, ...], int]) -> None:
+    """Add a committed transaction's counts to the counters.
+
+    Each key of `tally` is a name from `TALLIED`, followed by the values of that counter's labels.
+    """
     for (name, *labels), amount in tally.items():
         counter = TALLIED[name]
         (counter.labels(*labels) if labels else counter).inc(amount)

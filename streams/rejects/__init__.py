@@ -1,1 +1,1 @@
-"""Lists and replays the rejects topic, with no worker running."""
+"""Lists and replays the messages on the rejects topic. It needs no running worker."""

@@ -1,4 +1,4 @@
-"""Sends rejected reads again as they first came, and notes that it has."""
+"""Sends rejected reads to the reads topic again, and records each on the replays topic."""
 
 import asyncio
 import base64
@@ -16,24 +16,31 @@ from streams import clock
 from streams.kafka.clients import connected, new_admin, new_producer
 from streams.kafka.publisher import ACK_TIMEOUT_S, publish
 from streams.kafka.topics import ensure_topics
-from streams.rejects.index import Entry, Replay, milliseconds, place
+from streams.rejects.index import ReplayRecord, TrackedReject, message_id, milliseconds
 from streams.settings import Settings
 
-_AT_ONCE = 50
+_BATCH_SIZE = 50
 
 
 async def replay(
-    settings: Settings, entries: Iterable[Entry], refused: Callable[[Entry, str], None]
+    settings: Settings,
+    entries: Iterable[TrackedReject],
+    refused: Callable[[TrackedReject, str], None],
 ) -> int:
-    """Returns how many Kafka acknowledged. Each keeps its time, so a later correction stands."""
+    """Send the rejected messages again, unchanged, and return how many Kafka acknowledged.
+
+    Each keeps its original timestamp, so that it cannot override a correction that was sent since.
+    `refused` is called, with the reason, for each that Kafka does not take.
+    """
     await ensure_topics(settings)
     await _check_times_are_kept(settings)
-    count, remaining = 0, iter(entries)
+    count = 0
+    remaining = iter(entries)
     async with connected(settings, new_producer(settings, linger_ms=2)) as producer:
-        while some := list(islice(remaining, _AT_ONCE)):
-            sending = (_send(producer, settings.topic("reads"), entry) for entry in some)
+        while batch := list(islice(remaining, _BATCH_SIZE)):
+            sending = (_send(producer, settings.topic("reads"), entry) for entry in batch)
             notes = []
-            for entry, outcome in zip(some, await asyncio.gather(*sending), strict=True):
+            for entry, outcome in zip(batch, await asyncio.gather(*sending), strict=True):
                 if isinstance(outcome, Message):
                     notes.append(outcome)
                 else:
@@ -43,12 +50,12 @@ async def replay(
     return count
 
 
-async def _send(producer: AIOKafkaProducer, topic: str, entry: Entry) -> Message | str:
-    """The note of its replay, or why there was none."""
+async def _send(producer: AIOKafkaProducer, topic: str, entry: TrackedReject) -> Message | str:
+    """Send one reject again. Return its record for the replays topic, or Kafka's error's name."""
     key = None if entry.key_base64 is None else base64.b64decode(entry.key_base64)
     # The intake would take a time of zero to mean now.
     timestamp_ms = max(milliseconds(entry.timestamp), 1)
-    note = Replay(origin=entry.origin, at_ms=milliseconds(clock.now()))
+    note = ReplayRecord(origin=entry.origin, at_ms=milliseconds(clock.now()))
     try:
         async with asyncio.timeout(ACK_TIMEOUT_S):
             sent = await producer.send_and_wait(topic, entry.value, key, timestamp_ms=timestamp_ms)
@@ -56,11 +63,12 @@ async def _send(producer: AIOKafkaProducer, topic: str, entry: Entry) -> Message
         return type(error).__name__
     except TimeoutError:
         raise DuosError("Kafka stopped answering; replay again when it is back") from None
-    copy = place(topic, sent.partition, sent.offset, timestamp_ms)
+    copy = message_id(topic, sent.partition, sent.offset, timestamp_ms)
     return Message(copy.encode(), note.model_dump_json().encode())
 
 
 async def _check_times_are_kept(settings: Settings) -> None:
+    """Raise DuosError if the reads topic would replace a replayed message's timestamp."""
     topic = settings.topic("reads")
     async with connected(settings, new_admin(settings)) as admin:
         with suppress(IncompatibleBrokerVersion):  # the in-process cluster, which keeps them

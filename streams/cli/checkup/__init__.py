@@ -1,1 +1,1 @@
-"""What `duos doctor` finds. It reads the cluster, and changes nothing."""
+"""The checks that `duos doctor` runs. They read the cluster, and change nothing."""

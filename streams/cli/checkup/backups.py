@@ -1,4 +1,4 @@
-"""When the last backup was taken, and whether this machine's disk has the only copy."""
+"""Checks when the last backup was taken, and whether this machine's disk has the only copy."""
 
 from collections.abc import Container
 from datetime import timedelta
@@ -12,12 +12,16 @@ from streams.runtime.only_copy import OnlyCopy, refuse_only_copy
 from streams.settings import Settings
 
 _OVERDUE = timedelta(hours=26)
+"""The age at which a daily backup counts as missed, allowing two hours for it to run late."""
 
 
 async def check_backups(
     settings: Settings, consumer: Any, unreadable: Container[str]
 ) -> list[Line]:
-    """`unreadable` has the topics that there is no right to read."""
+    """Report an overdue backup, and any state that is on this disk but not in Kafka.
+
+    `unreadable` names the topics that this client may not read. Checks that need them are skipped.
+    """
     lines = []
     try:
         if "ledger-changelog" not in unreadable:

@@ -1,4 +1,4 @@
-"""The brokers, the topics, access rights and the consumer groups."""
+"""Runs all of `duos doctor`'s checks, and holds those of brokers, topics, rights and groups."""
 
 from collections import Counter
 from typing import Any
@@ -41,7 +41,7 @@ from streams.settings import Settings
 
 
 async def check_up(settings: Settings) -> dict[str, list[Line]]:
-    """By heading."""
+    """Run every check, and return the lines of the report by their heading."""
     return await patiently(lambda: _check_up(settings))
 
 
@@ -52,42 +52,52 @@ async def _check_up(settings: Settings) -> dict[str, list[Line]]:
     ):
         if await is_imitation(admin):
             return {"Cluster": [Line("warning", "this is the in-process one, which keeps nothing")]}
-        lacks = await missing_apis(admin)
-        if any(each.fatal for each in lacks):
-            return {"Cluster": _lines(lacks)}  # the other checks would need those requests
-        lacks += await missing_coordinators(admin, settings)
-        has_groups = not any(each.text.startswith(NO_GROUP_COORDINATOR) for each in lacks)
-        placed = {each["topic"]: each["partitions"] for each in await admin.describe_topics()}
-        made = {name: placed[topic] for name in TOPICS if (topic := settings.topic(name)) in placed}
-        partitions = len(made.get("batches", ())) or settings.partitions or DEFAULT_PARTITIONS
+        limitations = await missing_apis(admin)
+        if any(each.fatal for each in limitations):
+            return {"Cluster": _lines(limitations)}  # the other checks would need those requests
+        limitations += await missing_coordinators(admin, settings)
+        has_groups = not any(each.text.startswith(NO_GROUP_COORDINATOR) for each in limitations)
+        every = {each["topic"]: each["partitions"] for each in await admin.describe_topics()}
+        # The partitions of each of the service's topics that exists, by its name less the prefix.
+        existing = {
+            name: every[topic] for name in TOPICS if (topic := settings.topic(name)) in every
+        }
+        partitions = len(existing.get("batches", ())) or settings.partitions or DEFAULT_PARTITIONS
         knows_rights = await can_list_rights(admin)
         missing = await missing_rights(admin, settings, partitions) if knows_rights else {}
 
         def permitted(right: str, names: Any) -> list[str]:
+            """Return those of the topics or groups on which `right` is not known to be missing."""
             return [name for name in names if settings.topic(name) not in missing.get(right, ())]
 
-        readable = permitted("Read on topic", made)
-        described = permitted("DescribeConfigs on topic", made)
+        readable = permitted("Read on topic", existing)
+        described = permitted("DescribeConfigs on topic", existing)
         states = await describe_topics(admin, settings, described) if described else {}
         sites = await count_sites(
-            consumer, settings, len(made["sites"]) if "sites" in readable else 0
+            consumer, settings, len(existing["sites"]) if "sites" in readable else 0
         )
-        if "backups" in permitted("Write on topic", made):
-            lacks += await _refused_compression(settings)
+        if "backups" in permitted("Write on topic", existing):
+            limitations += await _refused_compression(settings)
         return {
-            "Cluster": await _cluster(admin, settings, made, states) + _lines(lacks),
-            "Topics": await _topics(admin, settings, made, states, "layout" in readable),
-            "Access rights": await _rights(admin, settings, made, missing)
+            "Cluster": await _check_brokers(admin, settings, existing, states)
+            + _lines(limitations),
+            "Topics": await _check_topics(
+                admin, settings, existing, states, has_layout="layout" in readable
+            ),
+            "Access rights": await _check_rights(admin, settings, existing, missing)
             if knows_rights
             else [
-                Line("warning", "the cluster cannot list them; a worker names any that it lacks")
+                Line(
+                    "warning",
+                    "the cluster cannot list them; a worker names any that it limitations",
+                )
             ],
             "Consumer groups": [
                 line
                 for group in permitted("Read on group", GROUPS if has_groups else ())
-                for line in await _group(admin, consumer, settings, group)
+                for line in await _check_group(admin, consumer, settings, group)
             ],
-            "Backups": await check_backups(settings, consumer, made.keys() - set(readable)),
+            "Backups": await check_backups(settings, consumer, existing.keys() - set(readable)),
             "Schedules": list(check_schedules(settings, sites, uk_date(clock.now()))),
         }
 
@@ -101,11 +111,12 @@ async def _refused_compression(settings: Settings) -> list[Finding]:
         return await refused_compression(producer, settings, may_write=False)
 
 
-async def _cluster(
-    admin: Any, settings: Settings, made: dict[str, Any], states: dict[str, TopicState]
+async def _check_brokers(
+    admin: Any, settings: Settings, existing: dict[str, Any], states: dict[str, TopicState]
 ) -> list[Line]:
+    """Report brokers that are down, and partitions that lack a leader or an in-sync replica."""
     up = {broker["node_id"] for broker in (await admin.describe_cluster())["brokers"]}
-    partitions = [partition for topic in made.values() for partition in topic]
+    partitions = [partition for topic in existing.values() for partition in topic]
     lines = [Line("ok", f"Kafka answers at {settings.brokers}; brokers up: {len(up)}")]
     if down := sorted({node for each in partitions for node in each["replicas"]} - up):
         lines.append(Line("warning", f"brokers down: {', '.join(map(str, down))}; start them"))
@@ -122,34 +133,44 @@ async def _cluster(
     return lines
 
 
-async def _topics(
+async def _check_topics(
     admin: Any,
     settings: Settings,
-    made: dict[str, Any],
+    existing: dict[str, Any],
     states: dict[str, TopicState],
+    *,
     has_layout: bool,
 ) -> list[Line]:
+    """Report topics that are missing, or have the wrong settings, replicas or partitions.
+
+    `has_layout` says whether the layout topic, which records the partition counts, can be read.
+    """
     findings = audit(settings, states, await replicas_wanted(admin, settings))
     lines = [Line("problem", finding.text) for finding in findings]
     try:
         if has_layout and (recorded := await recorded_counts(settings)):
-            counts = recorded | {name: len(partitions) for name, partitions in made.items()}
+            counts = recorded | {name: len(partitions) for name, partitions in existing.items()}
             check_partitions(settings, counts, recorded["batches"])
     except DuosError as error:
         lines.append(Line("problem", str(error)))
     if states and not lines:
         lines.append(Line("ok", f"{len(states)} topics have the replicas and settings they need"))
     lines += [Line("warning", text) for text in shortfalls(settings, states)]
-    if absent := [settings.topic(name) for name in TOPICS if name not in made]:
-        which = ", ".join(absent) if made else f"every topic under {settings.prefix}"
+    if absent := [settings.topic(name) for name in TOPICS if name not in existing]:
+        which = ", ".join(absent) if existing else f"every topic under {settings.prefix}"
         lines.append(Line("warning", f"yet to be made, as a worker will on starting: {which}"))
     return lines
 
 
-async def _rights(
-    admin: Any, settings: Settings, made: dict[str, Any], missing: dict[str, list[str]]
+async def _check_rights(
+    admin: Any, settings: Settings, existing: dict[str, Any], missing: dict[str, list[str]]
 ) -> list[Line]:
-    if absent := [NewTopic(settings.topic(name), 1, 1) for name in TOPICS if name not in made]:
+    """Report the access rights in `missing`, and the right to create any topic that is absent.
+
+    Creation is tried as a dry run, so no topic is made.
+    """
+    absent = [NewTopic(settings.topic(name), 1, 1) for name in TOPICS if name not in existing]
+    if absent:
         for topic, code, *_ in (await admin.create_topics(absent, validate_only=True)).topic_errors:
             if code == TopicAuthorizationFailedError.errno:
                 missing.setdefault("Create on topic", []).append(topic)
@@ -158,13 +179,15 @@ async def _rights(
     return lines or [Line("ok", f"all that a worker needs{unknown}")]
 
 
-async def _group(admin: Any, consumer: Any, settings: Settings, name: str) -> list[Line]:
+async def _check_group(admin: Any, consumer: Any, settings: Settings, name: str) -> list[Line]:
+    """Report a consumer group's state and lag, and any records that expired before it read them."""
     group = settings.topic(name)
     (reply,) = await admin.describe_consumer_groups([group])
     _, _, state, _, _, members, *_ = reply.groups[0]
     offsets = await admin.list_consumer_group_offsets(group)
     committed = {partition: at.offset for partition, at in offsets.items() if at.offset >= 0}
-    first, end = await consumer.beginning_offsets(committed), await consumer.end_offsets(committed)
+    first = await consumer.beginning_offsets(committed)
+    end = await consumer.end_offsets(committed)
     lag = sum(max(end[each] - max(offset, first[each]), 0) for each, offset in committed.items())
     waiting = f"; records waiting: {lag:,}" if committed else ""
     if not members:
@@ -175,6 +198,7 @@ async def _group(admin: Any, consumer: Any, settings: Settings, name: str) -> li
         lines = [Line("warning", f"{group} is rebalancing; if that lasts, read the workers' logs")]
     expired = Counter[str]()
     for each, offset in committed.items():
+        # In a transactional topic, a gap of one offset is only the marker that ends a transaction.
         marker = each.topic in map(settings.topic, TRANSACTIONAL)
         expired[each.topic] += gap if (gap := first[each] - offset) > marker else 0
     return lines + [

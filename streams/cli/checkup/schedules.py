@@ -1,4 +1,4 @@
-"""Whether the registered sites have schedules, and for how long."""
+"""Checks that the registered sites have schedules of charges, and for how much longer."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -21,13 +21,19 @@ from streams.settings import Settings
 from tariffs.schedules.catalogue import Catalogue
 
 _NOTICE_DAYS = 60
+"""How long before the schedules run out to start warning."""
 
 
 async def count_sites(
     consumer: Any, settings: Settings, partitions: int
 ) -> Counter[tuple[str, str | None]]:
-    """Today's sites, by distributor or MSID, and GSP group."""
-    today, networks = uk_date(clock.now()), dict[str, tuple[str, str | None] | None]()
+    """Count the sites on the sites topic that have a term today, by distributor and GSP group.
+
+    A site that is known by a Metering System ID (MSID) is counted under that, because an MSID does
+    not begin with its distributor's id as an MPAN does.
+    """
+    today = uk_date(clock.now())
+    networks: dict[str, tuple[str, str | None] | None] = {}
     for n in range(partitions):
         async for records in read_partition(consumer, TopicPartition(settings.topic("sites"), n)):
             for record in records:
@@ -45,7 +51,12 @@ async def count_sites(
 def check_schedules(
     settings: Settings, sites: Counter[tuple[str, str | None]], today: date
 ) -> Iterator[Line]:
-    catalogue, corrupt = Catalogue(settings.tariff_dir), list[InputError]()
+    """Report corrupt schedules, sites that have none, and when those in use run out.
+
+    `sites` is the result of `count_sites`.
+    """
+    catalogue = Catalogue(settings.tariff_dir)
+    corrupt: list[InputError] = []
     schedules = [entry.schedule for entry in catalogue.schedules(on_error=corrupt.append)]
     yield from (Line("problem", str(error)) for error in corrupt)
     if not sites:

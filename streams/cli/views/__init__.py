@@ -1,1 +1,1 @@
-"""Results as a terminal shows them."""
+"""Prints the commands' results, as text for a terminal or as JSON or CSV."""

@@ -1,4 +1,4 @@
-"""An accrual on a terminal."""
+"""Prints an accrual as text for a terminal."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,10 @@ from tariffs.analysis.difference import is_running
 
 
 def print_accrual(accrual: Accrual) -> None:
-    """Its warnings are left to the caller, for standard error."""
+    """Print an accrual's charges as a table, followed by its forecast, demand and other facts.
+
+    Its warnings are not printed. The caller sends those to standard error.
+    """
     print_lines(
         [f"{accrual.mpan}  {accrual.month}  {accrual.status}, as of {accrual.as_of}"], "bold"
     )
@@ -27,6 +30,7 @@ def print_accrual(accrual: Accrual) -> None:
 
 
 def _facts(accrual: Accrual) -> Iterator[str]:
+    """Yield the lines that go under the table of charges."""
     if accrual.status == "provisional" and accrual.forecast_gbp is not None:
         if accrual.estimate_basis:
             yield f"With missing reads: £{figure(accrual.estimated_gbp)} ({accrual.estimate_basis})"

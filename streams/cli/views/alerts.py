@@ -1,4 +1,4 @@
-"""Alerts on a terminal, with their counts by kind."""
+"""Prints the alerts that `duos alerts preview` finds."""
 
 from collections import Counter
 from textwrap import wrap
@@ -11,6 +11,10 @@ from streams.output.text import aligned, print_lines
 
 
 def print_alerts(alerts: list[Alert], site_months: int, *, json: bool) -> None:
+    """Print the alerts as JSON, or as messages followed by counts of each kind.
+
+    `site_months` is how many months were replayed over all the sites, for the average.
+    """
     if json:
         texts = (each.model_dump_json(exclude_none=True, ensure_ascii=True) for each in alerts)
         print("[\n" + ",\n".join(texts) + "\n]" if alerts else "[]")

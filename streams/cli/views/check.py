@@ -1,4 +1,4 @@
-"""An invoice's comparisons, as a table, JSON or CSV."""
+"""Prints the result of checking an invoice, as a table, JSON or CSV."""
 
 import sys
 from collections.abc import Callable
@@ -15,7 +15,8 @@ from streams.output.spreadsheet import csv_text
 from streams.output.text import aligned, figure, print_lines
 
 
-def _table(check: InvoiceCheck) -> None:
+def _write_table(check: InvoiceCheck) -> None:
+    """Print the charges that differ, the disputes, any stated capacities and the verdict."""
     comparisons = check.comparisons
     differing = [each for each in comparisons if each.cause]
     if differing:
@@ -40,7 +41,7 @@ def _differences(differing: list[Comparison]) -> list[str]:
 
 
 def _disputes(comparisons: list[Comparison]) -> list[str]:
-    """Return a sentence for each, with the most money first."""
+    """Return a sentence for each dispute, starting with the one that has most money at stake."""
     found = [(each, dispute) for each in comparisons for dispute in each.disputes]
     found.sort(key=lambda pair: -abs(pair[1].at_stake_gbp))
     lines = []
@@ -51,27 +52,32 @@ def _disputes(comparisons: list[Comparison]) -> list[str]:
 
 
 def _capacities(capacities: list[StatedCapacity]) -> list[str]:
+    """Return a table of the capacities that the invoice gives for sites that lack one."""
     rows = [("MPAN", "From", "Field", "Capacity (kVA)")]
     rows += [(x.mpan, str(x.first_day), x.field, figure(x.capacity_kva)) for x in capacities]
     title = "The invoice gives a capacity for these sites, which are waiting for one:"
     return [title, *aligned(rows, right=[3])]
 
 
-def _json(check: InvoiceCheck) -> None:
+def _write_json(check: InvoiceCheck) -> None:
     sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(check.comparisons)) + b"\n")
     _note_capacities(check)
 
 
-def _csv(check: InvoiceCheck) -> None:
+def _write_csv(check: InvoiceCheck) -> None:
     rows = [COMPARISON_COLUMNS, *map(comparison_row, check.comparisons)]
     sys.stdout.buffer.write(csv_text(rows).encode())
     _note_capacities(check)
 
 
 def _note_capacities(check: InvoiceCheck) -> None:
-    """They go to standard error, so that standard output stays one kind of row."""
+    """Print the capacities on standard error, so that standard output has one kind of row."""
     if check.capacities:
         err.out("\n".join(_capacities(check.capacities)), highlight=False)
 
 
-WRITERS: dict[str, Callable[[InvoiceCheck], None]] = {"table": _table, "json": _json, "csv": _csv}
+WRITERS: dict[str, Callable[[InvoiceCheck], None]] = {
+    "table": _write_table,
+    "json": _write_json,
+    "csv": _write_csv,
+}

@@ -1,4 +1,4 @@
-"""An explanation on a terminal: its sentence, and a bar for each reason."""
+"""Prints why two months' costs differ, as a sentence and a bar for each reason."""
 
 from models.names import month_name
 from models.reports.explanation import Explanation

@@ -1,4 +1,4 @@
-"""Prints a list of any length as it is read."""
+"""Prints a list of any length, item by item, without holding it all in memory."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Literal, TypeVar
@@ -16,7 +16,11 @@ def print_listing(
     widths: Mapping[str, int],
     cells: Callable[[T], Iterable[object]],
 ) -> int:
-    """A table with these headings and least widths, or a JSON array. Returns the count."""
+    """Print the items as a table or a JSON array, and return how many there were.
+
+    `widths` has the table's headings, each with its column's least width, and `cells` gives an
+    item's row. An empty table prints nothing.
+    """
 
     def line(row: Iterable[object]) -> str:
         text = "  ".join(f"{c!s:{w or 1}}" for c, w in zip(row, widths.values(), strict=True))

@@ -1,4 +1,4 @@
-"""Movements as a table, JSON or CSV.
+"""Prints what has moved since a month was booked, as a table, JSON or CSV.
 
 The totals are added up from the rows, so they agree even if reads arrive during a long listing.
 """
@@ -19,6 +19,7 @@ from streams.output.text import aligned, figure, print_lines
 
 
 def describe(booking: Booking) -> str:
+    """Return one line that gives a booking's amount and sites, and who made it and when."""
     return (
         f"Booking {booking.number} of {booking.month}: £{figure(booking.booked_gbp)} for "
         f"{booking.sites:,} sites ({booking.provisional_sites:,} provisional), by "
@@ -27,6 +28,8 @@ def describe(booking: Booking) -> str:
 
 
 def _write_table(booking: Booking, movements: Iterable[Movement]) -> None:
+    """Print a row for each MPAN as it arrives, and then the total movement by cause."""
+
     def line(mpan: str, *amounts: str, causes: str) -> list[str]:
         return [f"{mpan:13}{''.join(f'{each:>15}' for each in amounts)}  {causes}"]
 
@@ -37,7 +40,9 @@ def _write_table(booking: Booking, movements: Iterable[Movement]) -> None:
             print_lines(
                 line("MPAN", "Booked (£)", "Now (£)", "Movement (£)", causes="Cause"), "dim"
             )
-        causes = ", ".join(f"{_words(cause)} {amount:+,f}" for cause, amount in each.causes.items())
+        causes = ", ".join(
+            f"{_cause_in_words(cause)} {amount:+,f}" for cause, amount in each.causes.items()
+        )
         amounts = figure(each.booked_gbp), figure(each.now_gbp), f"{each.movement_gbp:+,f}"
         print_lines(line(each.mpan, *amounts, causes=causes))
         for cause, amount in each.causes.items():
@@ -48,23 +53,31 @@ def _write_table(booking: Booking, movements: Iterable[Movement]) -> None:
     moved = sum(by_cause.values(), gbp(0))
     rows = [
         ("Booked", figure(booking.booked_gbp)),
-        *((f"  {_words(c)}", f"{by_cause[c]:+,f}") for c in MOVEMENT_CAUSES if c in by_cause),
+        *(
+            (f"  {_cause_in_words(c)}", f"{by_cause[c]:+,f}")
+            for c in MOVEMENT_CAUSES
+            if c in by_cause
+        ),
         ("Movement", f"{moved:+,f}"),
         ("Now", figure(booking.booked_gbp + moved)),
     ]
     print_lines(["", *aligned(rows, right=[1])])
 
 
-def _words(cause: str) -> str:
+def _cause_in_words(cause: str) -> str:
     return "days passing" if cause == "time" else cause.replace("_", " ")
 
 
 def _write_json(booking: Booking, movements: Iterable[Movement]) -> None:
-    made, moved, before = booking.model_dump_json(ensure_ascii=True), gbp(0), ""
-    print(f'{{"month": "{booking.month}", "booking": {made},\n"items": [', end="")
+    """Print one JSON object piece by piece, so that the movements are never all in memory."""
+    booking_json = booking.model_dump_json(ensure_ascii=True)
+    moved = gbp(0)
+    separator = ""
+    print(f'{{"month": "{booking.month}", "booking": {booking_json},\n"items": [', end="")
     for each in movements:
-        print(before, each.model_dump_json(ensure_ascii=True), sep="\n", end="")
-        moved, before = moved + each.movement_gbp, ","
+        print(separator, each.model_dump_json(ensure_ascii=True), sep="\n", end="")
+        moved += each.movement_gbp
+        separator = ","
     booked = booking.booked_gbp
     sums = {"booked_gbp": booked, "now_gbp": booked + moved, "movement_gbp": moved}
     print("\n],", json.dumps(sums, default=str).removeprefix("{"), sep="\n")

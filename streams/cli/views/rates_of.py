@@ -1,4 +1,4 @@
-"""What `--rates-of` comes to, by site and in total."""
+"""Prints the comparison that `duos price --rates-of` makes with another year's rates."""
 
 from models.site import Site
 from streams.feeds.report import printable
@@ -11,8 +11,12 @@ from tariffs.schedules.catalogue import year_label
 def print_comparison(
     comparison: Comparison, year: int, sites: list[Site], *, in_full: bool
 ) -> None:
-    """Beside JSON or CSV there is just the total, on standard error."""
-    whole, label = comparison.whole, year_label(year)
+    """Print each site's cost at its own rates and at those of `year`, and the total.
+
+    Without `in_full`, print only the total, on standard error, so that it stays out of JSON or CSV.
+    """
+    whole = comparison.whole
+    label = year_label(year)
     if months := comparison.estimated_months:
         warn(f"months with missing reads are compared at their estimated_gbp ({months:,})")
     if not in_full:
@@ -31,7 +35,9 @@ def print_comparison(
 
 
 def _cells(cost: Cost) -> tuple[str, ...]:
-    own, other, change = cost.own_gbp, cost.other_gbp, ["", ""]
+    own = cost.own_gbp
+    other = cost.other_gbp
+    change = ["", ""]
     if own is not None and other is not None:
         change = [f"{other - own:+,f}", f"{(other - own) / abs(own):+.1%}" if own else ""]
     return f"{cost.months:,}", figure(own) or "unpriced", figure(other) or "unpriced", *change

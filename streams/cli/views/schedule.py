@@ -1,4 +1,4 @@
-"""Coverage, schedules and tariffs as text. Lines are never wrapped, so that grep works."""
+"""Prints schedules of charges and their tariffs. Lines are never wrapped, so that grep works."""
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -9,6 +9,7 @@ from models.settlement import charging_year
 from models.site import GSP_GROUPS
 from streams.cli.views.week import draw_weeks, in_words, runs
 from streams.output.console import out
+from streams.output.text import aligned
 from tariffs.schedules.catalogue import Entry, year_label
 from tariffs.schedules.index import codes_of
 from tariffs.schedules.lookup import Match
@@ -22,7 +23,7 @@ _MEANINGS = {
 
 
 def print_coverage(entries: Iterable[Entry]) -> None:
-    """A line for each distributor and set of GSP groups, with the years that have that set."""
+    """Print which charging years have a schedule, for each distributor and set of GSP groups."""
     names: dict[str, str] = {}
     groups: dict[tuple[str, int, str], list[str]] = {}
     for schedule, imported in sorted(entries, key=lambda entry: entry.schedule.first_day):
@@ -38,31 +39,34 @@ def print_coverage(entries: Iterable[Entry]) -> None:
     for (distributor, areas, notes), labels in years.items():
         when = " ".join(labels) + (f" ({notes})" if notes else "")
         rows.append((distributor, names.pop(distributor, ""), areas, when))
-    _columns(rows, heading=True)
+    _print_columns(rows, heading=True)
     if used := [mark for mark in _MEANINGS if any(mark in notes for _, _, notes in years)]:
-        _line()
-        _columns([(f"{mark}:", _MEANINGS[mark]) for mark in used])
+        _print_line()
+        _print_columns([(f"{mark}:", _MEANINGS[mark]) for mark in used])
 
 
 def print_schedule(schedule: Schedule) -> None:
-    _line(f"{schedule.distributor_name}, schedule {schedule.label}", "bold")
-    _columns(_provenance(schedule, None))
+    """Print every tariff of a schedule, in a table for each annex, and what was left out."""
+    _print_line(f"{schedule.distributor_name}, schedule {schedule.label}", "bold")
+    _print_columns(_provenance(schedule, None))
     for annex in sorted({tariff.annex for tariff in schedule.tariffs}):
-        _line()
-        _line(f"Annex {annex}, in pence", "bold")
+        _print_line()
+        _print_line(f"Annex {annex}, in pence", "bold")
         rows = [_row(tariff) for tariff in schedule.tariffs if tariff.annex == annex]
         heading = ("Tariff", "Flow", "per kWh", "per day", "per kVA", "exceeded", "per kVArh")
-        _columns([(*heading, "LLFCs and meters"), *rows], heading=True, right=range(2, 7))
+        _print_columns([(*heading, "LLFCs and meters"), *rows], heading=True, right=range(2, 7))
     if schedule.omissions:
-        _line()
-        _line("Left out", "bold")
+        _print_line()
+        _print_line("Left out", "bold")
         for omission in schedule.omissions:
-            _line(f"  {omission.what}: {omission.why}")
+            _print_line(f"  {omission.what}: {omission.why}")
 
 
 def print_tariff(match: Match) -> None:
-    schedule, tariff = match.schedule, match.tariff
-    _line(f"{tariff.name} ({tariff.flow})", "bold")
+    """Print one tariff's source, codes, rates, time bands and line loss factors."""
+    schedule = match.schedule
+    tariff = match.tariff
+    _print_line(f"{tariff.name} ({tariff.flow})", "bold")
     facts = [
         ("Schedule", f"{schedule.label}, {schedule.distributor_name}, Annex {tariff.annex}"),
         *_provenance(schedule, tariff),
@@ -70,26 +74,31 @@ def print_tariff(match: Match) -> None:
         ("Closed LLFCs", " ".join(tariff.closed_llfcs)),
         ("Meters", " ".join(tariff.mpans)),
     ]
-    _columns([fact for fact in facts if fact[1]])
-    _line()
-    _line("Rates, excluding VAT", "bold")
-    _columns(_rates(tariff) or [("  none",)], right=(1,))
+    _print_columns([fact for fact in facts if fact[1]])
+    _print_line()
+    _print_line("Rates, excluding VAT", "bold")
+    _print_columns(_rates(tariff) or [("  none",)], right=(1,))
     if tariff.timetable:
         timetable = schedule.timetables[tariff.timetable]
         for line in draw_weeks(timetable, schedule.first_day, schedule.last_day):
             out.print(line, soft_wrap=True)
     elif tariff.unit_p:
-        _line()
+        _print_line()
         own_hours = "The night hours are the meter's own: give the site's night_window."
-        _line(own_hours if "night" in tariff.unit_p else "One unit rate applies at all hours.")
+        _print_line(
+            own_hours if "night" in tariff.unit_p else "One unit rate applies at all hours."
+        )
     if match.losses and (periods := schedule.timetables.get("losses")):
-        _line()
-        _line(f"Line loss factors: {match.losses.name}", "bold")
+        _print_line()
+        _print_line(f"Line loss factors: {match.losses.name}", "bold")
         factors = match.losses.factors.items()
-        _columns([(f"  {name}", str(each), in_words(periods, name)) for name, each in factors])
+        _print_columns(
+            [(f"  {name}", str(each), in_words(periods, name)) for name, each in factors]
+        )
 
 
 def _provenance(schedule: Schedule, tariff: Tariff | None) -> list[tuple[str, str]]:
+    """Return labelled facts on a schedule's or a tariff's dates, sources and special rules."""
     first = (tariff and tariff.first_day) or schedule.first_day
     last = (tariff and tariff.last_day) or schedule.last_day
     facts = [("In force", f"{first} to {last} ({schedule.status})"), ("Source", schedule.source)]
@@ -102,6 +111,7 @@ def _provenance(schedule: Schedule, tariff: Tariff | None) -> list[tuple[str, st
 
 
 def _own_rules(rules: Rules) -> list[str]:
+    """Describe each way in which a distributor's charging rules differ from the usual ones."""
     factor = rules.missing_reactive_power_factor
     differences = {
         f"missing reactive is estimated at a power factor of {factor}": (
@@ -120,6 +130,7 @@ def _own_rules(rules: Rules) -> list[str]:
 
 
 def _rates(tariff: Tariff) -> list[tuple[str, ...]]:
+    """Return the name, the figure and the unit of each rate that a tariff has."""
     rates: list[tuple[str, Decimal | None, str]] = [
         *((band, rate_p, "p/kWh") for band, rate_p in tariff.unit_p.items()),
         ("fixed", tariff.fixed_p, "p/day"),
@@ -132,6 +143,7 @@ def _rates(tariff: Tariff) -> list[tuple[str, ...]]:
 
 
 def _row(tariff: Tariff) -> tuple[str, ...]:
+    """Return a tariff's row in the table of a whole schedule."""
     others = (tariff.fixed_p, tariff.capacity_p, tariff.exceeded_capacity_p, tariff.reactive_p)
     since = (f"from {tariff.first_day}",) if tariff.first_day else ()
     return (
@@ -143,19 +155,15 @@ def _row(tariff: Tariff) -> tuple[str, ...]:
     )
 
 
-def _columns(
+def _print_columns(
     rows: Sequence[Sequence[str]], *, heading: bool = False, right: Sequence[int] = ()
 ) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for number, row in enumerate(rows):
-        cells = (
-            cell.rjust(width) if n in right else cell.ljust(width)
-            for n, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        _line("  ".join(cells).rstrip(), "dim" if heading and not number else "")
+    """Print rows in aligned columns. `right` has the numbers of the right-aligned ones."""
+    for number, text in enumerate(aligned(rows, right)):
+        _print_line(text, "dim" if heading and not number else "")
 
 
-def _line(text: str = "", style: str = "") -> None:
-    # Names come from imported workbooks, and must not drive the terminal.
+def _print_line(text: str = "", style: str = "") -> None:
+    # Names come from imported workbooks, so they may hold characters that control a terminal.
     printable = "".join(char if char.isprintable() else " " for char in text)
     out.print(Text(printable, style), soft_wrap=True)

@@ -7,7 +7,7 @@ from streams.output.text import aligned, figure, print_lines
 from tariffs.importer.comparison import LARGE_MOVE_PERCENT, RateChange, compare
 from tariffs.schedules.schedule import Schedule
 
-_NAMED = 10
+_MAX_LISTED = 10
 
 
 def print_changes(old: Schedule, new: Schedule) -> None:
@@ -23,18 +23,18 @@ def print_changes(old: Schedule, new: Schedule) -> None:
     lines += found.others
     for verb, names in (("added", found.added), ("removed", found.removed)):
         if names:
-            lines.append(f"tariffs {verb} ({len(names):,}): {_some(names, len(names))}")
+            lines.append(f"tariffs {verb} ({len(names):,}): {_shortened_list(names, len(names))}")
     print_lines([f"    {_printable(line)}" for line in lines])
     large = [change for change in found.rates if change.is_large]
     if large:
         moves = [
             f"{each.tariff}, {each.charge}, from {_rate(each.old_p)} to {_rate(each.new_p)}"
-            for each in large[:_NAMED]
+            for each in large[:_MAX_LISTED]
         ]
         warn(
             _printable(
                 f"{new.label} has large moves, of {LARGE_MOVE_PERCENT}% or more; check each "
-                f"against the distributor's statement: {_some(moves, len(large))}"
+                f"against the distributor's statement: {_shortened_list(moves, len(large))}"
             )
         )
 
@@ -49,11 +49,12 @@ def _rate(rate_p: Decimal | None) -> str:
     return figure(rate_p) or "none"
 
 
-def _some(names: list[str], count: int) -> str:
-    more = f"; and {count - _NAMED:,} more" if count > _NAMED else ""
-    return "; ".join(names[:_NAMED]) + more
+def _shortened_list(names: list[str], count: int) -> str:
+    """Join the first few names, and say how many more there are out of `count`."""
+    more = f"; and {count - _MAX_LISTED:,} more" if count > _MAX_LISTED else ""
+    return "; ".join(names[:_MAX_LISTED]) + more
 
 
 def _printable(text: str) -> str:
-    """A schedule's file can be edited by hand, so a name may hold what a terminal would obey."""
+    """Replace control characters with spaces, since a schedule edited by hand may have some."""
     return "".join(each if each.isprintable() else " " for each in text)

@@ -1,4 +1,4 @@
-"""Totals as a table, JSON or CSV."""
+"""Prints a month's totals as a table, JSON or CSV."""
 
 import sys
 
@@ -34,9 +34,8 @@ def _print_table(totals: Totals) -> None:
         amounts = each.total_gbp, each.estimated_gbp, each.forecast_gbp
         return [*(f"{count:,}" for count in counts), *map(figure, amounts)]
 
-    names = [name.replace("_", " ").capitalize().replace("Gsp", "GSP") for name in totals.by] or [
-        ""
-    ]
+    names = [name.replace("_", " ").capitalize().replace("Gsp", "GSP") for name in totals.by]
+    names = names or [""]  # With no groups, the word "Total" still needs a column.
     rows = [
         [*(printable(getattr(each, name) or "(none)") for name in totals.by), *cells(each)]
         for each in totals.items

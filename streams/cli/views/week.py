@@ -1,4 +1,4 @@
-"""A timetable as text: drawn across the week, or in words."""
+"""Shows a tariff's time bands as text, either drawn across the week or in words."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
@@ -10,8 +10,10 @@ from tariffs.schedules.schedule import WEEK, Timetable, Window
 from tariffs.schedules.timetable import applies_on, slots_of
 
 Week = tuple[tuple[str | None, ...], ...]
+"""The name of the time band, if any, in each half hour of each day from Monday to Sunday."""
 
-# Bands of one tariff differ in their marks, so colour adds nothing that is needed.
+# The character and the style of each band. The bands of any one tariff have different characters,
+# so the drawing can be read without colour.
 _MARKS = {
     "red": ("#", "red"),
     "black": ("#", "bold"),
@@ -27,7 +29,10 @@ _HOURS = "".join(f"{hour:02d}    " for hour in range(0, 25, 3)).rstrip()
 
 
 def draw_weeks(timetable: Timetable, first: date, last: date) -> Iterator[Text]:
-    """A week for each season, with a character for each half hour."""
+    """Yield the lines of a chart of the week, and its key, for each season between two days.
+
+    The chart has a row for each weekday, and a character for each half hour.
+    """
     gmt = any(window.gmt for windows in timetable.windows.values() for window in windows)
     seasons = _seasons(timetable, first, last)
     for week, days in seasons.items():
@@ -44,13 +49,15 @@ def draw_weeks(timetable: Timetable, first: date, last: date) -> Iterator[Text]:
 
 
 def in_words(timetable: Timetable, name: str) -> str:
+    """Describe when the band `name` applies, as in "Mon-Fri 16:00-19:00; all other times"."""
     parts = [_window_in_words(window) for window in timetable.windows.get(name, ())]
     return "; ".join(parts + ["all other times"] * (name == timetable.otherwise))
 
 
 def runs(items: Iterable[str], order: Sequence[str]) -> str:
-    """Such as "Mon-Wed Sat": three or more neighbours in `order` become a range."""
-    wanted, parts = set(items), []
+    """List items in the given order, with three or more neighbours as a range: "Mon-Wed Sat"."""
+    wanted = set(items)
+    parts = []
     for chosen, group in groupby(order, wanted.__contains__):
         if chosen:
             run = list(group)
@@ -63,6 +70,7 @@ def _mark(name: str | None) -> tuple[str, str]:
 
 
 def _seasons(timetable: Timetable, first: date, last: date) -> dict[Week, list[date]]:
+    """Group the days from `first` to `last` by the weekly pattern of bands that is in force."""
     windows = [(name, window) for name, each in timetable.windows.items() for window in each]
     any_weekday = [window.model_copy(update={"days": WEEK}) for _, window in windows]
     slots = [slots_of(window) for _, window in windows]
@@ -78,6 +86,11 @@ def _seasons(timetable: Timetable, first: date, last: date) -> dict[Week, list[d
 
 
 def _date_ranges(days: list[date], first: date, last: date) -> str:
+    """Describe some days as ranges, such as "1 Nov to 28 Feb".
+
+    If `first` to `last` is a whole year, a range that ends it is joined to one that begins it.
+    """
+    # Within a run of consecutive days, a day's number less its position stays the same.
     groups = groupby(enumerate(days), lambda pair: pair[1].toordinal() - pair[0])
     spans = [(run[0][1], run[-1][1]) for run in (list(group) for _, group in groups)]
     if (
@@ -90,8 +103,10 @@ def _date_ranges(days: list[date], first: date, last: date) -> str:
 
 
 def _hours_of(name: str | None, week: Week) -> str:
+    """Describe a band's hours in a week, putting together the days that have the same hours."""
     days_with: dict[str, list[str]] = {}
     for weekday, names in zip(WEEK, week, strict=True):
+        # The half hours at which the band starts or stops. A slice past either end is empty.
         edges = [
             n for n in range(49) if (names[n : n + 1] == (name,)) != (names[n - 1 : n] == (name,))
         ]
@@ -108,5 +123,5 @@ def _window_in_words(window: Window) -> str:
 
 
 def _day_and_month(month_day: str) -> str:
-    day = date.fromisoformat(f"2000-{month_day}")
+    day = date.fromisoformat(f"2000-{month_day}")  # A leap year, so that 02-29 is valid.
     return "end Feb" if month_day == "02-29" else f"{day.day} {day:%b}"

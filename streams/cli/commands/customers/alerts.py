@@ -1,11 +1,11 @@
-"""`duos alerts`."""
+"""`duos alerts`: previews alerts, sends a test, and lists or re-sends deliveries."""
 
 import json
 import time
 from collections.abc import Iterator
 from enum import StrEnum
 from itertools import islice, takewhile
-from typing import Annotated, Literal
+from typing import Annotated
 from urllib.parse import quote
 
 import typer
@@ -15,13 +15,14 @@ from models.api.delivery import Delivery
 from models.errors import DuosError
 from models.settlement import UK
 from streams.cli.feed_options import READS_HELP, SITES_HELP, with_feed_options
+from streams.cli.options import FORMAT_HELP, TableOrJson
 from streams.client import Service
 from streams.feeds import FeedOptions
 from streams.output.console import err, out, warn
 from streams.settings import load_settings
 
 command = typer.Typer(no_args_is_help=True)
-_PAGE = 100
+_PAGE_SIZE = 100
 
 
 class State(StrEnum):
@@ -42,17 +43,23 @@ def preview_command(
     sites: Annotated[str, typer.Option(metavar="FILE", help=SITES_HELP)],
     reads: Annotated[list[str], typer.Argument(metavar="READS", help=READS_HELP)],
     delay_days: Annotated[
-        int, typer.Option(min=1, max=60, help="Each day's reads come at 06:00, this many days on.")
+        int,
+        typer.Option(
+            min=1,
+            max=60,
+            help="Suppose that each day's reads arrive at 06:00, this many days later.",
+        ),
     ] = 1,
     channel_gap_minutes: Annotated[
         int | None,
         typer.Option(
             min=0,
             max=7 * 24 * 60,
-            help="Send each channel by itself, this long after the one before. Active is first.",
+            help="Suppose that each channel arrives by itself, this many minutes after the one "
+            "before. Active energy comes first.",
         ),
     ] = None,
-    output: Annotated[Literal["table", "json"], typer.Option("--format")] = "table",
+    output: TableOrJson = "table",
 ) -> None:
     """Show the alerts that these reads would have sent. It needs no broker, and sends nothing."""
     from streams.cli.commands.customers.alerts_preview import preview
@@ -70,18 +77,21 @@ def preview_command(
 @command.command("test")
 def test_command(
     customer: Annotated[
-        str | None, typer.Option(help="Whose destinations. By default, DUOS_WEBHOOK_URL.")
+        str | None,
+        typer.Option(help="Test this customer's destinations, instead of DUOS_WEBHOOK_URL."),
     ] = None,
-    wait_s: Annotated[float, typer.Option(min=0, help="How long to wait for the results.")] = 20,
+    wait_s: Annotated[
+        float, typer.Option(min=0, help="How many seconds to wait for the results.")
+    ] = 20,
     destination: Annotated[
-        str | None, typer.Option(metavar="ID", help="Only this one of the customer's.")
+        str | None,
+        typer.Option(metavar="ID", help="Test only this one of the customer's destinations."),
     ] = None,
 ) -> None:
     """Send a test alert, and report what each destination did with it."""
     service = Service(load_settings())
-    alert_id = service.call("POST", "/v1/alerts/test", customer=customer, destination=destination)[
-        "id"
-    ]
+    alert = service.call("POST", "/v1/alerts/test", customer=customer, destination=destination)
+    alert_id = alert["id"]
     deadline = time.monotonic() + wait_s
     while True:
         # A delivery's id begins with its alert's, so they are listed together.
@@ -101,10 +111,12 @@ def test_command(
 
 @command.command("deliveries")
 def deliveries_command(
-    state: Annotated[State | None, typer.Option(help="Only those in this state.")] = None,
-    customer: Annotated[str | None, typer.Option(help="Only to this customer.")] = None,
-    limit: Annotated[int, typer.Option(min=1, help="The most to list.")] = 100,
-    output: Annotated[Format, typer.Option("--format")] = Format.text,
+    state: Annotated[State | None, typer.Option(help="List only deliveries in this state.")] = None,
+    customer: Annotated[
+        str | None, typer.Option(help="List only deliveries to this customer.")
+    ] = None,
+    limit: Annotated[int, typer.Option(min=1, help="List at most this many.")] = 100,
+    output: Annotated[Format, typer.Option("--format", help=FORMAT_HELP)] = Format.text,
 ) -> None:
     """List deliveries, with the last error of any that has not arrived."""
     every = _deliveries(Service(load_settings()), state=state, customer=customer)
@@ -122,7 +134,10 @@ def deliveries_command(
 
 @command.command("resend")
 def resend_command(
-    ids: Annotated[list[str], typer.Argument(help="From `duos alerts deliveries`.")],
+    ids: Annotated[
+        list[str],
+        typer.Argument(help="The deliveries' ids, as `duos alerts deliveries` lists them."),
+    ],
 ) -> None:
     """Send deliveries again now, each with a fresh set of attempts."""
     service = Service(load_settings())
@@ -133,7 +148,10 @@ def resend_command(
 
 @command.command("encrypt")
 def encrypt_command() -> None:
-    """Encrypt the stored secrets of destinations with the workers' first DUOS_SECRETS_KEY."""
+    """Encrypt the stored secrets of alert destinations.
+
+    It uses the first key in the workers' DUOS_SECRETS_KEY.
+    """
     done = Encryption.model_validate(Service(load_settings()).call("POST", "/v1/secrets/encrypt"))
     out.print(f"Destinations encrypted: {done.encrypted}")
     if done.unreadable:
@@ -146,14 +164,16 @@ def encrypt_command() -> None:
 def _deliveries(
     service: Service, after: str | None = None, **filters: object
 ) -> Iterator[Delivery]:
+    """Yield the deliveries that match the filters, in order of id, starting after `after`."""
     while True:
-        page = service.get("/v1/deliveries", after=after, limit=_PAGE, **filters)
+        page = service.get("/v1/deliveries", after=after, limit=_PAGE_SIZE, **filters)
         yield from map(Delivery.model_validate, page["items"])
         if not (after := page["next"]):
             return
 
 
 def _description(delivery: Delivery) -> str:
+    """Return three lines that give a delivery's id, its alert and owner, and its outcome."""
     alert = delivery.alert
     about = "test" if alert.kind == "test" else f"{alert.kind} {alert.status} for {alert.mpan}"
     if delivery.digest_count:
@@ -166,6 +186,7 @@ def _description(delivery: Delivery) -> str:
 
 
 def _outcome(delivery: Delivery) -> str:
+    """Return a line with a delivery's destination and state, and any error and next attempt."""
     text = f"{delivery.channel} {delivery.destination}: {delivery.state}"
     if delivery.last_error:
         plural = "" if delivery.attempts == 1 else "s"

@@ -1,4 +1,8 @@
-"""`duos alerts preview`. The ledger loads only when it runs, so that the others start quickly."""
+"""Does the work of `duos alerts preview`.
+
+It is a separate module because it imports the ledger, which would slow the start of the other `duos
+alerts` commands.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -34,6 +38,7 @@ def preview(
     with Files(options) as files, Progress("Replayed") as progress:
 
         def counted() -> Iterator[Reads]:
+            """Yield the reads, and give the progress bar its total once they have all been read."""
             values = 0
             for chunk in files.reads(reads):
                 values += len(chunk)
@@ -42,7 +47,7 @@ def preview(
 
         raised = list(replay.alerts(files.sites(sites), counted(), progress.add))
         progress.clear()
-        alerts = sorted((each for each in raised if not each.late), key=_in_time)
+        alerts = sorted((each for each in raised if not each.late), key=_by_time_and_mpan)
         print_alerts(alerts, replay.site_months, json=json)
         if late := len(raised) - len(alerts):
             warn(
@@ -59,5 +64,5 @@ def preview(
             files.fail(f"{mpan} has {months} month(s) that cannot be priced or judged: {why}")
 
 
-def _in_time(alert: Alert) -> tuple[object, ...]:
+def _by_time_and_mpan(alert: Alert) -> tuple[object, ...]:
     return alert.at, alert.mpan

@@ -11,11 +11,13 @@ from streams.client import Service
 from streams.settings import load_settings
 
 _TIMEOUT_S = 3600
-"""The service answers only when every site has been changed."""
+"""This is long because the service answers only when every site has been changed."""
 
 
 def command(
-    customer: Annotated[str, typer.Argument(help="Exactly as on its sites.")],
+    customer: Annotated[
+        str, typer.Argument(help="The customer's name, exactly as its sites have it.")
+    ],
     last_day: Annotated[
         str | None, typer.Option(metavar="YYYY-MM-DD", help="End its sites after this day.")
     ] = None,
@@ -23,7 +25,10 @@ def command(
         bool, typer.Option("--delete-sites", help="Erase its sites, with all their data.")
     ] = False,
 ) -> None:
-    """Revoke a customer's tokens and sign-ins, remove its destinations, and close its sites."""
+    """Revoke a customer's tokens and sign-ins, remove its destinations, and close its sites.
+
+    Give either --last-day or --delete-sites, to say what becomes of the sites.
+    """
     if bool(last_day) == delete_sites:
         raise InputError("say what becomes of its sites, with either --last-day or --delete-sites")
     body = {"sites": "delete" if delete_sites else "end", "last_day": last_day}

@@ -20,22 +20,31 @@ from streams.output.spreadsheet import csv_text
 from streams.output.text import print_lines
 from tariffs.analysis.totals import caveats
 
-_BY_HELP = "Who is booking. With a named token it is only a note. Default: your login."
+_BY_HELP = (
+    "Who is booking. The default is your login name. If you use a named token, its name is "
+    "recorded instead, and this is kept only as a note."
+)
 
 
 def command(
-    month: Annotated[str, typer.Argument(metavar="YYYY-MM")],
+    month: Annotated[str, typer.Argument(metavar="YYYY-MM", help="The month to book.")],
     by: Annotated[str | None, typer.Option(metavar="NAME", help=_BY_HELP)] = None,
     show: Annotated[
-        bool, typer.Option("--show", help="Show what is booked; book nothing.")
+        bool, typer.Option("--show", help="Show the month's bookings, and do not make one.")
     ] = False,
     output: Annotated[
         Literal["table", "json", "csv"],
-        typer.Option("--format", help="CSV has a row for each MPAN."),
+        typer.Option("--format", help="How to print the result. CSV has a row for each MPAN."),
     ] = "table",
 ) -> None:
-    """Record each MPAN's estimated_gbp for the month as booked. It can be done again."""
-    path = f"/v1/bookings/{(wanted := Month.parse(month))}"
+    """Record each MPAN's figure for a month as booked.
+
+    The figure is estimated_gbp, which includes an estimate for any missing reads.
+
+    A month can be booked again. `duos movements` shows what has changed since the last time.
+    """
+    wanted = Month.parse(month)
+    path = f"/v1/bookings/{wanted}"
     if show:
         bookings = ask(Items[Booking], path).items
         if not bookings:

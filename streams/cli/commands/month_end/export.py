@@ -1,4 +1,4 @@
-"""`duos export`: months of lines, accruals or half hours, or the sites, for a warehouse."""
+"""`duos export`: writes charge lines, accruals, half hours or sites to a file."""
 
 import sys
 import time
@@ -19,6 +19,7 @@ from streams import clock
 from streams.cli.commands.month_end.export_sites import sites_of_service, write_sites
 from streams.cli.feed_files import Files, tell_warnings
 from streams.cli.feed_options import READS_HELP, with_feed_options
+from streams.cli.options import OnlyCustomer, SitesInsteadOfService
 from streams.cli.progress import Progress
 from streams.client import Service
 from streams.feeds import FeedOptions
@@ -31,7 +32,7 @@ from streams.output.export.whole_file import whole_file
 from streams.settings import load_settings
 
 PAUSES_S = (1, 2, 4, 8, 15, 30)
-"""Between tries at a page, so that a long export outlasts a worker's restart."""
+"""The waits between attempts to fetch a page, so that a long export survives a worker's restart."""
 Format = Literal["csv", "parquet", "xlsx", "json"]
 _FORMAT_OF_ENDING: dict[str, Format] = {".parquet": "parquet", ".xlsx": "xlsx"}
 _OTHER_WORKBOOKS = (".xls", ".xlsm", ".xlsb", ".ods")
@@ -43,29 +44,48 @@ def command(
     options: FeedOptions,
     first: Annotated[
         str | None,
-        typer.Option("--from", metavar="YYYY-MM", help="The first month. Sites need none."),
+        typer.Option(
+            "--from",
+            metavar="YYYY-MM",
+            help="The first month to export. It is required, except for --what sites.",
+        ),
     ] = None,
     last: Annotated[
-        str | None, typer.Option("--to", metavar="YYYY-MM", help="The last. Default: the first.")
+        str | None,
+        typer.Option(
+            "--to", metavar="YYYY-MM", help="The last month to export. The default is the first."
+        ),
     ] = None,
     reads: Annotated[list[str] | None, typer.Argument(metavar="READS", help=READS_HELP)] = None,
-    what: Annotated[Literal[What, "sites"], typer.Option(help="What each row is.")] = "lines",
+    what: Annotated[
+        Literal[What, "sites"],
+        typer.Option(help="What to export. Lines are the separate charges of each accrual."),
+    ] = "lines",
     form: Annotated[
         Format | None,
-        typer.Option("--format", help="Default: as FILE ends, or else csv. Only sites take json."),
+        typer.Option(
+            "--format",
+            help="The format to write. The default is the one that the --output file's name ends "
+            "with, or else csv. Only sites can be written as json.",
+        ),
     ] = None,
     output: Annotated[
-        str, typer.Option(metavar="FILE", help="Default: standard output.", show_default=False)
+        str,
+        typer.Option(
+            metavar="FILE",
+            help="The file to write. The default is standard output.",
+            show_default=False,
+        ),
     ] = "-",
-    customer: Annotated[str | None, typer.Option(help="Only this customer's sites.")] = None,
-    sites: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Price these sites and READS, not ask a service."),
-    ] = None,
+    customer: OnlyCustomer = None,
+    sites: SitesInsteadOfService = None,
 ) -> None:
-    """Write a file for a warehouse, whole or not at all.
+    """Write charge lines, accruals, half hours or sites to a file, such as for a data warehouse.
 
-    With --sites, exits with 1 if a month is unpriced or an MPAN has no site."""
+    The --output file is written whole or not at all.
+
+    With --sites, it exits with 1 if a month is unpriced or an MPAN has no site.
+    """
     path = None if output == "-" else Path(output)
     ending = Path(output).suffix.lower()
     customer = customer or None
@@ -79,7 +99,7 @@ def command(
                 "READS, parquet and xlsx"
             )
         as_json = form == "json" if form else ending in (".json", ".jsonl")
-        _export_sites(options, sites, customer, path, as_json=as_json)
+        _export_sites(options, source=sites, customer=customer, path=path, as_json=as_json)
         return
     if not first:
         raise typer.BadParameter("give the first month, as in 2026-04", param_hint="--from")
@@ -90,10 +110,12 @@ def command(
     table = TABLES[what]
     with Files(options) as files, whole_file(path) as file:
         if sites:
-            found = _from_files(files, sites, reads or [], months, what, customer)
+            found = _from_files(
+                files, sites=sites, reads=reads or [], months=months, what=what, customer=customer
+            )
         else:
             found = _from_service(months, what, customer)
-        rows = write(file, table.kinds, table.batches(_counted(found)))
+        rows = write(file, table.kinds, table.batches(_with_progress(found)))
     if not rows:
         check = "the months and the customer" if customer else "the months"
         warn(f"there are no {what} from {months[0]} to {months[-1]}; check {check}")
@@ -101,14 +123,15 @@ def command(
 
 def _export_sites(
     options: FeedOptions,
+    *,
     source: str | None,
     customer: str | None,
     path: Path | None,
-    *,
     as_json: bool,
 ) -> None:
+    """Write the sites from the file `source`, or from the service if no file is named."""
     with Files(options) as files, whole_file(path) as file:
-        found = files.sites(source) if source else sites_of_service(customer, _patiently)
+        found = files.sites(source) if source else sites_of_service(customer, _with_retries)
         if files.failed:
             raise InputError("nothing was exported, as it would lack the above; mend the file")
         wanted = (site for site in found if customer in (None, site.customer))
@@ -118,6 +141,7 @@ def _export_sites(
 
 
 def _writer(form: Format, path: Path | None) -> Writer:
+    """Return the function that writes a format, or raise if it cannot be written here."""
     if form == "json":
         raise InputError("only sites are exported as json; use --format csv, xlsx or parquet")
     if form == "csv":
@@ -136,7 +160,7 @@ def _writer(form: Format, path: Path | None) -> Writer:
     return as_parquet.write
 
 
-def _counted(found: Iterable[SiteMonth]) -> Iterator[SiteMonth]:
+def _with_progress(found: Iterable[SiteMonth]) -> Iterator[SiteMonth]:
     with Progress("Exported", things="site months") as progress:
         for each in found:
             progress.add(1)
@@ -145,13 +169,16 @@ def _counted(found: Iterable[SiteMonth]) -> Iterator[SiteMonth]:
 
 def _from_files(
     files: Files,
+    *,
     sites: str,
     reads: list[str],
     months: list[Month],
     what: What,
     customer: str | None,
 ) -> Iterator[SiteMonth]:
-    registered, unregistered = files.sites(sites), list[str]()
+    """Price the files and yield each site's months. Raise if any read had to be left out."""
+    registered = files.sites(sites)
+    unregistered: list[str] = []
     if customer and not any(site.customer == customer for site in registered):
         raise InputError(f"no site is customer {shown(customer)}'s; check the name")
 
@@ -160,9 +187,14 @@ def _from_files(
         if files.failed:
             raise InputError("nothing was exported, as it would lack the above; mend the files")
 
-    today, with_reads = uk_date(clock.now()), what == "half-hours"
     for each in site_months(
-        registered, every_read(), today, months, customer, unregistered, with_reads=with_reads
+        registered,
+        every_read(),
+        today=uk_date(clock.now()),
+        months=months,
+        customer=customer,
+        unregistered=unregistered,
+        with_reads=what == "half-hours",
     ):
         tell_warnings(each.accrual, files)
         yield each
@@ -171,10 +203,13 @@ def _from_files(
 
 
 def _from_service(months: list[Month], what: What, customer: str | None) -> Iterator[SiteMonth]:
+    """Yield each site's months from the service, and then warn of whatever they leave out."""
     params = {"from": months[0], "to": months[-1], "what": what, "customer": customer}
     get = partial(Service(load_settings()).get, "/v1/export", **params)
-    unpriced, dropped, unregistered = Counter[str](), Counter[str](), 0
-    page = _parsed(get())
+    unpriced = Counter[str]()
+    dropped = Counter[str]()
+    unregistered = 0
+    page = _parse_page(get())
     while True:
         unregistered += len(page.unregistered)
         for each in page.items:
@@ -183,10 +218,10 @@ def _from_service(months: list[Month], what: What, customer: str | None) -> Iter
             yield each
         if not page.next:
             break
-        page = _parsed(_patiently(partial(get, after=page.next)))
-    if +unpriced:
+        page = _parse_page(_with_retries(partial(get, after=page.next)))
+    if unpriced.total():
         warn(f"some sites are unpriced ({_by_month(unpriced)}); `duos waiting` says why")
-    if +dropped:
+    if dropped.total():
         warn(
             "some sites' half hours are past DUOS_RETENTION_MONTHS, and are left out: "
             f"{_by_month(dropped)}; export them from their files, with --sites"
@@ -195,7 +230,8 @@ def _from_service(months: list[Month], what: What, customer: str | None) -> Iter
         warn(f"MPANs that have reads but no site are left out ({unregistered:,})")
 
 
-def _patiently(get: Callable[[], object]) -> object:
+def _with_retries(get: Callable[[], object]) -> object:
+    """Call `get`, and try again after each of `PAUSES_S` for as long as it fails."""
     for pause_s in PAUSES_S:
         try:
             return get()
@@ -205,7 +241,7 @@ def _patiently(get: Callable[[], object]) -> object:
     return get()
 
 
-def _parsed(answer: object) -> ExportPage:
+def _parse_page(answer: object) -> ExportPage:
     try:
         return msgspec.convert(answer, ExportPage)
     except msgspec.ValidationError:

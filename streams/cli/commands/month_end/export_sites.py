@@ -1,4 +1,4 @@
-"""`duos export --what sites`: the registrations as they now are, as a sites file."""
+"""`duos export --what sites`: writes the current registrations as a sites file."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -16,7 +16,7 @@ from streams.feeds.site_rows import SITE_COLUMNS, site_rows
 from streams.output.spreadsheet import csv_text
 from streams.settings import load_settings
 
-_PAGE = 500
+_PAGE_SIZE = 500
 
 
 def write_sites(file: IO[bytes], sites: Iterable[Site], *, as_json: bool) -> int:
@@ -36,10 +36,10 @@ def write_sites(file: IO[bytes], sites: Iterable[Site], *, as_json: bool) -> int
 
 
 def sites_of_service(
-    customer: str | None, patiently: Callable[[Callable[[], object]], object]
+    customer: str | None, with_retries: Callable[[Callable[[], object]], object]
 ) -> Iterator[Site]:
-    """Yield the service's sites. `patiently` fetches each page after the first."""
-    get = partial(Service(load_settings()).get, "/v1/sites", customer=customer, limit=_PAGE)
+    """Yield the service's sites. `with_retries` fetches each page after the first."""
+    get = partial(Service(load_settings()).get, "/v1/sites", customer=customer, limit=_PAGE_SIZE)
     answer = get()
     while True:
         try:
@@ -51,4 +51,4 @@ def sites_of_service(
         yield from found.items
         if not found.next:
             return
-        answer = patiently(partial(get, after=found.next))
+        answer = with_retries(partial(get, after=found.next))

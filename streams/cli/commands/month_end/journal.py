@@ -1,13 +1,14 @@
 """`duos journal`: a booked month as debits and credits."""
 
 import sys
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from models.reports.journal import ACCRUAL_ACCOUNT, EXPENSE_ACCOUNT, Journal, JournalGrouping
 from models.settlement import Month
 from streams.cli.asking import parse_answer
+from streams.cli.options import BookedMonth, TableJsonOrCsv
 from streams.cli.views.movements import describe
 from streams.client import Service
 from streams.feeds.report import printable
@@ -19,12 +20,14 @@ from streams.settings import load_settings
 from tariffs.analysis.totals import caveats
 
 _TIMEOUT_S = 600
-"""The service visits every site of the booking."""
+"""This is long because the service visits every site of the booking before it answers."""
 
 
 def command(
-    month: Annotated[str, typer.Argument(metavar="YYYY-MM")],
-    by: Annotated[JournalGrouping, typer.Option(help="What each entry is for.")] = "distributor",
+    month: BookedMonth,
+    by: Annotated[
+        JournalGrouping, typer.Option(help="How to group the sites into entries.")
+    ] = "distributor",
     expense_account: Annotated[
         str, typer.Option(metavar="CODE", help="The account to debit.")
     ] = EXPENSE_ACCOUNT,
@@ -32,11 +35,17 @@ def command(
         str, typer.Option(metavar="CODE", help="The account to credit.")
     ] = ACCRUAL_ACCOUNT,
     adjustment: Annotated[
-        bool, typer.Option("--adjustment", help="Only the change since the booking before.")
+        bool,
+        typer.Option(
+            "--adjustment", help="Give only the change since the month's previous booking."
+        ),
     ] = False,
-    output: Annotated[Literal["table", "json", "csv"], typer.Option("--format")] = "table",
+    output: TableJsonOrCsv = "table",
 ) -> None:
-    """Give the month's latest booking as a journal, with its reversal on the 1st."""
+    """Print a month's latest booking as a journal of debits and credits.
+
+    The journal includes its reversal, on the 1st of the next month.
+    """
     path = f"/v1/bookings/{Month.parse(month)}/journal"
     answer = Service(load_settings(), timeout_s=_TIMEOUT_S).get(
         path,

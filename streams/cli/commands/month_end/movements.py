@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import Annotated, Literal
-
-import typer
 
 from models.reports.totals import Movements
 from models.settlement import Month
 from streams.cli.asking import ask
+from streams.cli.options import BookedMonth, TableJsonOrCsv
 from streams.cli.views.movements import WRITERS
 
 
 def command(
-    month: Annotated[str, typer.Argument(metavar="YYYY-MM")],
-    output: Annotated[Literal["table", "json", "csv"], typer.Option("--format")] = "table",
+    month: BookedMonth,
+    output: TableJsonOrCsv = "table",
 ) -> None:
     """List each MPAN whose figure has moved since the latest booking, and why."""
     rest = pages(Month.parse(month))
@@ -23,6 +21,7 @@ def command(
 
 
 def pages(month: Month, *, booked: bool = False) -> Iterator[Movements]:
+    """Yield the pages of a month's movements. With `booked`, they list every booked MPAN."""
     after = None
     while True:
         path = f"/v1/bookings/{month}/movements"

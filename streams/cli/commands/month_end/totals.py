@@ -1,6 +1,6 @@
 """`duos totals`: a month's total across sites, from the service or from files."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -11,6 +11,7 @@ from streams import clock
 from streams.cli.asking import ask
 from streams.cli.feed_files import Files, tell_warnings
 from streams.cli.feed_options import READS_HELP, with_feed_options
+from streams.cli.options import OnlyCustomer, SitesInsteadOfService, TableJsonOrCsv
 from streams.cli.views.totals import print_totals
 from streams.feeds import FeedOptions
 from streams.offline.accruals import listed, priced_batches
@@ -25,31 +26,42 @@ def command(
     options: FeedOptions,
     reads: Annotated[list[str] | None, typer.Argument(metavar="READS", help=READS_HELP)] = None,
     month: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM", help="Default: this month.")
+        str | None,
+        typer.Option(metavar="YYYY-MM", help="The month to add up. The default is this month."),
     ] = None,
     by: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help=f"Any of {', '.join(DIMENSIONS)}.")
+        list[str] | None,
+        typer.Option(metavar="A,B", help=f"Group the sites by any of {', '.join(DIMENSIONS)}."),
     ] = None,
-    customer: Annotated[str | None, typer.Option(help="Only this customer's sites.")] = None,
-    sites: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Price these sites and READS, not ask a service."),
-    ] = None,
+    customer: OnlyCustomer = None,
+    sites: SitesInsteadOfService = None,
     rates_of: Annotated[
         int | None,
-        typer.Option(metavar="YEAR", help="With --sites: at that charging year's rates."),
+        typer.Option(
+            metavar="YEAR", help="With --sites, use the rates that start on 1 April of this year."
+        ),
     ] = None,
-    output: Annotated[Literal["table", "json", "csv"], typer.Option("--format")] = "table",
+    output: TableJsonOrCsv = "table",
 ) -> None:
-    """Add up a month's accruals. With --sites, exits with 1 if anything was left out."""
-    dimensions, wanted = parse_dimensions(",".join(by or ())), Month.parse(month) if month else None
+    """Add up a month's accruals, from the service or from files.
+
+    With --sites, it exits with 1 if anything was left out.
+    """
+    dimensions = parse_dimensions(",".join(by or ()))
+    wanted = Month.parse(month) if month else None
     if sites:
         with Files(options) as files:
             wanted = wanted or Month.of(uk_date(clock.now()))
-            _show(
-                _from_files(files, sites, reads or [], wanted, dimensions, customer, rates_of),
-                output,
+            totals = _from_files(
+                files,
+                sites=sites,
+                reads=reads or [],
+                month=wanted,
+                by=dimensions,
+                customer=customer,
+                rates_of=rates_of,
             )
+            _show(totals, output)
     elif reads or rates_of:
         raise InputError("READS and --rates-of need --sites; leave them out to ask a service")
     else:
@@ -65,6 +77,7 @@ def _show(totals: Totals, output: str) -> None:
 
 def _from_files(
     files: Files,
+    *,
     sites: str,
     reads: list[str],
     month: Month,
@@ -72,14 +85,22 @@ def _from_files(
     customer: str | None,
     rates_of: int | None,
 ) -> Totals:
-    registered, unregistered, tally = files.sites(sites), list[str](), Tally()
+    """Price one month from files of sites and reads, and add it up as the service would."""
+    registered = files.sites(sites)
+    unregistered: list[str] = []
+    tally = Tally()
     if customer and not any(site.customer == customer for site in registered):
         raise InputError(f"no site is customer {shown(customer)}'s; check the name")
     today = uk_date(clock.now())
     unestimated = 0
     de_energised = 0
     for priced in priced_batches(
-        registered, files.reads(reads), today, [month], unregistered, rates_of
+        registered,
+        files.reads(reads),
+        as_of=today,
+        months=[month],
+        unregistered=unregistered,
+        rates_of=rates_of,
     ):
         for accrual, share in zip(priced.accruals, priced.shares, strict=True):
             if customer in (None, share.customer):

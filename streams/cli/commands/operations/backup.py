@@ -1,4 +1,4 @@
-"""`duos backup`."""
+"""`duos backup`: takes a backup, or verifies one."""
 
 import asyncio
 from datetime import UTC
@@ -24,7 +24,13 @@ from streams.settings import Settings, load_settings
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FOLDER",
+            help="The folder to write to. Without --keep or --verify, it must be new or empty.",
+        ),
+    ],
     verify: Annotated[
         bool, typer.Option("--verify", help="Check the backup in FOLDER, and write nothing.")
     ] = False,
@@ -38,36 +44,42 @@ def command(
         list[Path] | None,
         typer.Option(
             metavar="DIR",
-            help="Read a stopped worker's DUOS_DATA_DIR, not Kafka. Give it for each worker.",
+            help="Read a stopped worker's DUOS_DATA_DIR instead of Kafka. Repeat it for each "
+            "worker.",
         ),
     ] = None,
     allow_missing: Annotated[
         bool,
-        typer.Option("--allow-missing", help="With --from-data, go on though partitions are lost."),
+        typer.Option(
+            "--allow-missing",
+            help="With --from-data, carry on even if some partitions are in none of the "
+            "directories. Their MPANs are left out.",
+        ),
     ] = False,
 ) -> None:
-    """Write everything that is stored, with the imported schedules, while the service runs.
+    """Back up everything that is stored, with the imported schedules, while the service runs.
 
-    It uses DUOS_BROKERS, DUOS_PREFIX and DUOS_TARIFF_DIR. The backup holds secrets."""
+    It uses DUOS_BROKERS, DUOS_PREFIX and DUOS_TARIFF_DIR. The backup holds secrets.
+    """
     if verify and (keep or from_data):
         raise InputError("--verify writes nothing; leave out --keep and --from-data")
     if allow_missing and not from_data:
         raise InputError("--allow-missing is for --from-data; leave it out")
     if verify:
-        backup = verified(folder)
+        backup = open_verified(folder)
         check_restorable(backup)
         out.print(f"{folder} is whole. It has {describe(backup.manifest)}.", soft_wrap=True)
         out.print(f"After a restore, {what_to_resend(backup.manifest)}.", soft_wrap=True)
         return
     settings = load_settings()
-    place = dated_folder(folder, clock.now().astimezone(UTC)) if keep else folder
-    manifest = _take(settings, place, from_data or [], allow_missing=allow_missing)
-    out.print(f"Saved {place}. It has {describe(manifest)}.", soft_wrap=True)
+    destination = dated_folder(folder, clock.now().astimezone(UTC)) if keep else folder
+    manifest = _take(settings, destination, from_data or [], allow_missing=allow_missing)
+    out.print(f"Saved {destination}. It has {describe(manifest)}.", soft_wrap=True)
     out.print(f"After a restore, {what_to_resend(manifest)}.", soft_wrap=True)
-    _tell_of_secrets_and_gaps(settings, Backup(place))
-    # The older ones must not go until this one is known to be of use.
-    check_restorable(verified(place))
-    for removed in remove_older(folder, place, settings.prefix, keep) if keep else ():
+    _warn_of_secrets_and_gaps(settings, Backup(destination))
+    # Older backups must not be deleted until this one is known to be restorable.
+    check_restorable(open_verified(destination))
+    for removed in remove_older(folder, destination, settings.prefix, keep) if keep else ():
         err.print(f"Deleted {removed}.")
     if not from_data:
         try:
@@ -76,7 +88,7 @@ def command(
             warn(f"the backup is whole, but the workers could not be told of it: {error}")
 
 
-def verified(folder: Path) -> Backup:
+def open_verified(folder: Path) -> Backup:
     """Open a backup, and check each of its files."""
     backup = Backup(folder)
     with Progress("Checked", backup.manifest.records, "records") as progress:
@@ -87,6 +99,7 @@ def verified(folder: Path) -> Backup:
 def _take(
     settings: Settings, folder: Path, data_dirs: list[Path], *, allow_missing: bool
 ) -> Manifest:
+    """Write a backup from workers' data directories if any are given, or else from Kafka."""
     with (
         Progress("Fetched", things="records") as fetched,
         Progress("Saved", things="records") as saved,
@@ -97,7 +110,8 @@ def _take(
         return asyncio.run(take_from_kafka(settings, writer, fetched.add))
 
 
-def _tell_of_secrets_and_gaps(settings: Settings, backup: Backup) -> None:
+def _warn_of_secrets_and_gaps(settings: Settings, backup: Backup) -> None:
+    """Tell the operator which secrets a new backup holds, and what it may lack."""
     if backup.manifest.source == "kafka":
         err.print(
             "Only you can read it. It holds customers' reads, the hashes of tokens, and webhooks' "

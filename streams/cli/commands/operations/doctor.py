@@ -1,4 +1,4 @@
-"""`duos doctor`."""
+"""`duos doctor`: prints the results of the checks in `streams.cli.checkup`."""
 
 import asyncio
 

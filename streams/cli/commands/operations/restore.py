@@ -1,4 +1,4 @@
-"""`duos restore`."""
+"""`duos restore`: restores a backup, or copies over what was sent after it was taken."""
 
 import asyncio
 from pathlib import Path
@@ -10,7 +10,7 @@ from models.errors import InputError
 from streams.backup.files import Backup
 from streams.backup.restoring.catch_up import catch_up
 from streams.backup.restoring.restore import restore
-from streams.cli.commands.operations.backup import verified
+from streams.cli.commands.operations.backup import open_verified
 from streams.cli.progress import Progress
 from streams.cli.views.backup import describe, what_to_resend
 from streams.output.console import out, warn
@@ -18,27 +18,39 @@ from streams.settings import load_settings
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="What `duos backup` made.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="The folder that `duos backup` wrote.")
+    ],
     keep_schedules: Annotated[
         bool,
         typer.Option(
-            "--keep-schedules", help="Where DUOS_TARIFF_DIR differs from the backup, go by it."
+            "--keep-schedules",
+            help="Keep the schedules in DUOS_TARIFF_DIR where they differ from the backup's. "
+            "Their months are priced again.",
         ),
     ] = False,
     catching_up: Annotated[
         bool,
         typer.Option(
-            "--catch-up", help="After a restore, copy what the old prefix has since been sent."
+            "--catch-up",
+            help="After a restore, copy the reads and sites that were sent to the old topics "
+            "since the backup.",
         ),
     ] = False,
     old_brokers: Annotated[
         str | None,
-        typer.Option(metavar="HOST:PORT", help="With --catch-up, if the old cluster is another."),
+        typer.Option(
+            metavar="HOST:PORT",
+            help="With --catch-up, the brokers of the old topics, if they are on another cluster.",
+        ),
     ] = None,
 ) -> None:
-    """Fill an empty DUOS_PREFIX from a backup, before any worker starts.
+    """Restore a backup into the topics under DUOS_PREFIX, which must be empty or not yet made.
 
-    DUOS_PARTITIONS chooses the number of partitions. If it is stopped, run it again."""
+    Run it before any worker starts. DUOS_PARTITIONS chooses the number of partitions.
+
+    If it is interrupted, run it again.
+    """
     if old_brokers and not catching_up:
         raise InputError("--old-brokers is for --catch-up; leave it out")
     settings = load_settings()
@@ -52,12 +64,12 @@ def command(
             soft_wrap=True,
         )
         return
-    backup = verified(folder)
-    told: set[str] = set()
+    backup = open_verified(folder)
+    warned: set[str] = set()
 
     def warn_once(message: str) -> None:
-        if message not in told:
-            told.add(message)
+        if message not in warned:
+            warned.add(message)
             warn(message)
 
     with Progress("Restored", backup.manifest.records, "records") as progress:

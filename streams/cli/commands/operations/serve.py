@@ -1,4 +1,4 @@
-"""`duos serve`"""
+"""`duos serve`: runs a worker."""
 
 import logging
 import os
@@ -19,18 +19,31 @@ log = logging.getLogger(__name__)
 
 
 def command(
-    host: Annotated[str | None, typer.Option(help="Overrides DUOS_HOST.")] = None,
-    port: Annotated[int | None, typer.Option(help="Overrides DUOS_PORT.")] = None,
-    brokers: Annotated[str | None, typer.Option(help="Overrides DUOS_BROKERS.")] = None,
-    data_dir: Annotated[Path | None, typer.Option(help="Overrides DUOS_DATA_DIR.")] = None,
+    host: Annotated[
+        str | None, typer.Option(help="The address to listen on, instead of DUOS_HOST.")
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(help="The port to listen on, instead of DUOS_PORT.")
+    ] = None,
+    brokers: Annotated[
+        str | None, typer.Option(help="The Kafka brokers to use, instead of DUOS_BROKERS.")
+    ] = None,
+    data_dir: Annotated[
+        Path | None,
+        typer.Option(help="The directory for the worker's state, instead of DUOS_DATA_DIR."),
+    ] = None,
 ) -> None:
-    """Run a worker: the intake, the agents, the API and the dashboard. SIGTERM drains it."""
+    """Run a worker, which prices reads, sends alerts, and serves the API and the dashboard.
+
+    On SIGTERM or Ctrl-C, it finishes the work in hand and then stops.
+    """
     settings = load_settings(host=host, port=port, brokers=brokers, data_dir=data_dir)
     configure_logging(settings)
     uvloop.run(_serve_and_exit(settings))
 
 
 async def _serve_and_exit(settings: Settings) -> None:
+    """Run the worker, report any error that stops it, and end the process at once."""
     status = 1
     try:
         await serve(settings)

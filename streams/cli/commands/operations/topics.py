@@ -1,4 +1,4 @@
-"""`duos topics`: the topics to make, where the service may not make its own."""
+"""`duos topics`: lists the topics to create, for a cluster that will not let the service do it."""
 
 import json
 import shlex
@@ -34,12 +34,15 @@ class _Topic:
 def command(
     output: Annotated[
         Literal["table", "json", "shell"],
-        typer.Option("--format", help="With shell, each topic is a kafka-topics.sh command."),
+        typer.Option(
+            "--format",
+            help="How to print the topics. shell gives a kafka-topics.sh command for each.",
+        ),
     ] = "table",
 ) -> None:
     """Print every topic with its partitions and settings, for making them by hand.
 
-    It needs no broker, and goes by DUOS_PREFIX, DUOS_PARTITIONS and DUOS_REPLICATION_FACTOR.
+    It needs no broker, and uses DUOS_PREFIX, DUOS_PARTITIONS and DUOS_REPLICATION_FACTOR.
     """
     settings = load_settings()
     topics = [_topic(settings, name) for name in TOPICS]
@@ -67,7 +70,7 @@ def _pairs(topic: _Topic) -> list[str]:
 
 
 def _print_table(topics: list[_Topic]) -> None:
-    """Each topic keeps to one line, however narrow the terminal, so that it can be searched for."""
+    """Print each topic on one line, however narrow the terminal, so that grep works."""
     width = max(len(topic.name) for topic in topics)
     print(f"{'Topic':{width}}  Partitions  Replicas  Settings")
     for topic in topics:
@@ -76,7 +79,11 @@ def _print_table(topics: list[_Topic]) -> None:
 
 
 def _as_command(settings: Settings, topic: _Topic) -> str:
-    """The script's own arguments are passed on, as for a --command-config with a login."""
+    """Return a shell command that creates a topic.
+
+    It ends with "$@", so that a script of these passes on its own arguments, such as a
+    --command-config with a login.
+    """
     words = [
         *("kafka-topics.sh", "--bootstrap-server", settings.brokers),
         *("--create", "--if-not-exists", "--topic", topic.name),

@@ -22,11 +22,13 @@ def command(
         bool, typer.Option("--quality", help="Add a column that marks estimates.")
     ] = False,
 ) -> None:
-    """Print meter data as plain CSV, in UTC. Exits with 1 if anything was left out."""
+    """Print meter data as plain CSV, in UTC. It exits with 1 if anything was left out."""
     with Files(options) as files, Spool() as spool:
-        channels, estimates = 1, 0
+        channels = 1  # Only active import gets a column, unless another channel has a read.
+        estimates = 0
         for chunk in files.reads(reads):
             spool.add(chunk)
+            # The lowest bit of a read's rank is 0 for an estimate, and 1 for an actual.
             estimates += int((chunk["rank"] & 1 == 0).sum())
             if chunk["channel"].any():
                 channels = len(Channel)

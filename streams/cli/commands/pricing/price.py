@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Iterator
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -13,6 +13,7 @@ from models.settlement import Month, uk_date
 from streams import clock
 from streams.cli.feed_files import Files, tell_warnings
 from streams.cli.feed_options import READS_HELP, SITES_HELP, with_feed_options
+from streams.cli.options import TableJsonOrCsv
 from streams.cli.views.accrual import print_accrual
 from streams.cli.views.rates_of import print_comparison
 from streams.feeds import FeedOptions
@@ -30,19 +31,31 @@ def command(
     reads: Annotated[list[str], typer.Argument(metavar="READS", help=READS_HELP)],
     as_of: Annotated[
         str | None,
-        typer.Option(metavar="DATE", help="Price up to this day and no further. Default: today."),
+        typer.Option(
+            metavar="DATE", help="Price up to this day and no further. The default is today."
+        ),
     ] = None,
     month: Annotated[
         list[str] | None,
-        typer.Option(metavar="YYYY-MM", help="Only this month, for sites without reads too."),
+        typer.Option(
+            metavar="YYYY-MM",
+            help="Price only this month, even for sites that have no reads. May be repeated.",
+        ),
     ] = None,
     rates_of: Annotated[
         int | None,
-        typer.Option(metavar="YEAR", help="At the rates and bands that start on 1 April of it."),
+        typer.Option(
+            metavar="YEAR",
+            help="Use the rates and time bands that start on 1 April of this year, and show "
+            "the change in cost.",
+        ),
     ] = None,
-    output: Annotated[Literal["table", "json", "csv"], typer.Option("--format")] = "table",
+    output: TableJsonOrCsv = "table",
 ) -> None:
-    """Price files, with no broker. Exits with 1 if anything was left out or not priced."""
+    """Price files of reads, without Kafka or a service.
+
+    It exits with 1 if anything was left out or could not be priced.
+    """
     months = {Month.parse(each) for each in month or ()}
     last_day = uk_date(clock.now()) if as_of is None else _parse_as_of(as_of)
     with Files(options) as files:
@@ -54,10 +67,18 @@ def command(
         comparison = Comparison()
 
         def accruals() -> Iterator[Accrual]:
-            found = price_files(registered, chunks, last_day, months, unregistered)
-            if rates_of is not None:
+            if rates_of is None:
+                found = price_files(
+                    registered, chunks, as_of=last_day, months=months, unregistered=unregistered
+                )
+            else:
                 found = comparison.price(
-                    registered, chunks, last_day, months, unregistered, rates_of
+                    registered,
+                    chunks,
+                    as_of=last_day,
+                    months=months,
+                    unregistered=unregistered,
+                    year=rates_of,
                 )
             for accrual in found:
                 unread.pop(accrual.mpan, None)
@@ -86,11 +107,12 @@ def _write_table(accruals: Iterable[Accrual]) -> None:
 
 
 def _write_json(accruals: Iterable[Accrual]) -> None:
-    before = b"[\n"
+    """Print a JSON array item by item, so that the accruals are never all in memory."""
+    separator = b"[\n"
     for accrual in accruals:
-        sys.stdout.buffer.write(before + accrual_json(accrual))
-        before = b",\n"
-    sys.stdout.buffer.write(b"\n]\n" if before == b",\n" else b"[]\n")
+        sys.stdout.buffer.write(separator + accrual_json(accrual))
+        separator = b",\n"
+    sys.stdout.buffer.write(b"\n]\n" if separator == b",\n" else b"[]\n")
 
 
 def _write_csv(accruals: Iterable[Accrual]) -> None:

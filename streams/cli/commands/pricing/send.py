@@ -1,4 +1,4 @@
-"""`duos send`: files to the topics."""
+"""`duos send`: publishes files of sites and reads to the service's Kafka topics."""
 
 import asyncio
 from collections.abc import Iterable
@@ -36,7 +36,10 @@ def command(
     reads: Annotated[list[str] | None, typer.Argument(metavar="READS", help=READS_HELP)] = None,
     sites: Annotated[str | None, typer.Option(metavar="FILE", help=SITES_HELP)] = None,
 ) -> None:
-    """Publish sites, then reads, to the topics. Exits with 1 if anything was left out."""
+    """Send sites, and then reads, to Kafka for the service to price.
+
+    It exits with 1 if anything was left out.
+    """
     if not (sites or reads):
         raise InputError("there is nothing to send; name files of reads, or give --sites")
     options = replace(options, horizon=datetime.now(UTC) + FUTURE)
@@ -61,6 +64,7 @@ def _counted(count: int, noun: str) -> str:
 
 
 async def _send(settings: Settings, sites: list[Site], spool: Spool) -> None:
+    """Publish the sites and then the reads, and warn of export that seems labelled as import."""
     by_mpan = {site.mpan: site for site in sites}
     catalogue = Catalogue(settings.tariff_dir, default_tariff=settings.default_tariff)
     mislabelled: list[str] = []
@@ -81,13 +85,17 @@ async def _send(settings: Settings, sites: list[Site], spool: Spool) -> None:
 def _export_with_only_import(
     sites: dict[str, Site], reads: Reads, catalogue: Catalogue
 ) -> Iterable[str]:
+    """Yield each MPAN that is on an export tariff, but whose reads show import and no export.
+
+    That usually means that the file gave no direction, so its values were taken as import.
+    """
     if not sites:
         return
     flowing = reads["energy"] > 0
     imports = reads.compress(flowing & (reads["channel"] == Channel.AI))
     mpans, firsts = np.unique(imports["mpan"], return_index=True)
-    only = ~np.isin(mpans, reads["mpan"][flowing & (reads["channel"] == Channel.AE)])
-    for number, half_hour in imports[["mpan", "half_hour"]][firsts[only]].tolist():
+    no_export = ~np.isin(mpans, reads["mpan"][flowing & (reads["channel"] == Channel.AE)])
+    for number, half_hour in imports[["mpan", "half_hour"]][firsts[no_export]].tolist():
         mpan, day = mpan_text(number), uk_date(start_of(half_hour))
         if mpan in sites and (term := sites[mpan].term_on(day)):
             try:

@@ -1,7 +1,7 @@
 """`duos show`: an accrual from a running service."""
 
 import json
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 from pydantic import ValidationError
@@ -10,6 +10,7 @@ from models.accrual import ACCRUAL
 from models.errors import DuosError
 from models.mpan import parse_mpan
 from models.settlement import Month
+from streams.cli.options import TableOrJson
 from streams.cli.views.accrual import print_accrual
 from streams.client import Service
 from streams.output.console import warn
@@ -17,14 +18,28 @@ from streams.settings import load_settings
 
 
 def command(
-    mpan: Annotated[str, typer.Argument(metavar="MPAN", help="13 digits, in full, or an MSID.")],
+    mpan: Annotated[
+        str,
+        typer.Argument(
+            metavar="MPAN",
+            help="The MPAN, as its 13 digits or in its full form, or a Metering System ID (MSID).",
+        ),
+    ],
     month: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM", help="Default: this month, or else the latest.")
+        str | None,
+        typer.Option(
+            metavar="YYYY-MM",
+            help="The month to show. The default is this month, or else the latest there is.",
+        ),
     ] = None,
-    output: Annotated[Literal["table", "json"], typer.Option("--format")] = "table",
+    output: TableOrJson = "table",
 ) -> None:
-    """Ask the service at DUOS_URL for an MPAN's accrual. Exits with 1 if it is unpriced."""
-    path, service = f"/v1/mpans/{parse_mpan(mpan)}/accruals", Service(load_settings())
+    """Ask the service at DUOS_URL for an MPAN's accrual, which is its charges for one month.
+
+    It exits with 1 if the month could not be priced.
+    """
+    path = f"/v1/mpans/{parse_mpan(mpan)}/accruals"
+    service = Service(load_settings())
     try:
         found = service.get(f"{path}/{Month.parse(month)}") if month else _current(service, path)
         accrual = ACCRUAL.validate_python(found)
@@ -41,6 +56,7 @@ def command(
 
 
 def _current(service: Service, path: str) -> Any:
+    """Return the MPAN's accrual for the service's current month, or else its latest."""
     accruals = service.get(path)["items"]
     if not accruals:
         raise DuosError("the site is registered, but has no accrual yet; send its reads")

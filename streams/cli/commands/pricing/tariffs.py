@@ -1,4 +1,4 @@
-"""`duos tariffs`."""
+"""`duos tariffs`: lists and shows schedules of charges, and adds `import` and `undo`."""
 
 import re
 from datetime import UTC, date, datetime
@@ -20,14 +20,17 @@ from tariffs.schedules.catalogue import Catalogue, year_label
 
 command = typer.Typer(no_args_is_help=True)
 
-GspGroup = Annotated[str | None, typer.Option(help="Such as _C for London.")]
-Year = Annotated[str | None, typer.Option(help="A charging year: 2026, or 2026/27.")]
+GspGroup = Annotated[
+    str | None, typer.Option(help="The Grid Supply Point (GSP) group, such as _C for London.")
+]
+Year = Annotated[str | None, typer.Option(help="The charging year, written as 2026 or 2026/27.")]
 
 
 @command.command("list")
 def list_command(
     distributor: Annotated[
-        str | None, typer.Option(help="The first two digits of its MPANs.")
+        str | None,
+        typer.Option(help="List only this distributor. Give the first two digits of its MPANs."),
     ] = None,
     gsp_group: GspGroup = None,
     year: Year = None,
@@ -55,27 +58,42 @@ def list_command(
 @command.command("show")
 def show_command(
     site: Annotated[
-        str, typer.Argument(help="An MPAN, an MSID, or a distributor such as 17 or 20_C.")
+        str,
+        typer.Argument(
+            help="An MPAN, a Metering System ID (MSID), or a distributor such as 17. Add a GSP "
+            "group to a distributor as in 20_C."
+        ),
     ],
-    llfc: Annotated[str | None, typer.Option(help="LLFC or DUoS Tariff ID.")] = None,
-    tariff: Annotated[str | None, typer.Option(help="The tariff's name.")] = None,
+    llfc: Annotated[
+        str | None,
+        typer.Option(
+            help="Find the tariff by its Line Loss Factor Class (LLFC) or DUoS Tariff ID."
+        ),
+    ] = None,
+    tariff: Annotated[str | None, typer.Option(help="Find the tariff by its name.")] = None,
     gsp_group: GspGroup = None,
     year: Year = None,
     day: Annotated[
         datetime | None,
-        typer.Option("--date", formats=["%Y-%m-%d"], help="Today, by default."),
+        typer.Option(
+            "--date",
+            formats=["%Y-%m-%d"],
+            help="Show what is in force on this day. The default is today.",
+        ),
     ] = None,
 ) -> None:
-    """Show a tariff's rates and time bands. With no tariff, list the whole schedule."""
+    """Show a tariff's rates and time bands. If no tariff is identified, list the whole schedule."""
     if where := re.fullmatch("([0-9]{2})_?([A-Za-z])?", site.strip()):
-        supply, gsp_group = Supply(where[1], None), gsp_group or where[2]
+        supply = Supply(where[1], None)
+        gsp_group = gsp_group or where[2]
     else:
         supply = parse_supply(site)
     try:
         term = Term(llfc=llfc or supply.llfc, tariff=tariff or None, gsp_group=gsp_group or None)
     except ValidationError as error:
         raise explain(error) from None
-    settings, when = load_settings(), _day_wanted(day, year)
+    settings = load_settings()
+    when = _day_wanted(day, year)
     catalogue = Catalogue(settings.tariff_dir, default_tariff=settings.default_tariff)
     listed = catalogue.listed(supply.mpan[:2], term.gsp_group, when)
     if term.llfc or term.tariff or is_msid(supply.mpan) or supply.mpan in listed:
@@ -95,7 +113,11 @@ command.command("undo")(undo_command)
 
 
 def _day_wanted(day: datetime | None, year: str | None) -> date:
-    """For a year other than this one, its last day, by when every amendment applies."""
+    """Return the day on which to look up the tariff, from --date and --year.
+
+    A year by itself means today if it is the current year. Otherwise it means the year's last day,
+    by when every amendment applies.
+    """
     today = uk_date(datetime.now(UTC))
     if not year:
         return day.date() if day else today
@@ -108,6 +130,7 @@ def _day_wanted(day: datetime | None, year: str | None) -> date:
 
 
 def _parse_year(text: str) -> int:
+    """Return the year in which a charging year starts, from text such as 2026 or 2026/27."""
     match = re.fullmatch(r"([0-9]{4})(?:[/-](?:[0-9]{2})?([0-9]{2}))?", text.strip())
     year = int(match[1]) if match else 0
     if (

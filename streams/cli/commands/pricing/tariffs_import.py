@@ -1,4 +1,7 @@
-"""`duos tariffs import`. The importer loads only when it runs, so that `list` starts quickly."""
+"""`duos tariffs import`: saves the schedules in distributors' workbooks.
+
+The importer is loaded only when this command runs, so that `duos tariffs list` starts quickly.
+"""
 
 import re
 from pathlib import Path
@@ -8,7 +11,7 @@ import typer
 
 from models.errors import InputError, shown
 from models.settlement import charging_year
-from streams.cli.commands.pricing.tariffs_undo import in_force, named
+from streams.cli.commands.pricing.tariffs_undo import describe_origin, in_force
 from streams.cli.views.schedule_changes import print_changes
 from streams.output.console import err, fail, out, warn
 
@@ -18,17 +21,28 @@ if TYPE_CHECKING:
 
 def import_command(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="An .xlsx workbook, or a zip of them.")
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Distributors' .xlsx workbooks of charges, or zip files of them.",
+        ),
     ],
     distributor: Annotated[
-        str | None, typer.Option(help="The MPAN's first two digits, if the workbook is unclear.")
+        str | None,
+        typer.Option(
+            help="The first two digits of the distributor's MPANs, if the workbook is unclear."
+        ),
     ] = None,
     gsp_group: Annotated[
-        str | None, typer.Option(help="Such as _C, if the workbook is unclear.")
+        str | None, typer.Option(help="The GSP group, such as _C, if the workbook is unclear.")
     ] = None,
     year: Annotated[
         int | None,
-        typer.Option(min=1990, max=2098, help="2026 for 2026/27, if the workbook is unclear."),
+        typer.Option(
+            min=1990,
+            max=2098,
+            help="The charging year, such as 2026 for 2026/27, if the workbook is unclear.",
+        ),
     ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List what would change, and save nothing.")
@@ -36,7 +50,8 @@ def import_command(
 ) -> None:
     """Import a distributor's schedule of charges into DUOS_TARIFF_DIR.
 
-    It lists what changes in a schedule that it replaces. `duos tariffs undo` takes it back."""
+    If it replaces a schedule, it lists what changes. `duos tariffs undo` takes an import back.
+    """
     from models.site import parse_gsp_group
     from streams.settings import load_settings
     from tariffs.importer.files import install, read_files
@@ -69,6 +84,7 @@ def import_command(
 
 
 def _report(imported: "Imported", root: Path, *, dry_run: bool) -> None:
+    """Print what was read from a workbook, what it changes, and what was left out."""
     schedule = imported.schedule
     out.print(f"{schedule.label}  {schedule.distributor_name} ({schedule.status})", soft_wrap=True)
     for annex, count in imported.counts.items():
@@ -76,7 +92,9 @@ def _report(imported: "Imported", root: Path, *, dry_run: bool) -> None:
     year = charging_year(schedule.first_day)
     if old := in_force(root, schedule.distributor, schedule.gsp_group, year):
         verb = "would replace" if dry_run else "replaces"
-        out.print(f"  {verb} {named(old)}, for every month that it covers", soft_wrap=True)
+        out.print(
+            f"  {verb} {describe_origin(old)}, for every month that it covers", soft_wrap=True
+        )
         print_changes(old.schedule, schedule)
     for omission in schedule.omissions:
         warn(f"{schedule.label} leaves out {omission.what}: {omission.why}")

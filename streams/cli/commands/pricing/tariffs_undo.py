@@ -1,4 +1,4 @@
-"""`duos tariffs undo`."""
+"""`duos tariffs undo`: puts back the schedules that the last import replaced."""
 
 from pathlib import Path
 from typing import Annotated
@@ -37,6 +37,12 @@ def undo_command(
 
 
 def _report(root: Path, step: Path, kept: Path) -> None:
+    """Print what undoing the import does to one schedule.
+
+    `step` is the folder in which the import kept the files that it replaced, and `kept` is one of
+    them. It is empty if there was no imported schedule to replace.
+    """
+    # The path is like 2026/12_C, which gives the distributor, the GSP group and the year.
     slot = kept.stem[:2], kept.stem[2:], int(kept.parent.name)
     now = in_force(root, *slot)
     before = in_force(step if kept.stat().st_size else None, *slot)
@@ -44,17 +50,18 @@ def _report(root: Path, step: Path, kept: Path) -> None:
     if not before:
         out.print(f"{label} goes, and its sites will wait for a schedule", soft_wrap=True)
         return
-    out.print(f"{label} goes back to {named(before)}", soft_wrap=True)
+    out.print(f"{label} goes back to {describe_origin(before)}", soft_wrap=True)
     if now:
         print_changes(now.schedule, before.schedule)
 
 
 def in_force(root: Path | None, distributor: str, gsp_group: str, year: int) -> Entry | None:
-    """Return the schedule that pricing uses, imported or bundled. A corrupt one is warned of."""
+    """Return the schedule that pricing uses, imported or bundled, and warn of a corrupt one."""
     catalogue = Catalogue(root)
     found = catalogue.schedules(distributor, gsp_group, year, on_error=lambda e: warn(str(e)))
     return next(found, None)
 
 
-def named(entry: Entry) -> str:
+def describe_origin(entry: Entry) -> str:
+    """Return a phrase that says whether a schedule was imported or came with the program."""
     return "the schedule that was imported before" if entry.imported else "the bundled schedule"

@@ -7,6 +7,7 @@ import time
 import urllib.error
 import urllib.parse
 import urllib.request
+from http.client import HTTPException
 from typing import Any
 
 from models.errors import DuosError
@@ -50,7 +51,7 @@ class Service:
             return json.loads(_send(request, self._timeout_s) or b"null")
         except urllib.error.HTTPError as error:
             raise (NotFound if error.code == 404 else DuosError)(self._detail(error)) from None
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, HTTPException) as error:
             raise DuosError(
                 f"no worker answers at {self._url} ({getattr(error, 'reason', error)}); "
                 "start one with `duos serve`, or set DUOS_URL"
@@ -60,7 +61,7 @@ class Service:
         """Return the service's own message for an error, or a general one if it has none."""
         try:
             return str(json.load(error)["detail"])
-        except (ValueError, KeyError, TypeError):
+        except (OSError, ValueError, HTTPException, KeyError, TypeError):
             return f"{self._url} answered {error.code} {error.reason}; check DUOS_URL"
 
 

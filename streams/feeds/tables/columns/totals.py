@@ -77,7 +77,8 @@ def _ratios(
     for cells in rows:
         try:
             day = float(sum(parse_number(cells[column] or "0", mark) for column in values))
-            ratios.add(float(f"{day / float(parse_number(cells[total], mark)):.2g}"))
+            total_kwh = float(parse_number(cells[total].lower().removesuffix("kwh"), mark))
+            ratios.add(float(f"{day / total_kwh:.2g}"))
         except (InputError, IndexError, ZeroDivisionError):
             continue
     return ratios

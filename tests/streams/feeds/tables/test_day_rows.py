@@ -138,6 +138,7 @@ def test_daily_totals_show_average_kw():
         # 48 half hours at 50.5 kW are 1,212 kWh, and each is 25.25 kWh.
         ("50,5", "1212,0", {}, 25_250),
         ("50.5", "1,212.0", {}, 25_250),
+        ("50.5", "1212 kWh", {}, 25_250),
         ("50,500", "1212,000", {"decimal": "comma"}, 25_250),
         # 48 half hours of 505 Wh are 24.24 kWh.
         ("505", "24,24", {}, 505),

@@ -7,8 +7,8 @@ import signal
 from collections.abc import Callable
 
 from streams import __version__
-from streams.kafka.clients import connected, patiently
-from streams.kafka.restarting import LastingProducer
+from streams.kafka.clients import connected, with_retries
+from streams.kafka.restarting import RestartingProducer
 from streams.kafka.topics import ensure_topics
 from streams.runtime.data_dir import sole_use_of
 from streams.runtime.only_copy import refuse_only_copy
@@ -47,9 +47,9 @@ def _on_signal(handler: Callable[[], None]) -> None:
 async def _run(settings: Settings, stop: asyncio.Event) -> None:
     """Check the data directory and the topics, and then run the worker until `stop` is set."""
     with listening(settings) as listener, sole_use_of(settings.data_dir / settings.prefix):
-        await patiently(lambda: refuse_only_copy(settings))
+        await with_retries(lambda: refuse_only_copy(settings))
         layout = await ensure_topics(settings, for_worker=True)
-        async with connected(settings, LastingProducer(settings, linger_ms=2)) as producer:
+        async with connected(settings, RestartingProducer(settings, linger_ms=2)) as producer:
             worker = Worker(settings, layout, producer)
             _on_signal(stop.set)  # From here on, a signal lets the worker finish its work.
             async with serving(worker, listener):

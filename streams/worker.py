@@ -115,10 +115,10 @@ class Worker:
         relays = [asyncio.create_task(self._relay(relay)) for relay in self.relays]
         loops: list[Coroutine[Any, Any, None]] = [
             self.customers.follow(),
-            self.customers.keep_house(),
+            self.customers.run_maintenance(),
             self._join(),
             self.health.watch(),
-            self._keep_house(),
+            self._run_maintenance(),
             self._group.offer_standbys(self.layout.partitions),
             self._expiry.keep_saving(),
             self._trim_reads(),
@@ -150,7 +150,7 @@ class Worker:
         await self._group.start()
         await asyncio.Future()
 
-    async def _keep_house(self) -> None:
+    async def _run_maintenance(self) -> None:
         published: dict[Any, int] = {}
         while True:
             await asyncio.sleep(1)

@@ -14,9 +14,11 @@ M = TypeVar("M", bound=BaseModel)
 _PAGE_SIZE = 1000
 
 
-def ask(shape: type[M], path: str, method: str = "GET", **params: object) -> M:
+def ask(
+    shape: type[M], path: str, method: str = "GET", *, body: object = None, **params: object
+) -> M:
     """Call the service with `params` as the query, and return its answer as a `shape`."""
-    return parse_answer(shape, path, Service(load_settings()).call(method, path, None, **params))
+    return parse_answer(shape, path, Service(load_settings()).call(method, path, body, **params))
 
 
 def ask_all(shape: type[Page[M]], path: str, **params: object) -> Iterator[M]:

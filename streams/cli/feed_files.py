@@ -50,7 +50,7 @@ class Files:
     def __exit__(self, kind: object, error: object, _: object) -> None:
         for message in self.warnings.take():
             warn(message)
-        self.tell()
+        self.print_report()
         for message in self.errors.take():
             self.fail(message)
         if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
@@ -60,7 +60,7 @@ class Files:
         if self.failed and kind is None:
             raise typer.Exit(1)
 
-    def tell(self) -> None:
+    def print_report(self) -> None:
         """Print the notes and the refused rows that have built up since the last call."""
         self._collect_report()
         for text in self._notes.take():
@@ -104,7 +104,7 @@ class Files:
     def sites(self, name: str) -> list[Site]:
         """Read a sites file and print its problems. Exit with status 1 if it gave no site."""
         sites = list(self.read(name, read_sites))
-        self.tell()
+        self.print_report()
         if not sites:
             raise typer.Exit(1)
         self._peaks = Peaks(sites) if self._options.unit != "wh" else None
@@ -121,7 +121,7 @@ class Files:
                 self._peaks.add(reads)
             yield reads
         self._report = merge_report
-        self.tell()
+        self.print_report()
 
     def _unmerged(self, names: Iterable[str]) -> Iterator[Reads]:
         """Yield each file's reads as they stand, with any repeats, and show the progress."""

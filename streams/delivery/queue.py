@@ -11,7 +11,7 @@ from models.errors import InputError, shown
 from models.reports.summary import MonthlySummary
 from models.settlement import uk_date
 from streams import clock
-from streams.delivery.customers import kafka_in_time
+from streams.delivery.customers import kafka_timeout
 from streams.delivery.digests import Content
 from streams.delivery.records import ALERT_ID, Resend, Send, owner_of_delivery, partition_of
 from streams.delivery.routing import OutboxSender
@@ -56,7 +56,7 @@ class DeliveryQueue:
         It goes to the customer's destinations, or only to `destination` if that is given. With no
         customer, it goes to the operator's webhook.
         """
-        async with kafka_in_time():
+        async with kafka_timeout():
             await self._sender.refresh()
         if not (known := self._sender.destinations(customer)):
             raise InputError(
@@ -119,5 +119,5 @@ class DeliveryQueue:
         await asyncio.gather(*map(send, requests))
 
     async def _publish(self, partition: int, request: Send | Resend) -> None:
-        async with kafka_in_time():
+        async with kafka_timeout():
             await self._producer.send_and_wait(self._topic, pack(request), partition=partition)

@@ -222,7 +222,7 @@ def _connection_cause(error: BaseException) -> BaseException:
     return (isinstance(error, KafkaConnectionError) and error.__cause__) or error
 
 
-async def patiently(work: Callable[[], Awaitable[T]]) -> T:
+async def with_retries(work: Callable[[], Awaitable[T]]) -> T:
     """Run `work`, and run it again after each of Kafka's retriable errors, for up to 90 s.
 
     aiokafka's admin client retries nothing, so the loss of one broker would otherwise fail the

@@ -15,7 +15,7 @@ from streams.settings import Settings
 log = logging.getLogger(__name__)
 
 
-class LastingProducer:
+class RestartingProducer:
     """Stands in for an AIOKafkaProducer, and replaces it after any failure.
 
     One refused write leaves a gap in an idempotent producer's sequence, and the broker then

@@ -26,7 +26,7 @@ from streams.kafka.clients import (
     new_admin,
     new_consumer,
     new_producer,
-    patiently,
+    with_retries,
 )
 from streams.kafka.creation import TOPICS, TopicState, create_topics, replicas_wanted
 from streams.kafka.reading import read_partition
@@ -84,7 +84,7 @@ async def ensure_topics(settings: Settings, *, for_worker: bool = False) -> Topi
     Settings that only put records at risk are logged as warnings. `for_worker` also refuses a
     cluster on which a worker could not run, and warns of what could stall one.
     """
-    return await patiently(lambda: _ensure(settings, for_worker))
+    return await with_retries(lambda: _ensure(settings, for_worker))
 
 
 async def _ensure(settings: Settings, for_worker: bool) -> TopicLayout:

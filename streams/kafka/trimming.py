@@ -8,7 +8,7 @@ from aiokafka.errors import TopicAuthorizationFailedError
 from models.errors import DuosError
 from streams.kafka.checks.capabilities import OWN_RETENTION
 from streams.kafka.checks.versions import MissingApi
-from streams.kafka.clients import connected, new_admin, new_consumer, patiently
+from streams.kafka.clients import connected, new_admin, new_consumer, with_retries
 from streams.kafka.creation import QUEUED_MS, UNTIL_TAKEN_MS, describe_topics
 from streams.settings import Settings
 
@@ -19,7 +19,7 @@ async def trim_reads(settings: Settings) -> None:
     Do nothing if the topic's retention is not `UNTIL_TAKEN_MS`, as its operator has then chosen
     one.
     """
-    await patiently(lambda: _trim(settings))
+    await with_retries(lambda: _trim(settings))
 
 
 async def _trim(settings: Settings) -> None:

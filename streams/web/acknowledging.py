@@ -14,7 +14,7 @@ from streams.ledger.batches import Acknowledgement, Part
 from streams.ledger.reader import LedgerReader
 from streams.runtime.shard import Unavailable
 from streams.web.context import Caller
-from streams.web.orders import for_a_while, send_parts
+from streams.web.orders import poll, send_parts
 from streams.web.queries.cluster import Question
 from streams.web.queries.meters import alert_entries, visible
 from streams.web.queries.visibility import CustomerReader
@@ -62,7 +62,7 @@ async def acknowledge_all(caller: Caller, wanted: list[AlertRef]) -> dict[AlertR
     """Acknowledge those of the alerts that the caller can see, and return them as they now are."""
     found = await _look_up(caller, wanted)
     await send_acknowledgements(caller, [found[ref] for ref in _unacknowledged(found)])
-    async for _ in for_a_while():
+    async for _ in poll():
         # An alert whose site has been deleted meanwhile is not found again.
         waiting = _unacknowledged(found)
         for ref in waiting:

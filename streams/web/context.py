@@ -117,7 +117,7 @@ async def _chosen_month(
 
 # A route says who may call it by giving its `caller` parameter one of these types.
 AnyToken = Annotated[Caller, _allowing(*ALL_ROLES)]
-Anyone = Annotated[Caller, _allowing(*ROLES, "finance", "operator")]
+Reader = Annotated[Caller, _allowing(*ROLES, "finance", "operator")]
 """Any role that may read, which is every role but `feed`."""
 Manager = Annotated[Caller, _allowing("manager", "editor", "operator")]
 Sender = Annotated[Caller, _allowing("editor", "feed", "operator")]

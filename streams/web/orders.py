@@ -8,7 +8,7 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Iterable, Mapping
 
-from streams.delivery.customers import kafka_in_time
+from streams.delivery.customers import kafka_timeout
 from streams.ledger.batches import Part
 from streams.runtime.state import pack
 from streams.worker import Worker
@@ -26,7 +26,7 @@ async def send_order(worker: Worker, part: Part, partitions: Iterable[int]) -> N
 async def send_parts(worker: Worker, parts: Mapping[int, list[Part]]) -> None:
     """Send each partition its own parts in one record, and wait until Kafka has them all."""
     topic = worker.settings.topic("batches")
-    async with kafka_in_time():
+    async with kafka_timeout():
         await asyncio.gather(
             *(
                 worker.producer.send_and_wait(topic, pack(own), partition=partition)
@@ -35,7 +35,7 @@ async def send_parts(worker: Worker, parts: Mapping[int, list[Part]]) -> None:
         )
 
 
-async def for_a_while(seconds: float = WAIT_S) -> AsyncIterator[None]:
+async def poll(seconds: float = WAIT_S) -> AsyncIterator[None]:
     """Yield at once, and then every 50 ms until the timeout, so that the caller can poll."""
     deadline = time.monotonic() + seconds
     yield

@@ -6,7 +6,7 @@ from tempfile import mkdtemp
 
 from models.reports.totals import ATTENTION
 from streams.backup.files import Backup
-from streams.backup.restoring.outputs import Restoring
+from streams.backup.restoring.outputs import RestoreContext
 from streams.backup.restoring.records import check_restorable, restored_records
 from streams.backup.taking.folder import new_backup
 from streams.kafka.creation import TOPICS
@@ -77,7 +77,7 @@ def restored_topics(backup, partitions, warn=print):
     check_restorable(backup)
     scratch = RocksStore(Path(mkdtemp(dir=backup.folder.parent)))
     counts = dict.fromkeys(TOPICS, partitions)
-    run = Restoring(backup=backup, counts=counts, scratch=scratch, warn=warn)
+    run = RestoreContext(backup=backup, counts=counts, scratch=scratch, warn=warn)
     topics = defaultdict(lambda: defaultdict(list))
     for sends in restored_records(run, "lineage"):
         for (name, n), records in sends.items():

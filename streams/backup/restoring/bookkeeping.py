@@ -12,7 +12,7 @@ import msgspec
 from msgspec.structs import replace
 
 from streams.backup.files import Pair
-from streams.backup.restoring.outputs import Restoring
+from streams.backup.restoring.outputs import RestoreContext
 from streams.ledger import records
 from streams.ledger.reader import LedgerReader
 from streams.ledger.revisions import REVISION_FLOOR, floor_above
@@ -40,7 +40,7 @@ class _OldPartition(dict[bytes, bytes]):
 class Bookkeeping:
     """Reads every old partition's own records, and makes those of each new partition from them."""
 
-    def __init__(self, run: Restoring) -> None:
+    def __init__(self, run: RestoreContext) -> None:
         every = range(run.backup.manifest.partitions)
         saved = {n: _OldPartition(run.backup.bookkeeping("ledger", n)) for n in every}
         self._old = {n: each for n, each in saved.items() if each}
@@ -111,7 +111,7 @@ class Bookkeeping:
         return min(finished, key=lambda sweep: sweep.day)
 
     def _merge_bookings(
-        self, run: Restoring, key: bytes, stored: list[bytes | None]
+        self, run: RestoreContext, key: bytes, stored: list[bytes | None]
     ) -> list[BookingRecord]:
         """Return the bookings of one month that every partition had made, with their sums added.
 

@@ -13,7 +13,7 @@ from models.site import named_in
 from streams.backup.files import Pair, kind_of, runs_of
 from streams.backup.restoring.bookkeeping import Bookkeeping
 from streams.backup.restoring.months import MonthRestorer
-from streams.backup.restoring.outputs import LEDGER_CHANGELOG, Restoring, Sends, Unrecognised
+from streams.backup.restoring.outputs import LEDGER_CHANGELOG, RestoreContext, Sends, Unrecognised
 from streams.kafka.sending import WholeRecord
 from streams.ledger import records
 from streams.ledger.batches import partition_of
@@ -54,7 +54,7 @@ kind needs code that does one of those."""
 KINDS = MPAN_OF.keys() | PER_PARTITION
 
 
-def restore_ledger(run: Restoring) -> Iterator[Sends]:
+def restore_ledger(run: RestoreContext) -> Iterator[Sends]:
     """Yield the ledger's changelog, the accruals and the sites, a slice at a time.
 
     It leaves the records of linked MPANs in the scratch store, for `resync_links`.
@@ -100,7 +100,7 @@ class _Mover:
     and days.
     """
 
-    def __init__(self, run: Restoring, bookkeeping: Bookkeeping) -> None:
+    def __init__(self, run: RestoreContext, bookkeeping: Bookkeeping) -> None:
         self.months = MonthRestorer(run, bookkeeping)
         self.waiting_mpans = Counter[int]()
         self._run = run

@@ -11,7 +11,7 @@ from itertools import islice
 from models.reads import Channel, Reads
 from models.settlement import Month
 from models.site import named_in
-from streams.backup.restoring.outputs import Restoring, Sends
+from streams.backup.restoring.outputs import RestoreContext, Sends
 from streams.ledger import records
 from streams.ledger.batches import NO_DAY, Copy, partition_of
 from streams.ledger.reader import EVERY_DAY, LedgerReader
@@ -25,7 +25,7 @@ _NO_TERMS = b"[]"
 _SLICE = 200
 
 
-def resync_links(run: Restoring) -> Iterator[Sends]:
+def resync_links(run: RestoreContext) -> Iterator[Sends]:
     """Yield messages for the links topic. The scratch store must have the linked MPANs' records."""
     reader = LedgerReader(run.scratch)
     for prefix, find_missing in ((records.METERS, _terms_to_send), (b"m/", _days_to_send)):

@@ -8,7 +8,7 @@ from models.columns import grouped
 from models.settlement import Ints, Month
 from streams.backup.files import Pair
 from streams.backup.restoring.bookkeeping import Bookkeeping
-from streams.backup.restoring.outputs import LEDGER_CHANGELOG, Restoring
+from streams.backup.restoring.outputs import LEDGER_CHANGELOG, RestoreContext
 from streams.backup.restoring.totals import NewTotals
 from streams.ledger.batches import partitions_of
 from streams.ledger.records import accrual_keys
@@ -24,7 +24,7 @@ class MonthRestorer:
     The scratch store must already have the forms (the accrual templates) that the months refer to.
     """
 
-    def __init__(self, run: Restoring, bookkeeping: Bookkeeping) -> None:
+    def __init__(self, run: RestoreContext, bookkeeping: Bookkeeping) -> None:
         self.totals = NewTotals(run.scratch, bookkeeping.epoch)
         self.highest_revision = 0
         self._run = run

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 
 from streams.backup.files import kind_of
-from streams.backup.restoring.outputs import Restoring, Sends, Unrecognised
+from streams.backup.restoring.outputs import RestoreContext, Sends, Unrecognised
 from streams.delivery import records
 from streams.runtime.checkpoint import CHECKPOINT
 from streams.runtime.state import pack
@@ -58,7 +58,7 @@ def _owner_of(key: bytes) -> str:
     return OWNER_OF[kind](key)
 
 
-def restore_outbox(run: Restoring) -> Iterator[Sends]:
+def restore_outbox(run: RestoreContext) -> Iterator[Sends]:
     """Yield the outbox's changelog, a slice at a time."""
     counts: defaultdict[int, Counter[str]] = defaultdict(Counter)
     for old in range(run.backup.manifest.partitions):

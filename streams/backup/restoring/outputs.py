@@ -29,7 +29,7 @@ class Unrecognised(DuosError):
 
 
 @dataclass(kw_only=True)
-class Restoring:
+class RestoreContext:
     """The inputs of one restore, and the records that its steps have made but not yet sent.
 
     The same backup must always give the same records in the same order, whatever the time. A

@@ -16,7 +16,7 @@ from models.reads import ROW
 from streams.backup.files import SavedRecord
 from streams.backup.restoring.bookkeeping import unfinished_booking
 from streams.backup.restoring.ledger import registration_json
-from streams.backup.restoring.outputs import Restoring, Sends
+from streams.backup.restoring.outputs import RestoreContext, Sends
 from streams.delivery import records as deliveries
 from streams.delivery.dispatch import dispatch
 from streams.kafka.sending import WholeRecord
@@ -29,7 +29,7 @@ _SOURCE = "restore"
 """The source of the restored reads. Their offsets only count up, so none is taken for a repeat."""
 
 
-def restore_ledger_input(run: Restoring) -> Iterator[Sends]:
+def restore_ledger_input(run: RestoreContext) -> Iterator[Sends]:
     """Yield the batches that the ledger had yet to take, and the intake's untaken input."""
     taken = {
         n: batches.parse_source_offsets(run.backup.bookkeeping("ledger", n).get(SOURCE_OFFSETS))
@@ -51,7 +51,7 @@ def restore_ledger_input(run: Restoring) -> Iterator[Sends]:
         yield run.take_sends()
 
 
-def restore_outbox_input(run: Restoring) -> Iterator[Sends]:
+def restore_outbox_input(run: RestoreContext) -> Iterator[Sends]:
     """Yield the requests that the outbox had yet to take, and one for each undispatched alert.
 
     The alerts do not go on the new alerts topic, because its readers have had them.
@@ -70,7 +70,7 @@ def restore_outbox_input(run: Restoring) -> Iterator[Sends]:
 class _Splitter:
     """Shares out each batch among the new partitions, keeping its order."""
 
-    def __init__(self, run: Restoring) -> None:
+    def __init__(self, run: RestoreContext) -> None:
         self._run = run
         self._offsets = count()
 

@@ -6,7 +6,7 @@ from streams.backup.contents import RELAYED, STORED, TABLES
 from streams.backup.files import Backup
 from streams.backup.restoring import ledger, outbox
 from streams.backup.restoring.links import resync_links
-from streams.backup.restoring.outputs import Restoring, Sends, Unrecognised
+from streams.backup.restoring.outputs import RestoreContext, Sends, Unrecognised
 from streams.backup.restoring.queues import restore_ledger_input, restore_outbox_input
 from streams.runtime.checkpoint import CHECKPOINT, Checkpoint
 from streams.runtime.state import body, pack
@@ -27,7 +27,7 @@ def check_restorable(backup: Backup) -> None:
         raise Unrecognised("topics", unknown)
 
 
-def restored_records(run: Restoring, lineage: str) -> Iterator[Sends]:
+def restored_records(run: RestoreContext, lineage: str) -> Iterator[Sends]:
     """Yield every record of the new topics, a slice at a time.
 
     `lineage` is the id that tells the new changelogs from any others that a store may have copied.

@@ -6,11 +6,11 @@ from tempfile import TemporaryDirectory
 
 from models.errors import DuosError
 from streams.backup.files import Backup
-from streams.backup.restoring.outputs import Restoring
+from streams.backup.restoring.outputs import RestoreContext
 from streams.backup.restoring.records import check_restorable, restored_records
 from streams.backup.restoring.schedules import schedules_to_write, write_schedules
 from streams.backup.restoring.target import Target
-from streams.kafka.clients import connected, new_producer, patiently, stall_timeout
+from streams.kafka.clients import connected, new_producer, stall_timeout, with_retries
 from streams.runtime.rocks import RocksStore
 from streams.runtime.state import StoreDamaged
 from streams.settings import Settings
@@ -28,14 +28,14 @@ async def restore(
     check_restorable(backup)
     async with connected(settings, new_producer(settings)) as producer:
         target = Target(settings, backup.manifest, producer)
-        await patiently(target.inspect)
+        await with_retries(target.inspect)
         write_schedules(
             schedules_to_write(backup, settings.tariff_dir, warn, keep_existing=keep_schedules)
         )
-        await patiently(target.claim)
+        await with_retries(target.claim)
         with TemporaryDirectory(prefix="duos-restore-") as name:
             scratch = RocksStore(Path(name), _CACHE_MB)
-            run = Restoring(backup=backup, counts=target.counts, scratch=scratch, warn=warn)
+            run = RestoreContext(backup=backup, counts=target.counts, scratch=scratch, warn=warn)
             try:
                 await _send_everything(run, target)
             except StoreDamaged as error:
@@ -48,7 +48,7 @@ async def restore(
     return run.partitions
 
 
-async def _send_everything(run: Restoring, target: Target) -> None:
+async def _send_everything(run: RestoreContext, target: Target) -> None:
     async with stall_timeout() as extend:
         for sends in restored_records(run, target.lineage):
             extend()

@@ -27,8 +27,8 @@ from streams.kafka.clients import (
     new_admin,
     new_consumer,
     new_producer,
-    patiently,
     stall_timeout,
+    with_retries,
 )
 from streams.kafka.creation import create_topics
 from streams.kafka.patches.bulk import whole_batches
@@ -54,7 +54,7 @@ async def take_from_kafka(
 
     `progress` is called with each number of the changelogs' records that has been fetched.
     """
-    layout = await patiently(lambda: _layout(settings))
+    layout = await with_retries(lambda: _layout(settings))
     stores = {
         (table, n): RocksStore(writer.scratch / f"{table}-{n}", _CACHE_MB)
         for table in TABLES
@@ -66,7 +66,7 @@ async def take_from_kafka(
         # close together in time, and leaves little work on its way between partitions.
         await _copy_tables(settings, layout, stores, progress)
         taken_at = clock.now()
-        starts = await patiently(lambda: _relays_offsets(settings))
+        starts = await with_retries(lambda: _relays_offsets(settings))
         formats = []
         for (table, n), store in stores.items():
             if copy := local_copy(store):

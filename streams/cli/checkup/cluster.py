@@ -26,7 +26,7 @@ from streams.kafka.clients import (
     new_admin,
     new_consumer,
     new_producer,
-    patiently,
+    with_retries,
 )
 from streams.kafka.creation import (
     DEFAULT_PARTITIONS,
@@ -42,7 +42,7 @@ from streams.settings import Settings
 
 async def check_up(settings: Settings) -> dict[str, list[Line]]:
     """Run every check, and return the lines of the report by their heading."""
-    return await patiently(lambda: _check_up(settings))
+    return await with_retries(lambda: _check_up(settings))
 
 
 async def _check_up(settings: Settings) -> dict[str, list[Line]]:

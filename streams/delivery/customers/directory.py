@@ -36,7 +36,7 @@ from streams.delivery.customers.encryption import KeyMissing, Keys
 from streams.delivery.customers.named_tokens import KIND as NAMED
 from streams.delivery.customers.named_tokens import NamedToken, NamedTokens
 from streams.delivery.customers.tokens import KINDS, ROLE_OF, RoleTokens, hash_of
-from streams.delivery.customers.topic import CustomersTopic, kafka_in_time
+from streams.delivery.customers.topic import CustomersTopic, kafka_timeout
 from streams.runtime.shard import Unavailable
 from streams.runtime.state import pack
 from streams.settings import Settings
@@ -220,7 +220,7 @@ class Customers(CustomersTopic):
         await self.delete(name)
         await self._write(_OFFBOARDED, name, pack(clock.now()))
 
-    async def keep_house(self) -> None:
+    async def run_maintenance(self) -> None:
         """Log any problem with the encryption keys, and then call `repair` until cancelled."""
         await self.loaded.wait()
         if names := self._unreadable():
@@ -311,7 +311,7 @@ class Customers(CustomersTopic):
 
         If another worker has changed them meanwhile, apply it again to that worker's version.
         """
-        async with kafka_in_time(), self._locks.setdefault(name, asyncio.Lock()):
+        async with kafka_timeout(), self._locks.setdefault(name, asyncio.Lock()):
             while True:
                 await self.catch_up()
                 new = list(map(self._keys.encrypted, change(self._stored(name)).values()))

@@ -22,7 +22,7 @@ _TIMEOUT_S = 10
 
 
 @asynccontextmanager
-async def kafka_in_time() -> AsyncIterator[None]:
+async def kafka_timeout() -> AsyncIterator[None]:
     """Raise Unavailable if Kafka fails the block, or if the block takes more than ten seconds.
 
     It is for work on which a caller is waiting, such as an HTTP request.
@@ -59,7 +59,7 @@ class CustomersTopic(ABC):
 
     async def catch_up(self) -> None:
         """Wait until this worker has every change that any worker had made before the call."""
-        async with kafka_in_time():
+        async with kafka_timeout():
             async with self._moved:
                 probe = await self._moved.wait_for(lambda: self._probe)
             assert probe
@@ -119,7 +119,7 @@ class CustomersTopic(ABC):
     ) -> int:
         """Write a record, wait until this worker has read it back, and return its offset."""
         key = f"{kind}/{name}".encode()
-        async with kafka_in_time():
+        async with kafka_timeout():
             written = await self._producer.send_and_wait(
                 self._partition.topic, record, key, partition=0, headers=list(headers)
             )

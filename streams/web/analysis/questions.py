@@ -90,7 +90,7 @@ class AdviceFor(MeterQuestion[bytes]):
     """Asks for advice on a site, from its last twelve priced months."""
 
     answers = RawJson()
-    patience_s = 60
+    timeout_s = 60
 
     async def answer(self, worker: Worker, partitions: list[int]) -> bytes:
         async with _advice_locks.setdefault(current_caller(), asyncio.Lock()):

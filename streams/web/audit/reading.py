@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from models.api.audit import AuditEntry
 from models.settlement import uk_date
-from streams.delivery.customers import kafka_in_time
+from streams.delivery.customers import kafka_timeout
 from streams.kafka.clients import connected, new_consumer
 from streams.settings import Settings
 
@@ -97,7 +97,7 @@ async def _entries(
         _readers,
         connected(settings, new_consumer(settings, fetch_max_wait_ms=10)) as reader,
     ):
-        async with kafka_in_time():
+        async with kafka_timeout():
             reader.assign([partition])
             first = (await reader.beginning_offsets([partition]))[partition]
             end = (await reader.end_offsets([partition]))[partition]
@@ -123,7 +123,7 @@ async def _fetch(
     run = []
     reader.seek(partition, start)
     while await reader.position(partition) < stop:
-        async with kafka_in_time():
+        async with kafka_timeout():
             fetched = await reader.getmany(timeout_ms=20_000, max_records=_PER_STEP)
         for record in fetched.get(partition, ()):
             if record.offset < stop:

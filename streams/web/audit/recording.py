@@ -15,7 +15,7 @@ from fastapi import HTTPException
 from models.api.audit import MAX_MPANS_LISTED, AuditEntry
 from models.errors import InputError
 from streams import clock
-from streams.delivery.customers import kafka_in_time
+from streams.delivery.customers import kafka_timeout
 from streams.runtime.shard import Unavailable
 from streams.web.context import Caller
 from streams.worker import Worker
@@ -90,7 +90,7 @@ async def _conclude(worker: Worker, entry: AuditEntry) -> None:
 
 async def _append(worker: Worker, entry: AuditEntry) -> None:
     """Write one record to the audit topic, or raise Unavailable if Kafka does not take it."""
-    async with kafka_in_time():
+    async with kafka_timeout():
         await worker.producer.send_and_wait(
             worker.settings.topic("audit"),
             entry.model_dump_json(exclude_defaults=True).encode(),

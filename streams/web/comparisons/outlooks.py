@@ -37,7 +37,7 @@ class OutlookOf(MeterQuestion[Outlook]):
     """Asks what a site's last twelve months would cost next year."""
 
     answers = TypeAdapter(Outlook)
-    patience_s = 60
+    timeout_s = 60
 
     async def answer(self, worker: Worker, partitions: list[int]) -> Outlook:
         today = uk_date(clock.now())
@@ -51,7 +51,7 @@ class SitesRepriced(Question[list[SiteOutlook]]):
     """Asks each worker to reprice those of the MPANs that it holds."""
 
     answers = TypeAdapter(list[SiteOutlook])
-    patience_s = 120
+    timeout_s = 120
     mpans: list[str]
     customer: str | None
     today: date

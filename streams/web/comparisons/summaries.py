@@ -15,7 +15,7 @@ from fastapi import HTTPException
 from models.reports.summary import AgainstBudget, MonthlySummary
 from models.settlement import UK, Month, uk_date
 from streams import clock
-from streams.delivery.records import SEEN, partition_of
+from streams.delivery.records import SEEN, SUMMARY, partition_of
 from streams.runtime.shard import Unavailable
 from streams.web.comparisons.explanations import MAX_SITES, explain_portfolio
 from streams.web.queries.cluster import Cluster
@@ -95,7 +95,7 @@ async def _send(cluster: Cluster, customer: str, month: Month, destinations: lis
 
 
 def _summary_id(month: Month, destination: str) -> str:
-    return f"summary_{month.year}{month.month:02d}_{destination}"
+    return f"{SUMMARY}{month.year}{month.month:02d}_{destination}"
 
 
 async def summarise(cluster: Cluster, customer: str, month: Month) -> MonthlySummary | None:

@@ -12,11 +12,12 @@ from models.accrual import parse_accrual
 from models.reports.billing_period import BillingPeriod, Period, PeriodCharges
 from models.settlement import uk_date
 from streams import clock
-from streams.ledger.reader import LedgerReader
-from streams.ledger.records import Meter, day_set_of
+from streams.ledger.records import day_set_of
 from streams.ledger.stored.months import MonthRecord
-from streams.web.queries.cluster import Cluster, Question
+from streams.web.context import Caller
+from streams.web.queries.cluster import Question
 from streams.web.queries.meters import visible
+from streams.web.queries.visibility import CustomerReader
 from streams.worker import Worker
 from tariffs.analysis.billing_period import PricedPart, charges_for, parts_of, terms_within
 from tariffs.pricing.account import Account, measure_accounts
@@ -32,25 +33,39 @@ _DETAIL_DROPPED = (
     "cannot be priced by day, as its half hours are past DUOS_RETENTION_MONTHS; "
     "check it against the meter files, with --sites"
 )
+_SHARED_WITH_ANOTHER = (
+    "is billed with a meter that is not yours, so you can check only whole calendar months; "
+    "ask the operator to check this period"
+)
 
 
-class ChargesOfPeriods(Question[dict[int, PeriodCharges]]):
-    """The answer is by place in `wanted`, and leaves out any period that has no accrual."""
+class _Answer(NamedTuple):
+    charges: PeriodCharges
+    members: list[str]
+    """The other MPANs whose reads were summed with this one's, for only a part of a month."""
 
-    answers = TypeAdapter(dict[int, PeriodCharges])
-    patience_s = 60
+
+class ChargesOfPeriods(Question[dict[int, _Answer]]):
+    """Asks for the charges of some billing periods.
+
+    The answer is by place in `wanted`, and leaves out any period that has no accrual.
+    """
+
+    answers = TypeAdapter(dict[int, _Answer])
+    timeout_s = 60
     customer: str | None
     wanted: list[BillingPeriod]
 
-    async def answer(self, worker: Worker, partitions: list[int]) -> dict[int, PeriodCharges]:
+    async def answer(self, worker: Worker, partitions: list[int]) -> dict[int, _Answer]:
         waiting: dict[int, list[int]] = {partition: [] for partition in partitions}
         for place, each in enumerate(self.wanted):
             waiting.get(worker.partition_of(each.mpan), []).append(place)
-        found: dict[int, PeriodCharges] = {}
+        found: dict[int, _Answer] = {}
         for partition, places in waiting.items():
             while places:
                 with worker.ledger.reading(partition) as shard:
-                    pricer = _Pricer(LedgerReader(shard.store), worker.planner, self.customer)
+                    reader = CustomerReader(shard.store, self.customer)
+                    pricer = _Pricer(reader, worker.planner, self.customer)
                     while places and pricer.work < _WORK_AT_ONCE:
                         place = places.pop()
                         pricer.load(place, self.wanted[place])
@@ -60,18 +75,31 @@ class ChargesOfPeriods(Question[dict[int, PeriodCharges]]):
 
 
 async def charges_of_periods(
-    cluster: Cluster, customer: str | None, wanted: Sequence[BillingPeriod]
+    caller: Caller, wanted: Sequence[BillingPeriod]
 ) -> list[PeriodCharges | None]:
-    """Return each period's charges in order. A customer is answered only for their own sites."""
-    partitions = {cluster.worker.partition_of(each.mpan) for each in wanted}
-    question = ChargesOfPeriods(customer=customer, wanted=list(wanted))
-    found: dict[int, PeriodCharges] = {}
-    for answer in await cluster.ask(question, partitions):
+    """Return each period's charges in order. A customer is answered only for their own sites.
+
+    They are refused a part of a month that includes another customer's meter, because they could
+    ask for one day at a time, subtract their own reads, and so learn the other meter's.
+    """
+    partitions = {caller.worker.partition_of(each.mpan) for each in wanted}
+    question = ChargesOfPeriods(customer=caller.customer, wanted=list(wanted))
+    found: dict[int, _Answer] = {}
+    for answer in await caller.cluster.ask(question, partitions):
         found |= answer
-    return [found.get(place) for place in range(len(wanted))]
+    members = {mpan for each in found.values() for mpan in each.members}
+    first_days = await caller.theirs_from(sorted(members))
+    results: list[PeriodCharges | None] = [None] * len(wanted)
+    for place, (charges, its_members) in found.items():
+        if any(first_days.get(mpan, date.max) > wanted[place].first_day for mpan in its_members):
+            charges = PeriodCharges(charges.mpan, charges.name, problem=_SHARED_WITH_ANOTHER)
+        results[place] = charges
+    return results
 
 
 class _UnpricedPart(NamedTuple):
+    """Some days of a month, which must be priced from their reads."""
+
     place: int
     days: Period
     plan: Plan
@@ -86,7 +114,7 @@ class _UnpricedPart(NamedTuple):
 class _Pricer:
     """Loads a few periods from one partition, and then prices their part months all together."""
 
-    def __init__(self, reader: LedgerReader, planner: Planner, customer: str | None) -> None:
+    def __init__(self, reader: CustomerReader, planner: Planner, customer: str | None) -> None:
         self._reader = reader
         self._planner = planner
         self._customer = customer
@@ -94,6 +122,7 @@ class _Pricer:
         self._priced: defaultdict[int, dict[Period, PricedPart]] = defaultdict(dict)
         self._unpriced: list[_UnpricedPart] = []
         self._refused: dict[int, PeriodCharges] = {}
+        self._members: defaultdict[int, list[str]] = defaultdict(list)
         self.work = 0
 
     def load(self, place: int, wanted: BillingPeriod) -> None:
@@ -101,7 +130,7 @@ class _Pricer:
         self.work += 1
         mpan = wanted.mpan
         meter = self._reader.meter(mpan)
-        if not (meter.site and self._may_see(mpan, meter, wanted.period.month.days[0])):
+        if not (meter.site and visible(meter, self._customer)):
             return
         for part in parts_of(wanted.period):
             terms = terms_within(meter.terms, part)
@@ -121,7 +150,7 @@ class _Pricer:
                 self.work += _WORK_TO_PRICE
         self._loaded[place] = wanted, meter.site.name
 
-    def finish(self) -> dict[int, PeriodCharges]:
+    def finish(self) -> dict[int, _Answer]:
         """Return the charges of everything that was loaded, by its place."""
         if self._unpriced:
             self._price_parts()
@@ -129,7 +158,7 @@ class _Pricer:
         for place, (wanted, name) in self._loaded.items():
             if charges := charges_for(wanted, name, self._priced[place], self._planner.catalogue):
                 found[place] = charges
-        return found
+        return {place: _Answer(charges, self._members[place]) for place, charges in found.items()}
 
     def _price_parts(self) -> None:
         parts = self._unpriced
@@ -142,14 +171,9 @@ class _Pricer:
             Unbilled(each.mpan, each.plan, usage.by_segment, each.stranded(), usage.by_meter)
             for each, usage in zip(accounts, measure_accounts(accounts), strict=True)
         ]
-        for each, bill in zip(parts, bill_months(unbilled, uk_date(clock.now())), strict=True):
+        bills = bill_months(unbilled, uk_date(clock.now()))
+        for each, account, bill in zip(parts, accounts, bills, strict=True):
+            if each.plan.has_links:
+                self._members[each.place] += account.members()
             accrual = bill.accrual(each.record.mpan)
             self._priced[each.place][each.days] = PricedPart(each.plan, accrual)
-
-    def _may_see(self, mpan: str, meter: Meter, month_start: date) -> bool:
-        """A customer sees only their own sites, in months that began once each was theirs."""
-        if self._customer is None:
-            return True
-        if not (meter.site and visible(meter, self._customer)):
-            return False
-        return (meter.site.as_site(mpan).customer_from or month_start) <= month_start

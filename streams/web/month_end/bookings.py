@@ -22,7 +22,7 @@ from streams.ledger.totals import records
 from streams.ledger.totals.writer import UNREGISTERED
 from streams.runtime.shard import Unavailable
 from streams.runtime.state import Store
-from streams.web.orders import for_a_while, send_order
+from streams.web.orders import poll, send_order
 from streams.web.queries.cluster import Cluster, Question
 from streams.web.queries.paging import Listing, Position
 from streams.worker import Worker
@@ -121,7 +121,7 @@ async def book(cluster: Cluster, month: Month, by: str) -> Booking:
     order = BookingOrder(month, books.last_number + 1, uuid.uuid4().hex[:12], clock.now(), by)
     part = Part("bookings", 0, 0, b"", booking=order)
     await send_order(worker, part, range(worker.ledger.partitions))
-    async for _ in for_a_while():
+    async for _ in poll():
         books = await MonthBooks.of(cluster, month)
         if order.token in books.bookings:
             return books.bookings[order.token]

@@ -25,7 +25,7 @@ _Sums = tuple[dict[MovementCause, int], dict[MovementCause, int]]
 
 class MovedByCause(Question[_Sums]):
     answers = TypeAdapter(_Sums)
-    patience_s = 60
+    timeout_s = 60
     month: Month
     token: str
 

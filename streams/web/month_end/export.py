@@ -64,7 +64,7 @@ class OwnReadsOf(Question[dict[int, OwnReads]]):
     """By place in `wanted`."""
 
     answers = TypeAdapter(dict[int, OwnReads])
-    patience_s = 60
+    timeout_s = 60
     customer: str | None
     wanted: list[tuple[str, Month]]
 

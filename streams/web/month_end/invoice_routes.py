@@ -19,7 +19,7 @@ from streams.invoices.comparison import Comparison
 from streams.invoices.options import ROLES_HELP, InvoiceOptions
 from streams.invoices.summary import InvoiceSummary, largest_differences, summary_of
 from streams.invoices.wording import COMPARISON_COLUMNS, comparison_row
-from streams.web.context import Anyone
+from streams.web.context import Reader
 from streams.web.month_end.billing_periods import charges_of_periods
 from streams.web.protocol.downloads import Rows, whole_csv
 from streams.web.uploads.exchange import MAX_UNPACKED_BYTES, file_body, left_out, parsed
@@ -62,7 +62,7 @@ class PeriodsFound:
     openapi_extra=file_body("An invoice: REP-900 messages, CSV or .xlsx, alone or in a zip."),
 )
 async def check_invoice(
-    caller: Anyone, given: Annotated[CheckOptions, Query()], request: Request
+    caller: Reader, given: Annotated[CheckOptions, Query()], request: Request
 ) -> Response:
     """Compare an invoice with the accruals. 422 if it has no line that could be read."""
     options = InvoiceOptions(
@@ -75,7 +75,7 @@ async def check_invoice(
     async with parsed(request, caller.customer, options) as (report, chunks):
         async for bills in cast(AsyncIterator[list[Bill]], chunks):
             wanted = [each for bill in bills for each in bill.wanted]
-            charges = await charges_of_periods(caller.cluster, caller.customer, wanted)
+            charges = await charges_of_periods(caller, wanted)
             found = dict(zip(wanted, charges, strict=True))
             for count, bill in enumerate(bills, 1):
                 check.add(bill, found)
@@ -97,7 +97,7 @@ async def check_invoice(
 
 
 @router.post("/invoices/periods", response_model=PeriodsFound)
-async def price_billing_periods(caller: Anyone, wanted: PeriodsWanted) -> Response:
+async def price_billing_periods(caller: Reader, wanted: PeriodsWanted) -> Response:
     """Our charges for each MPAN and run of days, which `duos check` sets beside an invoice."""
     periods = [
         BillingPeriod(
@@ -107,7 +107,7 @@ async def price_billing_periods(caller: Anyone, wanted: PeriodsWanted) -> Respon
         )
         for each in wanted.items
     ]
-    found = await charges_of_periods(caller.cluster, caller.customer, periods)
+    found = await charges_of_periods(caller, periods)
     return Response(msgspec.json.encode(PeriodsFound(found)), media_type="application/json")
 
 

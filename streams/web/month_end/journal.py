@@ -31,7 +31,7 @@ class BookedByGroup(Question[dict[str, int]]):
     """
 
     answers = TypeAdapter(dict[str, int])
-    patience_s = 600
+    timeout_s = 600
     month: Month
     by: Literal["distributor", "customer"]
     token: str

@@ -36,7 +36,7 @@ class Part(BaseModel):
 
 class TotalsOf(Question[Part]):
     answers = TypeAdapter(Part)
-    patience_s = 60
+    timeout_s = 60
     month: Month
     customer: str | None = None
     by: list[Dimension] = []  # noqa: RUF012

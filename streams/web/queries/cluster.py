@@ -41,14 +41,14 @@ class Question(BaseModel, Generic[A]):
     """A query that is answered by the workers that hold the partitions concerned.
 
     A subclass gives its arguments as fields, implements `answer`, and sets `answers` to the adapter
-    that turns its answer to and from JSON. `patience_s` is how long to wait for another worker.
+    that turns its answer to and from JSON. `timeout_s` is how long to wait for another worker.
 
     The class name and the fields travel between workers, which may be of different releases, so
     they must not be renamed.
     """
 
     answers: ClassVar[TypeAdapter[Any] | RawJson]
-    patience_s: ClassVar[float] = 10
+    timeout_s: ClassVar[float] = 10
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -147,7 +147,7 @@ class Cluster:
                 f"{url}/internal/{settings.prefix}/{type(question).__name__}",
                 json={"partitions": partitions, "question": question.model_dump(mode="json")},
                 headers={ON_BEHALF_OF: quote(current_caller() or "")},
-                timeout=aiohttp.ClientTimeout(question.patience_s, sock_connect=2),
+                timeout=aiohttp.ClientTimeout(question.timeout_s, sock_connect=2),
                 allow_redirects=False,
             ) as reply:
                 status = reply.status

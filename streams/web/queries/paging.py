@@ -48,7 +48,7 @@ class Listing(Question[list[tuple[Position, T]]], Generic[T]):
     the workers. A `sort` that starts with a minus sign runs in descending order.
     """
 
-    patience_s = 60
+    timeout_s = 60
     customer: str | None = None
     sort: str = "mpan"
     after: Position | None = None

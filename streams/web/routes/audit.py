@@ -9,7 +9,7 @@ from pydantic import Field
 from models.api.audit import AuditEntry
 from models.api.replies import Page
 from streams.web.audit.reading import AuditFilter, audit_page
-from streams.web.context import MAX_PAGE, Anyone
+from streams.web.context import MAX_PAGE, Reader
 from streams.web.protocol.downloads import Csv, Rows, whole_csv
 
 router = APIRouter(tags=["Access"])
@@ -23,7 +23,7 @@ class AuditQuery(AuditFilter):
 
 
 @router.get("/audit")
-async def list_audit(caller: Anyone, query: Annotated[AuditQuery, Query()]) -> Page[AuditEntry]:
+async def list_audit(caller: Reader, query: Annotated[AuditQuery, Query()]) -> Page[AuditEntry]:
     """List the changes that were made through the API, newest first.
 
     A page may be short or empty and still not be the last, so follow `next` until it is null.
@@ -35,7 +35,7 @@ async def list_audit(caller: Anyone, query: Annotated[AuditQuery, Query()]) -> P
 
 
 @router.get("/audit.csv", response_class=Csv)
-async def export_audit(caller: Anyone, wanted: Annotated[AuditFilter, Query()]) -> Response:
+async def export_audit(caller: Reader, wanted: Annotated[AuditFilter, Query()]) -> Response:
     """Download the audit trail, with a row for each change that matches, newest first."""
     wanted.customer = caller.narrowed_to(wanted.customer)
 

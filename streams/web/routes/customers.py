@@ -20,7 +20,7 @@ from models.api.roles import Role
 from models.errors import shown
 from streams.runtime.shard import Unavailable
 from streams.web.audit.recording import audited
-from streams.web.context import Anyone, Manager, Operator, no_customer
+from streams.web.context import Manager, Operator, Reader, no_customer
 from streams.web.offboarding import close_sites
 from streams.web.protocol.json_route import JsonRoute
 from streams.web.queries.paging import page
@@ -32,7 +32,7 @@ _ONE = "/customers/{customer:path}"
 
 
 @router.get("/customers")
-async def list_customers(caller: Anyone) -> Items[Customer]:
+async def list_customers(caller: Reader) -> Items[Customer]:
     """List the customers that have been given destinations or a token."""
     customers = caller.worker.customers
     await customers.catch_up()
@@ -41,7 +41,7 @@ async def list_customers(caller: Anyone) -> Items[Customer]:
 
 
 @router.get(f"{_ONE}/destinations")
-async def list_destinations(caller: Anyone, customer: str) -> Items[DestinationSummary]:
+async def list_destinations(caller: Reader, customer: str) -> Items[DestinationSummary]:
     """List the destinations that the customer's alerts are sent to, without their secrets."""
     caller.narrowed_to(customer)
     await caller.worker.customers.catch_up()

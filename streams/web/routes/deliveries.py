@@ -17,7 +17,7 @@ from models.errors import shown
 from streams.delivery.listing import deliveries
 from streams.runtime.table import Table
 from streams.web.audit.recording import audited
-from streams.web.context import After, Anyone, CustomerQuery, Limit, Manager
+from streams.web.context import After, CustomerQuery, Limit, Manager, Reader
 from streams.web.queries.cluster import Question
 from streams.worker import Worker
 
@@ -30,7 +30,7 @@ class Deliveries(Question[list[Delivery]]):
     """Asks the outbox for the first `count` deliveries whose ids come after `after`."""
 
     answers = TypeAdapter(list[Delivery])
-    patience_s = 60
+    timeout_s = 60
     customer: str | None
     state: DeliveryState | None = None
     after: str
@@ -63,7 +63,7 @@ class Deliveries(Question[list[Delivery]]):
 
 @router.get("/deliveries")
 async def list_deliveries(
-    caller: Anyone,
+    caller: Reader,
     state: DeliveryState | None = None,
     customer: CustomerQuery = None,
     after: After = None,

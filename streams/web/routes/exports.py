@@ -14,7 +14,7 @@ from models.reports.export import ExportPage, What
 from models.settlement import Month, uk_date
 from streams import clock
 from streams.output.spreadsheet import ACCRUAL_COLUMNS, accrual_rows, csv_text, plain
-from streams.web.context import After, Anyone, CustomerQuery, MonthPath, MonthQuery, MpanPath
+from streams.web.context import After, CustomerQuery, MonthPath, MonthQuery, MpanPath, Reader
 from streams.web.month_end.export import SiteMonths, export_page
 from streams.web.protocol.downloads import BOM, Csv, Rows, download_headers, pages_of, whole_csv
 from streams.web.queries.listings import PortfolioAccruals, PortfolioRows
@@ -27,7 +27,7 @@ router = APIRouter(tags=["CSV"], default_response_class=Csv)
 
 @router.get("/portfolio.csv")
 async def export_portfolio(
-    caller: Anyone, month: MonthQuery, customer: CustomerQuery = None, q: Search = ""
+    caller: Reader, month: MonthQuery, customer: CustomerQuery = None, q: Search = ""
 ) -> Response:
     """Download the portfolio for a month, with a row for each site in order of MPAN."""
     listing = PortfolioRows(customer=caller.narrowed_to(customer), month=month, search=q.strip())
@@ -42,7 +42,7 @@ async def export_portfolio(
 
 @router.get("/portfolio/lines.csv")
 async def export_portfolio_lines(
-    caller: Anyone, month: MonthQuery, customer: CustomerQuery = None
+    caller: Reader, month: MonthQuery, customer: CustomerQuery = None
 ) -> Response:
     """Download a month's charges, with a row for each line of each accrual, in order of MPAN."""
     listing = PortfolioAccruals(customer=caller.narrowed_to(customer), month=month)
@@ -51,7 +51,7 @@ async def export_portfolio_lines(
 
 
 @router.get("/mpans/{mpan}/accruals/{month}/lines.csv")
-async def export_lines(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Response:
+async def export_lines(caller: Reader, mpan: MpanPath, month: MonthPath) -> Response:
     """Download one accrual, with a row for each of its lines."""
     accrual = parse_accrual(await caller.ask(AccrualOf(mpan=mpan, month=month)))
     text = csv_text([ACCRUAL_COLUMNS, *accrual_rows(accrual)])
@@ -60,7 +60,7 @@ async def export_lines(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Resp
 
 @router.get("/mpans/{mpan}/accruals/{month}/half-hours.csv")
 async def export_half_hours(
-    caller: Anyone, mpan: MpanPath, month: MonthPath, day: date | None = None
+    caller: Reader, mpan: MpanPath, month: MonthPath, day: date | None = None
 ) -> Response:
     """Download a row for each half hour of the month so far, or of one clock day."""
     reply = await list_half_hours(caller, mpan, month, day)
@@ -72,7 +72,7 @@ async def export_half_hours(
 
 @router.get("/export", response_model=ExportPage, response_class=JSONResponse)
 async def export_site_months(
-    caller: Anyone,
+    caller: Reader,
     first: Annotated[str, Query(alias="from", description="YYYY-MM. Defaults to this month.")] = "",
     last: Annotated[str, Query(alias="to", description="YYYY-MM. Defaults to `from`.")] = "",
     what: Annotated[What, Query(description="half-hours adds each MPAN's own reads.")] = "accruals",

@@ -31,7 +31,7 @@ from streams.output.month_end import (
 )
 from streams.output.spreadsheet import csv_text
 from streams.web.audit.recording import audited
-from streams.web.context import After, Anyone, CustomerQuery, Finance, Limit, MonthPath, MonthQuery
+from streams.web.context import After, CustomerQuery, Finance, Limit, MonthPath, MonthQuery, Reader
 from streams.web.identity.principal import SHARED_OPERATOR
 from streams.web.month_end import invoice_routes, review_routes
 from streams.web.month_end.bookings import Booked, MonthBooks, Moved, book, still_latest
@@ -52,7 +52,7 @@ By = Annotated[
 
 @router.get("/totals", response_model=Totals)
 async def get_totals(
-    caller: Anyone, month: MonthQuery, by: By = None, customer: CustomerQuery = None
+    caller: Reader, month: MonthQuery, by: By = None, customer: CustomerQuery = None
 ) -> Response:
     """Add up a month's accruals, with a row for each group that `by` asks for."""
     dimensions = parse_dimensions(",".join(by or ()))
@@ -63,7 +63,7 @@ async def get_totals(
 
 @router.get("/totals.csv", response_class=Csv)
 async def export_totals(
-    caller: Anyone, month: MonthQuery, by: By = None, customer: CustomerQuery = None
+    caller: Reader, month: MonthQuery, by: By = None, customer: CustomerQuery = None
 ) -> Response:
     """Download a month's totals, with a row for each group, or one for the whole month."""
     dimensions = parse_dimensions(",".join(by or ()))
@@ -74,7 +74,7 @@ async def export_totals(
 
 @router.get("/attention")
 async def list_needing_attention(
-    caller: Anyone,
+    caller: Reader,
     reason: Attention,
     month: MonthQuery,
     customer: CustomerQuery = None,

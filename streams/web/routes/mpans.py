@@ -16,8 +16,8 @@ from streams.runtime.shard import Unavailable
 from streams.web.acknowledging import BEHIND_A_BACKLOG, send_acknowledgements
 from streams.web.analysis.questions import AdviceFor, DaysOf, HalfHoursOf
 from streams.web.audit.recording import audited
-from streams.web.context import Anyone, Caller, Manager, MonthPath, MpanPath
-from streams.web.orders import for_a_while
+from streams.web.context import Caller, Manager, MonthPath, MpanPath, Reader
+from streams.web.orders import poll
 from streams.web.queries.budgets import BudgetOf
 from streams.web.queries.meters import AccrualOf, AccrualsOf, AlertsOf, RestatementsOf
 
@@ -25,21 +25,21 @@ router = APIRouter(prefix="/mpans/{mpan}", tags=["MPANs"])
 
 
 @router.get("/accruals", response_model=Items[Accrual])
-async def list_accruals(caller: Anyone, mpan: MpanPath) -> Response:
+async def list_accruals(caller: Reader, mpan: MpanPath) -> Response:
     """List the MPAN's accrual for every month, oldest first."""
     texts = await caller.ask(AccrualsOf(mpan=mpan))
     return Response(f'{{"items":[{",".join(texts)}]}}', media_type="application/json")
 
 
 @router.get("/accruals/{month}", response_model=Accrual)
-async def get_accrual(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Response:
+async def get_accrual(caller: Reader, mpan: MpanPath, month: MonthPath) -> Response:
     """Get one month's accrual. It is the last record on the accruals topic, byte for byte."""
     text = await caller.ask(AccrualOf(mpan=mpan, month=month))
     return Response(text, media_type="application/json")
 
 
 @router.get("/accruals/{month}/days", response_model=Breakdown[Day])
-async def list_days(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Response:
+async def list_days(caller: Reader, mpan: MpanPath, month: MonthPath) -> Response:
     """Break the month so far down by day.
 
     The status is 410 once the month's half hours are no longer kept.
@@ -49,7 +49,7 @@ async def list_days(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Respons
 
 @router.get("/accruals/{month}/half-hours", response_model=Breakdown[HalfHour])
 async def list_half_hours(
-    caller: Anyone, mpan: MpanPath, month: MonthPath, day: date | None = None
+    caller: Reader, mpan: MpanPath, month: MonthPath, day: date | None = None
 ) -> Response:
     """List each half hour of the month so far, or of one clock day.
 
@@ -84,20 +84,20 @@ async def _breakdown(caller: Caller, question: DaysOf | HalfHoursOf) -> Response
 
 
 @router.get("/accruals/{month}/restatements")
-async def list_restatements(caller: Anyone, mpan: MpanPath, month: MonthPath) -> Items[Restatement]:
+async def list_restatements(caller: Reader, mpan: MpanPath, month: MonthPath) -> Items[Restatement]:
     """List the changes to the month's total since the month ended, oldest first."""
     return Items(items=await caller.ask(RestatementsOf(mpan=mpan, month=month)))
 
 
 @router.get("/budgets/{month}")
-async def get_budget(caller: Anyone, mpan: MpanPath, month: MonthPath) -> MonthBudget:
+async def get_budget(caller: Reader, mpan: MpanPath, month: MonthPath) -> MonthBudget:
     """Get a month's budget. A month that has ended keeps the budget that it had then."""
     return await caller.ask(BudgetOf(mpan=mpan, month=month))
 
 
 @router.get("/alerts")
 async def list_mpan_alerts(
-    caller: Anyone,
+    caller: Reader,
     mpan: MpanPath,
     month: Annotated[str | None, Query(description="YYYY-MM. Defaults to all.")] = None,
 ) -> Items[AlertEntry]:
@@ -119,14 +119,14 @@ async def acknowledge_alert(caller: Manager, mpan: MpanPath, id: str) -> AlertEn
     alert = await find()
     async with audited(caller, "alert.acknowledge", mpan, customer=alert.customer, detail=id):
         await send_acknowledgements(caller, [alert])
-    async for _ in for_a_while():
+    async for _ in poll():
         if (alert := await find()).acknowledged_at:
             return alert
     raise Unavailable(BEHIND_A_BACKLOG)
 
 
 @router.get("/advice", response_model=Advice)
-async def get_advice(caller: Anyone, mpan: MpanPath) -> Response:
+async def get_advice(caller: Reader, mpan: MpanPath) -> Response:
     """Get advice on how the site could have paid less.
 
     It shows what another Maximum Import Capacity (MIC), a better power factor and less use at peak

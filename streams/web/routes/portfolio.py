@@ -24,7 +24,7 @@ from streams import clock
 from streams.runtime.shard import Unavailable
 from streams.web.acknowledging import acknowledge_all
 from streams.web.audit.recording import audited, name_mpans
-from streams.web.context import After, Anyone, AnyToken, CustomerQuery, Limit, Manager, MonthQuery
+from streams.web.context import After, AnyToken, CustomerQuery, Limit, Manager, MonthQuery, Reader
 from streams.web.protocol.json_route import JsonRoute
 from streams.web.queries.listings import SORTS, AllAlerts, PortfolioRows, WaitingMonths
 from streams.web.queries.paging import MAX_SCAN, page
@@ -66,7 +66,7 @@ class Version(BaseModel):
 
 @router.get("/version")
 async def get_version(
-    caller: Anyone,
+    caller: Reader,
     mpan: Annotated[str | None, Query(description="Only this site's.")] = None,
     customer: CustomerQuery = None,
 ) -> Version:
@@ -94,7 +94,7 @@ async def get_version(
 
 @router.get("/portfolio")
 async def get_portfolio(
-    caller: Anyone,
+    caller: Reader,
     month: MonthQuery,
     customer: CustomerQuery = None,
     q: Search = "",
@@ -114,7 +114,7 @@ async def get_portfolio(
 
 @router.get("/customers/{customer:path}/portfolio")
 async def get_customer_portfolio(
-    caller: Anyone,
+    caller: Reader,
     customer: str,
     month: MonthQuery,
     q: Search = "",
@@ -130,7 +130,7 @@ async def get_customer_portfolio(
 
 @router.get("/alerts")
 async def list_alerts(
-    caller: Anyone,
+    caller: Reader,
     month: Annotated[str | None, Query(description="YYYY-MM. Defaults to all.")] = None,
     customer: CustomerQuery = None,
     open: bool | None = None,
@@ -181,7 +181,7 @@ async def acknowledge_alerts(caller: Manager, body: AlertsToAcknowledge) -> Ackn
 
 @router.get("/waiting")
 async def list_waiting(
-    caller: Anyone, customer: CustomerQuery = None, after: After = None, limit: Limit = 100
+    caller: Reader, customer: CustomerQuery = None, after: After = None, limit: Limit = 100
 ) -> Page[WaitingMonth]:
     """List the months that cannot be priced until they have a site or a schedule, by MPAN."""
     listing = WaitingMonths(customer=caller.narrowed_to(customer), limit=limit)

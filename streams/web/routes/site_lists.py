@@ -10,7 +10,7 @@ from models.site import Site
 from streams.feeds.site_rows import SITE_COLUMNS, site_rows
 from streams.ledger.reader import LedgerReader
 from streams.runtime.state import Store
-from streams.web.context import After, Anyone, CustomerQuery, Limit
+from streams.web.context import After, CustomerQuery, Limit, Reader
 from streams.web.protocol.downloads import Csv, pages_of, whole_csv
 from streams.web.queries.meters import visible
 from streams.web.queries.paging import Listing, Position, page
@@ -31,7 +31,7 @@ class AllSites(Listing[Site]):
 
 @router.get("/sites")
 async def list_sites(
-    caller: Anyone, customer: CustomerQuery = None, after: After = None, limit: Limit = 100
+    caller: Reader, customer: CustomerQuery = None, after: After = None, limit: Limit = 100
 ) -> Page[Site]:
     """List the sites' registrations as they are now, in order of MPAN."""
     listing = AllSites(customer=caller.narrowed_to(customer), limit=limit)
@@ -40,7 +40,7 @@ async def list_sites(
 
 
 @router.get("/sites.csv", response_class=Csv)
-async def export_sites(caller: Anyone, customer: CustomerQuery = None) -> Response:
+async def export_sites(caller: Reader, customer: CustomerQuery = None) -> Response:
     """Download a sites file, with a row for each term. `POST /v1/sites` takes it back whole."""
     listing = AllSites(customer=caller.narrowed_to(customer))
     return await whole_csv("sites", SITE_COLUMNS, pages_of(caller.cluster, listing, site_rows))

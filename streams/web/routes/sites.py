@@ -18,7 +18,7 @@ from models.settlement import FIRST_YEAR, LAST_YEAR, Month, uk_date
 from models.site import Site
 from streams import clock
 from streams.web.audit.recording import audited
-from streams.web.context import Anyone, Caller, Manager, MpanPath, Operator
+from streams.web.context import Caller, Manager, MpanPath, Operator, Reader
 from streams.web.protocol.etags import tags_in
 from streams.web.protocol.json_route import JsonRoute
 from streams.web.queries.meters import SiteOf, unknown
@@ -46,7 +46,7 @@ IfNoneMatch = Annotated[str | None, Header(description="With *, 412 if the site 
 
 
 @router.get("")
-async def get_site(caller: Anyone, mpan: MpanPath, response: Response) -> Site:
+async def get_site(caller: Reader, mpan: MpanPath, response: Response) -> Site:
     """Get the site's registration as it is now, with its ETag."""
     site = await caller.ask(SiteOf(mpan=mpan))
     response.headers["ETag"] = _etag(site)
@@ -54,7 +54,7 @@ async def get_site(caller: Anyone, mpan: MpanPath, response: Response) -> Site:
 
 
 @router.get("/history")
-async def list_site_changes(caller: Anyone, mpan: MpanPath) -> Items[SiteChange]:
+async def list_site_changes(caller: Reader, mpan: MpanPath) -> Items[SiteChange]:
     """List the site's last hundred changes, newest first, with who made each."""
     return Items(items=await caller.ask(HistoryOf(mpan=mpan)))
 

@@ -16,12 +16,12 @@ from pydantic import TypeAdapter
 from models.messages import BY, CHANGE, IF_MATCH, site_message, site_tag
 from models.read_message import MAX_MESSAGE_BYTES
 from models.site import Site
-from streams.delivery.customers import kafka_in_time
+from streams.delivery.customers import kafka_timeout
 from streams.ledger.changes import changes_of
 from streams.ledger.reader import LedgerReader
 from streams.runtime.shard import Unavailable
 from streams.web.context import Caller
-from streams.web.orders import WAIT_S, for_a_while
+from streams.web.orders import WAIT_S, poll
 from streams.web.queries.cluster import Question
 from streams.worker import Worker
 
@@ -62,7 +62,7 @@ async def publish_site(caller: Caller, mpan: str, site: Site | None, **headers: 
         )
     pairs = [(name, text.encode()) for name, text in {BY: caller.name, **headers}.items()]
     topic = caller.worker.settings.topic("sites")
-    async with kafka_in_time():
+    async with kafka_timeout():
         await caller.worker.producer.send_and_wait(topic, value, mpan.encode(), headers=pairs)
 
 
@@ -115,7 +115,7 @@ async def _current_site(
     If `make` refuses it as missing (404) or as not the expected one (412), this waits briefly. The
     caller may know of a registration that is still on its way to the ledger.
     """
-    async for _ in for_a_while(_IN_TRANSIT_S):
+    async for _ in poll(_IN_TRANSIT_S):
         current, _ = await _site_now(caller, mpan)
         try:
             make(current)

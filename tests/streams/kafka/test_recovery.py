@@ -8,7 +8,7 @@ from models.messages import Message
 from streams.kafka.clients import connected, new_consumer
 from streams.kafka.publisher import publish
 from streams.kafka.reading import read_partition
-from streams.kafka.restarting import LastingProducer
+from streams.kafka.restarting import RestartingProducer
 from streams.kafka.topics import ensure_topics
 from tests.chaos.service import Service
 from tests.streams.kafka.tcp_relay import TcpRelay
@@ -34,7 +34,7 @@ def test_the_api_writes_again_after_a_refusal(secure_kafka, policed):
 async def test_headers_go_on_every_record_of_the_apis_producer(kafka, settings):
     await ensure_topics(settings)
     topic, headers = settings.topic("sites"), (("by", b"me"),)
-    async with connected(settings, LastingProducer(settings)) as producer:
+    async with connected(settings, RestartingProducer(settings)) as producer:
         await publish(producer, topic, [Message(b"a", b"1"), Message(b"b", None)], headers=headers)
         await producer.send_and_wait(topic, b"3", b"c", partition=0, headers=list(headers))
     async with connected(settings, new_consumer(settings)) as consumer:

@@ -7,9 +7,9 @@ import pytest
 
 from tests.support.data.feeds import lines
 from tests.support.data.invoices import invoice, rep900
-from tests.support.data.pricing import at, mpan, site, write_schedule
+from tests.support.data.pricing import at, days_of, mpan, site, write_schedule
 from tests.support.ledger import Rig
-from tests.support.servers.api import served
+from tests.support.servers.api import bearer, served
 
 CHECK = "/v1/invoices/check"
 
@@ -91,3 +91,37 @@ def test_periods_are_priced_in_the_order_asked(http):
     assert unknown is None
     assert [line["amount_gbp"] for line in ten_days["lines"]] == ["10.00", "50.00"]
     assert asked((mpan(1), "0001-01-01", "0001-01-02")).status_code == 422
+
+
+def charges_as(customer, http, number, first_day, last_day):
+    wanted = {"mpan": mpan(number), "first_day": first_day, "last_day": last_day}
+    reply = http.post("/v1/invoices/periods", json={"items": [wanted]}, headers=bearer(customer))
+    return reply.json()["items"][0]
+
+
+def test_a_customer_cannot_learn_the_days_of_a_meter_that_is_billed_with_theirs(tmp_path):
+    rig = Rig(write_schedule(tmp_path), at("07-20 12:00"))
+    rig.register(june(1, customer="ash"), june(3, customer="ash"))
+    for number, lead, customer in (2, 1, "oak"), (4, 3, "ash"):
+        term = {"llfc": "2", "from": "2040-06-01", "billed_with": mpan(lead)}
+        rig.register(site(number, terms=[term], customer=customer))
+        rig.read(*days_of(number, "06-04", 1, 1))
+    with served(rig) as http:
+        shared_day = charges_as("ash", http, 1, "2040-06-04", "2040-06-04")
+        assert "a meter that is not yours" in shared_day["problem"]
+        assert (shared_day["lines"], shared_day["max_demand_kva"]) == ([], None)
+        assert charges_as("ash", http, 1, "2040-06-01", "2040-06-30")["problem"] is None
+        assert charges_as("ash", http, 3, "2040-06-04", "2040-06-04")["problem"] is None
+
+
+def test_a_customer_can_check_their_own_months_and_no_earlier_ones(tmp_path):
+    rig = Rig(write_schedule(tmp_path), at("07-20 12:00"))
+    # Site 1 began with its customer on 21 June. Site 2 was already running, so June is not theirs.
+    rig.register(june(1, since="2040-06-21", customer="ash", customer_from="2040-06-21"))
+    rig.register(june(2, customer="ash", customer_from="2040-06-21"))
+    with served(rig) as http:
+        ten_days = charges_as("ash", http, 1, "2040-06-21", "2040-06-30")
+        assert [line["amount_gbp"] for line in ten_days["lines"]] == ["10.00", "50.00"]
+        assert charges_as("ash", http, 2, "2040-06-15", "2040-07-14") is None
+        assert charges_as("ash", http, 2, "2040-07-01", "2040-07-14")["problem"] is None
+        assert charges_as("oak", http, 1, "2040-06-21", "2040-06-30") is None

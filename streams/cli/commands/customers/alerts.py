@@ -14,6 +14,7 @@ from models.api.customer import Encryption
 from models.api.delivery import Delivery
 from models.errors import DuosError
 from models.settlement import UK
+from streams.cli.asking import ask
 from streams.cli.feed_options import READS_HELP, SITES_HELP, with_feed_options
 from streams.cli.options import FORMAT_HELP, TableOrJson
 from streams.client import Service
@@ -152,7 +153,7 @@ def encrypt_command() -> None:
 
     It uses the first key in the workers' DUOS_SECRETS_KEY.
     """
-    done = Encryption.model_validate(Service(load_settings()).call("POST", "/v1/secrets/encrypt"))
+    done = ask(Encryption, "/v1/secrets/encrypt", "POST")
     out.print(f"Destinations encrypted: {done.encrypted}")
     if done.unreadable:
         raise DuosError(

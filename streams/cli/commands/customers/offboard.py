@@ -7,6 +7,7 @@ import typer
 
 from models.api.access import OffboardingReceipt
 from models.errors import InputError
+from streams.cli.asking import parse_answer
 from streams.client import Service
 from streams.settings import load_settings
 
@@ -33,5 +34,5 @@ def command(
         raise InputError("say what becomes of its sites, with either --last-day or --delete-sites")
     body = {"sites": "delete" if delete_sites else "end", "last_day": last_day}
     service = Service(load_settings(), timeout_s=_TIMEOUT_S)
-    reply = service.call("POST", f"/v1/customers/{quote(customer, safe='')}/offboard", body)
-    print(OffboardingReceipt.model_validate(reply).detail)
+    path = f"/v1/customers/{quote(customer, safe='')}/offboard"
+    print(parse_answer(OffboardingReceipt, path, service.call("POST", path, body)).detail)

@@ -40,7 +40,7 @@ def create_command(
 ) -> None:
     """Make a token and print it. It cannot be shown again."""
     body = {"name": name, "role": role, "customer": customer, "expires_at": expires_at}
-    made = NewToken.model_validate(Service(load_settings()).call("POST", "/v1/tokens", body))
+    made = ask(NewToken, "/v1/tokens", "POST", body=body)
     print(made.model_dump_json(indent=2, ensure_ascii=True) if output == "json" else made.token)
     err.print(f"It is shown only this once. To revoke it: duos tokens revoke {made.id}")
 

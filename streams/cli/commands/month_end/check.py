@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
-from typing import IO, Annotated, Literal
+from typing import IO, Annotated
 
 import typer
 
@@ -17,6 +17,7 @@ from streams.cli.commands.month_end.check_sources import (
 )
 from streams.cli.feed_files import Files
 from streams.cli.feed_options import FILES_PANEL, READS_HELP, with_feed_options
+from streams.cli.options import TableJsonOrCsv
 from streams.cli.views.check import WRITERS
 from streams.feeds import FeedOptions, Report
 from streams.feeds.cells.numbers import parse_number
@@ -48,7 +49,7 @@ def command(
     tolerance: Annotated[
         str, typer.Option(metavar="GBP", help="The difference allowed in each charge.")
     ] = "0.01",
-    output: Annotated[Literal["table", "json", "csv"], typer.Option("--format")] = "table",
+    output: TableJsonOrCsv = "table",
     missing_sites: Annotated[
         bool,
         typer.Option(
@@ -70,7 +71,7 @@ def command(
     columns = _Columns(options, column or [], has_reads=bool(reads))
     with Files(replace(options, columns=columns.of_reads)) as files:
         bills = bills_of(files.read(invoice, columns.read_invoice))
-        files.tell()
+        files.print_report()
         if not bills:
             if not files.failed:
                 files.fail("the invoice has no line for a DUoS charge; check the file")

@@ -1,6 +1,8 @@
 """Where `duos check` gets our charges: from files of sites and reads, or from a running service."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from decimal import Decimal
 
 import msgspec
@@ -60,14 +62,23 @@ def from_files(
 
 
 def from_service(bills: list[Bill]) -> InvoiceCheck:
-    """Check the bills a few hundred at a time, showing progress."""
+    """Check the bills a few hundred at a time, showing progress.
+
+    A thread asks for our charges, so the service works on the next bills while these are compared.
+    """
     service = Service(load_settings())
     check = InvoiceCheck()
-    with Progress("Checked", len(bills), "bills") as progress:
-        for start in range(0, len(bills), _BILLS_AT_ONCE):
-            some = bills[start : start + _BILLS_AT_ONCE]
-            wanted = [each for bill in some for each in bill.wanted]
-            found = dict(zip(wanted, _asked(service, wanted), strict=True))
+    starts = range(0, len(bills), _BILLS_AT_ONCE)
+    batches = [bills[start : start + _BILLS_AT_ONCE] for start in starts]
+
+    def our_charges(some: list[Bill]) -> dict[BillingPeriod, PeriodCharges | None]:
+        wanted = [each for bill in some for each in bill.wanted]
+        return dict(zip(wanted, _asked(service, wanted), strict=True))
+
+    with Progress("Checked", len(bills), "bills") as progress, ExitStack() as stack:
+        asker = ThreadPoolExecutor(1)
+        stack.callback(asker.shutdown, cancel_futures=True)
+        for some, found in zip(batches, asker.map(our_charges, batches), strict=True):
             for bill in some:
                 check.add(bill, found)
             progress.add(len(some))

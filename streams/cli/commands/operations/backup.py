@@ -18,7 +18,7 @@ from streams.backup.taking.from_kafka import announce, take_from_kafka
 from streams.backup.taking.schedules import has_other_schedules
 from streams.cli.progress import Progress
 from streams.cli.views.backup import describe, what_to_resend
-from streams.kafka.clients import patiently
+from streams.kafka.clients import with_retries
 from streams.output.console import err, out, warn
 from streams.settings import Settings, load_settings
 
@@ -83,7 +83,7 @@ def command(
         err.print(f"Deleted {removed}.")
     if not from_data:
         try:
-            asyncio.run(patiently(lambda: announce(settings, manifest)))
+            asyncio.run(with_retries(lambda: announce(settings, manifest)))
         except DuosError as error:
             warn(f"the backup is whole, but the workers could not be told of it: {error}")
 

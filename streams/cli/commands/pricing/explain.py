@@ -11,7 +11,7 @@ from models.reports.explanation import Explanation
 from models.settlement import Month, uk_date
 from streams import clock
 from streams.cli.asking import ask
-from streams.cli.feed_files import Files
+from streams.cli.feed_files import Files, tell_warnings
 from streams.cli.feed_options import SITES_HELP, with_feed_options
 from streams.cli.options import OnlyCustomer, TableOrJson
 from streams.cli.views.explanation import print_explanation
@@ -75,6 +75,8 @@ def command(
         for accrual in priced:
             if accrual.mpan in accruals:
                 accruals[accrual.mpan][Month.parse(accrual.month)] = accrual
+                if accrual.status != "unpriced":
+                    tell_warnings(accrual, files)
         if unregistered and not mpan:
             files.fail(f"no site for MPAN {listed(unregistered)}; add each to the sites file")
         chosen = chosen or max((each for own in accruals.values() for each in own), default=None)

@@ -91,7 +91,9 @@ def thousandths(count: int) -> Decimal:
 
 def run_ends(*columns: Ints) -> NDArray[np.bool_]:
     """Mark the last row of each run of rows that agree in every one of the sorted `columns`."""
-    return np.roll(begins_run(*columns), -1)
+    begins = begins_run(*columns)
+    # A run ends where the next begins. The first row's mark moves round to the last row.
+    return np.concatenate([begins[1:], begins[:1]])
 
 
 def in_tag_order(*pieces: tuple[Reads, Ints]) -> tuple[Reads, Ints]:

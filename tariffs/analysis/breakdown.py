@@ -7,13 +7,14 @@ from decimal import Decimal
 
 import numpy as np
 
-from models.accrual import Band, Demand
+from models.accrual import Band, Demand, gbp
 from models.columns import Mask
 from models.reads import CHANNEL_FIELDS, thousandths
 from models.reports.breakdown import Day, HalfHour
 from models.settlement import Ints, half_hours_of, start_of
-from tariffs.pricing.account import Account, concat_reads, measure_accounts
-from tariffs.pricing.bill import bill
+from tariffs.pricing.account import Account, MonthUsage, concat_reads, measure_accounts
+from tariffs.pricing.bill import Unbilled, bill_months
+from tariffs.pricing.billing.figures import Figure
 from tariffs.pricing.day_table import NO_BAND
 from tariffs.pricing.days import Days
 from tariffs.pricing.measure import PAIRED_EXPORT
@@ -89,21 +90,14 @@ def by_day(account: Account, as_of: date) -> list[Day]:
 
 
 def each_day(account: Account, as_of: date) -> Iterator[Day]:
-    """Yield the items of `by_day`, working out each only when it is asked for."""
+    """Yield the items of `by_day`. Nothing is worked out until the first is asked for."""
     plan = account.plan
     (month,) = measure_accounts([account])
-    so_far = [no_usage() for _ in plan.segments]
+    days = days_so_far(account, as_of)
     before = Decimal("0.00")
-    for day in days_so_far(account, as_of):
+    for day, total in zip(days, _running_totals(account, month, days, as_of), strict=True):
         usage = month.by_day.get(day) or no_usage()
         segment = segment_on(plan, day)
-        add_day(so_far[plan.segment_of_day[day.day - 1]], usage)
-        # A very large site can pay an export tariff too, which is a segment of its own.
-        if export := month.second_row_by_day.get(day):
-            add_day(so_far[plan.second_rows[day][0]], export)
-        total = (
-            None if plan.problem else bill(account.mpan, plan, so_far, min(day, as_of)).total_gbp
-        )
         peak = None
         if squared := usage[Column.PEAK_SQUARED]:
             start = start_of(usage[Column.PEAK_AT])
@@ -119,6 +113,25 @@ def each_day(account: Account, as_of: date) -> Iterator[Day]:
             half_hours_received=usage[Column.RECEIVED],
         )
         before = before if total is None else total
+
+
+def _running_totals(
+    account: Account, month: MonthUsage, days: list[date], as_of: date
+) -> list[Decimal | None]:
+    """Return the month's total as it stood at the end of each day, or None if it is unpriced."""
+    plan = account.plan
+    if plan.problem:
+        return [None] * len(days)
+    so_far = [no_usage() for _ in plan.segments]
+    unbilled = []
+    for day in days:
+        add_day(so_far[plan.segment_of_day[day.day - 1]], month.by_day.get(day) or no_usage())
+        # A very large site can pay an export tariff too, which is a segment of its own.
+        if export := month.second_row_by_day.get(day):
+            add_day(so_far[plan.second_rows[day][0]], export)
+        usage = [each.copy() for each in so_far]
+        unbilled.append(Unbilled(account.mpan, plan, usage, as_of=min(day, as_of)))
+    return [gbp(each.figures[Figure.TOTAL]) for each in bill_months(unbilled, as_of)]
 
 
 def by_half_hour(account: Account, days: list[date]) -> list[HalfHour]:

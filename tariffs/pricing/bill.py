@@ -39,6 +39,8 @@ class Unbilled(NamedTuple):
     by_meter: ByMeter | None = None
     history: History | None = None
     """The site's use in its last month with reads, on which the estimate draws."""
+    as_of: date | None = None
+    """The day on which to bill this month, if it is not the one that is given for them all."""
 
 
 class Bill(NamedTuple):
@@ -87,8 +89,8 @@ def in_columns(months: Sequence[Unbilled], today: date) -> Iterator[tuple[list[i
         histories = []
         shortfalls = []
         notes = []
-        for mpan, plan, usage, stranded, by_meter, history in some:
-            card = rate_card(plan, today)
+        for mpan, plan, usage, stranded, by_meter, history, as_of in some:
+            card = rate_card(plan, as_of or today)
             numbers, its_notes = shortfall_of(
                 mpan=mpan,
                 plan=plan,
@@ -101,8 +103,8 @@ def in_columns(months: Sequence[Unbilled], today: date) -> Iterator[tuple[list[i
             histories.append(lined_up(history, card))
             shortfalls.append(numbers)
             notes.append(its_notes)
-        plans, which = numbered([month.plan for month in some])
-        cards = Cards([card_of(plan, today) for plan in plans], which)
+        dated_plans, which = numbered([(month.plan, month.as_of or today) for month in some])
+        cards = Cards([card_of(plan, day) for plan, day in dated_plans], which)
         usages, past, short = (
             np.array(rows, np.int64).T.copy()
             for rows in ([month.usage for month in some], histories, shortfalls)

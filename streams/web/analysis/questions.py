@@ -39,7 +39,7 @@ class DaysOf(MonthQuestion[bytes]):
         with self.opened(worker) as (reader, _):
             own = [day for day in self.month.days if reader.shows_day(self.mpan, day)]
         items = (each for each in each_day(account, accrual.as_of) if each.day in own)
-        return await _breakdown(account, accrual, ("days", own), items, per_step=2)
+        return await _breakdown(account, accrual, ("days", own), items, per_step=31)
 
 
 class HalfHoursOf(MonthQuestion[bytes]):

@@ -54,5 +54,7 @@ async def _run(settings: Settings, stop: asyncio.Event) -> None:
             _on_signal(stop.set)  # From here on, a signal lets the worker finish its work.
             async with serving(worker, listener):
                 gc.freeze()  # Later garbage collections can skip all that start-up has made.
+                # A collection holds up every alert, so a worker makes smaller ones more often.
+                gc.set_threshold(50_000, 20, 20)
                 log.info("serving %s, with Kafka at %s", settings.own_url, settings.brokers)
                 await worker.run(stop)

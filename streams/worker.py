@@ -34,6 +34,12 @@ from tariffs.pricing.planner import Planner
 from tariffs.schedules.catalogue import Catalogue
 
 log = logging.getLogger(__name__)
+_LINGER_S = 0.35
+"""The least time between the intake's rounds while reads keep trickling in.
+
+A round costs each partition a commit, however few reads it has. A longer wait therefore saves
+processor time, and a shorter one sends alerts sooner.
+"""
 _DRAIN_S = 8
 _LAST_ATTEMPTS_S = 3
 _TRIM_EVERY_S = 600
@@ -54,7 +60,7 @@ class Worker:
         batcher = Batcher(settings, layout, clock.now)
         self._expiry = expiry = Expiry(settings, producer)
         intake = Relay(
-            settings, "intake", SOURCES, batcher, expiry, linger_s=0.25, ready=batcher.ready
+            settings, "intake", SOURCES, batcher, expiry, linger_s=_LINGER_S, ready=batcher.ready
         )
         self.ledger = Table(
             group,

@@ -126,7 +126,8 @@ def _publish_alone(
     # Once a site has left, its months are no longer a site's, and are not counted as unpriced.
     share = UNREGISTERED if record.has_left and record.days else bill.share(notes.customer)
     batch.totals.replace(record, share, attention, priced.cause(column))
-    if priced.usage_changed[column] or bill.json(record.mpan, record.revision) != notes.accrual:
+    has_changed = priced.usage_changed[column] or not notes.accrual
+    if has_changed or bill.json(record.mpan, record.revision) != notes.accrual:
         _send(batch, record, bill.json(record.mpan, _next_revision(batch, record)))
     if bill.form.is_common:
         notes.accrual = b""

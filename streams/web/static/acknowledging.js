@@ -5,13 +5,13 @@ import { h } from "./dom.js";
 import { counted, rounded } from "./format.js";
 import { action, redraw } from "./live.js";
 
-/** The ids that are ticked. They are kept here so that they outlast each refresh of the page. */
+/** The ids of the ticked alerts. They are kept here to outlast each refresh of the page. */
 const selected = new Set();
 addEventListener("hashchange", () => selected.clear());
 
 export const needsAcknowledging = (alert) => alert.open && !alert.acknowledged_at;
 
-/** A checkbox that selects all of `alerts`, or none. One that arrives later is not selected. */
+/** Draws a checkbox that selects all of `alerts`, or none. Later alerts arrive unselected. */
 function checkbox(alerts, label) {
   const count = alerts.filter(({ id }) => selected.has(id)).length;
   const onchange = ({ target }) => {
@@ -30,12 +30,12 @@ function checkbox(alerts, label) {
   });
 }
 
-/** The checkbox beside one alert. `label` names the alert for a screen reader. */
+/** Draws the checkbox beside one alert. `label` names the alert for a screen reader. */
 export function selectOne(alert, label) {
   return h("label.check", null, checkbox([alert], label), "Select");
 }
 
-/** Acknowledges the alerts, and returns the words that report it. */
+/** Acknowledges the alerts, and returns a message that says how many. */
 async function acknowledge(alerts) {
   const body = { alerts: alerts.map(({ mpan, id }) => ({ mpan, id })) };
   const { items, unknown } = await send("POST", "alerts/acknowledge", { body });
@@ -43,7 +43,7 @@ async function acknowledge(alerts) {
   return `${counted(items.length, "alert")} acknowledged.${gone}`;
 }
 
-/** "Select all" for the alerts on show, with the button that acknowledges the selected ones. */
+/** Draws "Select all" for the alerts on show, and a button that acknowledges those selected. */
 export function selectionBar(alerts) {
   const chosen = alerts.filter(({ id }) => selected.has(id));
   const label = `Acknowledge ${rounded(chosen.length)} selected`;

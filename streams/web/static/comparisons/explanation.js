@@ -1,4 +1,4 @@
-// Why a month's cost differs from another's: a sentence, and a bar for each reason.
+// Shows why a month's cost differs from another's, with a summary and a bar for each reason.
 
 import { select } from "../controls.js";
 import { h } from "../dom.js";
@@ -9,7 +9,11 @@ import { monthName } from "../time.js";
 
 const TITLE = "Why the cost changed";
 
-/** `months` are those that `month` can be compared with, and `against` is the one chosen. */
+/**
+ * Draws the card that explains `month`, with a list from which to choose another of `months` to
+ * compare it with. `against` is the user's choice. With none, the service compares it with both the
+ * month before and the same month a year before.
+ */
 export function explanationCard(explanation, { month, against, months }) {
   const others = [...new Set([...months, against])].filter((each) => each && each !== month);
   const options = [
@@ -22,16 +26,17 @@ export function explanationCard(explanation, { month, against, months }) {
     const tools = others.length > 0 && h("div.tools", null, picker);
     return card(TITLE, tools, empty("Nothing to compare with", why));
   }
-  const both = [explanation, explanation.year_before].filter(Boolean);
-  const notes = [...new Set(both.flatMap((each) => each.notes))];
+  const comparisons = [explanation, explanation.year_before].filter(Boolean);
+  const notes = [...new Set(comparisons.flatMap((each) => each.notes))];
   return card(
     TITLE,
     h("div.tools", null, picker),
-    h("div.pair.top.comparisons", null, both.map(comparison)),
+    h("div.pair.top.comparisons", null, comparisons.map(comparison)),
     notes.length > 0 && h("p.footnote", null, notes.join(" ")),
   );
 }
 
+/** Draws one comparison as a table: the other month's total, each reason, and this month's. */
 function comparison(explanation) {
   const { month, against, summary, reasons, sites } = explanation;
   const amounts = reasons.map((reason) => Number(reason.amount_gbp));
@@ -59,11 +64,14 @@ function comparison(explanation) {
     h("h3", null, title),
     h("p.summary", null, summary),
     h("table.reasons", null, h("tbody", null, rows)),
-    sites.length > 1 && h("p.footnote", null, "Moved most: ", movers(sites, month)),
+    sites.length > 1 && h("p.footnote", null, "Moved most: ", siteLinks(sites, month)),
   );
 }
 
-/** A rise goes right from the axis and a fall goes left, so colour is never needed. */
+/**
+ * Draws one amount as a bar, on a scale from `low` to `high`. A rise goes right from the axis and a
+ * fall goes left, so the bar can be read without its colour.
+ */
 function bar(amount, low, high) {
   const percent = (size) => `${(100 * size) / (high - low)}%`;
   return h(
@@ -80,7 +88,8 @@ function bar(amount, low, high) {
   );
 }
 
-function movers(sites, month) {
+/** Lists the sites whose cost changed most, each as a link followed by its difference. */
+function siteLinks(sites, month) {
   return sites.map(({ mpan, name, difference_gbp: difference }, n) => [
     n > 0 && ", ",
     h("a", { href: linkTo({ mpan, month }) }, name ?? spacedMpan(mpan)),

@@ -1,4 +1,4 @@
-// Next year's cost: the last twelve months' load at this year's rates and at next year's.
+// Shows what the last twelve months' load would cost at this year's rates and at next year's.
 
 import { h } from "../dom.js";
 import { NONE, chargeName, difference, pounds } from "../format.js";
@@ -6,7 +6,7 @@ import { card, empty, sentence, table } from "../parts.js";
 
 const TITLE = "Next year's cost";
 
-/** `outlook` is undefined until it has arrived. */
+/** Draws the card for a site or a portfolio. `outlook` is undefined while it is being fetched. */
 export function outlookCard(outlook) {
   if (!outlook) return card(TITLE, null, empty(null, "Working it out…"));
   if (outlook.refused) return card(TITLE, null, empty(null, sentence(outlook.refused)));

@@ -1,4 +1,4 @@
-// Who changed what, newest first.
+// The Audit trail page, which lists who changed what, newest first.
 
 import { get } from "../api.js";
 import { exportButton, pager } from "../controls.js";
@@ -10,7 +10,8 @@ import { chip } from "../portfolio/sites.js";
 import { go } from "../route.js";
 import { clockDate, clockSeconds } from "../time.js";
 
-const PAGE = 50;
+const PAGE_SIZE = 50;
+/** How long a change with no recorded outcome is assumed to be still under way. */
 const UNDER_WAY_MS = 60_000;
 /** Each filter's label and hint. */
 const FILTERS = {
@@ -25,9 +26,12 @@ const filtersIn = (fields) =>
   Object.fromEntries(Object.keys(FILTERS).map((name) => [name, fields[name]]));
 
 export const load = (wanted) =>
-  get("audit", { ...filtersIn(wanted), after: wanted.after, limit: PAGE });
+  get("audit", { ...filtersIn(wanted), after: wanted.after, limit: PAGE_SIZE });
 
-/** An outcome is recorded just after its change, and so after the version has moved. */
+/**
+ * Returns whether to reload the list although the service's version (`GET /v1/version`) is the
+ * same. A change's outcome is recorded after the version has changed, so it could be missed.
+ */
 export const isBehind = ({ items }) =>
   items.some(
     ({ outcome, at }) => outcome === "unknown" && Date.now() - new Date(at) < UNDER_WAY_MS,
@@ -38,6 +42,7 @@ export function render({ items, next }, context) {
   const chips = Object.entries(filters).map(
     ([name, value]) => value && chip(`${FILTERS[name][0]}: ${value}`, { [name]: null }),
   );
+  const onFilter = () => askForFilters(filters, context.me);
   const columns = [
     ["When", ({ at }) => `${clockDate(at)} ${clockSeconds(at)}`],
     ["Who", ({ by, role }) => [by, h("span.quiet", null, ` · ${role}`)]],
@@ -50,7 +55,7 @@ export function render({ items, next }, context) {
       "Audit trail",
       "Every change that was made through the dashboard or the API",
       chips,
-      h("button.button", { key: "filter", onclick: () => choose(filters, context.me) }, "Filter"),
+      h("button.button", { key: "filter", onclick: onFilter }, "Filter"),
       exportButton("Export CSV", "audit.csv", filters, "duos-audit.csv"),
     ),
     card(
@@ -69,7 +74,7 @@ function details({ detail, note, outcome }) {
   return [detail, note && `Note: ${note}`, doubt].filter(Boolean).join(". ");
 }
 
-function choose(filters, me) {
+function askForFilters(filters, me) {
   const names = Object.keys(FILTERS).filter((name) => name !== "customer" || !me.customer);
   const field = (form, name) =>
     form.field(name, FILTERS[name][0], {

@@ -1,4 +1,4 @@
-// The open alerts that no one has acknowledged yet, across all sites and months.
+// The Alerts page, which lists the open, unacknowledged alerts of all sites and months.
 
 import { alertList } from "../alerts.js";
 import { get } from "../api.js";
@@ -7,13 +7,13 @@ import { unlessRefused } from "../memory.js";
 import { card, empty, pageHead } from "../parts.js";
 import { chip } from "../portfolio/sites.js";
 
-const PAGE = 100;
+const PAGE_SIZE = 100;
 
 export async function load({ customer, after }) {
-  const query = { customer, after, open: "true", acknowledged: "false", limit: PAGE };
+  const query = { customer, after, open: "true", acknowledged: "false", limit: PAGE_SIZE };
   const newest = await unlessRefused("alerts", query);
   if (!newest.refused) return { ...newest, after, order: "newest first" };
-  // The portfolio is too large to sort by time.
+  // The service refuses to sort a very large portfolio by time, but can always list it by MPAN.
   const byMpan = await get("alerts", { ...query, sort: "mpan" });
   return { ...byMpan, after, order: "in order of MPAN" };
 }

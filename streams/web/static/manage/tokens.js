@@ -1,4 +1,4 @@
-// Every token, and making and revoking them.
+// The Tokens page, where the operator lists, makes and revokes API tokens.
 
 import { get, send } from "../api.js";
 import { pager } from "../controls.js";
@@ -9,16 +9,18 @@ import { action, redraw } from "../live.js";
 import { card, empty, pageHead, table } from "../parts.js";
 import { clockDate } from "../time.js";
 
-const PAGE = 100;
-const ROLES = [
+const PAGE_SIZE = 100;
+const SUPPLIER_ROLES = [
   ["finance", "Finance: reads everything, and books"],
   ["feed", "Feed: only sends reads"],
   ["operator", "Operator: does everything"],
+];
+const CUSTOMER_ROLES = [
   ["viewer", "Customer's viewer: only reads"],
   ["manager", "Customer's manager: sets budgets and alerts"],
   ["editor", "Customer's editor: changes terms, sends reads"],
 ];
-/** The token that has just been made. The service keeps only its hash. */
+/** The token that has just been made. The service keeps only its hash, so it is shown once. */
 let issued = null;
 addEventListener("hashchange", () => (issued = null));
 
@@ -26,8 +28,9 @@ export const operatorOnly = true;
 export const load = ({ customer }) => get("tokens", { customer });
 
 export function render({ items }, { after, customer }) {
+  // The API gives every token at once, so `after` is the number of rows to skip.
   const start = Number(after) || 0;
-  const revoking = (token) =>
+  const revokeButton = (token) =>
     h(
       "button.button.small",
       { key: token.id, "aria-label": `Revoke ${token.name}`, onclick: () => revoke(token) },
@@ -42,7 +45,7 @@ export function render({ items }, { after, customer }) {
       (token) => [clockDate(token.created_at), token.created_by && ` by ${token.created_by}`],
     ],
     ["Expires", expiry],
-    ["Action", revoking],
+    ["Action", revokeButton],
   ];
   return [
     pageHead(
@@ -55,9 +58,9 @@ export function render({ items }, { after, customer }) {
       customer ? `Tokens of ${customer}` : "All tokens",
       null,
       items.length
-        ? table("Tokens", columns, items.slice(start, start + PAGE))
+        ? table("Tokens", columns, items.slice(start, start + PAGE_SIZE))
         : empty("No tokens yet", "DUOS_API_TOKEN is not listed here."),
-      pager({ after, next: start + PAGE < items.length && String(start + PAGE) }),
+      pager({ after, next: start + PAGE_SIZE < items.length && String(start + PAGE_SIZE) }),
     ),
   ];
 }
@@ -67,6 +70,7 @@ function expiry({ expires_at: end }) {
   return new Date(end) <= Date.now() ? h("span.bad", null, "Expired") : clockDate(end);
 }
 
+/** Opens the dialog that makes a token. With a `customer`, it offers only a customer's roles. */
 function create(customer) {
   ask({
     title: "New token",
@@ -76,7 +80,9 @@ function create(customer) {
         required: true,
         hint: "The person or system that will hold it",
       }),
-      form.field("role", "Role", { options: customer ? ROLES.slice(3) : ROLES }),
+      form.field("role", "Role", {
+        options: customer ? CUSTOMER_ROLES : [...SUPPLIER_ROLES, ...CUSTOMER_ROLES],
+      }),
       form.field("customer", "Customer", { value: customer, hint: "Only for a customer's role" }),
       form.field("expires_at", "Stops working on", { type: "date", hint: "Empty for never" }),
     ],
@@ -89,14 +95,15 @@ function create(customer) {
   });
 }
 
-/** Have `issuedCard` show a token, until the user goes elsewhere. With no token, hide it. */
+/** Makes `issuedCard` show a new token until the user leaves the page. With none, hides it. */
 export function showIssued(title, token) {
   issued = token ? { title, token } : null;
   redraw();
-  // After the dialog has closed, and handed the focus back.
+  // Wait for the dialog to close, since closing gives the focus back to the button that opened it.
   setTimeout(() => document.getElementById("issued")?.focus());
 }
 
+/** Draws the card from which a new token can be copied, if one has just been made. */
 export function issuedCard() {
   if (!issued) return null;
   const { title, token } = issued;

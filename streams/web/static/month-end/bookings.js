@@ -8,6 +8,7 @@ import { card, empty } from "../parts.js";
 import { instant, monthName } from "../time.js";
 import { figuresTable, saveButton } from "./parts.js";
 
+/** Draws the month's bookings, newest first, with the button that makes another. */
 export function bookingsCard(data) {
   const { month, bookings } = data;
   const button = h(
@@ -19,12 +20,12 @@ export function bookingsCard(data) {
     const about = "Booking records each site's figure. It posts nothing, and freezes nothing.";
     return card("Bookings", button, empty("Not yet booked", about));
   }
-  const made = (booking) => [
+  const bookingHeading = (booking) => [
     `${booking.number}. ${booking.booked_by}`,
     h("small.quiet", null, instant(booking.booked_at)),
   ];
   const columns = [
-    ["Booking", made],
+    ["Booking", bookingHeading],
     ["Sites", (booking) => rounded(booking.sites), "number"],
     ["Unpriced", (booking) => rounded(booking.unpriced_sites), "number"],
     ["Amount", (booking) => pounds(booking.booked_gbp), "number"],
@@ -43,6 +44,7 @@ export function bookingsCard(data) {
   );
 }
 
+/** Opens a dialog that says what booking will do, and books the month if the user confirms. */
 function confirmBooking({ month, totals, bookings }) {
   const consequences = [
     `This books the figures as they then stand, which now come to ${pounds(totals.estimated_gbp)}.`,

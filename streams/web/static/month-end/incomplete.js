@@ -1,4 +1,4 @@
-// The sites that add nothing to the month's total, or whose figure is partly an estimate.
+// Lists the sites that add nothing to the month's total, or whose figure is partly an estimate.
 
 import { h } from "../dom.js";
 import { NONE, fromPence, pence } from "../format.js";
@@ -12,13 +12,13 @@ export function incompleteCard({ month, incomplete }) {
   if (!incomplete.items.length && !incomplete.after) {
     return card(TITLE, null, empty(null, "No site is unpriced or missing reads."));
   }
-  const estimate = ({ estimated_gbp: whole, total_gbp: read }) =>
-    whole === null ? NONE : fromPence(pence(whole) - pence(read));
+  const estimatedPart = ({ estimated_gbp: withEstimates, total_gbp: fromReads }) =>
+    withEstimates === null ? NONE : fromPence(pence(withEstimates) - pence(fromReads));
   const columns = [
     // An MPAN that is not registered has no page to link to.
     ["Site", (site) => siteLink(site, site.status !== "unregistered" && month)],
     ["Status", (site) => statusBadge(site.status), "brief"],
-    ["Estimate", estimate, "number"],
+    ["Estimate", estimatedPart, "number"],
     ["Why", (site) => sentence(site.reason)],
   ];
   return card(

@@ -1,4 +1,4 @@
-// Takes an invoice, and has the service check it against the accruals.
+// The form that uploads an invoice, for the service to check against the accruals.
 
 import { Refusal, send } from "../api.js";
 import { h } from "../dom.js";
@@ -9,8 +9,9 @@ import { card } from "../parts.js";
 import { invoiceResult, verdictOf } from "./invoice-result.js";
 
 const MAX_MIB = 16;
-const MOST_LISTED = 200;
+const MAX_ROWS_LISTED = 200;
 const choice = (options) => ({ options: [["", "Work it out"], ...Object.entries(options)] });
+/** The options that correct how a file is read, as `[label, props]` by query parameter. */
 const OPTIONS = {
   column: ["Columns", { placeholder: "amount=Payable; charge=3" }],
   mpan: ["MPAN", { placeholder: "If the file names none" }],
@@ -27,9 +28,9 @@ export function invoiceCard() {
     type: "file",
     required: true,
     hint: `Or drop one here: REP-900, CSV or Excel, for any month, up to ${MAX_MIB} MiB`,
-    onchange: startAfresh,
+    onchange: onFileChosen,
   });
-  // Problems and notes name an option as the command line does.
+  // The service's messages name an option by its command-line flag, so the hint shows that flag.
   const option = ([name, [label, props]]) =>
     form.field(name, label, { hint: `--${name.replace("_", "-")}`, ...props });
   const body = [
@@ -41,7 +42,7 @@ export function invoiceCard() {
       h("div.fields", null, Object.entries(OPTIONS).map(option)),
     ),
   ];
-  const working = h(
+  const progress = h(
     "p.working",
     null,
     h("progress", { "aria-label": "Checking the invoice" }),
@@ -54,19 +55,23 @@ export function invoiceCard() {
     h(
       "div.receipt",
       { "aria-live": "polite" },
-      form.busy && working,
+      form.busy && progress,
       checked && verdictOf(checked),
     ),
     checked && invoiceResult(checked),
   );
 }
 
-/** A new file is checked at once. What put the last file right would put this one wrong. */
-function startAfresh({ target }) {
+/**
+ * Checks a file as soon as it is chosen or dropped. If the last file was checked, its options are
+ * cleared first, because they could make the service misread this one.
+ */
+function onFileChosen({ target }) {
   for (const name of checked ? Object.keys(OPTIONS) : []) target.form.elements[name].value = "";
   if (target.files.length) target.form.requestSubmit();
 }
 
+/** Sends the form's file to be checked, and keeps the result in `checked`. */
 async function check(data) {
   const file = data.get("file");
   const query = Object.fromEntries(Object.keys(OPTIONS).map((name) => [name, textOf(data, name)]));
@@ -77,11 +82,12 @@ async function check(data) {
     throw new Refusal(413, `the file is over the limit of ${MAX_MIB} MiB; zip it`, "file");
   }
   try {
-    const request = { body: file, query: { ...query, limit: MOST_LISTED } };
+    const request = { body: file, query: { ...query, limit: MAX_ROWS_LISTED } };
     checked = { file, query, summary: await send("POST", "invoices/check", request) };
   } catch (error) {
-    // The service calls an upload "body", since it is not told the file's name.
     if (!(error instanceof Refusal) || error.field) throw error;
+    // A refusal that names no option is shown beside the file. The service calls the file "body",
+    // since it is not told its name, so that word is removed.
     throw new Refusal(error.status, error.message.replaceAll(/(^|; )body\W*/g, "$1"), "file");
   }
 }

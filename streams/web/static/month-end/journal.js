@@ -1,4 +1,4 @@
-// Downloads the latest booking as debits and credits.
+// The form that downloads the month's latest booking as debits and credits.
 
 import { download } from "../api.js";
 import { h } from "../dom.js";
@@ -6,12 +6,16 @@ import { Form, textOf } from "../forms/form.js";
 import { redraw } from "../live.js";
 import { card, empty } from "../parts.js";
 
-/** The browser remembers the account codes, since they are the same every month. */
+/**
+ * The account code fields, as `[label, the service's default]` by query parameter. What is typed is
+ * kept in localStorage, since the codes are the same every month.
+ */
 const ACCOUNTS = {
   expense_account: ["Expense account", "DUoS expense"],
   accrual_account: ["Accrual account", "DUoS accrual"],
 };
 const GROUPINGS = { distributor: "Distributor", customer: "Customer", total: "Month" };
+/** The choices for the `adjustment` query parameter. */
 const AMOUNTS = { "": "The whole booking", true: "Only the adjustment" };
 const form = new Form("journal", redraw);
 

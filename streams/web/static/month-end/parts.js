@@ -2,13 +2,10 @@
 
 import { exportButton, step } from "../controls.js";
 import { h } from "../dom.js";
-import { pence, pounds, spacedMpan } from "../format.js";
+import { spacedMpan } from "../format.js";
 import { linkTo } from "../route.js";
 
-/** An amount with its sign, such as "+£12.50". */
-export const signed = (gbp) => (pence(gbp) > 0n ? "+" : "") + pounds(gbp);
-
-/** A site's name and MPAN, linked to its page for a month. With no month it is only named. */
+/** Draws a site's name and MPAN, linked to its page for `month`. With no month, it has no link. */
 export function siteLink({ mpan, name }, month) {
   const text = name ?? spacedMpan(mpan);
   return [
@@ -17,16 +14,20 @@ export function siteLink({ mpan, name }, month) {
   ];
 }
 
-/** A button that saves a CSV file from the API, with a name such as "duos-2026-10-totals.csv". */
+/** Draws a button that downloads a CSV file, with a name such as "duos-2026-10-totals.csv". */
 export const saveButton = (text, path, query, ...nameParts) =>
   exportButton(text, path, query, `duos-${nameParts.join("-")}.csv`);
 
 /**
- * A table whose columns are each `[heading, cell]`, or `[heading, cell, "number"]`. The first is
- * the row's own heading. On a phone, each row becomes a block of labelled figures.
+ * Draws a table with a row for each item, and a last row for `total` if that is given. On a phone,
+ * each row becomes a block of labelled figures.
+ *
+ * Each column is `[heading, cell, kind]`. `cell` is a function from an item to what is shown.
+ * `kind` is the cell's CSS class: "number", "brief" for a short text, or by default "words". The
+ * first column is each row's heading.
  */
 export function figuresTable(label, columns, items, total) {
-  const [[, first], ...others] = columns;
+  const [[, headingOf], ...others] = columns;
   const row = (item, heading) =>
     h(
       "tr",
@@ -44,13 +45,16 @@ export function figuresTable(label, columns, items, total) {
     h(
       "tbody",
       null,
-      items.map((item) => row(item, first(item))),
+      items.map((item) => row(item, headingOf(item))),
     ),
     total && h("tfoot", null, row(total, "Total")),
   );
 }
 
-/** Links to the pages before and after. Each is given as changes to the address, if it exists. */
+/**
+ * Draws the links to a list's previous and next pages. `what` names the list for a screen reader.
+ * `previous` and `next` each hold the URL fields to change, or are falsy if there is no such page.
+ */
 export function pageLinks(what, previous, next) {
   return (
     (previous || next) &&
@@ -66,7 +70,7 @@ export function pageLinks(what, previous, next) {
 /** The API's cursors go only forwards, so this remembers the page that each one followed. */
 const cursorBefore = new Map();
 
-/** Links through one of the API's paged lists, whose cursor is kept in the address's `field`. */
+/** Draws the page links of a list that the API pages. Its cursor is kept in the URL as `field`. */
 export function cursorLinks(what, field, { after, next }) {
   if (next) cursorBefore.set(`${field} ${next}`, after);
   const previous = after && { [field]: cursorBefore.get(`${field} ${after}`) };

@@ -1,4 +1,4 @@
-// The month's totals by customer, distributor, tariff or charge, largest first.
+// Shows the month's totals by customer, distributor, tariff or charge, largest first.
 
 import { select } from "../controls.js";
 import { h } from "../dom.js";
@@ -14,17 +14,20 @@ export const GROUPINGS = {
   tariff: "By tariff",
   charge: "By charge",
 };
-const GROUPS_A_PAGE = 20;
+const GROUPS_PER_PAGE = 20;
 
-/** `skipped` is from the address, and is how many groups come before this page. */
+/**
+ * Draws one page of the totals. The API gives every group at once, so they are paged here.
+ * `skipped` comes from the URL, and is the number of groups before this page.
+ */
 export function totalsCard({ month, by, totals }, skipped) {
   const groups = totals.items.toSorted((a, b) =>
     Number(pence(b.estimated_gbp) - pence(a.estimated_gbp)),
   );
   const start = skipped > 0 && skipped < groups.length ? Math.floor(skipped) : 0;
-  const end = start + GROUPS_A_PAGE;
+  const end = start + GROUPS_PER_PAGE;
   const columns = [
-    [words(by), (group) => nameOf(group, by)],
+    [words(by), (group) => groupName(group, by)],
     ["Sites", (group) => rounded(group.sites), "number"],
     ["Provisional", (group) => rounded(group.provisional_sites), "number"],
     ["Unpriced", (group) => rounded(group.unpriced_sites), "number"],
@@ -48,14 +51,14 @@ export function totalsCard({ month, by, totals }, skipped) {
     figuresTable(`Totals by ${by}`, columns, groups.slice(start, end), totals),
     pageLinks(
       "groups",
-      start > 0 && { groups: Math.max(start - GROUPS_A_PAGE, 0) },
+      start > 0 && { groups: Math.max(start - GROUPS_PER_PAGE, 0) },
       end < groups.length && { groups: end },
     ),
     h("p.footnote", null, "A provisional site lacks some reads, or has some that were estimates."),
   );
 }
 
-function nameOf(group, by) {
+function groupName(group, by) {
   const name = group[by];
   if (name === null) return h("span.quiet", null, `No ${by}`);
   if (by === "distributor") return `Distributor ${name}`;

@@ -1,9 +1,10 @@
-// The Month end page: take the total, book it, see what has moved, and check the invoice.
+// The Month end page, where an analyst reviews a month's total, books it, sees what has moved since
+// and checks the distributor's invoice.
 
 import { get, getPart } from "../api.js";
 import { monthPicker } from "../controls.js";
 import { h } from "../dom.js";
-import { NONE, counted, fromPence, pence, pounds } from "../format.js";
+import { NONE, counted, difference, fromPence, pence, pounds } from "../format.js";
 import { notice, pageHead, stats } from "../parts.js";
 import { route } from "../route.js";
 import { instant, monthName, monthPlus } from "../time.js";
@@ -12,39 +13,42 @@ import { incompleteCard } from "./incomplete.js";
 import { invoiceCard } from "./invoice.js";
 import { journalCard } from "./journal.js";
 import { CAUSES, movementsCard } from "./movements.js";
-import { signed } from "./parts.js";
 import { GROUPINGS, totalsCard } from "./totals.js";
 
-const ROWS_A_PAGE = 20;
+const ROWS_PER_PAGE = 20;
 
 export const financeOnly = true;
 
-/** Unless the address names a month, this is the one that has just ended. */
+/** Returns the month that the URL names, or else the one that has just ended. */
 const monthShown = (me) => route().month ?? monthPlus(me.month, -1);
 
+/** Fetches what `render` draws. `wanted` has the URL's fields, such as each list's cursor. */
 export async function load({ me, ...wanted }) {
   const month = monthShown(me);
   const by = Object.hasOwn(GROUPINGS, wanted.by) ? wanted.by : "distributor";
   const cause = Object.hasOwn(CAUSES, wanted.cause) ? wanted.cause : null;
   const [totals, incomplete, bookings] = await Promise.all([
     get("totals", { month, by }),
-    pageOf("incomplete", { month }, wanted.incomplete),
+    fetchPage("incomplete", { month }, wanted.incomplete),
     get(`bookings/${month}`),
   ]);
   const data = { month, by, cause, totals, incomplete, bookings: bookings.items };
   if (data.bookings.length) {
     [data.causes, data.movements] = await Promise.all([
       getPart(`bookings/${month}/causes`),
-      pageOf(`bookings/${month}/movements`, { cause }, wanted.moved),
+      fetchPage(`bookings/${month}/movements`, { cause }, wanted.moved),
     ]);
   }
   return data;
 }
 
-/** A cursor can go stale, as when the month is booked again. The list then starts afresh. */
-async function pageOf(path, query, after) {
-  const page = await getPart(path, { ...query, after, limit: ROWS_A_PAGE });
-  return page.refused && after ? pageOf(path, query) : { ...page, after };
+/**
+ * Fetches the page of a list that follows the cursor `after`. If the cursor is refused, as it is
+ * once the month has been booked again, this fetches the first page instead.
+ */
+async function fetchPage(path, query, after) {
+  const page = await getPart(path, { ...query, after, limit: ROWS_PER_PAGE });
+  return page.refused && after ? fetchPage(path, query) : { ...page, after };
 }
 
 export function render(data, { me, groups }) {
@@ -67,14 +71,14 @@ export function render(data, { me, groups }) {
   ];
 }
 
+/** Draws the four headline figures. */
 function summary({ totals, bookings }) {
   const latest = bookings.at(-1);
-  const estimate = pence(totals.estimated_gbp) - pence(totals.total_gbp);
-  const moved = latest && pence(totals.estimated_gbp) - pence(latest.booked_gbp);
+  const estimatedPence = pence(totals.estimated_gbp) - pence(totals.total_gbp);
   const priced = counted(totals.sites - totals.unpriced_sites, "priced site");
   return stats(
     { label: "To accrue", value: pounds(totals.estimated_gbp), note: `For ${priced}` },
-    { label: "Estimated part", value: fromPence(estimate), note: "For missing reads" },
+    { label: "Estimated part", value: fromPence(estimatedPence), note: "For missing reads" },
     {
       label: "Booked",
       value: latest ? pounds(latest.booked_gbp) : NONE,
@@ -82,7 +86,7 @@ function summary({ totals, bookings }) {
     },
     {
       label: "Moved",
-      value: latest ? signed(`${moved}e-2`) : NONE,
+      value: latest ? difference(totals.estimated_gbp, latest.booked_gbp) : NONE,
       note: latest ? `Since booking ${latest.number}` : "Nothing to compare with",
     },
   );

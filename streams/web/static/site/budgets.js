@@ -9,7 +9,10 @@ import { monthOnly, monthPlus } from "../time.js";
 const MONTH_NAMES = Array.from({ length: 12 }, (_, n) => monthOnly(monthPlus("2001-01", n)));
 const fieldOf = (n) => `budgets_gbp.${n}`;
 
-/** The twelve amounts that were typed, or null if there are none. */
+/**
+ * Returns the twelve amounts in a form's data, January first, or null if all are empty. It throws a
+ * `Refusal` for the first empty month if only some are filled in.
+ */
 export function budgetsIn(data) {
   const amounts = MONTH_NAMES.map((_, n) => numberOf(data, fieldOf(n)));
   if (amounts.every((amount) => amount === null)) return null;
@@ -19,10 +22,11 @@ export function budgetsIn(data) {
   return amounts;
 }
 
-/** Gives a function that draws the twelve fields, and a button that fills them in. */
+/** Returns a function that draws the twelve fields, and a button that fills them in. */
 export function budgetFields(site) {
   let note = "These take the place of the single budget above.";
 
+  /** Fills in the fields from the site's last twelve months, and returns the note to show. */
   async function propose(inputs) {
     const outlook = await get(`mpans/${site.mpan}/outlook`);
     if (!outlook.budgets_gbp) {

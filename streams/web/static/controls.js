@@ -22,9 +22,10 @@ export function step(label, text, changes) {
   return h("a.button", { key: label, "aria-label": label, tabindex: 0, ...props }, text);
 }
 
-export function monthPicker(month, thisMonth) {
+/** `cleared` sets to null any other fields of the address that apply to only one month. */
+export function monthPicker(month, thisMonth, cleared = {}) {
   const [year, number] = month.split("-");
-  const to = (wanted) => ({ month: wanted, day: null, after: null, against: null });
+  const to = (wanted) => ({ month: wanted, day: null, after: null, against: null, ...cleared });
   const last = Math.max(year, thisMonth.slice(0, 4));
   const years = Array.from({ length: last - Math.min(year, FIRST_YEAR) + 1 }, (_, n) => last - n);
   const months = Array.from({ length: 12 }, (_, n) => monthPlus(`${year}-01`, n));

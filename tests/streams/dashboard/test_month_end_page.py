@@ -163,6 +163,10 @@ def test_long_lists_have_pages(worker, visit):
         expect(rows(page, table)).to_have_count(20)
         press(page, f"Next {what}", "link")
         expect(rows(page, table)).to_have_count(5)
+        # Another month's list would start from its first row.
+        expect(page.get_by_role("link", name="Previous month")).to_have_attribute(
+            "href", f"#/month-end?month={Month.parse(month).plus(-1)}&by=customer"
+        )
         press(page, f"Previous {what}", "link")
         expect(rows(page, table)).to_have_count(20)
 

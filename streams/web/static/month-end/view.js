@@ -16,6 +16,8 @@ import { CAUSES, movementsCard } from "./movements.js";
 import { GROUPINGS, totalsCard } from "./totals.js";
 
 const ROWS_PER_PAGE = 20;
+/** Clears the URL's place in each list, so that another month's lists are shown from the start. */
+const FROM_THE_START = { groups: null, incomplete: null, moved: null, cause: null };
 
 export const financeOnly = true;
 
@@ -57,7 +59,7 @@ export function render(data, { me, groups }) {
     pageHead(
       "Month end",
       `What to accrue for ${monthName(data.month)}, and what has moved since it was booked`,
-      monthPicker(monthShown(me), me.month),
+      monthPicker(monthShown(me), me.month, FROM_THE_START),
     ),
     isRunning && notice("info", "This month has not ended, so its figures are only those to date."),
     data.totals.partial &&

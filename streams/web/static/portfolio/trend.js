@@ -36,7 +36,7 @@ export function trendCards(data, thisMonth) {
 
 function monthsCard(year) {
   const name = ({ month, running }) => [
-    h("a", { href: linkWith({ month, after: null }) }, monthName(month)),
+    h("a", { href: linkWith({ month, after: null, against: null }) }, monthName(month)),
     running && h("small", null, "Forecast"),
   ];
   const columns = [

@@ -79,7 +79,7 @@ export async function getPart(path, query) {
     return await get(path, query);
   } catch (error) {
     if (error instanceof Refusal && error.status !== 401) {
-      return { items: [], refused: error.message };
+      return { items: [], refused: error.message, status: error.status };
     }
     throw error;
   }

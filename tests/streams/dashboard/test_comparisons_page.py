@@ -49,6 +49,16 @@ def test_an_ended_month_is_explained_and_has_no_forecast(url, visit, screen):
     assert_accessible(page)
 
 
+def test_a_portfolio_that_is_too_large_to_explain_says_so(url, visit):
+    page = visit(url + SITE, **DESKTOP)
+    refusal = {"detail": "this is limited to portfolios of 5,000 sites; choose a customer"}
+    page.route(
+        "**/v1/portfolio/explanation*", lambda route: route.fulfill(status=422, json=refusal)
+    )
+    page.goto(f"{url}/#/")
+    expect(region(page, "Why the cost changed")).to_contain_text("portfolios of 5,000 sites")
+
+
 def test_the_form_proposes_a_budget_for_each_month(url, visit):
     page = visit(url + SITE, **DESKTOP)
     sent = []

@@ -8,6 +8,8 @@ import { go, linkTo } from "../route.js";
 import { monthName } from "../time.js";
 
 const TITLE = "Why the cost changed";
+/** The status with which the service refuses a portfolio that is too large to explain. */
+const TOO_MANY_SITES = 422;
 
 /**
  * Draws the card that explains `month`, with a list from which to choose another of `months` to
@@ -21,6 +23,9 @@ export function explanationCard(explanation, { month, against, months }) {
     ...others.sort().map((each) => [each, monthName(each)]).reverse(),
   ];
   const picker = select("Compare with", against ?? "", options, (to) => go({ against: to }));
+  if (explanation.status === TOO_MANY_SITES && !against) {
+    return card(TITLE, null, empty(null, sentence(explanation.refused)));
+  }
   if (explanation.refused) {
     const why = against ? sentence(explanation.refused) : "The month before has no cost yet.";
     const tools = others.length > 0 && h("div.tools", null, picker);

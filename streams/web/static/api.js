@@ -20,7 +20,7 @@ export class Outage extends Error {}
 /** After a 429, the page sends nothing until this time. */
 let quietUntil = 0;
 
-async function attempt(path, query, { headers, ...request }) {
+async function attempt(path, query, { headers, isDownload, ...request }) {
   while (Date.now() < quietUntil) {
     await new Promise((resume) => setTimeout(resume, quietUntil - Date.now()));
   }
@@ -28,8 +28,8 @@ async function attempt(path, query, { headers, ...request }) {
   const reply = await fetch(`v1/${path}${queryOf(query)}`, {
     ...request,
     headers: { ...headers, ...(token() && { Authorization: `Bearer ${token()}` }) },
-    // A large file takes minutes.
-    signal: request.body instanceof Blob ? null : AbortSignal.timeout(TIMEOUT_MS),
+    // A large file takes minutes, in either direction.
+    signal: isDownload || request.body instanceof Blob ? null : AbortSignal.timeout(TIMEOUT_MS),
   });
   if (reply.status === TOO_MANY) {
     // The header is a number of seconds or, from some proxies, a date.
@@ -87,7 +87,8 @@ export async function getPart(path, query) {
 
 /** A plain link could not carry the token. */
 export async function download(path, query, name, request) {
-  const url = URL.createObjectURL(await (await call(path, query, request)).blob());
+  const reply = await call(path, query, { ...request, isDownload: true });
+  const url = URL.createObjectURL(await reply.blob());
   Object.assign(document.createElement("a"), { href: url, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(url), TIMEOUT_MS);
 }

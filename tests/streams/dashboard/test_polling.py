@@ -30,7 +30,7 @@ def show(rig, browser):
             page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 30)
             turn(page)
             asked = []
-            page.on("request", lambda request: asked.append(request.url.split("/v1/")[1]))
+            page.on("request", lambda request: asked.append(request.url.split("/v1/")[-1]))
             return page, asked
 
         yield open_page
@@ -56,6 +56,19 @@ def test_an_idle_page_asks_only_for_the_version_and_still_shows_the_next_read(ri
     rig.read(read(1, "06-05 17:00", 10, ri=0))  # red, at 10p
     page.clock.resume()
     expect(stat(page, "Cost to date")).to_have_text("£49.30")
+
+
+def test_a_download_may_take_minutes(show):
+    page, _ = show("#/?customer=acme")
+    held = []
+    page.route("**/v1/portfolio.csv*", lambda route: held.append(route))
+    page.get_by_role("button", name="Export CSV").press("Enter")
+    while not held:
+        page.wait_for_timeout(50)
+    turn(page)
+    with page.expect_download() as download:
+        held[0].continue_()
+    assert "48.30" in download.value.path().read_text("utf-8-sig")
 
 
 def test_after_429_a_page_waits_as_long_as_it_was_told(show):

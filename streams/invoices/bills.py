@@ -1,4 +1,4 @@
-"""Gathers an invoice's lines into bills, each for one site and one run of days."""
+"""Groups an invoice's lines into bills, each for one site and one billing period."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -11,7 +11,10 @@ from streams.invoices.lines import InvoiceDetails, InvoiceLine
 
 @dataclass
 class Bill:
-    """All that a file charges one site for a period. `mpans` are those that it lists there."""
+    """All the lines that a file charges to one site for one period.
+
+    `mpans` are the MPANs that the file lists for the site.
+    """
 
     mpans: tuple[str, ...]
     period: Period
@@ -35,7 +38,10 @@ class Bill:
 
     @property
     def wanted(self) -> list[BillingPeriod]:
-        """What must be looked up to check the bill. Any of its MPANs may be the one we charge."""
+        """The periods for which our own charges must be looked up to check this bill.
+
+        There is one for each listed MPAN, because any of them may carry the site's charges.
+        """
         return [BillingPeriod(mpan, *self.period, self.tariff_id) for mpan in self.mpans]
 
     @property
@@ -46,10 +52,11 @@ class Bill:
         return len(set(charged)) < len(charged) and not has_credit
 
     def without_earlier_credit(self) -> "Bill | None":
-        """Leave out a credit note for an invoice that is not in the file.
+        """Return the bill without any credit note for an invoice that is not in the file.
 
-        That is a credit note alone, which gives None, or one for a whole bill that is followed by
-        its rebill. Taking it off the rebill would leave a difference that nobody was charged.
+        Return None if the bill is only a credit note. If it begins with a credit note for a whole
+        bill and goes on to the rebill, return just the rebill, because subtracting the credit would
+        show a difference that nobody was charged. Any other bill is returned as it is.
         """
         credits = [line for line in self.lines if line.is_credit_note]
         if not credits:
@@ -58,15 +65,16 @@ class Bill:
         if not charges:
             return None
         fixed = [line for line in self.lines if line.charges == ["fixed"]]
-        days_left = sum(x.amount_gbp if x.quantity is None else x.quantity for x in fixed)
-        is_for_whole_bill = len(credits) > 1 and bool(fixed) and not days_left
+        # A credit for a whole bill takes back as many days of fixed charge as the rebill adds.
+        net_fixed = sum(x.amount_gbp if x.quantity is None else x.quantity for x in fixed)
+        is_for_whole_bill = len(credits) > 1 and bool(fixed) and not net_fixed
         if is_for_whole_bill and self.lines[0].is_credit_note:
             return Bill(self.mpans, self.period, charges, self.overlaps)
         return self
 
 
 def amount_of(lines: list[InvoiceLine]) -> Decimal:
-    """Add up the lines' charges, or their totals if they have nothing else."""
+    """Add up the lines' amounts. Lines that are totals count only if there are no others."""
     charges = [line for line in lines if line.charges != ["total"]]
     return sum((line.amount_gbp for line in charges or lines), Decimal("0.00"))
 
@@ -82,7 +90,7 @@ def bills_of(lines: Iterable[InvoiceLine]) -> list[Bill]:
 
 
 def _bills_of_site(mpans: tuple[str, ...], lines: list[InvoiceLine]) -> list[Bill]:
-    """A period joins one that holds it, or one that it follows on from in the same month."""
+    """Group one site's lines into bills by their periods, and mark any bills that overlap."""
     periods = [line.days for line in lines]
     bills: list[Bill] = []
     bill_of: dict[Period, Bill] = {}
@@ -101,6 +109,11 @@ def _bills_of_site(mpans: tuple[str, ...], lines: list[InvoiceLine]) -> list[Bil
 
 
 def _belongs_with(period: Period, earlier: Period) -> bool:
+    """Tell whether a period is part of the same bill as one that starts no later.
+
+    It is if the earlier period contains it, or if it follows on without a gap and ends in the month
+    in which the earlier one began, as when a rate changes in the middle of a month.
+    """
     if period.last_day <= earlier.last_day:
         return True
     follows_on = (period.first_day - earlier.last_day).days <= 1

@@ -1,4 +1,7 @@
-"""Checks bills against our charges for their periods, wherever those were looked up."""
+"""Checks bills against our own charges for the same days, and collects the results.
+
+The caller looks up our charges, either by pricing files or by asking the service.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -36,7 +39,11 @@ class StatedCapacity:
 
 @dataclass(frozen=True)
 class Remark:
-    """Something to tell the user about one bill. `text` follows straight on from `about`."""
+    """A warning or an error about one bill.
+
+    `about` names the bill's MPAN and period. `text` is appended to it as it is, so it begins with a
+    space or a colon.
+    """
 
     about: str
     text: str
@@ -44,7 +51,10 @@ class Remark:
 
 @dataclass
 class InvoiceCheck:
-    """What has been found so far in a file's bills. Each of `errors` is a bill left unchecked."""
+    """The results of checking a file, to which its bills are added one at a time.
+
+    `errors` has an entry for each bill that could not be checked.
+    """
 
     comparisons: list[Comparison] = field(default_factory=list)
     capacities: list[StatedCapacity] = field(default_factory=list)
@@ -53,29 +63,30 @@ class InvoiceCheck:
     bill_count: int = 0
 
     def add(self, bill: Bill, found: Mapping[BillingPeriod, PeriodCharges | None]) -> None:
-        """Check one bill. `found` has our charges for what it wanted, where there are any."""
+        """Check one bill. `found` has our charges for the periods in `bill.wanted`, if any."""
         self.bill_count += 1
-        ours = _charged(bill, [each for each in map(found.get, bill.wanted) if each])
+        ours = _our_charges(bill, [each for each in map(found.get, bill.wanted) if each])
         about = f"{ours.mpan if ours else ' '.join(bill.mpans)} {bill.period}"
-        standing = bill.without_earlier_credit()
-        if standing is not bill:
+        checkable = bill.without_earlier_credit()
+        if checkable is not bill:
             credit_gbp = amount_of([line for line in bill.lines if line.is_credit_note])
             text = f": left out a credit note ({credit_gbp:+,}) for an invoice that is not here"
             self.warnings.append(Remark(about, text))
-        if standing is None:
+        if checkable is None:
             return
         if ours is None:
             self.errors.append(Remark(about, _NO_ACCRUAL))
         elif ours.problem:
             self.errors.append(Remark(about, f" {ours.problem}"))
-            self._note_capacity(standing, ours)
+            self._note_capacity(checkable, ours)
         else:
-            heading = BillHeading(ours.mpan, bill.period, ours.name, standing.invoice_numbers)
-            comparisons = list(compare_lines(heading, standing.lines, ours.lines))
-            self.comparisons += with_disputes(comparisons, standing, ours)
+            heading = BillHeading(ours.mpan, bill.period, ours.name, checkable.invoice_numbers)
+            comparisons = list(compare_lines(heading, checkable.lines, ours.lines))
+            self.comparisons += with_disputes(comparisons, checkable, ours)
             self.warnings += [Remark(about, text) for text in _warnings(bill, ours, comparisons)]
 
     def _note_capacity(self, bill: Bill, ours: PeriodCharges) -> None:
+        """Record the invoice's capacity, if the site is unpriced because we have none for it."""
         if ours.lacks and (kva := invoiced_capacity(bill)):
             stated = StatedCapacity(
                 mpan=ours.mpan,
@@ -89,6 +100,7 @@ class InvoiceCheck:
 
 
 def _warnings(bill: Bill, ours: PeriodCharges, comparisons: list[Comparison]) -> list[str]:
+    """Return what the user should know before relying on a bill's comparisons."""
     texts = [f": {warning}" for warning in ours.warnings]
     if ours.provisional:
         texts.append(f" is provisional: {ours.provisional}")
@@ -103,8 +115,12 @@ def _warnings(bill: Bill, ours: PeriodCharges, comparisons: list[Comparison]) ->
     return texts
 
 
-def _charged(bill: Bill, candidates: list[PeriodCharges]) -> PeriodCharges | None:
-    """Return our charges for the MPAN, among those that a bill lists, that carries its charges."""
+def _our_charges(bill: Bill, candidates: list[PeriodCharges]) -> PeriodCharges | None:
+    """Return our charges for whichever of a bill's MPANs carries the site's charges.
+
+    Where several have charges, prefer those on the invoice's tariff, and then those with its
+    direction of flow. If that still leaves several, add them up, unless one is unpriced.
+    """
     if len(candidates) < 2:
         return candidates[0] if candidates else None
     payers = [each for each in candidates if each.terms or each.problem] or candidates[:1]
@@ -122,7 +138,7 @@ def _charged(bill: Bill, candidates: list[PeriodCharges]) -> PeriodCharges | Non
 
 
 def _summed(payers: list[PeriodCharges]) -> PeriodCharges:
-    """Add up MPANs that the distributor bills as one site, but that we price apart."""
+    """Add up the charges of MPANs that the distributor bills as one site, but we price apart."""
     lines: list[Line] = [line for each in payers for line in each.lines]
     warning = (
         f"the invoice bills MPANs {', '.join(each.mpan for each in payers)} as one site, but they "

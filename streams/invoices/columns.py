@@ -1,4 +1,8 @@
-"""Finds an invoice table's header, and works out what each of its columns holds."""
+"""Finds an invoice table's header, and works out what each of its columns holds.
+
+What a column holds, such as the MPAN or the amount, is called its role. A table has either one
+charge on each row, or a whole bill on each row with a few columns for each charge.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -12,12 +16,13 @@ from streams.invoices.names import says_duos
 from streams.invoices.options import CHARGE_ROLES, LINE_ROLES
 from streams.invoices.supply_bill import charge_of
 
-_MOST_TITLE_ROWS = 30
-_MOST_COLUMNS = 1000
+_MAX_TITLE_ROWS = 30
+_MAX_COLUMNS = 1000
 _MONEY = r"(gbp|pounds|p|pence)?"
 _AMOUNT = r"(amount|cost|value|total)"
 _EX_VAT = r"ex(cl?|cluding)?vat"
 _OF_BILL = r"(bill(ing|ed)?|charge|invoice|supply|consumption)?"
+# The headings that each role may have, in lower case and without spaces or punctuation.
 _HEADINGS = {
     "mpan": r"(full|core|lead)?(mpan|msid|mpxn|meterpoint|supplypoint)(core|mprn|msid)?"
     r"(number|no|id|ref(erence)?)?|supply(number|no)",
@@ -41,7 +46,15 @@ _HEADINGS = {
     "agreed-capacity": r"(mic|mec|asc|(agreed|site|authorised)(supply)?capacity)(kva)?",
     "max-demand": r"(max(imum)?demand|md)(kva)?",
 }
-_OPTIONAL = ("credit", "type", "category", "number", "tariff-id", "agreed-capacity", "max-demand")
+_OPTIONAL_ROLES = (
+    "credit",
+    "type",
+    "category",
+    "number",
+    "tariff-id",
+    "agreed-capacity",
+    "max-demand",
+)
 # In a heading such as "DUoS red p/kWh", the words that say which figure it is. The first wins.
 _FIGURES = {
     "amount": re.compile(r"\b(cost|amount|value|total)s?\b(?! (gbp |p )?per)"),
@@ -64,9 +77,10 @@ class ChargeColumns:
 
 @dataclass
 class InvoiceColumns:
-    """Where things are in an invoice's table. Each place is a column's number, from 0.
+    """The columns of an invoice's table. A place is a column's index, counted from 0.
 
-    A table with a charge on each row has `descriptions`, and one with a bill on each has `charges`.
+    `places` gives the column that has each role. A table with a charge on each row also has
+    `descriptions`, the columns that name the charge. One with a bill on each row has `charges`.
     """
 
     header: Row
@@ -76,21 +90,23 @@ class InvoiceColumns:
 
     @property
     def unused(self) -> list[int]:
+        """The places of the columns that have a heading but no role."""
         used = {*self.places.values(), *self.descriptions}
         used.update(place for each in self.charges for place in each.figures.values())
         return [n for n, cell in enumerate(self.header.cells) if cell and n not in used]
 
 
 def find_header(rows: Iterator[Row], named: Mapping[str, str]) -> tuple[InvoiceColumns, list[str]]:
-    """Take rows up to the header. Return its columns, and the titles that were above it.
+    """Consume rows up to the header, and return its columns and the titles above it.
 
-    `named` has the heading or column number that the user gave for some of the roles.
+    `named` maps a role to the heading or column number that the user gave for it. If no row will do
+    as a header, the error says what the most likely row lacks.
     """
     titles: list[str] = []
-    nearest_count = 0
+    most_roles_found = 0
     cause = "the header is missing or lacks a column"
-    for row in islice(rows, _MOST_TITLE_ROWS + 1):
-        header = row._replace(cells=row.cells[:_MOST_COLUMNS])
+    for row in islice(rows, _MAX_TITLE_ROWS + 1):
+        header = row._replace(cells=row.cells[:_MAX_COLUMNS])
         given, missing = _named_places(header, named)
         candidates = _candidates(header, given)
         charges = [] if "charge" in candidates else _charge_columns(header, given, candidates)
@@ -100,8 +116,8 @@ def find_header(rows: Iterator[Row], named: Mapping[str, str]) -> tuple[InvoiceC
         if not missing:
             return _columns(header, candidates, charges), titles
         titles.append(" ".join(" ".join(header.cells).split()))
-        if len(candidates) > nearest_count:
-            nearest_count = len(candidates)
+        if len(candidates) > most_roles_found:
+            most_roles_found = len(candidates)
             cause = f"the header on line {row.line} lacks a column for {' and '.join(missing)}"
     raise InputError(
         f"{cause}; write it like mpan,month,charge,quantity,rate,amount, or name the columns, "
@@ -128,15 +144,18 @@ def _named_places(header: Row, named: Mapping[str, str]) -> tuple[dict[str, int]
 
 
 def _candidates(header: Row, given: dict[str, int]) -> dict[str, list[int]]:
-    """Return the columns that could have each role. A column that the user named has no rival."""
+    """Return the columns that could have each role.
+
+    If the user named a column for a role, no other column is considered for it.
+    """
     candidates = {role: [place] for role, place in given.items() if role in LINE_ROLES}
-    settled = set(candidates) | ({"net"} if "amount" in given else set())
+    decided = set(candidates) | ({"net"} if "amount" in given else set())
     if not given.keys().isdisjoint(CHARGE_ROLES):
-        settled.add("charge")
+        decided.add("charge")
     for place, cell in enumerate(header.cells):
         heading = squashed(cell)
         role = next((name for name, form in _HEADINGS.items() if re.fullmatch(form, heading)), None)
-        if role and role not in settled and place not in given.values():
+        if role and role not in decided and place not in given.values():
             candidates.setdefault(role, []).append(place)
     return candidates
 
@@ -144,12 +163,17 @@ def _candidates(header: Row, given: dict[str, int]) -> dict[str, list[int]]:
 def _columns(
     header: Row, candidates: dict[str, list[int]], charges: list[ChargeColumns]
 ) -> InvoiceColumns:
+    """Choose one column for each role, and raise an error if the choice would be a guess.
+
+    A heading that is exactly the role's name wins. Failing that, an optional role takes its first
+    candidate.
+    """
     columns = InvoiceColumns(header, descriptions=candidates.pop("charge", []), charges=charges)
     for role, places in candidates.items():
         if charges and role in ("quantity", "rate", "amount", "net", "credit"):
             continue
         exact = [place for place in places if squashed(header.cells[place]) == squashed(role)]
-        if len(places) > 1 and len(exact) != 1 and role not in _OPTIONAL:
+        if len(places) > 1 and len(exact) != 1 and role not in _OPTIONAL_ROLES:
             first, second = (shown(header.cells[place]) for place in places[:2])
             option = "amount" if role == "net" else role
             raise InputError(
@@ -163,7 +187,11 @@ def _columns(
 def _charge_columns(
     header: Row, given: dict[str, int], candidates: dict[str, list[int]]
 ) -> list[ChargeColumns]:
-    """Read a header such as "Red kWh, Red p/kWh, Red cost, Fixed days…", if it is one."""
+    """Return each charge's columns, if the header is that of a table with a bill on each row.
+
+    Such a header reads like "Red kWh, Red p/kWh, Red cost, Fixed days…". Any other header gives an
+    empty list.
+    """
     named: dict[str, ChargeColumns] = {}
     for role in filter(given.__contains__, CHARGE_ROLES):
         charge, _, figure = role.partition("-")
@@ -176,7 +204,9 @@ def _charge_columns(
         if place not in taken and (meant := _figure_in(cell))
     }
     found = [
-        ChargeColumns(header.cells[place], {"amount": place} | _others_of(place, figures, header))
+        ChargeColumns(
+            header.cells[place], {"amount": place} | _quantity_and_rate_of(place, figures, header)
+        )
         for place, figure in figures.items()
         if figure == "amount"
     ]
@@ -191,18 +221,22 @@ def _charge_columns(
 
 
 def _figure_in(heading: str) -> str | None:
+    """Return "amount", "rate" or "quantity" for a heading such as "Red cost", or else None."""
     plain = words(heading)
     figure = next((name for name, pattern in _FIGURES.items() if pattern.search(plain)), None)
     return _FIGURE_MEANT.get(figure or "", figure)
 
 
-def _others_of(amount_place: int, figures: dict[int, str], header: Row) -> dict[str, int]:
-    """Return the nearest quantity and rate that are of the same charge as an amount."""
+def _quantity_and_rate_of(
+    amount_place: int, figures: dict[int, str], header: Row
+) -> dict[str, int]:
+    """Return the places of the nearest quantity and rate that are for an amount's charge."""
 
     def subject(place: int) -> tuple[str | None, bool]:
         return charge_of(header.cells[place]), says_duos(header.cells[place])
 
     others = {}
+    # The furthest columns come first, so that nearer ones overwrite them.
     for place in sorted(figures, key=lambda each: (abs(each - amount_place), each), reverse=True):
         if figures[place] != "amount" and subject(place) == subject(amount_place):
             others[figures[place]] = place

@@ -1,4 +1,7 @@
-"""Sets an invoice's lines beside an accrual's, and says what explains each difference."""
+"""Compares an invoice's lines with an accrual's, and finds the cause of each difference.
+
+Throughout, `theirs` is what was invoiced and `ours` is what was accrued.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -27,7 +30,10 @@ PENNY = Decimal("0.01")
 
 @dataclass(frozen=True)
 class Side:
-    """A charge's lines together. Of several rates, `rate_p` is the weighted average."""
+    """The figures for one charge on either the invoice or the accrual, summed over its lines.
+
+    If the lines have different rates, `rate_p` is their average, weighted by quantity.
+    """
 
     quantity: Decimal | None
     rate_p: Decimal | None
@@ -36,7 +42,7 @@ class Side:
 
 @dataclass(frozen=True)
 class Dispute:
-    """A fact about a site on which the invoice and we disagree, and the money that hangs on it.
+    """A fact about a site on which the invoice and we disagree, with the money at stake.
 
     `at_stake_gbp` is positive if the invoice charges more because of it.
     """
@@ -56,9 +62,11 @@ class Dispute:
 
 @dataclass(frozen=True)
 class Comparison:
-    """One charge of one bill. `difference_gbp` is invoiced less accrued.
+    """One charge of one bill, as it was invoiced and as it was accrued.
 
-    `cause` is None when they agree. `month` is the one in which the billing period begins.
+    `difference_gbp` is the invoiced amount less the accrued one, and `cause` is None when they
+    agree. The two effects are the parts of the difference that come from the quantity and from the
+    rate. `month` is the month in which the billing period begins.
     """
 
     mpan: str
@@ -85,7 +93,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class BillHeading:
-    """What all the comparisons of one bill share: whose it is, and for which days."""
+    """The site, period and invoice number that all the comparisons of one bill share."""
 
     mpan: str
     period: Period
@@ -100,6 +108,7 @@ class BillHeading:
         cause: Cause | None,
         effects: tuple[Decimal | None, Decimal | None] = (None, None),
     ) -> Comparison:
+        """Build one of the bill's comparisons. `effects` are those of quantity and of rate."""
         return Comparison(
             mpan=self.mpan,
             month=str(self.period.month),
@@ -136,28 +145,31 @@ def compare_lines(
         invoiced.setdefault(charge, []).append(each)
     totals = invoiced.pop("total", [])
     if not invoiced:
-        yield _totals(heading, totals, our_lines, "unknown")
+        yield _compare_totals(heading, totals, our_lines, "unknown")
         return
     fixed_days = sum(line.quantity for line in accrued.get("fixed", ()))
     for charge in accrued | invoiced:
         theirs = invoiced.get(charge, [])
         ours = accrued.get(charge, [])
-        yield _compared(heading, charge, theirs, ours, int(fixed_days))
+        yield _compare_charge(
+            heading, charge, invoiced=theirs, accrued=ours, fixed_days=int(fixed_days)
+        )
     if totals:
         # Its lines are compared above, so what is left to check is that they add up.
         lines = [each for group in invoiced.values() for each in group]
-        if (summed := _totals(heading, totals, lines, "arithmetic")).cause:
+        if (summed := _compare_totals(heading, totals, lines, "arithmetic")).cause:
             yield summed
 
 
 def left_out(mpan: str, month: str, total_gbp: Decimal) -> Comparison:
-    """A site's month that the invoice does not have at all."""
+    """Return the comparison for a site's month that is accrued but is not on the invoice."""
     heading = BillHeading(mpan, Period.of(Month.parse(month)))
     theirs = Side(None, None, Decimal("0.00"))
     return heading.comparison("total", theirs, Side(None, None, total_gbp), "not invoiced")
 
 
 def to_pennies(gbp: Decimal) -> Decimal:
+    """Round to the penny, with halves away from zero. Adding 0 turns -0.00 into 0.00."""
     return gbp.quantize(PENNY, ROUND_HALF_UP) + 0
 
 
@@ -165,17 +177,20 @@ def _amount(lines: Sequence[InvoiceLine | Line]) -> Decimal:
     return to_pennies(sum((line.amount_gbp for line in lines), Decimal(0)))
 
 
-def _totals(
+def _compare_totals(
     heading: BillHeading,
     totals: list[InvoiceLine],
     lines: Sequence[InvoiceLine | Line],
     cause: Cause,
 ) -> Comparison:
-    theirs, ours = (Side(None, None, _amount(each)) for each in (totals, lines))
+    """Compare an invoice's totals with the sum of `lines`, giving `cause` if they differ."""
+    theirs = Side(None, None, _amount(totals))
+    ours = Side(None, None, _amount(lines))
     return heading.comparison("total", theirs, ours, cause if theirs != ours else None)
 
 
 def _side(lines: Sequence[InvoiceLine | Line]) -> Side:
+    """Sum one charge's lines. The quantity or the rate is None if any line lacks it."""
     if len(lines) == 1:
         return Side(lines[0].quantity, lines[0].rate_p, to_pennies(lines[0].amount_gbp))
     quantities = [line.quantity for line in lines if line.quantity is not None]
@@ -188,16 +203,22 @@ def _side(lines: Sequence[InvoiceLine | Line]) -> Side:
     return Side(quantity, rate_p, _amount(lines))
 
 
-def _compared(
+def _compare_charge(
     heading: BillHeading,
     charge: Billed,
     invoiced: list[InvoiceLine],
     accrued: list[Line],
     fixed_days: int,
 ) -> Comparison:
-    theirs, ours = _side(invoiced), _side(accrued)
+    """Compare the invoiced and accrued lines of one charge.
+
+    `fixed_days` is the number of days for which we accrued the fixed charge, which is fewer than
+    the period has if the site was supplied for only part of it.
+    """
+    theirs = _side(invoiced)
+    ours = _side(accrued)
     if charge in DAILY:
-        theirs = _daily(theirs, ours, heading.period.day_count)
+        theirs = _with_daily_rate(theirs, ours, heading.period.day_count)
     difference = theirs.amount_gbp - ours.amount_gbp
     by_quantity = by_rate = None
     cause: Cause | None
@@ -215,15 +236,23 @@ def _compared(
 
 
 def _in_whole_kva(theirs: Side, ours: Side, day_counts: set[int]) -> bool:
-    """Whether the excess was only rounded to a whole kVA, as suppliers bill it."""
+    """Tell whether the excess capacity differs only by rounding to a whole kVA.
+
+    Suppliers often bill it that way. The quantities are in kVA-days, so each of `day_counts` is
+    tried as the number of days.
+    """
     billed = theirs.quantity or Decimal(0)
     return ours.quantity is not None and any(
         billed % days == 0 and abs(billed - ours.quantity) < days for days in day_counts
     )
 
 
-def _daily(theirs: Side, ours: Side, days: int) -> Side:
-    """Some invoices give a rate for the month, such as pounds per kVA, which only ours can show."""
+def _with_daily_rate(theirs: Side, ours: Side, days: int) -> Side:
+    """Convert an invoiced rate for the whole period, such as pounds per kVA, to a daily rate.
+
+    The invoice does not say that its rate is of that kind. It is recognised by being about `days`
+    times our rate, on a quantity much smaller than ours. Other figures are returned as they are.
+    """
     if theirs.quantity is None or not (theirs.rate_p and ours.rate_p):
         return theirs
     if not days / 2 < theirs.rate_p / ours.rate_p < days * 2:
@@ -234,17 +263,22 @@ def _daily(theirs: Side, ours: Side, days: int) -> Side:
 
 
 def _rounded(rate_p: Decimal) -> Decimal:
+    """Round a rate that came from a division to eight places, without trailing zeros."""
     return Decimal(f"{rate_p:.8f}".rstrip("0"))
 
 
 def _effects(
     invoiced: list[InvoiceLine], accrued: list[Line], theirs: Side, ours: Side
 ) -> tuple[Decimal | None, Decimal | None]:
-    """The extra quantity at the accrual's rate, and the extra rate on the invoice's quantity."""
+    """Return the parts of a difference that come from the quantity and from the rate, in pounds.
+
+    The first is the extra quantity at our rate, and the second is the extra rate on the invoice's
+    quantity. A part is None if a figure that it needs is missing.
+    """
     if theirs.quantity is None or ours.quantity is None or ours.rate_p is None:
         return None, None
     if theirs.quantity * ours.quantity < 0 and theirs.amount_gbp * ours.amount_gbp > 0:
-        # Generation written as a negative quantity at a positive rate.
+        # The invoice writes generation as a negative quantity at a positive rate.
         theirs = Side(-theirs.quantity, theirs.rate_p and -theirs.rate_p, theirs.amount_gbp)
     assert theirs.quantity is not None
     by_quantity = (theirs.quantity - ours.quantity) * ours.rate_p / 100
@@ -252,15 +286,21 @@ def _effects(
         return to_pennies(by_quantity), None
     by_rate = theirs.quantity * (theirs.rate_p - ours.rate_p) / 100
     if {line.rate_p for line in invoiced} == {line.rate_p for line in accrued}:
-        # The same rates in other proportions.
-        by_quantity, by_rate = by_quantity + by_rate, Decimal(0)
+        # Both have the same rates, so their averages differ only because the quantities do.
+        by_quantity += by_rate
+        by_rate = Decimal(0)
     return to_pennies(by_quantity), to_pennies(by_rate)
 
 
 def _cause(
-    difference: Decimal, by_quantity: Decimal | None, by_rate: Decimal | None, lines: int
+    difference: Decimal, by_quantity: Decimal | None, by_rate: Decimal | None, line_count: int
 ) -> Cause:
-    if abs(difference - (by_quantity or 0) - (by_rate or 0)) > PENNY * (lines + 2) / 2:
+    """Name the cause of a difference, from the effects of quantity and rate.
+
+    Each of the lines, and each of the two effects, may have been rounded by half a penny. If more
+    than that is left unexplained, the invoice's arithmetic is wrong or it lacks a figure.
+    """
+    if abs(difference - (by_quantity or 0) - (by_rate or 0)) > PENNY * (line_count + 2) / 2:
         return "unknown" if by_rate is None else "arithmetic"
     if by_quantity and by_rate:
         return "quantity and rate"

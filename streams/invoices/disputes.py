@@ -1,4 +1,4 @@
-"""Finds where an invoice has another capacity, tariff or maximum demand than ours.
+"""Finds where an invoice's capacity, tariff or maximum demand differs from ours.
 
 These are what an analyst takes up with the distributor. Each is given the part of the bill's
 difference that it explains, and no money is counted under two of them.
@@ -12,8 +12,8 @@ from streams.invoices.bills import Bill
 from streams.invoices.comparison import Comparison, Dispute, to_pennies
 from streams.invoices.names import Billed
 
-_NOTHING = Decimal("0.00")
-_LEAST_DEMAND_KVA = Decimal("0.01")
+_ZERO = Decimal("0.00")
+_MIN_DEMAND_DIFFERENCE_KVA = Decimal("0.01")
 _Charges = dict[Billed, Comparison]
 
 
@@ -22,10 +22,11 @@ def with_disputes(
 ) -> list[Comparison]:
     """Return a bill's comparisons, with each dispute on the charge that it most affects."""
     charges = {each.charge: each for each in comparisons}
-    capacity_kva = _other_capacity(bill, ours, charges)
-    demand_kva = _other_demand(bill, ours)
+    capacity_kva = _disputed_capacity(bill, ours, charges)
+    demand_kva = _disputed_demand(bill, ours)
     excess_gbp = _by_quantity(charges.get("exceeded_capacity"))
-    excess_from_capacity_gbp = _NOTHING
+    excess_from_capacity_gbp = _ZERO
+    # Each dispute comes with the charges that it may be shown on, in order of preference.
     found: list[tuple[Dispute, tuple[Billed, ...]]] = []
     if capacity_kva is not None:
         excess_from_capacity_gbp = excess_gbp
@@ -35,13 +36,13 @@ def with_disputes(
         our_kva = " and ".join(map(_kva, _our_capacities(ours)))
         found.append((Dispute("capacity", _kva(capacity_kva), our_kva, stake_gbp), ("capacity",)))
     if demand_kva is not None and ours.max_demand_kva is not None:
-        stake_gbp = excess_gbp - excess_from_capacity_gbp if _our_capacities(ours) else _NOTHING
+        stake_gbp = excess_gbp - excess_from_capacity_gbp if _our_capacities(ours) else _ZERO
         dispute = Dispute("maximum demand", _kva(demand_kva), _kva(ours.max_demand_kva), stake_gbp)
         found.append((dispute, ("exceeded_capacity", "capacity")))
-    if tariff := _other_tariff(bill, ours, comparisons):
+    if tariff := _tariff_dispute(bill, ours, comparisons):
         found.append((tariff, ("fixed",)))
-    for dispute, places in found:
-        charge = next((name for name in places if name in charges), comparisons[0].charge)
+    for dispute, preferred in found:
+        charge = next((name for name in preferred if name in charges), comparisons[0].charge)
         charges[charge] = replace(charges[charge], disputes=(*charges[charge].disputes, dispute))
     return list(charges.values())
 
@@ -54,7 +55,7 @@ def invoiced_capacity(bill: Bill) -> Decimal | None:
     # With no rate, nothing showed whether the quantity is in kVA or in kVA-days.
     if not lines or any(line.quantity is None or line.rate_p is None for line in lines):
         return None
-    kva = sum(line.quantity or _NOTHING for line in lines) / Decimal(bill.period.day_count)
+    kva = sum(line.quantity or _ZERO for line in lines) / Decimal(bill.period.day_count)
     return kva if kva > 0 and kva == round(kva, 1) else None
 
 
@@ -63,41 +64,50 @@ def _kva(kva: Decimal) -> str:
 
 
 def _our_capacities(ours: PeriodCharges) -> list[Decimal]:
+    """Return each distinct capacity that the site was charged on during the period."""
     return list(dict.fromkeys(x.capacity_kva for x in ours.terms if x.capacity_kva is not None))
 
 
-def _other_capacity(bill: Bill, ours: PeriodCharges, charges: _Charges) -> Decimal | None:
-    """Return the invoice's capacity if the site had no such capacity in the period."""
+def _disputed_capacity(bill: Bill, ours: PeriodCharges, charges: _Charges) -> Decimal | None:
+    """Return the invoice's capacity if it is none of those that the site had in the period."""
     our_capacities = _our_capacities(ours)
     stated = [each.capacity_kva for each in bill.details if each.capacity_kva is not None]
     if not stated:
-        # A quantity that is out because the days are says nothing of the capacity.
-        capacity, fixed = charges.get("capacity"), charges.get("fixed")
+        # Infer it from the kVA-days, unless they may differ only because the days do.
+        capacity = charges.get("capacity")
+        fixed = charges.get("fixed")
         days = {fixed.invoiced.quantity, fixed.accrued.quantity} if fixed else set()
-        is_telling = days <= {bill.period.day_count} and len(our_capacities) == 1
-        if is_telling and capacity and capacity.quantity_effect_gbp:
+        shows_capacity = days <= {bill.period.day_count} and len(our_capacities) == 1
+        if shows_capacity and capacity and capacity.quantity_effect_gbp:
             stated = list(filter(None, [invoiced_capacity(bill)]))
     others = [kva for kva in stated if kva not in our_capacities]
     return others[-1] if others and our_capacities else None
 
 
-def _other_demand(bill: Bill, ours: PeriodCharges) -> Decimal | None:
+def _disputed_demand(bill: Bill, ours: PeriodCharges) -> Decimal | None:
     """Return the invoice's maximum demand if it is not ours, allowing for how it was rounded."""
     stated = [each.max_demand_kva for each in bill.details if each.max_demand_kva is not None]
     if not stated or ours.max_demand_kva is None:
         return None
     kva = max(stated)
     places = len(f"{kva.normalize():f}".partition(".")[2])
-    step_kva = max(Decimal(1).scaleb(-places), _LEAST_DEMAND_KVA)
+    step_kva = max(Decimal(1).scaleb(-places), _MIN_DEMAND_DIFFERENCE_KVA)
     return kva if abs(kva - ours.max_demand_kva) >= step_kva else None
 
 
-def _other_tariff(bill: Bill, ours: PeriodCharges, comparisons: list[Comparison]) -> Dispute | None:
+def _tariff_dispute(
+    bill: Bill, ours: PeriodCharges, comparisons: list[Comparison]
+) -> Dispute | None:
+    """Return a dispute if the invoice's tariff id is not one of ours.
+
+    The money at stake is the effect of every differing rate, and the whole of any charge that only
+    one of the two tariffs has.
+    """
     our_ids = [code for term in ours.terms for code in term.tariff_ids]
     others = [x.tariff_id for x in bill.details if x.tariff_id and x.tariff_id not in our_ids]
     if not (others and our_ids):
         return None
-    stake_gbp = _NOTHING
+    stake_gbp = _ZERO
     for each in comparisons:
         # Excess capacity comes and goes with demand, on any tariff that has a capacity.
         follows_demand = each.charge == "exceeded_capacity" and _our_capacities(ours)
@@ -112,6 +122,7 @@ def _other_tariff(bill: Bill, ours: PeriodCharges, comparisons: list[Comparison]
 
 
 def _tariff(codes: list[str] | tuple[str, ...], name: str | None) -> str:
+    """Describe a tariff by its codes and its name, as in "002/003 LV Site Specific"."""
     listed = "/".join(codes)
     return f"{listed} {name or ''}".strip()
 
@@ -119,11 +130,11 @@ def _tariff(codes: list[str] | tuple[str, ...], name: str | None) -> str:
 def _by_quantity(comparison: Comparison | None) -> Decimal:
     """Return the part of a charge's difference that is not down to its rate or its arithmetic."""
     if comparison is None:
-        return _NOTHING
+        return _ZERO
     if comparison.cause == "arithmetic":
-        return comparison.quantity_effect_gbp or _NOTHING
+        return comparison.quantity_effect_gbp or _ZERO
     if comparison.cause == "rate":
-        return _NOTHING
+        return _ZERO
     return comparison.difference_gbp - (comparison.rate_effect_gbp or 0)
 
 
@@ -131,9 +142,9 @@ def _excess_from_capacity(capacity_kva: Decimal, ours: PeriodCharges, charges: _
     """Return how the excess charge would change at the invoice's capacity, with our demand."""
     excess = charges.get("exceeded_capacity")
     if not excess or ours.max_demand_kva is None:
-        return _NOTHING
+        return _ZERO
     rate_p = excess.accrued.rate_p or excess.invoiced.rate_p or 0
-    excess_kva = max(ours.max_demand_kva - capacity_kva, _NOTHING)
+    excess_kva = max(ours.max_demand_kva - capacity_kva, _ZERO)
     fixed = charges.get("fixed")
     days = (fixed and fixed.accrued.quantity) or excess.period.day_count
     return to_pennies(excess_kva * days * rate_p / 100) - excess.accrued.amount_gbp

@@ -1,4 +1,4 @@
-"""An invoice line's quantity, rate and amount, in an accrual's units."""
+"""Reads an invoice line's quantity, rate and amount, and converts them to an accrual's units."""
 
 import re
 from collections.abc import Iterator
@@ -37,7 +37,11 @@ def figures(
     day_count: int | None = None,
     is_credit_note: bool = False,
 ) -> Figures:
-    """Read a row's figures. `day_count` is the length of its period, if that is not `month`."""
+    """Return a row's quantity, its rate in pence and its amount in pounds.
+
+    `day_count` is the length of the billing period, if that is not the whole of `month`. The
+    figures of a credit note are signed so that they take the charge back.
+    """
     quantity, rate, amount, days = (
         read_figure(name, row.cells.get(name, ""), mark)
         for name in ("quantity", "rate", "amount", "days")
@@ -53,18 +57,25 @@ def figures(
     if charge in ("capacity", "exceeded_capacity") and (kva := kva_in(row.cells["charge"])):
         quantity = _with_kva(row, quantity, read_figure("kVA", kva, mark), rate, amount)
     if is_credit_note:
-        # However it is signed, it takes back a charge, or at a negative rate a payment.
+        # Ignore the signs as written. A credit note takes back a charge or, if the rate is
+        # negative, a payment to a generator.
         quantity = quantity and -abs(quantity)
         amount = abs(amount) if rate and rate < 0 else -abs(amount)
     if quantity is not None and rate is not None:
         currency = _currency(records.headings["rate"], row.cells["rate"])
         counts = day_counts(charge, days, day_count or len(month.days))
-        quantity, rate = in_our_units(quantity, rate, amount, currency, counts, report)
+        quantity, rate = in_our_units(
+            quantity, rate, amount, currency=currency, counts=counts, report=report
+        )
     return quantity, rate, amount
 
 
 def day_counts(charge: Billed, stated_days: Decimal | None, period_days: int) -> list[Decimal]:
-    """Return what a line's quantity may still need to be multiplied by, the likeliest first."""
+    """Return the numbers of days by which a line's quantity may need to be multiplied.
+
+    A daily charge's quantity may be for one day (kVA) or already for all of them (kVA-days), and
+    invoices seldom say which. The likeliest multiplier comes first.
+    """
     if charge not in DAILY:
         return [Decimal(1)]
     if stated_days:
@@ -79,7 +90,10 @@ def _with_kva(
     rate: Decimal | None,
     amount_gbp: Decimal,
 ) -> Decimal | None:
-    """Where the description gives the kVA, the quantity may be only the days."""
+    """Return the quantity of a capacity line whose description gives the kVA.
+
+    The quantity column of such a line may hold only the days, and is then multiplied by the kVA.
+    """
     if quantity is None or not kva:
         return kva if quantity is None and rate else quantity
     unit = words(row.cells["quantity"])
@@ -119,6 +133,7 @@ def read_figure(name: str, text: str, mark: DecimalMark) -> Decimal | None:
 
 
 def _currency(heading: str, cell: str) -> str | None:
+    """Return "£" or "p" if the cell or else its heading names a currency, and otherwise None."""
     return _currency_in(heading, re.sub(r"[\d.,]+", " ", cell))
 
 
@@ -140,7 +155,12 @@ def in_our_units(
     counts: list[Decimal],
     report: FileReport,
 ) -> tuple[Decimal, Decimal]:
-    """The line's own arithmetic shows a rate in pounds, or a quantity still to be times days."""
+    """Return a line's quantity for the whole period, and its rate in pence.
+
+    The rate may be in pounds or in pence, unless `currency` says which, and the quantity may need
+    multiplying by one of `counts` (see `day_counts`). The combination that gives the line's own
+    amount is chosen, and whatever was inferred is noted in `report`.
+    """
     scales = {"£": [100], "p": [1], None: [1, 100]}[currency]
 
     def fits(tried: list[Decimal], within_gbp: Decimal) -> Iterator[tuple[int, Decimal]]:
@@ -148,14 +168,16 @@ def in_our_units(
             if abs(abs(quantity * days * rate * scale / 100) - abs(amount_gbp)) <= within_gbp:
                 yield scale, days
 
-    # A rounded rate or a wrong sum fits nothing exactly, but the units are too far apart to mix up.
+    # A rounded rate or a wrong amount fits nothing to the penny, so next allow it to be a third
+    # out. The two likeliest day counts, and pounds and pence, are too far apart to be confused.
     scale, days = next(
         chain(fits(counts, _PENNY), fits(counts[:2], abs(amount_gbp) / 3)), (scales[0], Decimal(1))
     )
     report.tally("inferred from the amounts that rates are in pounds", scale != scales[0])
     report.tally("inferred from the amounts that quantities are for each day", days != 1)
-    quantity, rate_p = quantity * days, rate * scale
+    quantity *= days
+    rate_p = rate * scale
     if quantity * rate_p * amount_gbp < 0:
-        # A credit that shows its sign only in the amount.
+        # The signs disagree, as when a credit has its minus sign only on the amount.
         return (-quantity, rate_p) if amount_gbp < 0 else (abs(quantity), abs(rate_p))
     return quantity, rate_p

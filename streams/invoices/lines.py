@@ -1,4 +1,4 @@
-"""What the readers find in an invoice, whatever its format."""
+"""Defines an invoice line, which is what every format of invoice is read into."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -12,7 +12,7 @@ from streams.invoices.names import Billed
 class InvoiceDetails:
     """What an invoice says about itself and its site, apart from its charges.
 
-    `mpans` is given only where it lists several for the site.
+    `mpans` is empty unless the invoice lists several MPANs for the site.
     """
 
     number: str | None = None
@@ -24,10 +24,11 @@ class InvoiceDetails:
 
 @dataclass(frozen=True)
 class InvoiceLine:
-    """One charge on an invoice. Its quantity is in the accrual's unit, so kVA-days for capacity.
+    """One charge on an invoice, in the same units as an accrual (so kVA-days for capacity).
 
-    `month` is the one in which its period begins, and `period` is given unless it is that whole
-    month. A line of a credit note has its figures signed so that they can simply be added.
+    `charges` has each charge that the line's description could mean, and is usually just one.
+    `month` is the month in which the billing period begins, and `period` is None if the period is
+    that whole month. The figures of a credit note are signed, so lines can simply be added up.
     """
 
     mpan: str
@@ -42,4 +43,5 @@ class InvoiceLine:
 
     @property
     def days(self) -> Period:
+        """The billing period, whether or not it is a whole month."""
         return self.period or Period.of(self.month)

@@ -1,4 +1,4 @@
-"""Charges and months as invoices write them."""
+"""Recognises the names that invoices give to charges and to months."""
 
 import re
 from contextlib import suppress
@@ -18,6 +18,7 @@ DAILY: tuple[Billed, ...] = ("fixed", "capacity", "exceeded_capacity")
 
 _CAPACITY = r"capacity|availab|\bkva\b|\b(mic|mec|asc|cap|capac)\b"
 _EXCESS = r"exceed|excess|\bover(run)?\b"
+# The first pattern that matches wins, so excess capacity must come before capacity.
 _CHARGES: tuple[tuple[Billed, str], ...] = (
     ("reactive", r"\breact(ive)?\b|reactive|kvar"),
     ("exceeded_capacity", rf"^(?=.*({_EXCESS})).*({_CAPACITY}|demand)|\bxs ?cap\b"),
@@ -27,6 +28,7 @@ _CHARGES: tuple[tuple[Billed, str], ...] = (
     ("yellow", r"^(duos )?yello$"),
 )
 _BANDS: tuple[Billed, ...] = ("red", "amber", "green", "black", "yellow", "night", "day")
+# Charges on a supply bill that are never DUoS: transmission, levies, metering and so on.
 _OTHER_CHARGES = re.compile(
     r"\b(t ?n? ?uos|tnous|bs ?uos|transmission|tdr|balancing|rcrc|triad|ccl|levy|levies|nuclear"
     r"|hydro|climate|ncc|gas|water|market|mkt|cm|supplier|premium|commodity"
@@ -41,6 +43,7 @@ _BY_NUMBER: dict[str, list[Billed]] = {
     "2": ["amber", "yellow", "night"],
     "3": ["green"],
 }
+# Words that may name either a DUoS charge or the supplier's own.
 _SUPPLY_TOO = re.compile(
     r"energy|electricity|standing|\b(day|night|unrestricted|single)\b"
     r"|^(units?( rate| charges?)?|rate) ?\d?$"
@@ -67,11 +70,13 @@ _FAMILIAR = frozenset(
 
 @lru_cache(maxsize=4096)
 def is_vat(text: str) -> bool:
+    """Tell whether a description is of VAT, or of an amount that includes it."""
     return re.match(r"(total )?vat\b|.*\binc(l|luding)? vat", words(text)) is not None
 
 
 @lru_cache(maxsize=4096)
 def _plain(text: str) -> str:
+    """Return the text as lower-case words, with "duos" for any way of writing DUoS."""
     plain = words(re.sub(r"Uo[Ss]", "UOS", text))
     return re.sub(r"\bdistribution( use of system)?\b|^use of system", "duos", plain)
 
@@ -82,28 +87,36 @@ def names_another_charge(text: str) -> bool:
 
 
 def has_unfamiliar_words(text: str) -> bool:
-    """Tell whether a name such as "XYZ fixed" may be of some other charge that is not known."""
+    """Tell whether a name such as "XYZ fixed" has a word that DUoS charges' names do not use.
+
+    It may then be some other kind of charge. A name that says DUoS is never in doubt.
+    """
     return not says_duos(text) and not _FAMILIAR.issuperset(re.findall("[a-z]+", _plain(text)))
 
 
 def says_duos(text: str) -> bool:
+    """Tell whether the text says DUoS or distribution, and names no other kind of charge."""
     plain = _plain(text)
     return "duos" in plain and not _OTHER_CHARGES.search(plain)
 
 
 def may_be_supply(text: str) -> bool:
-    """Whether a supplier could as well use these words for a charge of its own."""
+    """Tell whether a supplier might use these words for its own charge, as in "Day units"."""
     return not says_duos(text) and _SUPPLY_TOO.search(_PER_DAY.sub("", _plain(text))) is not None
 
 
 def kva_in(text: str) -> str | None:
-    """The figure in such as "Capacity charge based on 2,000 kVA"."""
+    """Return the number in a description such as "Capacity charge based on 2,000 kVA"."""
     match = re.search(r"(?<![\d.,/])(\d[\d,.]*) ?kva\b", text[:200], re.IGNORECASE)
     return match[1] if match else None
 
 
 def charges_in(text: str) -> list[Billed]:
-    """More than one for a name such as "Red/black", which only the site's tariff can settle."""
+    """Return the DUoS charges that a description could mean, or raise `InputError` if none.
+
+    There are several for a name such as "Red/black" or "Rate 1", where only the site's tariff can
+    tell which is meant.
+    """
     return list(_charges_in(text))
 
 
@@ -129,7 +142,10 @@ def _charges_in(text: str) -> list[Billed]:
 
 
 def parse_month(text: str, order: DateOrder) -> Month:
-    """A month or, as a spreadsheet turns one into a date, any day in it."""
+    """Parse a month, a range of dates within one, or a single date in it.
+
+    A single date is accepted because a spreadsheet turns "Oct-26" into one.
+    """
     plain = " ".join(text[:80].lower().replace("–", "-").split())
     if match := re.fullmatch(r"(\d{4})(?:[-/.]|(?=\d\d))(\d\d?)", plain, re.ASCII):
         return Month.parse(f"{match[1]}-{match[2]:0>2}")
@@ -152,7 +168,7 @@ def parse_month(text: str, order: DateOrder) -> Month:
 
 
 def month_in_title(text: str, order: DateOrder) -> Month | None:
-    """From such as "Billing period: 01/12/2021 to 31/12/2021"."""
+    """Find the month in a title such as "Billing period: 01/12/2021 to 31/12/2021"."""
     if match := re.search(r"\b(?:period|month)\b(?: from)?\W*(.+)", text[:200], re.IGNORECASE):
         with suppress(InputError):
             return parse_month(match[1], order)
@@ -160,6 +176,9 @@ def month_in_title(text: str, order: DateOrder) -> Month | None:
 
 
 def ends_in(month: Month, last: str, order: DateOrder) -> bool:
-    """Some invoices end a period on the first day of the next."""
+    """Tell whether a period whose last date is `last` ends in `month`.
+
+    The 1st of the next month counts, because some invoices end a period on that day.
+    """
     day = parse_date(last, order)
     return month in (Month.of(day), Month.of(day - timedelta(days=1)))

@@ -1,4 +1,4 @@
-"""What a user can state about an invoice, beyond what they can state about any file."""
+"""The options for reading an invoice, and the roles that `--column` can give its columns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -15,12 +15,14 @@ LINE_ROLES = (
 CHARGE_ROLES = tuple(
     f"{charge}{figure}" for charge in get_args(Charge) for figure in ("", "-quantity", "-rate")
 )
-"""For a table with a bill on each row. A charge's name alone is the column of its amount."""
+"""The roles in a table with a bill on each row. A charge's name alone means its amount."""
 ROLES_HELP = f"{', '.join(LINE_ROLES)}, or a charge, as in red, red-quantity and red-rate"
 
 
 @dataclass(frozen=True, kw_only=True)
 class InvoiceOptions(FeedOptions):
+    """The options for reading any file, with the invoice columns that the user has named."""
+
     invoice_columns: Mapping[str, str] = field(default_factory=dict)
     """A heading, or a column number from 1, for any of LINE_ROLES and CHARGE_ROLES."""
 
@@ -32,6 +34,7 @@ class InvoiceOptions(FeedOptions):
 
     @classmethod
     def of(cls, options: FeedOptions, invoice_columns: Mapping[str, str]) -> Self:
+        """Return a copy of `options` with the named invoice columns added."""
         shared = {each.name: getattr(options, each.name) for each in fields(FeedOptions)}
         return cls(**shared, invoice_columns=invoice_columns)
 

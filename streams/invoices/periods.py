@@ -1,4 +1,4 @@
-"""Billing periods as invoices write them."""
+"""Parses billing periods in the many ways that invoices write them."""
 
 import re
 from contextlib import suppress
@@ -40,7 +40,11 @@ def period_in_title(text: str, order: DateOrder) -> Period | None:
 
 
 def days_billed(period: Period, report: FileReport) -> Period:
-    """Leave out the last day of a period such as 1 June to 1 July, where the next begins."""
+    """Return the days that a stated period charges for.
+
+    A period includes both of its dates, unless they are the same day of different months. "1 June
+    to 1 July" ends on 30 June, because 1 July begins the next bill.
+    """
     first_day, last_day = period
     if first_day == last_day or first_day.day != last_day.day:
         return period
@@ -64,7 +68,10 @@ def _month(text: str, order: DateOrder) -> Period:
 
 
 def _range(text: str, order: DateOrder) -> Period | None:
-    """A date may have hyphens of its own, so try each place at which the text could be cut."""
+    """Parse a range of dates, or return None if the text is not one.
+
+    A date may have hyphens of its own, so every possible separator is tried in turn.
+    """
     plain = " ".join(text[:80].lower().replace("–", "-").replace("—", "-").split())
     for cut in _BETWEEN_DATES.finditer(plain):
         try:
@@ -77,7 +84,10 @@ def _range(text: str, order: DateOrder) -> Period | None:
 
 
 def _first_day(text: str, last_day: date, order: DateOrder) -> date:
-    """In "1-31 Oct 2026" and "15 Dec - 14 Jan 2027", only the last day is written in full."""
+    """Parse a range's first date, taking any missing month or year from its last day.
+
+    In "1-31 Oct 2026" and "15 Dec - 14 Jan 2027", only the last day is written in full.
+    """
     if re.fullmatch(r"\d\d?", text):
         return last_day.replace(day=int(text))
     if not re.fullmatch(r"\d\d?(st|nd|rd|th)? [a-z]+", text):

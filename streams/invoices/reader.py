@@ -1,4 +1,8 @@
-"""Reads an invoice's lines from any supported file: a table, or the DIP's REP-900 messages."""
+"""Reads an invoice's lines from a table (CSV or a workbook) or from REP-900 messages.
+
+REP-900 is the JSON message in which distributors send invoices through Elexon's Data Integration
+Platform (DIP).
+"""
 
 import re
 from collections.abc import Iterator
@@ -25,16 +29,17 @@ def read_invoice(
     source: IO[bytes], name: str, options: FeedOptions, report: Report
 ) -> list[InvoiceLine]:
     """Return the DUoS lines in a file. Bad input raises nothing, and is counted in `report`."""
-    # A cancellation may be in another file of the same zip, so these are settled last.
+    # A cancellation may be in another file of the same zip, so REP-900 lines are taken last.
     rep900 = Rep900Reader(options)
     read_part = partial(_read_part, options=options, rep900=rep900)
     lines = list(read_parts(source, name, options, report, read_part))
-    return lines + rep900.standing_lines()
+    return lines + rep900.uncancelled_lines()
 
 
 def _read_part(
     part: Text | Table, report: FileReport, options: FeedOptions, rep900: Rep900Reader
 ) -> Iterator[InvoiceLine]:
+    """Yield the lines of one file or sheet. REP-900 invoices are collected in `rep900` instead."""
     if isinstance(part, Table):
         yield from read_table(part, options, report)
     elif json_text.START.match(part.head):

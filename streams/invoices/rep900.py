@@ -1,7 +1,8 @@
-"""Reads REP-900, the DIP's message in which a distributor sends its site-specific invoices.
+"""Reads REP-900, the message in which a distributor sends its site-specific invoices.
 
-The message holds a compressed report. That lists sites (R900-03), each site's invoices (R900-04)
-and each invoice's lines (R900-05). An invoice may cancel or rebill an earlier one.
+It comes as JSON from Elexon's Data Integration Platform (DIP), and holds a compressed report. The
+report lists sites (R900-03), each site's invoices (R900-04) and each invoice's lines (R900-05). An
+invoice may cancel or rebill an earlier one.
 """
 
 import base64
@@ -29,7 +30,7 @@ from streams.invoices.names import Billed
 from streams.invoices.periods import days_billed, parse_period
 
 MAX_REPORT_BYTES = 512 * 1024 * 1024
-"""For all of a file's reports once they are unpacked. It is room for about 200,000 invoices."""
+"""The most that a file's reports may unpack to in all, which is about 200,000 invoices."""
 _CHARGES: dict[str, Billed] = {
     "FIXED": "fixed",
     "CAPAC": "capacity",
@@ -48,7 +49,7 @@ _ZLIB_OR_GZIP = zlib.MAX_WBITS | 32
 
 
 class _Report(msgspec.Struct):
-    """Sites are left unparsed until their turn, which keeps a large report's memory small."""
+    """A message's report. Its sites are parsed one at a time, to save memory."""
 
     sites: list[msgspec.Raw] = msgspec.field(name="R900-03")
     distributor: Any = msgspec.field(name="R900-01", default=None)
@@ -59,6 +60,8 @@ _decode_site = msgspec.json.Decoder(float_hook=Decimal).decode
 
 @dataclass
 class _Invoice:
+    """One invoice, cancellation or rebill. `replaces` is the number of the one it cancels."""
+
     distributor: str
     number: str
     kind: str
@@ -66,25 +69,29 @@ class _Invoice:
     replaces: str | None
     total_gbp: Decimal
     lines: list[InvoiceLine]
-    """The last is the invoice's own total."""
+    """The invoice's charges, followed by a line for its own total."""
     report: FileReport = field(compare=False)
 
     @property
     def subject(self) -> tuple[str, Period]:
+        """The MPAN and the billing period that the invoice is for."""
         return self.lines[-1].mpan, self.lines[-1].days
 
 
 class Rep900Reader:
-    """Collects the invoices in any number of messages, and then gives those that still stand."""
+    """Collects the invoices in any number of messages, and then applies their cancellations.
+
+    Call `read` for each file, and then `uncancelled_lines` once.
+    """
 
     def __init__(self, options: FeedOptions) -> None:
         self._price_test_data = options.price_test_data
         self._limit = options.max_bytes or MAX_REPORT_BYTES
-        self._room = self._limit
+        self._bytes_left = self._limit
         self._invoices: dict[tuple[str, str, tuple[str, Period]], _Invoice] = {}
 
     def read(self, text: Text, report: FileReport) -> None:
-        """Take in a file of messages. One that cannot be read is refused, and costs no other."""
+        """Collect the invoices in a file. A bad message is refused, and the others are read."""
         messages = replace(report, counted_in="item")
         passed_over = Counter[str]()
         has_invoices = False
@@ -105,7 +112,7 @@ class Rep900Reader:
         if counts:
             report.note(f"passed over DIP messages that are not invoices ({counts})")
 
-    def standing_lines(self) -> list[InvoiceLine]:
+    def uncancelled_lines(self) -> list[InvoiceLine]:
         """Return the lines of every invoice that is not a cancellation, cancelled or rebilled."""
         by_number: dict[tuple[str, str], list[_Invoice]] = {}
         for each in self._invoices.values():
@@ -157,13 +164,14 @@ class Rep900Reader:
         return None
 
     def _unpacked(self, packed: str) -> bytes:
+        """Decode and decompress a report, counting its size against the limit for the file."""
         inflater = zlib.decompressobj(_ZLIB_OR_GZIP)
         try:
-            content = inflater.decompress(base64.b64decode(packed), self._room + 1)
+            content = inflater.decompress(base64.b64decode(packed), self._bytes_left + 1)
         except (ValueError, zlib.error):
             content = b""
-        self._room -= len(content)
-        if self._room < 0:
+        self._bytes_left -= len(content)
+        if self._bytes_left < 0:
             raise InputError(
                 f"its reports unpack to over the limit of {self._limit:,} bytes; split the file",
                 "oversized",
@@ -180,7 +188,7 @@ class Rep900Reader:
             parsed = msgspec.json.decode(content, type=_Report)
             distributor = str(find(parsed.distributor, "distributorID"))
             for site in map(_decode_site, parsed.sites):
-                for fields in _listed(site, "R900-04"):
+                for fields in _required_list(site, "R900-04"):
                     self._add(fields, distributor, report)
         except InputError:
             raise
@@ -190,6 +198,7 @@ class Rep900Reader:
             ) from None
 
     def _add(self, fields: Any, distributor: str, report: FileReport) -> None:
+        """Keep one invoice. A repeat is dropped, and a bad invoice is refused in `report`."""
         try:
             invoice = _invoice(fields, distributor, report)
             key = distributor, f"{invoice.kind} {invoice.number}", invoice.subject
@@ -205,7 +214,10 @@ class Rep900Reader:
 def _report_cancellation(
     cancellation: _Invoice, originals: list[_Invoice], *, is_rebilled: bool
 ) -> None:
-    """Say what the user must follow up. A cancellation itself is never compared with an accrual."""
+    """Report a cancellation that has the wrong amount, no rebill or no original in the file.
+
+    A cancellation itself is never compared with an accrual.
+    """
     report = cancellation.report
     amount_gbp = abs(cancellation.total_gbp)
     mpan, period = cancellation.subject
@@ -223,6 +235,7 @@ def _report_cancellation(
 
 
 def _invoice(fields: Any, distributor: str, report: FileReport) -> _Invoice:
+    """Parse one R900-04 record, or raise `InputError`."""
     kind = required_text(fields, "siteSpecificDUoSInvoiceType").capitalize()
     if kind not in ("New", "Can", "Reb"):
         raise InputError(f"its type is {shown(kind)}, and not New, Can or Reb; {_ASK_AGAIN}")
@@ -239,8 +252,8 @@ def _invoice(fields: Any, distributor: str, report: FileReport) -> _Invoice:
         number=required_text(fields, "LDSOBilingInvoiceNumber")[:40],
         mpans=mpans if len(mpans) > 1 else (),
         tariff_id=parse_llfc(tariff_id) if tariff_id else None,
-        capacity_kva=_optional(fields, "LDSOBillingSiteCapacity"),
-        max_demand_kva=_optional(fields, "maximumDemandInTheInvoicePeriod"),
+        capacity_kva=_optional_number(fields, "LDSOBillingSiteCapacity"),
+        max_demand_kva=_optional_number(fields, "maximumDemandInTheInvoicePeriod"),
     )
     total = InvoiceLine(
         mpan=mpans[0],
@@ -248,7 +261,7 @@ def _invoice(fields: Any, distributor: str, report: FileReport) -> _Invoice:
         charges=["total"],
         quantity=None,
         rate_p=None,
-        amount_gbp=_required(fields, "totalInvoiceAmountExVAT"),
+        amount_gbp=_required_number(fields, "totalInvoiceAmountExVAT"),
         period=None if period.is_month else period,
         details=details,
     )
@@ -258,29 +271,34 @@ def _invoice(fields: Any, distributor: str, report: FileReport) -> _Invoice:
         kind=kind,
         replaces=replaces,
         total_gbp=total.amount_gbp,
-        lines=[*_lines(_listed(fields, "R900-05"), total, report), total],
+        lines=[*_lines(_required_list(fields, "R900-05"), total, report), total],
         report=report,
     )
 
 
 def _lines(items: list[Any], total: InvoiceLine, report: FileReport) -> Iterator[InvoiceLine]:
-    """The schema gives no units, so each line's own arithmetic has to show them."""
+    """Yield an invoice's R900-05 records as lines, with the site and period of `total`.
+
+    The schema gives no units, so they are inferred from each line's own arithmetic.
+    """
     period_days = total.days.day_count
     for fields in items:
         code = required_text(fields, "chargeType").upper()
         if code not in _CHARGES:
             raise InputError(f"chargeType {shown(code)} is not one of {', '.join(_CHARGES)}")
-        amount_gbp = _required(fields, "totalChargeForChargeTypeExVAT")
+        amount_gbp = _required_number(fields, "totalChargeForChargeTypeExVAT")
         if code == "ZERO" and not amount_gbp:
             continue
-        counts = day_counts(_CHARGES[code], _optional(fields, "numberOfDaysBilled"), period_days)
+        counts = day_counts(
+            _CHARGES[code], _optional_number(fields, "numberOfDaysBilled"), period_days
+        )
         quantity, rate_p = in_our_units(
-            _required(fields, "quantity"),
-            _required(fields, "price"),
-            amount_gbp,
-            None,
-            counts,
-            report,
+            quantity=_required_number(fields, "quantity"),
+            rate=_required_number(fields, "price"),
+            amount_gbp=amount_gbp,
+            currency=None,
+            counts=counts,
+            report=report,
         )
         yield InvoiceLine(
             mpan=total.mpan,
@@ -294,18 +312,18 @@ def _lines(items: list[Any], total: InvoiceLine, report: FileReport) -> Iterator
         )
 
 
-def _listed(fields: Any, name: str) -> list[Any]:
+def _required_list(fields: Any, name: str) -> list[Any]:
     if not isinstance(items := find(fields, name), list):
         raise InputError(f"{name} is missing, or is not a list; {_ASK_AGAIN}")
     return items
 
 
-def _optional(fields: dict[str, Any], name: str) -> Decimal | None:
+def _optional_number(fields: dict[str, Any], name: str) -> Decimal | None:
     value = fields.get(name)
     return None if value is None else read_figure(name, str(value), "point")
 
 
-def _required(fields: dict[str, Any], name: str) -> Decimal:
-    if (number := _optional(fields, name)) is None:
+def _required_number(fields: dict[str, Any], name: str) -> Decimal:
+    if (number := _optional_number(fields, name)) is None:
         raise InputError(f"{name} is missing; {_ASK_AGAIN}")
     return number

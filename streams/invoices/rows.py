@@ -20,7 +20,7 @@ _CREDIT_TYPE = re.compile(r"credit(?! debit).*|crn?|cn|c|can|cancel|reverse|refu
 _CREDIT_NUMBER = re.compile(r"(cn|crn|credit)\W?\d", re.IGNORECASE)
 _CREDIT_FIRST = re.compile(r"credit\b", re.IGNORECASE)
 _NO_BREAK_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u202f", " "))
-_MOST_CELLS_IN_A_TITLE = 4
+_MAX_CELLS_IN_A_TITLE = 4
 
 
 @dataclass
@@ -34,7 +34,10 @@ class ChargeRow(Record):
 def charge_rows(
     rows: Iterator[Row], columns: InvoiceColumns, report: FileReport
 ) -> list[ChargeRow]:
-    """Read the rows that follow the header."""
+    """Read the rows that follow the header, and note in `report` any columns that are unused.
+
+    Rows that are not charges, such as headings and totals, are returned too.
+    """
     layout = _Layout(columns, columns.header.cells)
     found: list[ChargeRow] = []
     for row in rows:
@@ -53,12 +56,15 @@ def charge_rows(
     if unused := [shown(columns.header.cells[place]) for place in columns.unused]:
         report.note(f"left out the columns {', '.join(unused)}")
     if {"net", "amount"} <= columns.places.keys():
-        net, gross = (shown(columns.header.cells[columns.places[x]]) for x in ("net", "amount"))
+        net = shown(columns.header.cells[columns.places["net"]])
+        gross = shown(columns.header.cells[columns.places["amount"]])
         report.note(f"took the amounts from {net}, not {gross}")
     return found
 
 
 class _Layout:
+    """Picks the cells out of a table's rows, once the roles of its columns are known."""
+
     def __init__(self, columns: InvoiceColumns, headings: list[str]) -> None:
         self._columns = columns
         self._headings = headings
@@ -75,7 +81,9 @@ class _Layout:
 
     def is_units(self, row: Row) -> bool:
         """Tell whether a row only gives the units of the columns, as in "kWh, p, £"."""
-        described = any(row.cells[n:][:1] > [""] for n in [0, *self._columns.descriptions])
+        described = any(
+            row.cells[n] for n in [0, *self._columns.descriptions] if n < len(row.cells)
+        )
         is_heading = described and len(row.cells) - row.cells.count("") == 1
         return bool(row.cells) and not is_heading and not re.search(r"\d", "".join(row.cells))
 
@@ -85,14 +93,14 @@ class _Layout:
         cells += [""] * (self._width - len(cells))
         whole = ChargeRow(row.line, _picked(cells, self._places), self._error(row))
         whole.headings = self._own_headings
-        if len(cells) - cells.count("") <= _MOST_CELLS_IN_A_TITLE:
+        if len(cells) - cells.count("") <= _MAX_CELLS_IN_A_TITLE:
             whole.text = " ".join(filter(None, cells))
         if description := _description([cells[place] for place in self._columns.descriptions]):
             whole.cells["charge"] = description
         whole.is_credit_note = self._is_credit_note(whole, cells)
         charges = [_picked(cells, each.figures) for each in self._columns.charges]
         if whole.error or not any(charges):
-            yield from _with_credit_column(whole)
+            yield from _split_debit_and_credit(whole)
             return
         for place, figures in enumerate(charges):
             if figures.get("amount") or re.search("[1-9]", figures.get("quantity", "")):
@@ -104,6 +112,7 @@ class _Layout:
         return {role: self._headings[place] for role, place in places.items()}
 
     def _error(self, row: Row) -> InputError | None:
+        """Return the row's error, if it could not be read or has more cells than the header."""
         if any(row.cells[self._width :]):
             return InputError(
                 f"the row has {len(row.cells)} cells, but the header has {self._width}; "
@@ -112,6 +121,7 @@ class _Layout:
         return row.error
 
     def _is_credit_note(self, row: ChargeRow, cells: list[str]) -> bool:
+        """Tell whether a row's type, invoice number or wording marks it as a credit note."""
         if kind := words(row.cells.get("type", "")):
             is_flag = "credit note" in words(row.headings["type"])
             if _CREDIT_TYPE.fullmatch(kind) or (is_flag and kind in ("y", "yes", "true", "1")):
@@ -130,11 +140,16 @@ class _Layout:
 
 
 def _picked(cells: list[str], places: dict[str, int]) -> dict[str, str]:
+    """Return the cell for each role, leaving out those that are empty."""
     return {role: cells[place] for role, place in places.items() if cells[place]}
 
 
 def _description(texts: list[str]) -> str:
-    """Choose among columns such as "Charge type" and "Description", which may each say part."""
+    """Return one description from columns such as "Charge type" and "Description".
+
+    The first that names a particular charge is chosen. They are joined if none does, or if any
+    names a charge that is not DUoS, so that this is not lost.
+    """
     texts = [text for text in texts if text]
     if len(texts) < 2 or any(map(names_another_charge, texts)):
         return " ".join(texts)
@@ -142,8 +157,11 @@ def _description(texts: list[str]) -> str:
     return next(specific, " ".join(texts))
 
 
-def _with_credit_column(row: ChargeRow) -> Iterator[ChargeRow]:
-    """Where debits and credits have a column each, an amount under credits is a credit note's."""
+def _split_debit_and_credit(row: ChargeRow) -> Iterator[ChargeRow]:
+    """Yield a row's debit and its credit separately, if the table has a column for each.
+
+    An amount in the credit column is treated as a line of a credit note.
+    """
     credit = row.cells.pop("credit", "")
     if not re.search("[1-9]", credit):
         yield row

@@ -1,4 +1,4 @@
-"""The result of checking an invoice, as the API gives it: totals, and the largest differences."""
+"""Summarises a checked invoice for the API, with its totals and its largest differences."""
 
 import heapq
 from dataclasses import dataclass
@@ -32,10 +32,12 @@ class SiteDispute(Dispute):
 
 @dataclass
 class InvoiceSummary:
-    """A bill is what the file charges one site for one period. Amounts cover the checked bills.
+    """The result of checking an invoice against the accruals.
 
-    `differences` and `disputes` have the most money first, and stop at the request's `limit`.
-    `unchecked` says why any bills could not be checked, and `problems` lists unreadable rows.
+    A bill is what the file charges one site for one period, and the amounts cover only the bills
+    that could be checked. `differences` and `disputes` have the most money first, and stop at the
+    request's `limit`. `unchecked` says why any bills could not be checked, and `problems` lists the
+    rows that could not be read.
     """
 
     detail: str
@@ -67,11 +69,13 @@ def verdict(comparisons: list[Comparison]) -> str:
 
 
 def largest_differences(comparisons: list[Comparison], limit: int | None) -> list[Comparison]:
+    """Return the comparisons that differ or have a dispute, largest difference first."""
     differing = [each for each in comparisons if each.cause or each.disputes]
     return sorted(differing, key=lambda each: abs(each.difference_gbp), reverse=True)[:limit]
 
 
 def largest_disputes(comparisons: list[Comparison], limit: int) -> list[SiteDispute]:
+    """Return the disputes that have the most money at stake, each with its site."""
     found = ((each, dispute) for each in comparisons for dispute in each.disputes)
     return [
         SiteDispute(
@@ -89,12 +93,12 @@ def largest_disputes(comparisons: list[Comparison], limit: int) -> list[SiteDisp
 def summary_of(
     check: InvoiceCheck, limit: int, problem_count: int, problems: list[LeftOut], notes: list[str]
 ) -> InvoiceSummary:
-    """`problems` and `notes` are those from reading the file."""
+    """Summarise a check. `problem_count`, `problems` and `notes` come from reading the file."""
     comparisons = check.comparisons
     differing = [each for each in comparisons if each.cause]
     # A total that its lines do not add up to is compared with those lines, and not with us.
-    with_us = [x for x in comparisons if (x.charge, x.cause) != ("total", "arithmetic")]
-    accrued_gbp = sum((each.accrued.amount_gbp for each in with_us), Decimal("0.00"))
+    against_accruals = [x for x in comparisons if (x.charge, x.cause) != ("total", "arithmetic")]
+    accrued_gbp = sum((each.accrued.amount_gbp for each in against_accruals), Decimal("0.00"))
     difference_gbp = sum((each.difference_gbp for each in differing), Decimal("0.00"))
     return InvoiceSummary(
         detail=verdict(comparisons) if comparisons else "no bill could be checked",
@@ -121,6 +125,7 @@ def summary_of(
 
 
 def _grouped(remarks: list[Remark]) -> list[str]:
+    """Return the remarks as messages, merging those that say the same thing of many bills."""
     repeats = Repeats()
     for each in remarks:
         repeats.add(each.about, each.text)

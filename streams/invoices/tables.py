@@ -153,11 +153,15 @@ def _charged_rows(rows: list[ChargeRow], report: FileReport) -> Iterator[ChargeR
 
 
 def _is_one_charge(description: str) -> bool:
+    """Tell whether a description names a particular DUoS charge, and not a total."""
     return charge_of(description) not in (None, "total")
 
 
 def _add_context(row: ChargeRow, section: str) -> None:
-    """Under a heading or a category such as "Transmission", a "Fixed charge" is not DUoS."""
+    """Put the row's category or section heading before its description, if that is not DUoS.
+
+    A "Fixed charge" under "Transmission" becomes "Transmission: Fixed charge", and so is left out.
+    """
     description = row.cells.get("charge", "")
     # A heading may be a site's address, such as Market Street, unless it speaks of charges.
     if not re.search(r"charges|costs|levies|uos|transmission", section, re.IGNORECASE):
@@ -169,6 +173,10 @@ def _add_context(row: ChargeRow, section: str) -> None:
 
 
 def _duos_rows(rows: list[ChargeRow], report: FileReport) -> list[ChargeRow]:
+    """Return the rows that are DUoS charges, and name the others in `report`.
+
+    A row with an error is kept, so that it is refused with its line number.
+    """
     worded = [Worded(row.cells.get("mpan", ""), row.cells.get("charge", "")) for row in rows]
     others = not_duos({each for each in worded if each.text})
     kept = []
@@ -191,6 +199,7 @@ def _name_left_out(what: str, counts: Counter[str], report: FileReport) -> None:
 
 
 def _line(row: ChargeRow, order: DateOrder, mark: DecimalMark, report: FileReport) -> InvoiceLine:
+    """Parse one row, or raise `InputError`."""
     if row.error:
         raise row.error
     cells = row.cells
@@ -203,10 +212,10 @@ def _line(row: ChargeRow, order: DateOrder, mark: DecimalMark, report: FileRepor
     quantity, rate_p, amount_gbp = figures(
         row,
         Records(row.headings, []),
-        charges[0],
-        period.month,
-        mark,
-        report,
+        charge=charges[0],
+        month=period.month,
+        mark=mark,
+        report=report,
         day_count=period.day_count,
         is_credit_note=row.is_credit_note,
     )
@@ -225,7 +234,7 @@ def _line(row: ChargeRow, order: DateOrder, mark: DecimalMark, report: FileRepor
 
 
 def _period(cells: dict[str, str], order: DateOrder) -> Period:
-    """A pair of dates is more exact than a month, so it is taken where a row has both."""
+    """Parse a row's period. A pair of dates is more exact than a month, so it is preferred."""
     if "from" in cells and ("to" in cells or "month" not in cells):
         return parse_period(cells["from"], cells.get("to"), order)
     if "month" not in cells:
@@ -235,7 +244,10 @@ def _period(cells: dict[str, str], order: DateOrder) -> Period:
 
 @lru_cache(maxsize=1024)
 def _details(texts: tuple[str, ...], mark: DecimalMark) -> InvoiceDetails:
-    """These only help to explain a difference, so one that cannot be read costs no line."""
+    """Parse the cells of the `_DETAILS` roles, ignoring any that cannot be read.
+
+    They only help to explain a difference, so a bad one is no reason to refuse the line.
+    """
     number, tariff_text, capacity_text, demand_text = texts
 
     def kva(text: str) -> Decimal | None:

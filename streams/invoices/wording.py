@@ -1,4 +1,4 @@
-"""Comparisons in words, and as rows for a spreadsheet."""
+"""Puts a comparison into words, or into a row for a spreadsheet."""
 
 from collections.abc import Iterator
 

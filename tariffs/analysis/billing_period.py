@@ -39,7 +39,7 @@ class PricedPart(NamedTuple):
 
 
 def cycles_of(period: Period) -> list[Period]:
-    """Split a period into runs of about a month, each of which has its own excess capacity.
+    """Split a period into cycles of about a month, each with its own excess capacity charge.
 
     Most periods are one cycle. A quarter is three, which begin on the same day of each month.
     """
@@ -143,6 +143,7 @@ def _warnings(accruals: Iterable[Accrual]) -> list[str]:
 
 
 def _what_is_unread(accruals: list[Accrual], last_day: date) -> str | None:
+    """Say how many half hours have been read, or return None if every part is complete."""
     if all(each.status == "complete" for each in accruals):
         return None
     received = sum(each.half_hours.received for each in accruals)
@@ -155,6 +156,7 @@ def _what_is_unread(accruals: list[Accrual], last_day: date) -> str | None:
 
 
 def _charged_term(segment: Segment) -> ChargedTerm:
+    """Return the tariff and capacity that a segment was charged on, to compare with an invoice."""
     assert segment.match and segment.term
     tariff = segment.match.tariff
     capacity_kva = None
@@ -167,7 +169,7 @@ def _charged_term(segment: Segment) -> ChargedTerm:
 
 
 def _lacking_capacity(mpan: str, segments: list[Segment], rates: Catalogue) -> CapacityField | None:
-    """Return the capacity that a term needs and does not have, if there is one."""
+    """Return the name of the capacity field that a term needs and lacks, if there is one."""
     for segment in segments:
         term = segment.term
         if not term or segment.match or segment.lead or not term.energised:

@@ -1,1 +1,1 @@
-"""Totals, bookings and movements, gathered from every partition."""
+"""Answers month-end requests: totals, bookings, journals, exports and invoice checks."""

@@ -1,4 +1,7 @@
-"""The charges for invoices' billing periods, from the workers that hold the MPANs."""
+"""Gets our charges for invoices' billing periods from the workers that hold the MPANs.
+
+A whole calendar month is taken from its stored accrual. Part of a month is priced from its reads.
+"""
 
 import asyncio
 from collections import defaultdict
@@ -26,8 +29,10 @@ from tariffs.pricing.plan import Plan
 from tariffs.pricing.planner import Planner
 
 _WORK_AT_ONCE = 100
-"""A stored month counts as one, and days that must be priced as `_WORK_TO_PRICE`. This much takes
-about 20 ms, after which live reads and alerts get their turn."""
+"""How much work is done before live reads and alerts get their turn. It takes about 20 ms.
+
+Loading a period counts as one, and each part month that must be priced adds `_WORK_TO_PRICE`.
+"""
 _WORK_TO_PRICE = 3
 _DETAIL_DROPPED = (
     "cannot be priced by day, as its half hours are past DUOS_RETENTION_MONTHS; "
@@ -40,6 +45,8 @@ _SHARED_WITH_ANOTHER = (
 
 
 class _Answer(NamedTuple):
+    """One period's charges, with what is needed to decide whether a customer may see them."""
+
     charges: PeriodCharges
     members: list[str]
     """The other MPANs whose reads were summed with this one's, for only a part of a month."""
@@ -48,7 +55,7 @@ class _Answer(NamedTuple):
 class ChargesOfPeriods(Question[dict[int, _Answer]]):
     """Asks for the charges of some billing periods.
 
-    The answer is by place in `wanted`, and leaves out any period that has no accrual.
+    The answer is keyed by index in `wanted`, and leaves out any period that has no accrual.
     """
 
     answers = TypeAdapter(dict[int, _Answer])
@@ -98,7 +105,10 @@ async def charges_of_periods(
 
 
 class _UnpricedPart(NamedTuple):
-    """Some days of a month, which must be priced from their reads."""
+    """Some days of a month, which must be priced from their reads.
+
+    `place` is the index of the billing period that they belong to.
+    """
 
     place: int
     days: Period
@@ -151,7 +161,7 @@ class _Pricer:
         self._loaded[place] = wanted, meter.site.name
 
     def finish(self) -> dict[int, _Answer]:
-        """Return the charges of everything that was loaded, by its place."""
+        """Price what was loaded, and return each period's charges by its place."""
         if self._unpriced:
             self._price_parts()
         found = dict(self._refused)
@@ -161,6 +171,7 @@ class _Pricer:
         return {place: _Answer(charges, self._members[place]) for place, charges in found.items()}
 
     def _price_parts(self) -> None:
+        """Price all the part months from their stored reads, in one batch."""
         parts = self._unpriced
         reads = self._reader.days([(each.record, each.day_set) for each in parts])
         accounts = [

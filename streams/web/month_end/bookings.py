@@ -1,4 +1,9 @@
-"""Books a month on every partition, and lists what was booked and what has moved since."""
+"""Books a month on every partition, and lists what was booked and what has moved since.
+
+Booking fixes a month's figure for the accounts. It copies nothing at the time: an MPAN's booked
+figure is saved in a movement record when it first changes afterwards. Each booking has a random
+token, which identifies it on every partition.
+"""
 
 import heapq
 import uuid
@@ -28,33 +33,35 @@ from streams.web.queries.paging import Listing, Position
 from streams.worker import Worker
 
 
-class Books(BaseModel):
-    """One partition's bookings of a month, as number, token, time, name and summary."""
+class PartitionBooks(BaseModel):
+    """One partition's bookings of a month, and its estimated total as it stands."""
 
     bookings: list[tuple[int, str, datetime, str, list[int]]]
+    """Each booking's number, token, time, author and `records.Summary`."""
     followed: bool
-    """Every change since the last has been noted."""
+    """Whether every change since the last booking has been recorded as a movement."""
     whole: bool
+    """Whether the partition's totals are complete, and not still being rebuilt."""
     now_pence: int
 
 
-class BooksOf(Question[list[Books]]):
-    answers = TypeAdapter(list[Books])
+class BooksOf(Question[list[PartitionBooks]]):
+    """Asks each partition for its bookings of a month."""
+
+    answers = TypeAdapter(list[PartitionBooks])
     month: Month
 
-    async def answer(self, worker: Worker, partitions: list[int]) -> list[Books]:
+    async def answer(self, worker: Worker, partitions: list[int]) -> list[PartitionBooks]:
         found = []
         for partition in partitions:
             with worker.ledger.reading(partition) as shard:
-                state, made = (
-                    records.state_of(shard.store),
-                    records.bookings_of(shard.store, self.month),
-                )
+                state = records.state_of(shard.store)
+                made = records.bookings_of(shard.store, self.month)
                 now = shard.store.get(
                     records.summary_key(state.epoch, self.month, records.EVERYONE)
                 )
             found.append(
-                Books(
+                PartitionBooks(
                     bookings=[(b.number, b.token, b.at, b.by, b.summary) for b in made],
                     followed=bool(made) and made[-1].epoch == state.epoch,
                     whole=state.whole,
@@ -65,10 +72,15 @@ class BooksOf(Question[list[Books]]):
 
 
 class MonthBooks:
-    """Every partition's. A booking counts once all of them have made it."""
+    """A month's bookings, put together from every partition.
 
-    def __init__(self, month: Month, partitions: list[Books]) -> None:
-        self._month, self._partitions = month, partitions
+    `bookings` is keyed by token, oldest first. It has only the bookings that every partition has
+    made, whereas `last_number` also counts those that are unfinished.
+    """
+
+    def __init__(self, month: Month, partitions: list[PartitionBooks]) -> None:
+        self._month = month
+        self._partitions = partitions
         self.whole = all(each.whole for each in partitions)
         self.now_gbp = gbp(sum(each.now_pence for each in partitions))
         summaries = defaultdict(list)
@@ -79,6 +91,7 @@ class MonthBooks:
         self.bookings: dict[str, Booking] = {}
         for (number, token, at, by), each in sorted(summaries.items()):
             if len(each) == len(partitions):
+                # Sum the partitions' summaries. `records.Summary` gives the order of the fields.
                 _, pence, _, complete, provisional, unpriced, *_, unestimated = map(
                     sum, zip(*each, strict=True)
                 )
@@ -100,11 +113,16 @@ class MonthBooks:
         return cls(month, [books for answer in answers for books in answer])
 
     def latest(self) -> tuple[str, Booking]:
-        """Its token, and the booking."""
-        month, partitions = self._month, self._partitions
+        """Return the latest booking's token, and the booking.
+
+        Raise a 404 if there is none. Raise a 409 unless every partition has made it and has
+        recorded every change since, as its movements would otherwise be wrong.
+        """
+        month = self._month
         if not self.last_number:
             raise HTTPException(404, f"{month} has not been booked; use `duos book {month}`")
-        tokens = {each.bookings[-1][1] if each.followed else "" for each in partitions}
+        # Each partition's last token, or "" where its movements cannot be trusted.
+        tokens = {each.bookings[-1][1] if each.followed else "" for each in self._partitions}
         if len(tokens) > 1 or (token := tokens.pop()) not in self.bookings:
             raise HTTPException(
                 409,
@@ -115,7 +133,9 @@ class MonthBooks:
 
 
 async def book(cluster: Cluster, month: Month, by: str) -> Booking:
-    worker, books = cluster.worker, await MonthBooks.of(cluster, month)
+    """Book a month in the name of `by`, and wait until every partition has done so."""
+    worker = cluster.worker
+    books = await MonthBooks.of(cluster, month)
     if not books.whole:
         raise Unavailable("the totals are being built after an upgrade; book once they are whole")
     order = BookingOrder(month, books.last_number + 1, uuid.uuid4().hex[:12], clock.now(), by)
@@ -134,6 +154,8 @@ async def book(cluster: Cluster, month: Month, by: str) -> Booking:
 
 
 class Moved(Listing[Movement]):
+    """Lists the MPANs whose figure has changed since the booking with this token."""
+
     answers = TypeAdapter(list[tuple[Position, Movement]])
     month: Month
     token: str
@@ -167,7 +189,7 @@ class Moved(Listing[Movement]):
 
 
 class Booked(Moved):
-    """Every MPAN that had an accrual for the month when it was booked."""
+    """Lists every MPAN that had an accrual for the month when it was booked."""
 
     def mpans(self, store: Store, after: str) -> Iterator[str]:
         return booked_mpans(store, self.month, self.token, after)

@@ -20,10 +20,12 @@ from streams.worker import Worker
 
 _RECORDS_AT_ONCE = 1000
 _Sums = tuple[dict[MovementCause, int], dict[MovementCause, int]]
-"""Sites and pence, each by cause."""
+"""The number of sites for each cause, and the pence for each cause."""
 
 
 class MovedByCause(Question[_Sums]):
+    """Asks how many sites, and how many pence, have moved for each cause since a booking."""
+
     answers = TypeAdapter(_Sums)
     timeout_s = 60
     month: Month
@@ -49,7 +51,7 @@ class MovedByCause(Question[_Sums]):
 
 
 class MovedForCause(Moved):
-    """The MPANs that have moved at least partly for one cause."""
+    """Lists the MPANs that have moved at least partly for one cause."""
 
     cause: MovementCause
 

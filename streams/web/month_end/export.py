@@ -1,4 +1,7 @@
-"""An export's site months, a page at a time. The caller does the formatting, not the worker."""
+"""Gathers the sites' months for an export, a page at a time.
+
+The client turns them into CSV or a workbook, which keeps that work off the worker.
+"""
 
 import asyncio
 from collections.abc import Iterator
@@ -23,19 +26,23 @@ from tariffs.analysis.export import own_reads, site_month
 MONTHS_IN_A_PAGE = 500
 MONTHS_OF_READS_IN_A_PAGE = 50
 _USUAL_MONTHS = 25
-"""Few MPANs have more, so a wider range does not make pages smaller."""
-Found = tuple[list[SiteMonth], list[str]]
+"""The most months that an MPAN is assumed to have when a page is sized. Few have more."""
+MeterMonths = tuple[list[SiteMonth], list[str]]
 """One MPAN's months, and the MPAN itself if any of them has reads but no site."""
 
 
-class SiteMonths(Listing[Found]):
-    """Every MPAN is an item, even with no months, so that no page scans the whole portfolio."""
+class SiteMonths(Listing[MeterMonths]):
+    """Lists each MPAN's published months from `first` to `last`.
 
-    answers = TypeAdapter(list[tuple[Position, Found]])
+    An MPAN is an item even if it has no such months, so that filling one page never means scanning
+    the whole portfolio.
+    """
+
+    answers = TypeAdapter(list[tuple[Position, MeterMonths]])
     first: Month
     last: Month
 
-    def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, Found]]:
+    def items(self, store: Store, mpan: str) -> Iterator[tuple[Position, MeterMonths]]:
         reader = CustomerReader(store, self.customer, former_sites=True)
         meter = reader.meter(mpan)
         if not visible(meter, self.customer):
@@ -61,7 +68,7 @@ class SiteMonths(Listing[Found]):
 
 
 class OwnReadsOf(Question[dict[int, OwnReads]]):
-    """By place in `wanted`."""
+    """Asks for the half-hourly reads of some MPANs' months, keyed by index in `wanted`."""
 
     answers = TypeAdapter(dict[int, OwnReads])
     timeout_s = 60
@@ -75,7 +82,8 @@ class OwnReadsOf(Question[dict[int, OwnReads]]):
                 continue
             with worker.ledger.reading(partition) as shard:
                 reader = CustomerReader(shard.store, self.customer, former_sites=True)
-                meter, record = reader.meter(mpan), reader.month(mpan, month)
+                meter = reader.meter(mpan)
+                record = reader.month(mpan, month)
                 if not (record and not record.is_closed and visible(meter, self.customer)):
                     raise Unavailable(f"MPAN {mpan} changed while it was being read; try again")
                 own_days = (day for day in month.days if reader.shows_day(mpan, day))
@@ -88,13 +96,14 @@ class OwnReadsOf(Question[dict[int, OwnReads]]):
 async def export_page(
     cluster: Cluster, listing: SiteMonths, cursor: str | None, *, with_reads: bool
 ) -> ExportPage:
+    """Return one page of an export. This sets `listing.limit`, to keep pages of a similar size."""
     months = min(len(months_between(listing.first, listing.last)), _USUAL_MONTHS)
     listing.limit = max(
         (MONTHS_OF_READS_IN_A_PAGE if with_reads else MONTHS_IN_A_PAGE) // months, 1
     )
     meters, following = await page(cluster, listing, cursor)
     items = [item for its_months, _ in meters for item in its_months]
-    # Reads are fetched once the page is settled, as each worker offers a whole page of its own.
+    # Every worker offers a whole page, most of which is dropped, so reads are fetched only now.
     if with_reads and (kept := [item for item in items if not item.detail_dropped]):
         wanted = [(item.accrual.mpan, Month.parse(item.accrual.month)) for item in kept]
         partitions = {cluster.worker.partition_of(mpan) for mpan, _ in wanted}

@@ -19,7 +19,10 @@ from tariffs.pricing.billing.wording import NOTHING_TO_GO_BY
 
 
 class IncompleteSites(Listing[IncompleteSite]):
-    """They are found from the ledger's own indexes, so no complete site is visited."""
+    """Lists the MPANs that are unpriced, unregistered or missing reads in a month.
+
+    They are found from the ledger's indexes, so complete sites are never visited.
+    """
 
     answers = TypeAdapter(list[tuple[Position, IncompleteSite]])
     month: Month
@@ -51,6 +54,7 @@ class IncompleteSites(Listing[IncompleteSite]):
         yield Position(mpan=mpan), found
 
     def _prefixes(self, store: Store) -> list[bytes]:
+        """Return the key prefixes of the indexes of sites with missing reads or no estimate."""
         epoch = records.state_of(store).epoch
         return [
             records.attention_key(epoch, self.month, "missing_data", records.EVERYONE),
@@ -59,6 +63,7 @@ class IncompleteSites(Listing[IncompleteSite]):
 
 
 def _why_estimated(accrual: Accrual) -> str:
+    """Say why an accrual is unpriced, or how many reads it lacks and how they were estimated."""
     if accrual.status == "unpriced":
         return "; ".join(accrual.warnings)
     counts = accrual.half_hours

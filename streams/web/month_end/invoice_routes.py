@@ -31,13 +31,20 @@ router = APIRouter()
 
 
 class CheckOptions(BaseModel):
-    """A misspelt option is refused, since ignoring it could misread the file."""
+    """The options for checking an invoice.
+
+    An unknown option is refused, since ignoring a misspelt one could misread the file.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
-    format: Literal["json", "csv"] = Field(default="json", description="csv has every difference.")
-    limit: int = Field(default=1000, ge=1, le=10_000, description="Of differences, in JSON.")
-    mpan: str | None = Field(default=None, description="For a table that names none.")
+    format: Literal["json", "csv"] = Field(
+        default="json", description="Choose csv to get every difference."
+    )
+    limit: int = Field(
+        default=1000, ge=1, le=10_000, description="The most differences to list in JSON."
+    )
+    mpan: str | None = Field(default=None, description="The MPAN, if the table names none.")
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
@@ -45,12 +52,14 @@ class CheckOptions(BaseModel):
 
 
 class PeriodsWanted(BaseModel):
+    """The MPANs and billing periods to price."""
+
     items: list[BillingPeriod] = Field(min_length=1, max_length=MAX_PERIODS_ASKED)
 
 
 @dataclass
 class PeriodsFound:
-    """There is an item for each period that was wanted. It is null if that has no accrual."""
+    """The charges for each period, in the order asked. An item is null if it has no accrual."""
 
     items: list[PeriodCharges | None]
 
@@ -64,7 +73,10 @@ class PeriodsFound:
 async def check_invoice(
     caller: Reader, given: Annotated[CheckOptions, Query()], request: Request
 ) -> Response:
-    """Compare an invoice with the accruals. 422 if it has no line that could be read."""
+    """Compare an invoice with the accruals, and list the differences, largest first.
+
+    The reply is 422 if the file has no DUoS line that can be read.
+    """
     options = InvoiceOptions(
         **given.model_dump(exclude={"format", "limit", "column"}),
         invoice_columns=parse_columns(given.column),
@@ -90,7 +102,12 @@ async def check_invoice(
         differences = await asyncio.to_thread(largest_differences, check.comparisons, None)
         return await whole_csv("invoice-differences", COMPARISON_COLUMNS, _rows(differences))
     summary = await asyncio.to_thread(
-        summary_of, check, given.limit, report.problem_count, left_out(report), report.notes
+        summary_of,
+        check,
+        limit=given.limit,
+        problem_count=report.problem_count,
+        problems=left_out(report),
+        notes=report.notes,
     )
     encoded = msgspec.json.encode(summary, enc_hook=BaseModel.model_dump)
     return Response(encoded, media_type="application/json")
@@ -98,7 +115,10 @@ async def check_invoice(
 
 @router.post("/invoices/periods", response_model=PeriodsFound)
 async def price_billing_periods(caller: Reader, wanted: PeriodsWanted) -> Response:
-    """Our charges for each MPAN and run of days, which `duos check` sets beside an invoice."""
+    """Get the charges for some MPANs over billing periods, which need not be calendar months.
+
+    `duos check` compares an invoice with these.
+    """
     periods = [
         BillingPeriod(
             parse_mpan(each.mpan),
@@ -112,6 +132,7 @@ async def price_billing_periods(caller: Reader, wanted: PeriodsWanted) -> Respon
 
 
 async def _rows(comparisons: list[Comparison]) -> AsyncIterator[Rows]:
+    """Yield the comparisons as CSV rows, in batches, letting other work run between them."""
     for start in range(0, len(comparisons), _ROWS_AT_ONCE):
         yield map(comparison_row, comparisons[start : start + _ROWS_AT_ONCE])
         await asyncio.sleep(0)

@@ -24,10 +24,11 @@ _MPANS_AT_ONCE = 200
 
 
 class BookedByGroup(Question[dict[str, int]]):
-    """The answer is each group's pence in the latest booking, less any in `earlier_token`'s.
+    """Asks for the pence that were booked for each distributor or each customer.
 
-    An MPAN has a movement under the earlier booking only if it changed before the latest was
-    made, so only those need be visited for an adjustment.
+    With `earlier_token`, the answer is the change from that booking to the one with `token`. Only
+    MPANs that have a movement record under the earlier booking can differ between the two, so only
+    those are visited.
     """
 
     answers = TypeAdapter(dict[str, int])
@@ -59,6 +60,7 @@ class BookedByGroup(Question[dict[str, int]]):
         return booked_mpans(store, self.month, self.token, after)
 
     def _add(self, store: Store, mpan: str, sums: Counter[str]) -> None:
+        """Add an MPAN's booked pence to its group, and subtract any that were booked earlier."""
         for token, sign in (self.token, 1), (self.earlier_token, -1):
             if token and (booked := as_booked(store, self.month, token, mpan)):
                 is_customer = self.by == "customer"
@@ -66,7 +68,11 @@ class BookedByGroup(Question[dict[str, int]]):
                 sums[group or ""] += sign * booked.booked_pence
 
     def _distributor(self, store: Store, mpan: str) -> str:
-        """An MPAN begins with its distributor's number, but an MSID's is in its accrual."""
+        """Return the id of a meter's distributor.
+
+        An MPAN begins with it. A metering system id (MSID) does not, so its stored month is
+        consulted.
+        """
         if not is_msid(mpan):
             return mpan[:2]
         record = LedgerReader(store).month(mpan, self.month)

@@ -20,14 +20,14 @@ router = APIRouter()
 async def list_incomplete(
     caller: Finance, month: MonthQuery, after: After = None, limit: Limit = 100
 ) -> Page[IncompleteSite]:
-    """The MPANs that are unpriced or have missing reads estimated, and why, in order of MPAN."""
+    """List the MPANs that are unpriced or have missing reads, with the reason, in MPAN order."""
     items, following = await page(caller.cluster, IncompleteSites(month=month, limit=limit), after)
     return Page(items=items, next=following)
 
 
 @router.get("/incomplete.csv", response_class=Csv)
 async def export_incomplete(caller: Finance, month: MonthQuery) -> Response:
-    """A row for each MPAN that is unpriced or has missing reads estimated."""
+    """Download a CSV with a row for each MPAN that is unpriced or has missing reads."""
     listing = IncompleteSites(month=month)
     pages = pages_of(caller.cluster, listing, lambda each: [[str(month), *dict(each).values()]])
     return await whole_csv(f"incomplete-{month}", ["month", *IncompleteSite.model_fields], pages)
@@ -35,13 +35,13 @@ async def export_incomplete(caller: Finance, month: MonthQuery) -> Response:
 
 @router.get("/bookings/{month}/causes")
 async def list_causes(caller: Finance, month: MonthPath) -> Items[CauseTotal]:
-    """What has moved since the latest booking, added up by cause."""
+    """List what has moved since the month's latest booking, added up by cause."""
     return Items(items=await cause_totals(caller.cluster, month))
 
 
 @router.get("/bookings/{month}/history.csv", response_class=Csv)
 async def export_bookings(caller: Finance, month: MonthPath) -> Response:
-    """A row for each of the month's bookings, oldest first."""
+    """Download a CSV with a row for each of the month's bookings, oldest first."""
     bookings = (await MonthBooks.of(caller.cluster, month)).bookings.values()
     rows = [map(plain, dict(each).values()) for each in bookings]
     text = csv_text([Booking.model_fields, *rows])

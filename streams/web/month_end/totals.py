@@ -1,4 +1,7 @@
-"""A month's totals, from the sums that each partition keeps. No site is visited."""
+"""Adds up a month's totals from the running sums that each partition keeps.
+
+No site's own record is read, so the cost depends on the number of groups and not of sites.
+"""
 
 import asyncio
 from collections.abc import Callable, Iterator
@@ -20,11 +23,15 @@ from streams.worker import Worker
 from tariffs.analysis.totals import Groups
 
 MAX_GROUPS = 100_000
-_SLICE = 5000
+_RECORDS_AT_ONCE = 5000
 
 
-class Part(BaseModel):
-    """One worker's."""
+class WorkerTotals(BaseModel):
+    """One worker's share of a month's totals.
+
+    `whole` has the sums over all groups, and `summary` is a `records.Summary`. `partial` is true
+    while any of the worker's partitions is still rebuilding its totals.
+    """
 
     whole: list[int]
     groups: list[tuple[tuple[str, ...], list[int]]]
@@ -34,15 +41,19 @@ class Part(BaseModel):
     """A worker of an earlier release does not send this."""
 
 
-class TotalsOf(Question[Part]):
-    answers = TypeAdapter(Part)
+class TotalsOf(Question[WorkerTotals]):
+    """Asks for a month's totals, for one customer or for all, grouped by the dimensions in `by`."""
+
+    answers = TypeAdapter(WorkerTotals)
     timeout_s = 60
     month: Month
     customer: str | None = None
     by: list[Dimension] = []  # noqa: RUF012
 
-    async def answer(self, worker: Worker, partitions: list[int]) -> Part:
-        groups, summary, partial = Groups(self.by), [0] * records.SUMMARY_WIDTH, False
+    async def answer(self, worker: Worker, partitions: list[int]) -> WorkerTotals:
+        groups = Groups(self.by)
+        summary = [0] * records.SUMMARY_WIDTH
+        partial = False
         scope = records.scope_of(self.customer)
         de_energised_use = 0
         for partition in partitions:
@@ -52,23 +63,24 @@ class TotalsOf(Question[Part]):
                 de_energised_use += records.count_listed(
                     shard.store, state.epoch, self.month, "de_energised_use", scope
                 )
-            own, partial = records.parse_summary(stored), partial or not state.whole
+            own = records.parse_summary(stored)
+            partial = partial or not state.whole
             summary = list(map(add, summary, own))
             if not self.by:
                 groups.add_sums((), own[: records.UNREGISTERED_AT])
                 continue
-            prefix, take = self._source(state.epoch, groups)
+            prefix, add_record = self._records_to_scan(state.epoch, groups)
             after: bytes | None = b""
             while after is not None:
                 with worker.ledger.reading(partition) as shard:
-                    some = list(islice(shard.store.scan(prefix, after), _SLICE))
+                    some = list(islice(shard.store.scan(prefix, after), _RECORDS_AT_ONCE))
                 for key, record in some:
-                    take(key, record)
-                after = some[-1][0] if len(some) == _SLICE else None
+                    add_record(key, record)
+                after = some[-1][0] if len(some) == _RECORDS_AT_ONCE else None
                 _refuse_too_many(groups)
                 await asyncio.sleep(0)
         sums = list(groups.sums.items())
-        return Part.model_construct(
+        return WorkerTotals.model_construct(
             whole=groups.whole,
             groups=sums,
             summary=summary,
@@ -76,8 +88,13 @@ class TotalsOf(Question[Part]):
             de_energised_use=de_energised_use,
         )
 
-    def _source(self, epoch: int, groups: Groups) -> tuple[bytes, Callable[[bytes, bytes], None]]:
-        """The fewest records that can answer, and how to add one in."""
+    def _records_to_scan(
+        self, epoch: int, groups: Groups
+    ) -> tuple[bytes, Callable[[bytes, bytes], None]]:
+        """Return the key prefix of the fewest records that can answer the question.
+
+        With it comes a function that adds one of those records to `groups`.
+        """
         every_customer = self.customer is None and "customer" in self.by
         if every_customer and len(self.by) == 1:
             prefix = records.summary_key(epoch, self.month, records.scope_of(""))
@@ -101,7 +118,9 @@ def _refuse_too_many(groups: Groups) -> None:
 
 
 async def totals(cluster: Cluster, question: TotalsOf) -> Totals:
-    parts, groups = await cluster.ask(question), Groups(question.by)
+    """Ask every worker for its share of the totals, and add the shares up."""
+    parts = await cluster.ask(question)
+    groups = Groups(question.by)
     for part in parts:
         groups.whole[:] = map(add, groups.whole, part.whole)
         for names, sums in part.groups:
@@ -110,7 +129,8 @@ async def totals(cluster: Cluster, question: TotalsOf) -> Totals:
     summary = list(map(sum, zip(*(part.summary for part in parts), strict=True)))
     partial = any(part.partial for part in parts)
     attention = dict(zip(ATTENTION, summary[records.ATTENTION_AT :], strict=True))
-    de_energised = attention["de_energised_use"] = sum(part.de_energised_use for part in parts)
+    de_energised = sum(part.de_energised_use for part in parts)
+    attention["de_energised_use"] = de_energised
     left_out = summary[records.UNREGISTERED_AT], attention["no_estimate"]
     found = groups.totals(
         str(question.month), *left_out, partial=partial, de_energised=de_energised
@@ -120,7 +140,10 @@ async def totals(cluster: Cluster, question: TotalsOf) -> Totals:
 
 
 class NeedingAttention(PortfolioRows):
-    """They have an index of their own, so the size of the portfolio does not matter."""
+    """Lists the sites that need attention for one reason, such as being over capacity.
+
+    Each reason has its own index, so the size of the portfolio does not matter.
+    """
 
     reason: Attention
 
@@ -132,5 +155,6 @@ class NeedingAttention(PortfolioRows):
             yield from super().items(store, mpan)
 
     def _prefix(self, store: Store) -> bytes:
-        epoch, scope = records.state_of(store).epoch, records.scope_of(self.customer)
+        epoch = records.state_of(store).epoch
+        scope = records.scope_of(self.customer)
         return records.attention_key(epoch, self.month, self.reason, scope)

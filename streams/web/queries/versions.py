@@ -1,6 +1,7 @@
-"""A short text that changes when a page's figures may have, and that costs little to work out.
+"""Works out a version, which is a short digest that changes whenever a page's figures may have.
 
-An open dashboard asks for this each turn, and for the figures only when it has changed.
+A version costs far less than the figures do. An open dashboard polls for it, and fetches the
+figures only when it has changed.
 """
 
 from collections.abc import Iterable
@@ -26,12 +27,12 @@ def digest_of(parts: Iterable[bytes | None]) -> str:
     return blake2b(b"\0".join(part or b"" for part in parts), digest_size=12).hexdigest()
 
 
-def _of_sites(store: Store, some: list[str]) -> str:
+def _of_sites(store: Store, site_mpans: list[str]) -> str:
     """Return a digest of the sites' own records, with their months and their alerts."""
-    meters = store.get_many([records.meter_key(mpan) for mpan in some])
+    meters = store.get_many([records.meter_key(mpan) for mpan in site_mpans])
     keys = [
         key(mpan, month)
-        for mpan, meter in zip(some, meters, strict=True)
+        for mpan, meter in zip(site_mpans, meters, strict=True)
         for month in records.parse_meter(meter).months
         for key in (records.month_key, records.alerts_key)
     ]
@@ -44,6 +45,8 @@ def _of_partition(store: Store) -> str:
 
 
 class SiteVersion(MeterQuestion[str]):
+    """Asks for the version of one site, which covers its registration, months and alerts."""
+
     answers = TypeAdapter(str)
 
     async def answer(self, worker: Worker, partitions: list[int]) -> str:

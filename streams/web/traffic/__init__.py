@@ -1,1 +1,1 @@
-"""Shares the worker between accrual and the API's callers, and measures their requests."""
+"""Limits, schedules and measures the API's requests, so that they never hold up pricing."""

@@ -1,4 +1,4 @@
-"""Refuses a token that is past its request limit, and makes every other request take its turn."""
+"""Applies each token's rate limit, and passes the requests that it allows to the scheduler."""
 
 import asyncio
 import math
@@ -18,15 +18,15 @@ from streams.web.traffic.scheduler import Scheduler
 from streams.worker import Worker
 
 WINDOW_S = 10
-"""A limit is an average over this long, so a page may ask for many things at once."""
+"""Requests are counted over this many seconds, so that a page may make many at once."""
 ON_BEHALF_OF = "Duos-Caller"
-"""The header in which one worker tells another whose turns a question should take."""
+"""The header in which one worker tells another which caller a question is being asked for."""
 _REFUSAL_DELAY_S = 0.25
-"""A client that ignores `Retry-After` would otherwise keep the worker busy with refusing it."""
+"""How long a refusal is delayed, so a client that ignores `Retry-After` cannot flood the worker."""
 
 
 class AdmissionMiddleware:
-    """Applies the limit and the turns to each request whose caller has been identified."""
+    """Rate-limits and schedules each request whose caller has been identified."""
 
     def __init__(self, app: ASGIApp, worker: Worker) -> None:
         self._app = app
@@ -42,7 +42,7 @@ class AdmissionMiddleware:
         # All of a customer's tokens share its turns, but each of the supplier's has its own.
         caller = f"customer/{principal.customer}" if principal.customer else principal.id
         if principal is SHARED_OPERATOR and scope["path"].startswith("/internal/"):
-            # The worker that was first asked has counted it.
+            # Another worker sent this, and has already counted the request against its limit.
             caller = unquote(Headers(scope=scope).get(ON_BEHALF_OF, caller))
         elif refusal := await self._count(principal.id, principal.customer):
             await asyncio.sleep(_REFUSAL_DELAY_S)

@@ -18,7 +18,10 @@ NO_ROUTE = "none"
 
 
 class MetricsMiddleware:
-    """Labels each request with its route's template, so that no label has an MPAN or a name."""
+    """Records the status and the duration of each HTTP request.
+
+    The label is the route's template and not the path, so that no label has an MPAN or a name.
+    """
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -28,7 +31,7 @@ class MetricsMiddleware:
             await self._app(scope, receive, send)
             return
         began = time.perf_counter()
-        status = 500  # which an exception becomes, further out
+        status = 500  # If the app raises before it replies, an outer middleware sends a 500.
 
         async def noting_status(message: Message) -> None:
             nonlocal status
@@ -45,6 +48,7 @@ class MetricsMiddleware:
 
 
 def _template(scope: Scope) -> str:
+    """Return the template of the route that answered, such as "/v1/mpans/{mpan}"."""
     if "route" not in scope:
         return NO_ROUTE
     template: str = scope["route"].path_format

@@ -1,4 +1,4 @@
-"""Gives the event loop to accrual first, and shares what is left fairly among the API's callers.
+"""Gives the event loop to pricing first, and shares what is left fairly among the API's callers.
 
 Requests run on the same event loop as the ledger, and nothing can interrupt one between two awaits.
 So the scheduler times each such step, and decides when the next may begin. A request waits for a
@@ -35,9 +35,12 @@ EARNED_WHILE_WAITING = 0.1
 """The credit for each second that a busy worker spends waiting, for Kafka or for a processor."""
 _BURST_S = 0.004
 """The most credit that idleness can save up, and so the longest that short steps run in a row."""
-_MOST_DEBT_S = 0.1
+_MAX_DEBT_S = 0.1
+"""The furthest that the credit can fall below zero, so one slow step cannot stall the API."""
 _SHORT_STEP_S = 0.0005
+"""What a step is assumed to cost before it has run."""
 _POLL_S = 0.001
+"""How often the credit is checked while there is none and requests are waiting."""
 _HANDOVER_S = 0.01
 """How long the worker still counts as busy, while Kafka passes work from one part to the next."""
 _CALLERS_REMEMBERED = 10_000
@@ -45,6 +48,8 @@ _CALLERS_REMEMBERED = 10_000
 
 @dataclass
 class _Clock:
+    """The processor time that one caller has been charged for."""
+
     used_s: float = 0
 
 
@@ -115,7 +120,8 @@ class Scheduler:
                 self._charge(clock)
             error = None
             try:
-                # A step that follows real waiting goes at once, as the request may hold a lock.
+                # `sleep(0)` yields None, and waits for a turn. After any other await the next step
+                # runs at once, because the request may be holding a lock.
                 if awaited is None:
                     yield from self._turn(clock).__await__()
                 else:
@@ -124,7 +130,8 @@ class Scheduler:
                 error = raised
 
     async def _turn(self, clock: _Clock) -> None:
-        # A caller cannot save up time by staying away.
+        """Wait until this caller is next and the API has credit."""
+        # Bring an idle caller's clock up to date, so that it cannot save up time by staying away.
         clock.used_s = max(clock.used_s, self._served_up_to_s) + _SHORT_STEP_S
         place = clock.used_s, next(self._arrivals)
         loop = asyncio.get_running_loop()
@@ -171,8 +178,9 @@ class Scheduler:
             self._credit_s = min(self._credit_s + earned_s, most_s)
 
     def _charge(self, clock: _Clock) -> None:
+        """Charge the step that has just run to the API's credit and to the caller's clock."""
         _, spent_s = self._elapsed()
-        self._credit_s = max(self._credit_s - spent_s, -_MOST_DEBT_S)
+        self._credit_s = max(self._credit_s - spent_s, -_MAX_DEBT_S)
         clock.used_s = max(clock.used_s, self._served_up_to_s) + spent_s
 
     def _elapsed(self) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""`duos check`: an invoice against the accruals."""
+"""The `duos check` command, which compares an invoice with the accruals."""
 
 import io
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ from streams.invoices.reader import InvoiceLine, read_invoice
 
 _COLUMN_HELP = (
     f"Pick a column by heading or number. The invoice's roles: {ROLES_HELP}. "
-    f"Those of READS: {', '.join(ROLES)}."
+    f"The roles in READS: {', '.join(ROLES)}."
 )
 
 
@@ -44,7 +44,9 @@ def command(
     reads: Annotated[list[str] | None, typer.Argument(metavar="READS", help=READS_HELP)] = None,
     sites: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="Price these sites and READS, not ask a service."),
+        typer.Option(
+            metavar="FILE", help="Price these sites and READS instead of asking a service."
+        ),
     ] = None,
     tolerance: Annotated[
         str, typer.Option(metavar="GBP", help="The difference allowed in each charge.")
@@ -57,7 +59,8 @@ def command(
         ),
     ] = False,
     customer: Annotated[
-        str | None, typer.Option(metavar="NAME", help="--missing-sites, for this customer alone.")
+        str | None,
+        typer.Option(metavar="NAME", help="Do as --missing-sites does, for this customer alone."),
     ] = None,
     column: Annotated[
         list[str] | None,
@@ -76,13 +79,13 @@ def command(
             if not files.failed:
                 files.fail("the invoice has no line for a DUoS charge; check the file")
             return
-        listing = missing_sites or customer is not None
-        months = {bill.period.month for bill in bills} if listing else set()
+        lists_missing = missing_sites or customer is not None
+        months = {bill.period.month for bill in bills} if lists_missing else set()
         if sites and reads:
             check, totals = from_files(bills, months, customer, files, sites=sites, reads=reads)
         else:
             check = from_service(bills)
-            totals = service_totals(months, customer) if listing else {}
+            totals = service_totals(months, customer) if lists_missing else {}
         check.comparisons += _left_out(totals, bills, files)
         _report(check, files)
         WRITERS[output](check)
@@ -93,9 +96,10 @@ def command(
 
 
 class _Columns:
-    """Shares `--column` between the invoice and the reads. Only the role `mpan` could be either's.
+    """Divides the `--column` options between the invoice and the files of reads.
 
-    It is the reads', unless the invoice cannot be read without it. `invoice-mpan` leaves no doubt.
+    Only the role `mpan` could belong to either. It goes to the reads, unless there are none or the
+    invoice cannot be read without it. The user can write `invoice-mpan` to leave no doubt.
     """
 
     def __init__(self, options: FeedOptions, pairs: list[str], *, has_reads: bool) -> None:
@@ -109,6 +113,7 @@ class _Columns:
     def read_invoice(
         self, source: IO[bytes], name: str, _: FeedOptions, report: Report
     ) -> list[InvoiceLine]:
+        """Read the invoice. If it yields no lines, try again with the reads' `mpan` column."""
         options = self._options
         if "mpan" in self.of_reads and "mpan" not in options.invoice_columns:
             content = source.read()
@@ -129,6 +134,7 @@ def _parse_tolerance(text: str) -> Decimal:
 
 
 def _report(check: InvoiceCheck, files: Files) -> None:
+    """Pass the check's warnings and errors to `files`, which prints them."""
     for each in check.warnings:
         files.warnings.add(each.about, each.text)
     for each in check.errors:

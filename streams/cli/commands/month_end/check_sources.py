@@ -1,4 +1,4 @@
-"""Where `duos check` gets our charges: from files of sites and reads, or from a running service."""
+"""Gets our charges for `duos check`, from files of sites and reads or from a running service."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -22,7 +22,7 @@ from streams.invoices.checking import InvoiceCheck
 from streams.offline.billing_periods import price_periods
 from streams.settings import load_settings
 
-_PAGE = 1000
+_PAGE_SIZE = 1000
 _BILLS_AT_ONCE = 250
 _WH_HINT = ": a thousandth of the values held back would fit; if they are in Wh, add --unit wh"
 Totals = dict[tuple[str, Month], Decimal | None]
@@ -38,11 +38,15 @@ def from_files(
     sites: str,
     reads: list[str],
 ) -> tuple[InvoiceCheck, Totals]:
-    """Check the bills, and also return the totals of all the customer's sites in `months`."""
+    """Price the files, and check the bills against the result.
+
+    Also return the totals in `months` of the customer's sites, or of every site if `customer` is
+    None, from which the caller finds the sites that the invoice leaves out.
+    """
     registered = files.sites(sites)
     theirs = [site.mpan for site in registered if customer in (None, site.customer)]
     if not theirs:
-        raise _no_such(customer)
+        raise _unknown_customer(customer)
     listed = {BillingPeriod(mpan, *Period.of(month)) for mpan in theirs for month in months}
     wanted = listed | {each for bill in bills for each in bill.wanted}
 
@@ -73,12 +77,12 @@ def from_service(bills: list[Bill]) -> InvoiceCheck:
 
     def our_charges(some: list[Bill]) -> dict[BillingPeriod, PeriodCharges | None]:
         wanted = [each for bill in some for each in bill.wanted]
-        return dict(zip(wanted, _asked(service, wanted), strict=True))
+        return dict(zip(wanted, _fetch_charges(service, wanted), strict=True))
 
     with Progress("Checked", len(bills), "bills") as progress, ExitStack() as stack:
-        asker = ThreadPoolExecutor(1)
-        stack.callback(asker.shutdown, cancel_futures=True)
-        for some, found in zip(batches, asker.map(our_charges, batches), strict=True):
+        executor = ThreadPoolExecutor(1)
+        stack.callback(executor.shutdown, cancel_futures=True)
+        for some, found in zip(batches, executor.map(our_charges, batches), strict=True):
             for bill in some:
                 check.add(bill, found)
             progress.add(len(some))
@@ -86,14 +90,19 @@ def from_service(bills: list[Bill]) -> InvoiceCheck:
 
 
 def service_totals(months: set[Month], customer: str | None) -> Totals:
-    """Return the totals of all the customer's sites in `months`."""
+    """Ask the service for the totals in `months` of one customer's sites, or of every site."""
     totals = Totals()
     row_count = 0
     for month in sorted(months):
         after = None
         while True:
             page = ask(
-                Portfolio, "/v1/portfolio", month=month, customer=customer, limit=_PAGE, after=after
+                Portfolio,
+                "/v1/portfolio",
+                month=month,
+                customer=customer,
+                limit=_PAGE_SIZE,
+                after=after,
             )
             row_count += len(page.items)
             for row in page.items:
@@ -102,11 +111,12 @@ def service_totals(months: set[Month], customer: str | None) -> Totals:
             if not (after := page.next):
                 break
     if customer is not None and not row_count:
-        raise _no_such(customer)
+        raise _unknown_customer(customer)
     return totals
 
 
-def _asked(service: Service, wanted: list[BillingPeriod]) -> Iterator[PeriodCharges | None]:
+def _fetch_charges(service: Service, wanted: list[BillingPeriod]) -> Iterator[PeriodCharges | None]:
+    """Yield the service's charges for each period in order, or None where it has no accrual."""
     for start in range(0, len(wanted), MAX_PERIODS_ASKED):
         body = {"items": msgspec.to_builtins(wanted[start : start + MAX_PERIODS_ASKED])}
         try:
@@ -127,5 +137,5 @@ def _total_gbp(charges: PeriodCharges) -> Decimal | None:
     return sum((line.amount_gbp for line in charges.lines), Decimal("0.00"))
 
 
-def _no_such(customer: str | None) -> InputError:
+def _unknown_customer(customer: str | None) -> InputError:
     return InputError(f"no site has the customer {shown(customer)}; check --customer")

@@ -13,11 +13,16 @@ from models.reports.billing_period import BillingPeriod, CapacityField, PeriodCh
 from streams.invoices.bills import Bill, amount_of
 from streams.invoices.comparison import BillHeading, Comparison, compare_lines
 from streams.invoices.disputes import invoiced_capacity, with_disputes
+from tariffs.analysis.billing_period import cycles_of
 
 _NO_ACCRUAL = " has no accrual; check that the site is registered for it"
 _REPEATED = (
     " has the same line more than once; if one is a credit note, name the column that says so "
     "with --column type=HEADING"
+)
+_SEVERAL_CYCLES = (
+    " is longer than a month, so its greatest excess over capacity is charged separately in "
+    "each of {cycles}"
 )
 _ACROSS_MONTHS = (
     " runs across the end of a month, so its greatest excess over capacity is charged for all "
@@ -111,7 +116,9 @@ def _warnings(bill: Bill, ours: PeriodCharges, comparisons: list[Comparison]) ->
     parts = bill.period.by_month()
     splits_a_month = len(parts) > 1 and not all(part.is_month for part in parts)
     if splits_a_month and any(each.charge == "exceeded_capacity" for each in comparisons):
-        texts.append(_ACROSS_MONTHS)
+        cycles = cycles_of(bill.period)
+        several = _SEVERAL_CYCLES.format(cycles=", ".join(map(str, cycles)))
+        texts.append(several if len(cycles) > 1 else _ACROSS_MONTHS)
     return texts
 
 

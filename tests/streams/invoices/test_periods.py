@@ -80,6 +80,15 @@ def test_whole_months_in_one_bill_each_have_their_own_excess(check):
     assert ran.out == "4 of 4 charges agree\n"
 
 
+def test_a_long_period_names_the_parts_that_each_have_their_own_excess(check):
+    # 20 kVA over for the 30 days to 14 July, and 60 for the 31 days after: 2,460 kVA-days at 8p.
+    charges = "Red,195,10,19.50", "Fixed,61,100,61", "MIC,100,5,305", "Excess kVA,2460,8,196.80"
+    ran = check(lines(HEADER, *billed("15/06/2040", "14/08/2040", *charges)), reads=READS)
+    assert ran.out == "4 of 4 charges agree\n"
+    assert "each of 2040-06-15 to 2040-07-14, 2040-07-15 to 2040-08-14" in ran.err
+    assert "for all of its days" not in ran.err
+
+
 def test_parts_of_one_month_are_one_bill(check):
     rows = billed("01/06/2040", "30/06/2040", "Red,60,10,6")
     rows += billed("04/06/2040", "04/06/2040", "Excess capacity,600,8,48")

@@ -117,14 +117,20 @@ class Rep900Reader:
         by_number: dict[tuple[str, str], list[_Invoice]] = {}
         for each in self._invoices.values():
             by_number.setdefault((each.distributor, each.number), []).append(each)
-        rebilled = {each.subject[0] for each in self._invoices.values() if each.kind == "Reb"}
+        rebills: dict[str, list[Period]] = {}
+        for each in self._invoices.values():
+            if each.kind == "Reb":
+                mpan, period = each.subject
+                rebills.setdefault(mpan, []).append(period)
         replaced = set()
         for each in self._invoices.values():
             if each.replaces and each.replaces != each.number:
                 replaced.add((each.distributor, each.replaces))
             if each.kind == "Can":
                 originals = by_number.get((each.distributor, each.replaces or ""), [])
-                _report_cancellation(each, originals, is_rebilled=each.subject[0] in rebilled)
+                mpan, period = each.subject
+                is_rebilled = any(_overlap(period, other) for other in rebills.get(mpan, []))
+                _report_cancellation(each, originals, is_rebilled=is_rebilled)
         lines = []
         for each in self._invoices.values():
             if each.kind != "Can" and (each.distributor, each.number) in replaced:
@@ -209,6 +215,10 @@ class Rep900Reader:
         except InputError as error:
             number = shown(find(fields, "LDSOBilingInvoiceNumber"), 40)
             report.refuse(None, InputError(f"invoice {number}: {error}", error.reason))
+
+
+def _overlap(one: Period, other: Period) -> bool:
+    return one.first_day <= other.last_day and other.first_day <= one.last_day
 
 
 def _report_cancellation(

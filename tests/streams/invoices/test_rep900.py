@@ -222,6 +222,14 @@ def test_a_cancellation_with_no_rebill_is_named_and_is_no_difference(check):
     assert f"cancellation 'C1' for {mpan(1)} 2040-06 (£336.00), which has no rebill" in ran.err
 
 
+def test_a_rebill_for_another_month_does_not_hide_a_cancellation(check):
+    may = {"chargePeriodStartDate": "2040-05-01", "chargePeriodEndDate": "2040-05-31"}
+    ran = check(rep900(cancellation(1, "M1", number="C2") | may, cancellation(1), rebill()))
+    assert (ran.status, ran.out) == AGREES
+    assert f"cancellation 'C2' for {mpan(1)} 2040-05 (£336.00), which has no rebill" in ran.err
+    assert "'C1'" not in ran.err
+
+
 def test_a_report_that_unpacks_past_the_limit_is_refused():
     huge = rep900(compress=lambda _: zlib.compress(b" " * 10**7))
     assert not read_invoice(as_file(huge), "f", FeedOptions(max_bytes=10**5), report := Report())

@@ -154,7 +154,7 @@ def _reason_to_withdraw(context: AlertContext, fired: Fired) -> str | None:
         return "the budget has changed"
     limit = gbp(fired.level) * fired.subject / 100
     if fired.kind == "budget":
-        if context.is_correction and not inputs.reaches(AlertInput.TOTAL, limit):
+        if context.may_have_fallen and not inputs.reaches(AlertInput.TOTAL, limit):
             return f"after a correction, the figure is {inputs.quoted(AlertInput.TOTAL)}"
         return None
     if inputs.reaches(AlertInput.FORECAST, limit):

@@ -107,6 +107,12 @@ class AlertContext:
     """Some half hours still lack channels that the meter sends, so the figures will soon change."""
     is_correction: bool
     """Past figures have changed, rather than merely been added to."""
+    may_have_fallen: bool
+    """The month's charges may have been corrected since the rules for the whole month last ran.
+
+    Beside `is_correction`, this covers a correction that came while those rules were waiting for a
+    channel, and a reactive read that has replaced our estimate of it.
+    """
     about: int
     """The half hour that the month's running figures speak for."""
     load_charges: Callable[[], Charges]

@@ -21,7 +21,7 @@ def check_reactive(context: AlertContext) -> None:
     inputs = context.inputs
     if not inputs.reaches(AlertInput.REACTIVE, max(log.thresholds.reactive_gbp, gbp(1))):
         why = f"after a correction, the charge is {inputs.quoted(AlertInput.REACTIVE)}"
-        for key in log.open_alerts("reactive") if context.is_correction else ():
+        for key in log.open_alerts("reactive") if context.may_have_fallen else ():
             log.resolve(key, why)
         return
     key = log.id_of("reactive", 0, 0)

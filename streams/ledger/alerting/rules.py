@@ -65,6 +65,13 @@ class _Days:
         self.demand_va = demands_va(days.new[Column.PEAK_SQUARED])
         self._peak_band_wh, self._usual_wh, self.extra_pence = _peak_band_use(priced, self.segment)
 
+    def has_fewer_reactive_estimates(self, column: int) -> bool:
+        """Return whether reads have replaced our estimates of reactive on any of a month's days."""
+        days = self._days
+        its_days = slice(*days.column.searchsorted([column, column + 1]))
+        before = days.old[Column.RI_ESTIMATED, its_days]
+        return bool((days.new[Column.RI_ESTIMATED, its_days] < before).any())
+
     def of_month(self, column: int) -> dict[date, ChangedDay]:
         days = self._days
         return {
@@ -145,6 +152,10 @@ def _run_rules(
         for segment, usage in enumerate(record.usage_by_segment)
     ]
     changed_days = days.of_month(record.column)
+    is_correction = bool(priced.trigger[record.column] >= Trigger.CORRECTED_READS)
+    may_have_fallen = is_correction or bool(notes.held_since)
+    if notes.fired and not may_have_fallen:
+        may_have_fallen = days.has_fewer_reactive_estimates(record.column)
     context = AlertContext(
         log=alert_log(batch, record, is_history=history),
         inputs=AlertInputs(values, segments=len(plan.segments)),
@@ -155,7 +166,8 @@ def _run_rules(
         changed_days=changed_days,
         estimated_peak_band_days=set(),
         is_awaiting_channels=False,
-        is_correction=bool(priced.trigger[record.column] >= Trigger.CORRECTED_READS),
+        is_correction=is_correction,
+        may_have_fallen=may_have_fallen,
         about=values[AlertInput.NEWEST],
         load_charges=lambda: _charges(batch, record),
     )

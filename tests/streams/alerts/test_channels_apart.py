@@ -157,3 +157,38 @@ def test_a_budget_alert_says_how_many_reads_are_estimates(rig):
     rig.read(read(2, "06-19 17:00", [50, 50], **ESTIMATED))  # 100 red kWh add £10
     (alert,) = rig.delivered(kind="budget")
     assert alert["message"].endswith("estimated reads for 2 half hours, so it may change.")
+
+
+def budget_alerts(rig):
+    return [each["status"] for each in rig.delivered(kind="budget")]
+
+
+@pytest.mark.parametrize("reactive_follows", [True, False])
+def test_a_correction_made_while_a_channel_is_awaited_withdraws_a_budget_alert(
+    rig, reactive_follows
+):
+    # £191.10 has accrued, and 40 kWh x 6 red half hours x 10p adds £24.
+    rig.register(site(1, budget_gbp=210, thresholds={"budget_percents": [100]}))
+    rig.advance(hours=8)
+    rig.read(read(1, "06-20 16:00", [40] * 6, ri=[0] * 6, **ESTIMATED))
+    assert budget_alerts(rig) == ["raised"]
+    rig.advance(seconds=5)
+    rig.read(read(1, "06-20 16:00", [1] * 6))
+    if reactive_follows:
+        rig.read(read(1, "06-20 16:00", ri=[0] * 6))  # the same values, so it corrects nothing
+    else:
+        rig.advance(minutes=180)
+    assert rig.accrual(1)["total_gbp"] == "191.70"
+    assert budget_alerts(rig) == ["raised", "resolved"]
+
+
+def test_a_budget_alert_that_rested_on_estimated_reactive_is_withdrawn_when_the_read_comes(rig):
+    # 48.5 amber kWh add 97p to £191.10, and the estimated 2.105 kVA over x 30 days x 8p adds £5.05.
+    rig.register(site(1, budget_gbp=195, thresholds={"budget_percents": [100]}))
+    rig.read(read(1, NINE_AM, 48.5))
+    rig.advance(minutes=180)
+    assert budget_alerts(rig) == ["raised"]
+    rig.advance(hours=1)
+    rig.read(read(1, NINE_AM, ri=4))
+    assert rig.accrual(1)["total_gbp"] == "192.07"
+    assert budget_alerts(rig) == ["raised", "resolved"]

@@ -38,6 +38,7 @@ SOURCES = ["sites", "links", "reads"]
 """The input topics. Sites go first, so that reads which arrive with them need not wait."""
 FUTURE = timedelta(hours=26)
 """How far ahead a read may be, which allows a whole day's run to be sent as the day begins."""
+_FUTURE_MS = FUTURE // timedelta(milliseconds=1)
 _PART_BYTES = 256 * 1024
 """How much input is decoded at a time.
 
@@ -152,7 +153,7 @@ class Batcher:
         now_ms = int(now.timestamp() * 1000)
         times = np.array([message.timestamp or 0 for message in messages])
         # A producer's clock may be unset or wild.
-        times[(times <= 0) | (times > now_ms + FUTURE // timedelta(milliseconds=1))] = now_ms
+        times[(times <= 0) | (times > now_ms + _FUTURE_MS)] = now_ms
         # This is `rank_of` an actual at each time: twice its microseconds, plus one.
         ranks = times * 2000 + 1
         rows, tags = self._decode(messages, ranks, now + FUTURE)
@@ -221,9 +222,13 @@ class Batcher:
     def _sites(self, source: str, messages: list[Any]) -> None:
         """Queue a registration for each site message, or a deletion if it has no value."""
         parts: dict[int, Part] = {}
+        now_ms = int(self._clock().timestamp() * 1000)
         for message in messages:
             payload = b""
             timestamp_ms = _timestamp_ms(message)
+            if timestamp_ms > now_ms + _FUTURE_MS:
+                # A wild clock would make this site outrank every later change from elsewhere.
+                timestamp_ms = now_ms
             try:
                 if message.value is None:
                     mpan = self._unwrapper.mpan_of(key_of(message) or b"")

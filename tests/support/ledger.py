@@ -76,10 +76,11 @@ class Rig:
         """Send read messages together, as one fetch from the reads topic."""
         self.send("reads", [(None, message) for message in messages])
 
-    def send(self, topic, messages, partition=0, **headers):
+    def send(self, topic, messages, partition=0, timestamp_ms=None, **headers):
         """Pass (key, value) messages through the intake, and on to the ledgers.
 
         A dict is sent as JSON. A keyword such as `a_b` becomes the header `duos-a-b`.
+        The records are stamped with the rig's time, unless `timestamp_ms` is given.
         """
         records = []
         for key, value in messages:
@@ -89,7 +90,7 @@ class Rig:
                     topic=f"duos.{topic}",
                     partition=partition,
                     offset=next(self._offsets[topic, partition]),
-                    timestamp=int(self.now.timestamp() * 1000),
+                    timestamp=timestamp_ms or int(self.now.timestamp() * 1000),
                     key=key.encode() if isinstance(key, str) else key,
                     value=payload,
                     headers=[

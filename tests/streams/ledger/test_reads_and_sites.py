@@ -55,6 +55,14 @@ def test_of_registrations_in_two_partitions_the_later_stands(rig):
     assert amounts(rig.accrual(1))["capacity"] == "200.00"  # 200 kVA x 20 days x 5p
 
 
+def test_a_site_with_a_wild_timestamp_does_not_block_later_changes(rig):
+    now_us = int(rig.now.timestamp() * 10**6)  # a producer has taken microseconds for milliseconds
+    rig.send("sites", [(mpan(1), site(1, mic_kva=100))], partition=0, timestamp_ms=now_us)
+    rig.advance(seconds=5)
+    rig.send("sites", [(mpan(1), site(1, mic_kva=200))], partition=1)
+    assert amounts(rig.accrual(1))["capacity"] == "200.00"  # 200 kVA x 20 days x 5p
+
+
 def test_reads_wait_for_a_site_and_then_for_a_schedule(rig, tmp_path):
     rig.read(read(1, "03-05 16:00", 5))
     assert rig.waiting() == {(mpan(1), "2040-03"): "no_site"}

@@ -1,4 +1,4 @@
-"""A worker's parts, and the order in which they start and stop."""
+"""Puts a worker's parts together, and starts and stops them in order."""
 
 import asyncio
 import logging
@@ -46,7 +46,11 @@ _TRIM_EVERY_S = 600
 
 
 class Worker:
-    """`producer` is started, and is for what the API publishes."""
+    """One worker's intake, ledger and outbox, and the loops that keep them running.
+
+    `producer` must already be started. It sends what is not part of a table's transaction, such as
+    what the API publishes.
+    """
 
     def __init__(self, settings: Settings, layout: TopicLayout, producer: AIOKafkaProducer) -> None:
         self.settings = settings
@@ -117,7 +121,7 @@ class Worker:
         return any(relay.busy for relay in self.relays) or any(shard.busy for shard in shards)
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Returns once `stop` is set and the work in hand is done. Raises if any part fails."""
+        """Run until `stop` is set, then finish the work in hand. Raise if any part fails."""
         relays = [asyncio.create_task(self._relay(relay)) for relay in self.relays]
         loops: list[Coroutine[Any, Any, None]] = [
             self.customers.follow(),
@@ -151,12 +155,14 @@ class Worker:
         await relay.run()
 
     async def _join(self) -> None:
+        """Join the consumer group once the customers have been loaded. Runs until cancelled."""
         # Until it has joined, the worker is not ready, so no token is judged by half a list.
         await self.customers.loaded.wait()
         await self._group.start()
         await asyncio.Future()
 
     async def _run_maintenance(self) -> None:
+        """Each second, load any new schedules and publish the tables' offsets for lag tools."""
         published: dict[Any, int] = {}
         while True:
             await asyncio.sleep(1)
@@ -167,7 +173,11 @@ class Worker:
                 await self._group.publish_offsets(published := offsets)
 
     async def _trim_reads(self) -> None:
-        """One worker is enough, and the in-process cluster has no way to."""
+        """Delete old records from the reads topic every so often. Runs until cancelled.
+
+        Only the worker that has partition 0 does so. The in-process cluster, which has no
+        transactions, cannot delete records either.
+        """
         while True:
             await asyncio.sleep(_TRIM_EVERY_S)
             if 0 in self.ledger.shards and self.layout.transactions:
@@ -177,6 +187,7 @@ class Worker:
                     log.warning("%s is growing: %s", self.settings.topic("reads"), error)
 
     async def _drain(self, relays: list[asyncio.Task[None]]) -> None:
+        """Stop taking input, and give the relays and then the tables time to finish their work."""
         log.info("draining")
         self.health.stopping = True
         for relay in self.relays:
@@ -185,7 +196,10 @@ class Worker:
         await asyncio.gather(self._expiry.save(), *(table.drain(_DRAIN_S) for table in self.tables))
 
     async def _finish_attempts(self) -> None:
-        """An attempt whose result is not committed would be made again by the next owner."""
+        """Start no more deliveries, and wait briefly for those that are under way.
+
+        An attempt whose result is not committed would be made again by the next owner.
+        """
         outboxes = [shard.processor for shard in self.outbox.shards.values() if shard.processor]
         for outbox in outboxes:
             outbox.pause()

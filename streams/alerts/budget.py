@@ -45,6 +45,7 @@ def check_budget(context: AlertContext) -> None:
 
 
 def _check_shares(context: AlertContext, budget: Decimal) -> None:
+    """Raise an alert for each percentage of the budget that the month's total has reached."""
     inputs = context.inputs
     thresholds = context.log.thresholds
     for percent in thresholds.budget_percents:
@@ -149,6 +150,7 @@ def _forecast_by_charge(amounts: list[Amount]) -> Counter[str]:
 
 
 def _reason_to_withdraw(context: AlertContext, fired: Fired) -> str | None:
+    """Return the words that say why an open alert no longer holds, or None if it still does."""
     inputs = context.inputs
     if gbp(fired.level) != context.budget_gbp:
         return "the budget has changed"

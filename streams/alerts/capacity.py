@@ -70,6 +70,7 @@ def _least_news_va(context: AlertContext, segment: Segment, high: _HighPeak | No
 
 
 def _if_high(context: AlertContext, peak: Peak) -> _HighPeak | None:
+    """Return the peak with the kind of alert that it calls for, or None if it calls for none."""
     segment = context.plan.segments[peak.segment]
     capacity_va = segment.capacity_va
     if capacity_va is None or not peak.va:
@@ -86,6 +87,7 @@ def _day_of(fired: Fired) -> date:
 
 
 def _segment_on(context: AlertContext, day: date, *, second_row: bool = False) -> int:
+    """Return the index in the plan of a day's segment, or of its export row's."""
     if second_row and day in context.plan.second_rows:
         return context.plan.second_rows[day][0]
     return context.plan.segment_of_day[day.day - 1]
@@ -178,6 +180,7 @@ def _raise(context: AlertContext, high: _HighPeak) -> None:
 
 
 def _describe(context: AlertContext, high: _HighPeak, accrual: Accrual) -> Description:
+    """Write the message for a peak: its demand, its time, and what it costs or risks."""
     peak = high.peak
     demand = thousandths(peak.va)
     capacity = thousandths(high.capacity_va)
@@ -221,6 +224,7 @@ def _describe(context: AlertContext, high: _HighPeak, accrual: Accrual) -> Descr
 
 
 def _caveat(peak: Peak) -> str:
+    """Return a sentence on what is uncertain about the peak's half hour, or nothing."""
     if peak.is_estimated_read:
         return "That half hour's read is an estimate, so this may change when the actual comes."
     if peak.is_active_alone:

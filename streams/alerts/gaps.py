@@ -93,6 +93,7 @@ def _runs(holes: Holes) -> Iterator[Holes]:
 
 
 def _span(holes: Holes, horizon: int) -> range:
+    """Return the half hours of the days from the first hole to the last, up to `horizon`."""
     return range(half_hours_of(min(holes)).start, min(half_hours_of(max(holes)).stop, horizon))
 
 
@@ -110,6 +111,11 @@ def _continued(feed: Feed, gaps: list[Gap], span: range) -> Gap | None:
 
 
 def _raise(feed: Feed, gaps: list[Gap], holes: Holes, horizon: int) -> None:
+    """Raise an alert for some holes, and add its gap to `gaps`.
+
+    A silence that is still going on is put in the running month, and any other gap in the month
+    where it ends.
+    """
     span = _span(holes, horizon)
     missing = sum(holes.values())
     ongoing = span.stop > feed.next_due

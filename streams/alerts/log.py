@@ -134,6 +134,7 @@ class AlertLog:
         late: bool,
         resolves: str | None = None,
     ) -> None:
+        """Add a message to `new_alerts`. With `resolves`, it withdraws the alert of that id."""
         message, figures, caveat = description
         figures.total_gbp = accrual.total_gbp
         self.new_alerts.append(

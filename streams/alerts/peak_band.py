@@ -96,12 +96,14 @@ def check_peak_band(context: AlertContext) -> None:
 
 
 def _peak_band(segment: Segment) -> Band | None:
+    """Return the segment's red, black or super-red band, if it is an import tariff with one."""
     if segment.match and segment.match.tariff.flow == "import":
         return next((band for band in segment.match.tariff.unit_p if band in PEAK_BANDS), None)
     return None
 
 
 def _raise(context: AlertContext, day: date, changed: ChangedDay) -> None:
+    """Raise an alert for a heavy day, unless a recent alert was for one that was nearly as bad."""
     log = context.log
     key = log.id_of("peak_band", day.day, 0)
     last = log.notified_lately("peak_band", changed.last_read, LATELY_DAYS)

@@ -47,6 +47,7 @@ def _is_near(inputs: AlertInputs, pence: int) -> bool:
 
 
 def _is_repeat(inputs: AlertInputs, last: LastNotified) -> bool:
+    """Return whether the last alert was recent, and this month is not much worse than that one."""
     return (
         inputs.at_least(AlertInput.NEWEST, last.about - LATELY_DAYS * 48 + 1)
         and not inputs.at_least(AlertInput.NEWEST, last.about + LATELY_DAYS * 48)

@@ -206,8 +206,9 @@ class Batcher:
         return in_tag_order(*pieces)
 
     def _payloads(self, messages: list[Any]) -> tuple[list[bytes], dict[int, Exception]]:
-        """Return each message's JSON, and the errors by index. A message with an error
-        gives b"".
+        """Return each message's JSON, and the errors by index.
+
+        A message that has an error gives empty bytes in place of its JSON.
         """
         payloads = [message.value or b"" for message in messages]
         errors: dict[int, Exception] = {}

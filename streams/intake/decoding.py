@@ -72,9 +72,7 @@ def decode_reads(
 
 
 def _ordinary_rows(payloads: list[bytes], ranks: Ints, horizon: datetime) -> tuple[Reads, Ints]:
-    """Return the reads of the messages that pass the fast path, and the index of each one's
-    message.
-    """
+    """Return the reads that pass the fast path, and the index of each one's message."""
     messages = _decode_all(payloads)
     first = _by_text(_half_hour, [m.start for m in messages])
     recorded = _by_text(_rank, [m.recorded_at for m in messages])

@@ -136,11 +136,13 @@ class Registry:
     def _note_unknown(
         self, schema_id: SchemaId, grace_s: float, failure: str | None = None
     ) -> None:
+        """Record that a schema was not given, and confirm it once `grace_s` has passed."""
         since = self._unknown.get(schema_id, _Unknown(time.monotonic())).since
         confirmed = time.monotonic() - since >= grace_s
         self._unknown[schema_id] = _Unknown(since, confirmed, failure=failure)
 
     def _failed(self, schema_id: SchemaId, error: DuosError) -> None:
+        """Count a failed request, and warn of it unless a warning was logged lately."""
         self._failing = True
         metrics.LOOKUPS.labels("failed").inc()
         if time.monotonic() - self._warned_at > _WARN_EVERY_S:
@@ -151,7 +153,8 @@ class Registry:
 
     def _fetch(self, schema_id: SchemaId) -> ToJson | None:
         """Return the converter for a schema, or None if the registry has no such one.
-        This blocks.
+
+        It blocks, so it is run in a thread.
         """
         if (found := self._client.fetch(schema_id)) is None:
             return None

@@ -1,5 +1,6 @@
-"""Fetches schemas from a Confluent-compatible registry. It is slow to import, and its
-calls block.
+"""Fetches schemas from a Confluent-compatible registry.
+
+This module is slow to import, and its calls block.
 """
 
 import logging

@@ -1,4 +1,4 @@
-"""A site's history: each registration that changed it, and what became of conditional ones."""
+"""Keeps each site's history of registrations, and whether conditional ones were applied."""
 
 from datetime import UTC, datetime
 from itertools import groupby
@@ -14,12 +14,16 @@ _OUTCOMES_KEPT = 32
 
 
 class Version(msgspec.Struct, array_like=True):
+    """One registration of a site, with when it took effect and who sent it."""
+
     at: datetime
     by: str
     site: StoredSite
 
 
 class Changes(msgspec.Struct, array_like=True):
+    """The stored history of one site. Its versions are oldest first."""
+
     versions: list[Version] = []
     outcomes: dict[str, bool] = {}
     """Whether each of the latest changes that had an id was applied."""
@@ -30,6 +34,7 @@ def changes_key(mpan: str) -> bytes:
 
 
 def changes_of(lookup: Lookup, mpan: str, meter: Meter) -> Changes:
+    """Return a site's history, whose last version is the registration in force."""
     stored = lookup.get(changes_key(mpan))
     changes = msgspec.msgpack.decode(body(stored), type=Changes) if stored else Changes()
     # Format 1 keeps no history, so what it registered is known only by its time.

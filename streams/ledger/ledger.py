@@ -133,6 +133,7 @@ class Ledger:
     def _take_reads(
         self, batch: BatchContext, part: Part, offsets: SourceOffsets, pending: _PendingReads
     ) -> None:
+        """Add a part's new reads to those pending. Any that have come before are filed at once."""
         reads = np.frombuffer(part.rows, ROW)
         repeated = already_taken(part, offsets)
         if repeated:
@@ -145,6 +146,7 @@ class Ledger:
         mark_taken(part, len(reads), offsets)
 
     def _price(self, batch: BatchContext, pending: _PendingReads) -> None:
+        """Price and publish the pending reads, and empty the list of them."""
         if pending.parts:
             reads = np.frombuffer(b"".join(pending.parts), ROW)
             self.newest_half_hour = max(self.newest_half_hour, int(reads["half_hour"].max()))

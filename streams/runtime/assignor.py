@@ -17,9 +17,7 @@ from streams.runtime.state import FIRST_FORMAT, LATEST_FORMAT
 # format 1 ignores them.
 _STANDBYS = "duos_standbys"
 _FORMAT = "duos_format"
-"""The latest format that a member reads. In an assignment, it is the latest that all of
-them read.
-"""
+"""The latest format that a member reads or, in an assignment, that all of them read."""
 
 
 class WarmAssignor(PartitionAssignor):
@@ -89,8 +87,10 @@ class WarmAssignor(PartitionAssignor):
         return assignments
 
     def _place(self, cluster: Any, member_metadata: Any, reports: dict[str, Any]) -> Any:
-        """Assign the partitions with `placement.place`, or leave it to Faust if that
-        cannot apply.
+        """Assign the partitions with `placement.place`.
+
+        Faust assigns them instead if any member has standbys off, or the topics differ in their
+        number of partitions.
         """
         topics = {topic for each in member_metadata.values() for topic in each.subscription}
         counts = {len(cluster.partitions_for_topic(topic) or ()) for topic in topics}

@@ -77,9 +77,7 @@ class Changelog:
             await self._producer.start()
 
     async def restore(self, progress: Callable[[int], None]) -> None:
-        """Bring the local copy up to date. `progress` is called with the number of
-        offsets to go.
-        """
+        """Bring the local copy up to date, calling `progress` with the number of offsets to go."""
         async with connected(self._settings, self._new_consumer()) as consumer:
             self.checkpoint = await self._catch_up(consumer, progress) or self.checkpoint
         stored = self._store.get(CHECKPOINT)

@@ -81,6 +81,7 @@ class Health:
                 self._check()
 
     def _check(self) -> None:
+        """Raise if the group cannot be shared, or if any part of the worker has died or stalled."""
         if self._group.has_member_of_format_1():
             raise CannotShareGroup
         if failure := self._group.failure():

@@ -57,8 +57,9 @@ class _Tables(TableManager):
         await self._update_channels()
 
     def on_partitions_revoked(self, revoked: set[TP]) -> None:
-        """Do nothing. Shards carry on until the new assignment is known, which fencing
-        makes safe.
+        """Do nothing, so that shards carry on until the new assignment is known.
+
+        That is safe because a partition's new owner fences the old one.
         """
 
     async def on_rebalance(
@@ -135,6 +136,7 @@ class ConsumerGroup:
         self._app.agent(self._app.topic(source, acks=False), name=name)(agent)
 
     async def start(self) -> None:
+        """Note which partitions are on disk, for the assignor, and join the group."""
         self._app.finalize()
         stores = self._app.conf.tabledir.glob("*-*.db")
         numbers = (path.stem.rpartition("-")[2] for path in stores)
@@ -164,9 +166,7 @@ class ConsumerGroup:
         return bool(self._app.rebalancing)
 
     def is_member(self) -> bool:
-        """Return True while the broker cannot yet have given this worker's partitions to
-        another.
-        """
+        """Return True while the broker cannot yet have given away this worker's partitions."""
         return self._heard_at is not None and self.silent_for_s() < self._timeout_s
 
     def is_out_of_touch(self) -> bool:

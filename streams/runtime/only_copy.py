@@ -67,6 +67,10 @@ async def _lineages_if_empty(settings: Settings) -> set[str] | None:
 
 
 def _is_only_copy(path: Path, lineages: set[str]) -> bool:
+    """Return whether a store has state from a changelog that is not among `lineages`.
+
+    A store that cannot be read is taken to have some if it has any data files.
+    """
     store = RocksStore(path, read_only=True)
     try:
         copy = local_copy(store)

@@ -24,8 +24,9 @@ class Member:
     """The partitions that it has on disk, however far behind they are."""
 
     def distance(self, partition: int) -> int:
-        """Rank the work to serve a partition: 0 for none, 1 to catch up, and 2 to restore
-        it all.
+        """Rank the work that this member needs before it can serve a partition.
+
+        It is 0 for none, 1 to catch up, and 2 to restore it all.
         """
         return 0 if partition in self.warm else 1 if partition in self.copies else 2
 

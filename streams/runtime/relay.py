@@ -34,8 +34,7 @@ Sends = dict[tuple[str, int], list[Record]]
 
 
 class Relay:
-    """Reads some topics in a consumer group of its own, and sends on what `translate` makes of
-    them.
+    """Reads some topics in its own consumer group, and sends on what `translate` makes of them.
 
     `translate` yields rounds of sends. Each round is acknowledged before the next begins, and
     offsets are committed after the last. `ready`, if given, returns how many of a partition's
@@ -79,9 +78,7 @@ class Relay:
         self._draining = True
 
     async def run(self) -> None:
-        """Relay records until `drain` is called, starting again with new clients after
-        any error.
-        """
+        """Relay records until `drain` is called. After an error, start again with new clients."""
         settings = self._settings
         while not self._draining:
             # Left to go to the earliest offset by itself, it would pass over expiry in silence.
@@ -148,8 +145,9 @@ class Relay:
         return fetched
 
     async def _poll(self, consumer: AIOKafkaConsumer, timeout_ms: int, most: int) -> Fetched:
-        """Fetch once. If a partition's offset is unknown or gone, report it and seek to
-        its start.
+        """Fetch up to `most` records.
+
+        If a partition's offset is unknown or has expired, report that and seek to its start.
         """
         try:
             fetched: Fetched = await consumer.getmany(timeout_ms=timeout_ms, max_records=most)
@@ -187,6 +185,7 @@ class Relay:
         return {partition: records for partition, records in fetched.items() if records}
 
     async def _send(self, producer: AIOKafkaProducer, sends: Sends) -> None:
+        """Send one round of records, and wait until Kafka has acknowledged them all."""
         now_ms = int(time.time() * 1000)
         async with asyncio.timeout(30), asyncio.TaskGroup() as group:
             for (name, partition), records in sends.items():

@@ -44,6 +44,7 @@ def _block_cache(size_mb: int) -> rocksdict.Cache:
 
 
 def _options(cache_mb: int) -> rocksdict.Options:
+    """Return RocksDB's options, which keep memory bounded however large the store grows."""
     table = rocksdict.BlockBasedOptions()
     table.set_block_cache(_block_cache(cache_mb))
     table.set_bloom_filter(10, False)

@@ -200,8 +200,10 @@ class Shard(Generic[P]):
             await asyncio.sleep(0)
 
     async def _gather(self) -> None:
-        """Wait for more records during a backlog, since a meter's reads in one commit are priced
-        once.
+        """Wait a little for more records during a backlog.
+
+        A meter's reads in one commit are priced together, so a larger commit costs less for each
+        read.
         """
         deadline = time.monotonic() + _GATHER_S
         while self._inbox and self._table.more_coming() and time.monotonic() < deadline:

@@ -34,6 +34,7 @@ class Standby:
         self.task = asyncio.create_task(self._run(), name=f"the standby of {name}")
 
     async def _run(self) -> None:
+        """Follow the changelog until cancelled, starting again after a failure."""
         while True:
             changelog = self._new_changelog(self._partition, self._store)
             try:

@@ -81,6 +81,8 @@ class Lookup(Protocol):
 
 
 class Store(Lookup, Protocol):
+    """One partition's committed keys and values, which can also be scanned in order."""
+
     def scan(self, prefix: bytes, after: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
         """Yield in order the keys and values with a prefix, starting past the whole key `after`.
 

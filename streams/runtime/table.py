@@ -1,6 +1,4 @@
-"""Joins a Faust agent to its table, with a shard for each partition that this worker is
-assigned.
-"""
+"""Joins a Faust agent to its table, with a shard for each of this worker's partitions."""
 
 import asyncio
 import logging
@@ -166,9 +164,7 @@ class Table(Generic[P]):
             await asyncio.sleep(0.05)
 
     async def drain(self, timeout_s: float) -> None:
-        """Give the shards time to commit what they have taken, and then stop and close
-        everything.
-        """
+        """Give the shards time to commit what they have taken, then stop and close everything."""
         shards = list(self.shards.values())
         for shard in shards:
             shard.drain()

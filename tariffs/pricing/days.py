@@ -18,9 +18,7 @@ from tariffs.pricing.usage import Column, Usage, sum_usage
 
 
 class Days:
-    """A list of meter-days to measure together, each with the tariff and limits that
-    apply to it.
-    """
+    """A list of meter-days to measure together, each with its own tariff and limits."""
 
     def __init__(self) -> None:
         self._tables: list[DayTable] = []

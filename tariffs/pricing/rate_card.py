@@ -73,9 +73,7 @@ class Rate:
 
 @dataclass(slots=True)
 class RateCard:
-    """A plan's rates as they stand on one day, with its daily charges and the reads that it
-    expects.
-    """
+    """A plan's rates on one day, with its daily charges and the reads that it expects."""
 
     month: str
     as_of: date

@@ -141,9 +141,7 @@ class Catalogue:
         ]
 
     def _slot_of_msid(self, msid: str, group: str | None, year: int) -> Slot:
-        """Find an MSID's schedule by searching for it, since an MSID does not name a
-        distributor.
-        """
+        """Search for an MSID's schedule, since an MSID does not name a distributor."""
         slots = [
             slot
             for slot in sorted({s for shelf in self._shelves for s in shelf.mentioning(msid, year)})

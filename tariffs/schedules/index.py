@@ -105,9 +105,7 @@ class ScheduleIndex:
         return amendments
 
     def _amended_by(self, amendment: Tariff) -> list[Tariff]:
-        """Return the earlier rows that an Annex 6 row replaces, judging by meters, codes
-        and names.
-        """
+        """Return the rows that an Annex 6 row replaces, judging by meters, codes and names."""
 
         def earlier(rows: Iterable[Tariff]) -> list[Tariff]:
             return [row for row in rows if _precedes(row, amendment)]
@@ -138,6 +136,7 @@ def _precedes(row: Tariff, amendment: Tariff) -> bool:
 
 
 def _index(rows: Iterable[Row], keys_of: Callable[[Row], Iterable[str]]) -> dict[str, list[Row]]:
+    """Return the rows under each of the keys that `keys_of` gives for them."""
     index: dict[str, list[Row]] = {}
     for row in rows:
         for key in dict.fromkeys(keys_of(row)):

@@ -155,8 +155,6 @@ class Schedule(_Data):
 
     @property
     def label(self) -> str:
-        """The name that users see, with the distributor, GSP group and year, as in "12_C
-        2026/27".
-        """
+        """The name that users see, such as "12_C 2026/27": distributor, GSP group and year."""
         year = charging_year(self.first_day)
         return f"{self.distributor}{self.gsp_group} {year}/{(year + 1) % 100:02d}"

@@ -41,8 +41,9 @@ class ScheduleDirectory:
 
     @cached_property
     def files(self) -> dict[Slot, tuple[int, ...]]:
-        """The files that were there when this was first read, each with a stamp that shows a
-        change.
+        """The files that were there when this was first read.
+
+        Each has a stamp, which is different once the file has changed.
         """
         files: dict[Slot, tuple[int, ...]] = {}
         # An import may replace a file between the listing and the stat.

@@ -71,6 +71,7 @@ def schedule_text(schedule: Schedule) -> str:
 
 
 def _rows(value: object) -> str:
+    """Return a value as JSON, with a line for each item if it is a list or an object."""
     if isinstance(value, list):
         return "[\n" + ",\n".join(f" {_compact(row)}" for row in value) + "\n]"
     if isinstance(value, dict):

@@ -37,6 +37,7 @@ class _Measurer:
         self._records: dict[str, _Shape | None] = {}
 
     def shape(self, schema: Any) -> _Shape:
+        """Return the shape of any schema. Raise ValueError if it is over a limit."""
         if isinstance(schema, list):
             branches = list(map(self.shape, schema))
             unpaid = max(each.unpaid for each in branches) - _VALUES_PER_BYTE
@@ -58,6 +59,7 @@ class _Measurer:
         return _Shape(1 + longest // _NAME_CHARACTERS - _VALUES_PER_BYTE, 0)
 
     def _record(self, schema: dict[str, Any]) -> _Shape:
+        """Return a record's shape. While it is being measured it is None, which reveals a cycle."""
         name = schema["name"]
         if name not in self._records:
             self._records[name] = None

@@ -53,9 +53,7 @@ def _record(fields: dict[str, Any], *_: Any) -> dict[str, Any]:
 
 
 def _float(value: float, *_: Any) -> float:
-    """Return the shortest decimal that gives these 32 bits, which is the one that the
-    sender had.
-    """
+    """Return the shortest decimal that gives these 32 bits, which is what the sender had."""
     return float(str(np.float32(value)))
 
 

@@ -94,6 +94,7 @@ def review_gaps(batch: BatchContext, mpan: str, checks: list[GapCheck]) -> None:
     logs: dict[Month, AlertLog] = {}
 
     def log_of(month: Month) -> AlertLog | None:
+        """Return a month's alert log, which is opened once, or None if it has no accrual."""
         if month not in logs and month in months and months[month].is_published:
             # Holes from before a site was here are history, however long ago they were loaded.
             record = months[month]

@@ -120,17 +120,20 @@ def _is_one_day_of_active(rows: Reads, plan: Plan) -> bool:
 
 
 def _at(periods: Ints) -> Mask:
+    """Return a mask over a day in which the given periods are set."""
     mask = np.zeros(MAX_PERIODS, bool)
     mask[periods] = True
     return mask
 
 
 def _any(masks: list[Mask]) -> Mask:
+    """Return the periods that are set in any of the masks, of which there may be none."""
     found: Mask = np.logical_or.reduce([np.zeros(MAX_PERIODS, bool), *masks])
     return found
 
 
 def _sources(rows: Reads) -> list[_Source]:
+    """Return each distinct MPAN and channel among the rows."""
     return [divmod(code, 8) for code in np.unique(rows["mpan"] * 8 + rows["channel"]).tolist()]
 
 
@@ -140,6 +143,7 @@ def _by_day(parts: list[DayReads], wanted: set[date]) -> list[_Day]:
 
 
 def _days_with_reads(record: MonthRecord) -> list[date]:
+    """Return the days on which the MPAN, or one that is linked to it, has reads."""
     day_set = record.days
     for copied in record.notes.copies.values():
         day_set |= copied
@@ -147,6 +151,7 @@ def _days_with_reads(record: MonthRecord) -> list[date]:
 
 
 def _sources_of_last_month(batch: BatchContext, record: MonthRecord) -> set[_Source]:
+    """Return each MPAN and channel that had a read in the month before this one."""
     earlier = batch.reader.month(record.mpan, record.month.plus(-1))
     if not earlier:
         return set()

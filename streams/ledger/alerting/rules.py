@@ -73,6 +73,7 @@ class _Days:
         return bool((days.new[Column.RI_ESTIMATED, its_days] < before).any())
 
     def of_month(self, column: int) -> dict[date, ChangedDay]:
+        """Return the changed days of the month in one column of the table."""
         days = self._days
         return {
             self._month.days[days.day[n]]: ChangedDay(
@@ -191,6 +192,7 @@ def _run_rules(
 
 
 def _apply_rules(context: AlertContext) -> None:
+    """Run the rules, or withdraw the month's alerts if a lead now carries all of its charges."""
     segments = context.plan.segments
     lead = next((segment.lead for segment in segments if segment.lead), None)
     if lead and not any(segment.match for segment in segments):
@@ -236,6 +238,7 @@ def _greatest_first(peaks: list[Peak]) -> list[Peak]:
 
 
 def _charges(batch: BatchContext, record: MonthRecord) -> Charges:
+    """Return the amount of each charge in this month and the last, to explain a forecast."""
     share = record.share
     earlier = batch.reader.month(record.mpan, record.month.plus(-1))
     earlier_share = earlier.share if earlier and earlier.days else None

@@ -130,6 +130,7 @@ def file_copies(batch: BatchContext, record: MonthRecord, copies: list[Copy]) ->
 
 
 def _trigger_of(copy: Copy, before: bytes | None) -> Trigger:
+    """Return why a copy has changed. `before` is the stored copy that it replaces."""
     if copy.cause:
         return Trigger[copy.cause.upper()]
     # A worker of format 2 gives no cause.

@@ -174,6 +174,7 @@ def _day_keys(table: MonthTable, column: Ints, day: Ints) -> list[bytes]:
 def _load_days(
     batch: BatchContext, table: MonthTable, column: Ints, day: Ints, wanted: Mask
 ) -> DayRows:
+    """Load the stored rows of the `wanted` meter-days, skipping those that can have no record."""
     has_reads = table.days[column] >> (day + 1) & 1 == 1
     is_begun = calendar_of(table.month).midnights[day] <= table.last_filed[column]
     places = np.flatnonzero(wanted & has_reads & is_begun)
@@ -230,6 +231,7 @@ def _cells(days: DayRows) -> Ints:
 def _save_days(
     batch: BatchContext, table: MonthTable, column: Ints, day: Ints, filed: DayRows
 ) -> None:
+    """Write a record for each meter-day in `filed`, and move each month's `last_filed` on."""
     starts = run_starts(filed.place)
     places = filed.place[starts]
     keys = _day_keys(table, column[places], day[places])
@@ -239,6 +241,7 @@ def _save_days(
 
 
 def _save_recent(table: MonthTable, column: Ints, recent: DayRows) -> None:
+    """Replace the recent rows of every month in the table."""
     counts = np.bincount(column[recent.place], minlength=len(table))
     table.recent[:] = cut(plain_rows(recent.rows), counts * CELL.itemsize)
 

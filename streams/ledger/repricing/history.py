@@ -52,6 +52,7 @@ def own_reads(record: MonthRecord, plan: Plan) -> EarlierReads | None:
 
 
 def _look_back(batch: BatchContext, mpan: str, month: Month) -> EarlierReads:
+    """Find the meter's last month with priced reads before `month`, by loading each in turn."""
     for earlier in reversed(batch.meter(mpan).months):
         record = batch.reader.month(mpan, earlier) if earlier < month else None
         if not record or record.newest < 0:

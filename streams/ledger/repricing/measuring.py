@@ -221,6 +221,7 @@ def measure_from_scratch(batch: BatchContext, months: OpenMonths, wanted: Mask) 
 
 
 def _replace_usage(record: MonthRecord, usage: MonthUsage) -> None:
+    """Put a fresh measurement of the whole month in place of the usage in its record."""
     calendar = calendar_of(record.month)
     days = len(record.month.days)
     by_day = np.zeros((WIDTH, MAX_DAYS), np.int64)

@@ -70,6 +70,7 @@ class OpenMonths:
         return self.plans[int(self.plan_of[column])]
 
     def copy(self, columns: Ints) -> "OpenMonths":
+        """Return some of the months, which can be changed without changing these."""
         used, plan_of = np.unique(self.plan_of[columns], return_inverse=True)
         return OpenMonths(
             table=self.table.copy(columns),
@@ -158,6 +159,7 @@ def _is_current(batch: BatchContext, months: OpenMonths, work: MonthWork) -> Mas
 
 
 def _split_by_links(months: OpenMonths, wanted: Mask) -> Iterator[OpenMonths]:
+    """Yield the `wanted` months as up to two tables: those without links, and those with."""
     for has_links in (0, 1):
         some = wanted & (months.table.has_links == has_links)
         if some.all():
@@ -215,6 +217,7 @@ def _prepare(batch: BatchContext, record: MonthRecord, plan: Plan, work: MonthWo
 
 
 def _compare(record: MonthRecord, plan: Plan, *, has_links: bool) -> Preparation:
+    """Compare a month's new plan with the one that it was measured on, and say what differs."""
     fingerprint = record.notes.fingerprint
     if not fingerprint:
         return Preparation.NEW_MONTH
@@ -228,6 +231,7 @@ def _compare(record: MonthRecord, plan: Plan, *, has_links: bool) -> Preparation
 
 
 def _has_left(batch: BatchContext, record: MonthRecord) -> bool:
+    """Return whether all of the site's terms ended before the month began."""
     terms = batch.meter(record.mpan).terms
     first_day = record.month.days[0]
     return bool(terms) and all(term.last_day and term.last_day < first_day for term in terms)

@@ -112,6 +112,7 @@ def price_months(batch: BatchContext, months: OpenMonths, work: MonthWork) -> Pr
 
 
 def _trigger_before_reads(months: OpenMonths, work: MonthWork) -> Ints:
+    """Return each month's `Trigger`, leaving out any new reads and copies."""
     trigger = np.full(len(months), Trigger.TIME)
     if work.reasons:
         reasons = map(work.reasons.get, months.table.mpans.tolist())
@@ -162,6 +163,7 @@ def _file_linked(
 
 
 def _days_with_reads(table: MonthTable, work: MonthWork) -> Ints:
+    """Return, for each month of the table, the set of days that have new reads."""
     reads = work.reads.compress(np.isin(work.reads["mpan"], table.mpans))
     days = calendar_of(table.month).days_of(reads["half_hour"])
     day_sets = np.zeros(len(table), np.int64)
@@ -182,6 +184,7 @@ def _note_advance(
 
 
 def _bill(batch: BatchContext, months: OpenMonths) -> Bills:
+    """Bill every month in the table from its usage, as it stands today."""
     table = months.table
     cards = Cards([card_of(plan, batch.today) for plan in months.plans], months.plan_of)
     # Only a month with links, or with days that are not simply charged, can have a shortfall.

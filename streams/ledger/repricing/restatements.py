@@ -61,6 +61,7 @@ def restate(batch: BatchContext, priced: PricedMonths, previous: PreviousFigures
 
 
 def _append(history: list[Restatement], latest: Restatement) -> None:
+    """Add a restatement to a month's list, merging entries to keep the list within its limit."""
     if history and _continues(history[-1], latest):
         latest = _joined(history.pop(), latest)
     if len(history) >= _MOST:
@@ -72,6 +73,7 @@ def _append(history: list[Restatement], latest: Restatement) -> None:
 
 
 def _continues(earlier: Restatement, later: Restatement) -> bool:
+    """Return whether two restatements are parts of one delivery of late reads."""
     return (
         earlier.cause == later.cause == "late_reads"
         and (earlier.total_gbp, earlier.by) == (later.previous_gbp, later.by)
@@ -80,6 +82,7 @@ def _continues(earlier: Restatement, later: Restatement) -> bool:
 
 
 def _joined(first: Restatement, second: Restatement) -> Restatement:
+    """Return one restatement that covers two consecutive ones."""
     return replace(
         second,
         previous_gbp=first.previous_gbp,

@@ -123,6 +123,7 @@ def keep_closed(batch: BatchContext, record: MonthRecord, work: MonthWork) -> No
 
 
 def _reject_expired(batch: BatchContext, reads: Reads, month: Month) -> None:
+    """Reject reads for a closed month. A paired MPAN's flow is not ours to report."""
     error = InputError(
         f"the half-hour detail of {month} has been dropped, so this read cannot be combined "
         "with the rest; price the whole month with `duos price`, and raise "

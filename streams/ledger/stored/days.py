@@ -1,4 +1,4 @@
-"""A day's record: its rows, sorted as `latest` leaves them.
+"""Encodes and decodes a day's record, which has its rows sorted as `latest` leaves them.
 
 A day has one of two layouts, and its first byte says which. The plain layout, from format 1, has
 each row in full. The packed layout, from format 2, has a head and then for each row only the bytes
@@ -79,7 +79,9 @@ def parse_days(records: Sequence[bytes | None], mpans: Ints | list[int]) -> tupl
     formats = np.array([record[0] if record else 0 for record in records], np.int64)
     if len(records) and formats.max() > _PACKED_FORMAT:
         raise UnknownFormat(records[int(formats.argmax())] or b"")
-    counts, parts, days = np.zeros(len(records), np.int64), [], []
+    counts = np.zeros(len(records), np.int64)
+    parts = []
+    days = []
     for version, parse in ((FIRST_FORMAT, _parse_plain), (_PACKED_FORMAT, _parse_packed)):
         if len(some := np.flatnonzero(formats == version)):
             rows, counts[some] = parse([records[n] or b"" for n in some.tolist()])
@@ -103,35 +105,53 @@ def _parse_plain(records: list[bytes]) -> tuple[Reads, Ints]:
 
 
 def _split(reads: Reads, starts: Ints, counts: Ints) -> tuple[Reads, list[Ints]]:
-    """What each day's rows have in common, and what is left of each row."""
+    """Return a head with what each day's rows have in common, and what is left of each row.
+
+    What is left is four arrays of numbers, each made as small as it can be: how the row's cell
+    differs from the usual one, its energy in the day's unit, whether its quality differs from the
+    first row's, and when it was recorded, counted from the day's earliest.
+    """
     heads = np.zeros(len(starts), _HEAD)
-    heads["format"], heads["first"] = _PACKED_FORMAT, reads["half_hour"][starts]
-    channel, rank = reads["channel"].astype(np.int64), reads["rank"].copy()
+    heads["format"] = _PACKED_FORMAT
+    heads["first"] = reads["half_hour"][starts]
+    channel = reads["channel"].astype(np.int64)
+    rank = reads["rank"].copy()
     period = reads["half_hour"] - heads["first"].repeat(counts)
     heads["channels"] = np.bitwise_or.reduceat(1 << channel, starts)
     cell = (period * _CHANNELS + channel) ^ _usual_cells(heads, counts)
     heads["energy_unit"], energy = _in_units(reads["energy"].copy(), starts, counts, (10, 100))
 
-    heads["time_unit"], heads["rank"] = 1000, rank[starts]
+    heads["time_unit"] = 1000
+    heads["rank"] = rank[starts]
     if (rank == rank[starts].repeat(counts)).all():
         return heads, [cell, energy, *np.zeros((2, len(reads)), np.int64)]
-    time, paced = rank >> 1, (rank >> 1) - period * _HALF_HOUR_US
+    # A rank is twice the microsecond at which a value was recorded, plus 1 for an actual read.
+    time = rank >> 1
+    # A live feed records each half hour 30 minutes after the last. Taking that out leaves less.
+    paced = time - period * _HALF_HOUR_US
     spans = [np.maximum.reduceat(x, starts) - np.minimum.reduceat(x, starts) for x in (time, paced)]
     heads["paced"] = is_paced = spans[1] < spans[0]
     time = np.where(is_paced.repeat(counts), paced, time)
-    earliest, quality = np.minimum.reduceat(time, starts), rank[starts] & 1
+    earliest = np.minimum.reduceat(time, starts)
+    quality = rank[starts] & 1
     heads["rank"] = earliest << 1 | quality
     heads["time_unit"], time = _in_units(time - earliest.repeat(counts), starts, counts, (1000,))
     return heads, [cell, energy, rank & 1 ^ quality.repeat(counts), time]
 
 
 def _parse_packed(records: list[bytes]) -> tuple[Reads, Ints]:
+    """Return the rows of packed records, with no MPAN, and how many each record has.
+
+    This undoes `_split` and the packing in `day_records`.
+    """
     size = _HEAD.itemsize
     heads = np.frombuffer(b"".join([record[:size] for record in records]), _HEAD)
     widths = heads["widths"].astype(np.int64)
     counts = (np.fromiter(map(len, records), np.int64, len(records)) - size) // widths.sum(axis=1)
-    most, total = widths.max(axis=0), counts.sum()
-    data, numbers = np.zeros((total, most.sum()), np.uint8), np.zeros((4, total), np.int64)
+    most = widths.max(axis=0)
+    total = counts.sum()
+    data = np.zeros((total, most.sum()), np.uint8)
+    numbers = np.zeros((4, total), np.int64)
     needed = _needed(widths, counts)
     values = np.frombuffer(b"".join([record[size:] for record in records]), np.uint8)
     data[needed] = values.reshape(data.shape) if needed is ... else values
@@ -143,8 +163,10 @@ def _parse_packed(records: list[bytes]) -> tuple[Reads, Ints]:
 
     cell, energy, quality, time = numbers
     cell ^= _usual_cells(heads, counts)
-    period, rows = cell // _CHANNELS, np.empty(total, ROW)
-    rows["half_hour"], rows["channel"] = each("first") + period, cell - period * _CHANNELS
+    period = cell // _CHANNELS
+    rows = np.empty(total, ROW)
+    rows["half_hour"] = each("first") + period
+    rows["channel"] = cell - period * _CHANNELS
     rows["energy"] = energy * each("energy_unit")
     time = time * each("time_unit") + period * each("paced") * _HALF_HOUR_US
     rows["rank"] = each("rank") + 2 * time ^ quality
@@ -152,7 +174,10 @@ def _parse_packed(records: list[bytes]) -> tuple[Reads, Ints]:
 
 
 def _usual_cells(heads: Reads, counts: Ints) -> Ints:
-    """Where each row would be if its day had every channel in every half hour."""
+    """Return the cell that each row would have if none of its day's values were missing.
+
+    A cell is a period times `_CHANNELS`, plus a channel.
+    """
     grids = _grids()
     offsets = heads["channels"].astype(np.int64) * grids.shape[1] - counts.cumsum() + counts
     cells: Ints = grids.reshape(-1).take(offsets.repeat(counts) + np.arange(counts.sum()))
@@ -161,7 +186,10 @@ def _usual_cells(heads: Reads, counts: Ints) -> Ints:
 
 @cache
 def _grids() -> Ints:
-    """By set of channels. A cell may have two rows, if the second is an error code."""
+    """Return a table with a row for each set of channels, listing a full day's cells in order.
+
+    A row has room for each cell twice, as a cell may also hold an error code.
+    """
     cells = np.arange(MAX_PERIODS * _CHANNELS)
     grids = np.zeros((1 << _CHANNELS, 2 * len(cells)), np.int64)
     for channels, grid in enumerate(grids):
@@ -171,17 +199,23 @@ def _grids() -> Ints:
 
 
 def _in_units(values: Ints, starts: Ints, counts: Ints, units: Sequence[int]) -> tuple[Ints, Ints]:
-    """The last of the units that divides all of a day's values, and the values in it."""
-    chosen, scaled = np.ones(len(starts), np.int64), values
+    """Return the largest unit that divides all of each day's values, and the values in it.
+
+    The unit is 1 if none of `units` does.
+    """
+    chosen = np.ones(len(starts), np.int64)
+    scaled = values
     for unit in units:
         smaller = values // unit
         if not (divides := np.logical_and.reduceat(smaller * unit == values, starts)).any():
             break
-        chosen[divides], scaled = unit, np.where(divides.repeat(counts), smaller, scaled)
+        chosen[divides] = unit
+        scaled = np.where(divides.repeat(counts), smaller, scaled)
     return chosen, scaled
 
 
 def _width(values: Ints, starts: Ints) -> Ints:
+    """Return how many bytes each day needs for the largest of its values."""
     return _LIMITS.searchsorted(np.maximum.reduceat(values, starts), side="right")
 
 
@@ -190,6 +224,9 @@ def _bytes_of(values: Ints) -> np.typing.NDArray[np.uint8]:
 
 
 def _needed(widths: Ints, counts: Ints) -> Mask | EllipsisType:
-    """Which bytes each row has, of as many as the widest has."""
+    """Return a mask of the bytes that each row stores, among as many as the widest row has.
+
+    If every row stores them all, return `...`, which is quicker to index with.
+    """
     needed = np.concatenate([np.arange(each.max()) < each[:, None] for each in widths.T], axis=1)
     return ... if needed.all() else needed.repeat(counts, axis=0)

@@ -1,4 +1,7 @@
-"""The forms of accruals. A partition stores each once, and its months refer to it by id."""
+"""Stores the templates of accruals, which this package calls forms.
+
+A partition stores each template once, and its months refer to it by id.
+"""
 
 import msgspec
 
@@ -16,6 +19,7 @@ def form_key(form_id: int) -> bytes:
 
 
 def load_form(lookup: Lookup, form_id: int) -> AccrualTemplate:
+    """Return the template with that id. Raise StoreDamaged if the partition lacks it."""
     if form_id not in _cache:
         stored = lookup.get(form_key(form_id))
         if not stored:

@@ -14,6 +14,7 @@ from streams.runtime.state import Lookup, StateTransaction
 
 
 def load_month(lookup: Lookup, mpan: str, month: Month) -> MonthRecord | None:
+    """Load one MPAN's month, converting it if it is in an earlier format."""
     stored = lookup.get(month_key(mpan, month))
     if not stored:
         return None
@@ -45,6 +46,7 @@ def load_tables(lookup: Lookup, month: Month, mpans: Ints) -> tuple[list[MonthTa
 
 
 def save_table(transaction: StateTransaction, table: MonthTable) -> None:
+    """Write every month of a table, in format 2 if a rolling upgrade still needs that."""
     packed = table.pack()
     if transaction.format < ROW_FORMAT:
         packed = [as_format_2(table.record(column), each) for column, each in enumerate(packed)]

@@ -50,6 +50,8 @@ class _Field:
 
 
 class _Number(_Field):
+    """A field that holds one number for each month."""
+
     def __get__(self, row: "MonthRow[One, Any]", owner: type) -> One:
         place = row.layout.places[self.name]
         stored: Any = row.numbers
@@ -58,6 +60,8 @@ class _Number(_Field):
 
 
 class _Numbers(_Field):
+    """A field that holds several numbers for each month."""
+
     def __get__(self, row: "MonthRow[Any, Many]", owner: type) -> Many:
         stored: Any = row.numbers[row.layout.places[self.name]]
         numbers: Many = stored.tolist() if stored.ndim == 1 else stored

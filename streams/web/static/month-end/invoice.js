@@ -17,6 +17,7 @@ const OPTIONS = {
   mpan: ["MPAN", { placeholder: "If the file names none" }],
   date_order: ["Dates", choice({ dmy: "Day first", mdy: "Month first" })],
   decimal: ["Decimal mark", choice({ point: "Point", comma: "Comma" })],
+  encoding: ["Text encoding", { placeholder: "Work it out" }],
 };
 const form = new Form("invoice", redraw);
 

@@ -16,8 +16,9 @@ from models.reads import Channel, Reads
 from models.settlement import MAX_PERIODS, Ints, half_hours_of, start_of, uk_date
 from streams.alerts.context import Peak
 from streams.ledger.context import BatchContext
-from streams.ledger.records import day_set_of, days_in
+from streams.ledger.records import day_set_of, days_in, timer_key
 from streams.ledger.stored.months import MonthRecord
+from streams.runtime.state import FORMAT
 from tariffs.pricing.account import Account, DayReads, concat_reads
 from tariffs.pricing.days import Days
 from tariffs.pricing.measure import PAIRED_EXPORT
@@ -68,7 +69,26 @@ class _Day:
         return cls(day=day, rows=rows, present=present, estimated=estimated)
 
 
-def inspect_days(
+def wait_for_channels(
+    batch: BatchContext, record: MonthRecord, plan: Plan, *, changed: set[date], others: set[date]
+) -> HalfHourDetail:
+    """Inspect some days, note the half hours that are awaited, and set a timer for the first.
+
+    Afterwards the month's `held_since` is set if alerts about the whole month must wait.
+    """
+    detail = _inspect_days(batch, record, plan, changed=changed, others=others)
+    notes = record.notes
+    notes.awaited = detail.awaited
+    # If one channel always lags another, something is always awaited. So this wait is bounded too.
+    held_since = notes.held_since or batch.now_s
+    is_held = batch.now_s - held_since < batch.settings.channel_wait.total_seconds()
+    notes.held_since = held_since if is_held and detail.next_due_at else 0
+    if detail.next_due_at:
+        batch.transaction.writes[timer_key(detail.next_due_at, record.mpan, record.month)] = FORMAT
+    return detail
+
+
+def _inspect_days(
     batch: BatchContext, record: MonthRecord, plan: Plan, *, changed: set[date], others: set[date]
 ) -> HalfHourDetail:
     """Look at the days that have just changed, those with awaited half hours, and `others`."""

@@ -20,8 +20,7 @@ from streams.alerts.peak_band import (
     peak_bands_of,
 )
 from streams.alerts.reactive import check_reactive
-from streams.ledger import records
-from streams.ledger.alerting.half_hours import inspect_days
+from streams.ledger.alerting.half_hours import wait_for_channels
 from streams.ledger.alerting.log import (
     alert_log,
     has_new_memory,
@@ -38,7 +37,6 @@ from streams.ledger.repricing.pricing import PricedMonths
 from streams.ledger.repricing.publishing import PreviousFigures
 from streams.ledger.repricing.work import Trigger, calendar_of
 from streams.ledger.stored.months import MonthRecord
-from streams.runtime.state import FORMAT
 from tariffs.pricing.billing.cards import month_number
 from tariffs.pricing.billing.forecast import HISTORY_MONTH, history_by_line
 from tariffs.pricing.usage import Column, demand_va, demands_va
@@ -212,24 +210,14 @@ def _with_half_hours(
     by_height = sorted(zip(record.peak_by_day, record.month.days, strict=False), reverse=True)
     others = {day for squared, day in by_height[:_HIGHEST_DAYS] if squared}
     others |= {uk_date(start_of(peak.half_hour)) for peak in context.peaks if peak.va}
-    detail = inspect_days(
+    detail = wait_for_channels(
         batch, record, context.plan, changed=set(context.changed_days), others=others
     )
-    notes = record.notes
-    notes.awaited = detail.awaited
-    # If one channel always lags another, something is always awaited. So this wait is bounded too.
-    held_since = notes.held_since or batch.now_s
-    is_held = batch.now_s - held_since < batch.settings.channel_wait.total_seconds()
-    is_held = is_held and detail.next_due_at is not None
-    notes.held_since = held_since if is_held else 0
-    if detail.next_due_at:
-        key = records.timer_key(detail.next_due_at, record.mpan, record.month)
-        batch.transaction.writes[key] = FORMAT
     return replace(
         context,
         known_peaks=_greatest_first(detail.peaks),
         estimated_peak_band_days=detail.estimated_peak_band_days,
-        is_awaiting_channels=is_held,
+        is_awaiting_channels=bool(record.notes.held_since),
     )
 
 

@@ -9,8 +9,10 @@ from typing import cast
 from models.accrual import Cause, Restatement, gbp
 from models.reports.totals import MovementCause
 from streams.alerts.restated import is_worth_announcing, raise_restated
+from streams.ledger.alerting.half_hours import wait_for_channels
 from streams.ledger.alerting.log import alert_log, is_backfill, is_loading, save_alerts
 from streams.ledger.context import BatchContext
+from streams.ledger.records import days_in
 from streams.ledger.repricing.opening import Preparation
 from streams.ledger.repricing.pricing import PricedMonths
 from streams.ledger.repricing.publishing import PreviousFigures
@@ -18,6 +20,7 @@ from streams.ledger.repricing.work import CAUSES, Trigger, calendar_of
 from streams.ledger.stored.months import MonthRecord
 from streams.ledger.stored.row import NO_AMOUNT
 from tariffs.pricing.billing.figures import Figure
+from tariffs.pricing.plan import Plan
 
 _ONE_DELIVERY = timedelta(minutes=10)
 """A file of late reads arrives over many commits, but is one event to whoever posts it."""
@@ -53,11 +56,18 @@ def restate(batch: BatchContext, priced: PricedMonths, previous: PreviousFigures
     # An upgrade may give many months a better estimate at once, which is no news to their sites.
     by_upgrade = (priced.months.preparation == Preparation.SAME_TERMS) & ~total_moved
     by_upgrade &= priced.trigger == Trigger.SCHEDULE_CHANGED
-    for record in table.records(had_ended & (table.last_estimate_pence != previous.estimate_pence)):
+    estimate_moved = table.last_estimate_pence != previous.estimate_pence
+    for record in table.records(had_ended & (estimate_moved | (table.is_awaiting_channels == 1))):
         column = record.column
-        cause = "time" if by_upgrade[column] else priced.cause(column)
-        previous_gbp = gbp(int(previous.estimate_pence[column]))
-        _announce(batch, record, previous_gbp, cause, int(changed_days[column]))
+        if estimate_moved[column] or record.notes.held_restatement:
+            _announce(
+                batch,
+                record,
+                plan=priced.months.plan(column),
+                previous_gbp=gbp(int(previous.estimate_pence[column])),
+                cause="time" if by_upgrade[column] else priced.cause(column),
+                changed_days=int(changed_days[column]),
+            )
 
 
 def _append(history: list[Restatement], latest: Restatement) -> None:
@@ -94,6 +104,8 @@ def _joined(first: Restatement, second: Restatement) -> Restatement:
 def _announce(
     batch: BatchContext,
     record: MonthRecord,
+    *,
+    plan: Plan,
     previous_gbp: Decimal,
     cause: MovementCause,
     changed_days: int,
@@ -101,8 +113,11 @@ def _announce(
     """Raise a `restated` alert if the figure to book has moved enough.
 
     It is measured from the last figure that was announced or booked, so small changes add up.
+    If the reads that moved it lack a channel, the alert waits for that, which may move it back.
     """
     notes = record.notes
+    held_cause = notes.held_restatement
+    notes.held_restatement = None
     site = batch.meter(record.mpan).site
     assert site
     now_gbp = gbp(record.last_estimate_pence)
@@ -121,17 +136,34 @@ def _announce(
     is_expected = cause == "late_reads" and (
         loading or _arrive_as_usual(batch, record, changed_days)
     )
-    if cause == "time" or is_empty or is_expected:
+    if not held_cause and (cause == "time" or is_empty or is_expected):
         notes.announced_gbp = now_gbp
-    elif is_worth_announcing(site.thresholds.restated_gbp, previous_gbp, now_gbp):
+    elif not is_worth_announcing(site.thresholds.restated_gbp, previous_gbp, now_gbp):
+        notes.announced_gbp = previous_gbp
+    elif _must_wait(batch, record, plan, 0 if held_cause else changed_days):
+        notes.announced_gbp = previous_gbp
+        notes.held_restatement = held_cause or cause
+    else:
+        cause = held_cause or cause
         is_setting_up = is_unbooked_backfill and loading and cause != "corrected_reads"
         log = alert_log(batch, record, is_history=is_setting_up)
         named = "site_changed" if cause == "new_site" else cause
         raise_restated(log, previous_gbp=previous_gbp, now_gbp=now_gbp, cause=named)
         save_alerts(batch, record, log)
         notes.announced_gbp = now_gbp
-    else:
-        notes.announced_gbp = previous_gbp
+
+
+def _must_wait(batch: BatchContext, record: MonthRecord, plan: Plan, changed_days: int) -> bool:
+    """Return whether the month is waiting for a channel, beginning a wait if the days lack one.
+
+    Once a wait has begun, the alert rules look at the half hours at every change, and end it.
+    """
+    if changed_days and not record.notes.held_since:
+        changed = set(days_in(record.month, changed_days))
+        wait_for_channels(batch, record, plan, changed=changed, others=set())
+        if record.notes.held_since:
+            record.alert_highs = record.alert_lows  # so that the rules do run at every change
+    return bool(record.notes.held_since)
 
 
 def _arrive_as_usual(batch: BatchContext, record: MonthRecord, changed_days: int) -> bool:

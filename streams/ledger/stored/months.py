@@ -17,6 +17,7 @@ import numpy as np
 from models.accrual import Restatement
 from models.columns import Mask
 from models.mpan import mpan_text
+from models.reports.totals import MovementCause
 from models.settlement import Ints, Month
 from streams.alerts.memory import Fired
 from streams.ledger.stored.forms import load_form
@@ -67,6 +68,8 @@ class MonthNotes(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
     """The token of the booking that was the latest when `announced_gbp` was set."""
     held_since: int = 0
     """When the rules for the month as a whole began to wait for channels, or 0 if they do not."""
+    held_restatement: MovementCause | None = None
+    """The cause of a `restated` alert that is waiting for channels, if one is."""
 
 
 class _FirstNote(msgspec.Struct, array_like=True):

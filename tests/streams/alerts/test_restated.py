@@ -6,6 +6,8 @@ weekdays), 2p in amber and 1p in green.
 
 from datetime import timedelta
 
+import pytest
+
 from tests.support.data.pricing import at, days_of, mpan, read, site
 
 HOME = "1"
@@ -54,6 +56,45 @@ def test_late_reads_restate_a_booked_month_only_by_their_difference_from_the_est
     assert restated(rig, 1) == []
     # 10 kWh more: five weekdays of (6 x 10p + 21 x 2p + 21 x 1p), and two days of 48 x 1p.
     assert restated(rig, 2) == [("71.10", False)]
+
+
+@pytest.mark.parametrize(
+    ("reactive_kvarh", "wanted"),
+    [
+        (0, []),  # 99.8 kVA after all, and 39.9 green kWh more than the estimate is only 40p
+        (None, [("12.52", False)]),  # reactive never comes, so £12.12 of excess is added to that
+    ],
+)
+def test_late_active_energy_waits_for_its_reactive(rig, reactive_kvarh, wanted):
+    rig.advance(at("06-30 23:00"))
+    rig.register(site(1))
+    rig.read(*days_of(1, "06-01", 29, 10), read(1, "06-30 00:30", [10] * 47, ri=[0] * 47))
+    rig.advance(at("07-03 09:00"))
+    rig.book()
+    rig.advance(at("07-09 06:00"))
+    # At a power factor of 0.95 this is 105.052 kVA. The excess costs 5.052 x 30 days x 8p.
+    rig.read(read(1, "06-30 00:00", 49.9))
+    assert restated(rig) == []
+    rig.advance(seconds=5)
+    if reactive_kvarh is not None:
+        rig.read(read(1, "06-30 00:00", ri=reactive_kvarh))
+    assert restated(rig) == []
+    rig.advance(hours=3)
+    assert restated(rig) == wanted
+
+
+def test_a_large_correction_is_announced_once_as_its_last_channel_comes(rig):
+    rig.register(site(1, llfc=HOME))
+    rig.read(*days_of(1, "05-01", 31, 1, quality="estimated"))
+    rig.advance(days=2)
+    rig.read(read(1, "05-09 17:00", 151))  # 150 red kWh more
+    assert restated(rig) == []
+    rig.advance(minutes=5)
+    rig.read(read(1, "05-09 17:00", ri=0))
+    assert restated(rig) == [("15.00", False)]
+    assert "(corrected reads)" in rig.published("alerts", kind="restated")[0]["message"]
+    rig.advance(hours=4)
+    assert len(restated(rig)) == 1
 
 
 def test_the_last_reads_of_a_slow_feed_raise_no_alert(rig):

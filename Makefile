@@ -34,7 +34,7 @@ docs: .venv/dev.installed
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 quick: lint
-	$(PYTEST) -n auto -m "not broker" $(ARGS)
+	$(PYTEST) -n auto -m "not broker and not browser" $(ARGS)
 
 test: lint
 	$(PYTEST) -n $(JOBS) $(ARGS)

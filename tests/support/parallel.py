@@ -24,7 +24,8 @@ def pytest_configure_node(node):
     config = node.config
     if _ADDRESS not in config.stash:
         config.stash[_ADDRESS] = None
-        if config.option.markexpr != "not broker" and not os.environ.get("DUOS_TEST_BROKERS"):
+        wants_broker = not config.option.markexpr.startswith("not broker")
+        if wants_broker and not os.environ.get("DUOS_TEST_BROKERS"):
             directory = TemporaryDirectory(prefix="duos-tests-")
             config.add_cleanup(directory.cleanup)
             # If Kafka cannot start, each process tries for itself, and gives its tests the reason.
@@ -37,10 +38,12 @@ def pytest_configure_node(node):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark the tests that need a broker, and order the tests so that the slow ones start first."""
+    """Mark the tests that need a broker or a browser, and start the slow ones first."""
     for item in items:
         if _BROKER_FIXTURES.intersection(item.fixturenames):
             item.add_marker("broker")
+        if "browser" in item.fixturenames:
+            item.add_marker("browser")
     broker_files = {item.path for item in items if item.get_closest_marker("broker")}
     items.sort(
         key=lambda item: (

@@ -20,8 +20,8 @@ class Principal:
     def signature(self) -> str:
         """The name that is recorded in a site's history, restatements and acknowledgements.
 
-        A customer's always ends with `customer (role)`, as in `Jo for acme (manager)`. That ending
-        lets `named_to` hide the name from the next customer to have the site.
+        A customer's always ends with `customer (role)`, as in `Facilities for acme (manager)`.
+        That ending lets `named_to` hide the name from the next customer to have the site.
         """
         if self.customer is None:
             return self.name

@@ -22,6 +22,7 @@ from tests.streams.web.test_site_export import SITES, as_stored
 from tests.support.backups import backup_of, every_answer, restored_rig, restored_topics
 from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
 from tests.support.ledger import Rig, figures
+from tests.support.seeds import seeds
 from tests.support.servers.api import served
 from tests.support.shared import ROOT
 from tests.support.totals import assert_totals_right
@@ -113,7 +114,7 @@ def test_every_route_is_as_it_was_and_both_go_on_alike(rates, tmp_path, seed, ol
             assert answer == after[path], path
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_links_come_right_though_their_messages_were_lost(rates, tmp_path, seed):
     rig, cut_off = (busy_rig(rates, seed, 3) for _ in range(2))
     send = cut_off.send

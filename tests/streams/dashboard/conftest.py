@@ -13,7 +13,8 @@ expect.set_options(timeout=30_000)
 # Playwright keeps an event loop running, so it must not outlast the module.
 @pytest.fixture(scope="module")
 def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
+    # The headless shell comes first, because it takes a quarter less processor time.
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     path = next(filter(None, map(shutil.which, names)), None)
     if not path:
         stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip

@@ -18,7 +18,10 @@ from tests.support.servers.workers import eventually
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:authlib")
 TOKEN = "a-token-for-the-access-tests"
 PEOPLE = [
-    User(sub="jo", claims={"email": "jo@acme.test", "roles": ["manager"], "customer": "acme"}),
+    User(
+        sub="facilities",
+        claims={"email": "facilities@acme.test", "roles": ["manager"], "customer": "acme"},
+    ),
     User(sub="guest", claims={"email": "guest@acme.test"}),
 ]
 MILL = f"#/sites/{api.mpan(1)}?month=2021-11"
@@ -70,7 +73,7 @@ def test_a_person_signs_in_with_pkce_and_an_alerts_link_then_opens_its_page(work
     expect(page.get_by_role("button", name="Use single sign-on")).to_be_visible()
     assert_accessible(page)
     press(page, "Use single sign-on")
-    press(page, "jo")
+    press(page, "facilities")
     expect(page.locator("h1")).to_have_text("Mill")
     assert page.url == f"{worker.settings.own_url}/{MILL}"
 
@@ -89,12 +92,12 @@ def test_a_person_signs_in_with_pkce_and_an_alerts_link_then_opens_its_page(work
     press(linked, "Save")
     expect(linked.locator("#said")).to_contain_text("Saved")
     linked.get_by_role("link", name="Audit").click()
-    expect(region(linked, "Changes")).to_contain_text("jo@acme.test · manager")
+    expect(region(linked, "Changes")).to_contain_text("facilities@acme.test · manager")
     linked.close()
 
     # A token that is no longer accepted sends the person to the provider, and back to the view.
     page.evaluate("localStorage.setItem('duos-id-token', 'no.longer.good')")
-    press(page, "jo")
+    press(page, "facilities")
     expect(page.locator("h1")).to_have_text("Mill")
     press(page, "Sign out")
     expect(page.locator("h1")).to_have_text("Sign in")
@@ -152,7 +155,7 @@ def test_the_operator_is_asked_the_day_of_a_move_and_offboards_a_customer(worker
     def registered(number):
         return worker.http.get(f"/v1/sites/{api.mpan(number)}").json()
 
-    api.new_token(worker.http, "Al", "viewer", "bolt")
+    api.new_token(worker.http, "Energy", "viewer", "bolt")
     page = visit(f"{worker.settings.own_url}/#/sites/{api.mpan(2)}", TOKEN)
     press(page, "Edit site")
     page.get_by_label("Customer", exact=True).fill("cove")

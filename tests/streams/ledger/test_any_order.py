@@ -10,6 +10,7 @@ from models.settlement import uk_date
 from streams.ledger.reader import LedgerReader
 from tests.support.data.pricing import at, mpan, price, read, site, write_schedule
 from tests.support.ledger import Rig, figures
+from tests.support.seeds import seeds
 from tests.support.servers.api import all_pages, served
 from tests.support.totals import assert_totals_right
 
@@ -46,7 +47,7 @@ def random_read(rng, version):
     )
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(16))
 def test_any_order_duplication_and_batching(tmp_path, seed):
     rng = random.Random(seed)
     rig = Rig(write_schedule(tmp_path, both_ways=rng.choice(["charge", "skip"])), NOW, 3)
@@ -85,7 +86,7 @@ def service(tmp_path_factory):
         yield rig, http
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_totals_and_movements_add_up_whatever_happens(service, seed):
     (rig, http), rng, booked = service, random.Random(seed), {}
 

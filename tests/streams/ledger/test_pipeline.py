@@ -15,6 +15,7 @@ from streams.ledger.reader import LedgerReader
 from streams.ledger.repricing import pipeline
 from tests.support.data.pricing import amounts, at, days_of, mpan, price, read, site, write_schedule
 from tests.support.ledger import Rig, figures
+from tests.support.seeds import seeds
 
 HALF_HOUR = timedelta(minutes=30)
 
@@ -132,7 +133,7 @@ def no_shortcuts_in_format_2(monkeypatch):
 
 
 @pytest.mark.usefixtures("no_shortcuts_in_format_2")
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_skipping_the_rules_changes_nothing_and_nor_does_the_format(tmp_path, judged, seed):
     rng = random.Random(seed)
     now = at(rng.choice(["10-16 09:00", "10-22 00:00", "05-29 12:00"]))

@@ -84,13 +84,10 @@ def test_a_port_or_a_data_directory_in_use_is_refused(settings):
         assert "its own DUOS_DATA_DIR" in duos(settings, "serve", "--port", free_port()).stderr
 
 
-@pytest.mark.parametrize(
-    ("listener", "mechanism"),
-    [("SASL_SSL", "SCRAM-SHA-512"), ("SASL_PLAINTEXT", "PLAIN"), ("SSL", "PLAIN")],
-)
-def test_every_client_works_over_tls_and_sasl(secure_kafka, settings, listener, mechanism):
+def test_every_client_works_over_tls_and_sasl(secure_kafka, settings):
+    """All clients share one security set-up, and test_security.py tries each of its other forms."""
     mine = {name: getattr(settings, name) for name in ("prefix", "data_dir", "port", "partitions")}
-    secured = secure_kafka.settings(listener, mechanism, **mine)
+    secured = secure_kafka.settings("SASL_SSL", "SCRAM-SHA-512", **mine)
     name = "shepd-2021-lv-breach"
     send_case(secured, name)
     with WorkerProcess(secured) as worker:

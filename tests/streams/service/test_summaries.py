@@ -47,7 +47,10 @@ def test_an_edited_destination_gets_one_summary_even_across_a_restart(broker, tm
             eventually(lambda: (worker.accrual(mpan(1), "2021-11") or {}).get("max_demand"))
             total = worker.accrual(mpan(1), "2021-11")["total_gbp"]
             for new, changes in [
-                ({"channel": "email", "address": "old@acme.test"}, {"address": "jo@acme.test"}),
+                (
+                    {"channel": "email", "address": "old@acme.test"},
+                    {"address": "facilities@acme.test"},
+                ),
                 (hook.as_destination(), {}),
             ]:
                 added = http.post(DESTINATIONS, json=new | {"kinds": ["test"]}).json()
@@ -65,7 +68,7 @@ def test_an_edited_destination_gets_one_summary_even_across_a_restart(broker, tm
                 1,
             )
             ((to, mail),) = eventually(lambda: list(smtp.handler))
-            assert to == ["jo@acme.test"]
+            assert to == ["facilities@acme.test"]
             assert mail["Subject"] == f"Distribution charges for November 2021: £{total}"
             text = mail.get_body("plain").get_content()
             for words in (

@@ -1,7 +1,6 @@
 """Schemathesis makes requests from the OpenAPI document, and holds a real worker to it."""
 
 import json
-import os
 import re
 from collections import Counter
 
@@ -9,13 +8,13 @@ import pytest
 import schemathesis
 from schemathesis.engine import events, from_schema
 
+from tests.support.seeds import THOROUGH
 from tests.support.servers.api import mpan, read, service, site
 from tests.support.servers.receivers import Receiver
 from tests.support.servers.workers import eventually
 from tests.support.topics import produce
 
 NOVEMBER = "2021-11"
-THOROUGH = bool(os.environ.get("DUOS_TEST_THOROUGH"))
 """Also try every boundary of every parameter, which takes minutes."""
 CONFIG = {
     "seed": 17,

@@ -33,7 +33,9 @@ async def test_with_editors_turned_off_none_is_issued(settings):
 async def test_a_customer_that_a_format_1_worker_deletes_loses_every_token_for_good(settings):
     async with customers_of(settings) as customers:
         token = await customers.issue_token("acme", "manager")
-        await customers.create_token(TokenRequest(name="Jo", role="viewer", customer="acme"), "Al")
+        await customers.create_token(
+            TokenRequest(name="Facilities", role="viewer", customer="acme"), "operator"
+        )
         for key in ("token/acme", "destinations/acme"):
             await write(settings, key, None)
         await customers.catch_up()

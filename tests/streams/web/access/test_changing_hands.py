@@ -166,7 +166,7 @@ def test_the_new_customer_is_not_told_who_acknowledged_an_alert_before_it(rig, h
         month=Month.parse(alert["month"]),
         alert_id=alert["id"],
         at=rig.now,
-        by="Jo for ash (manager)",
+        by="Facilities for ash (manager)",
     )
     part = Part("acknowledgements", 0, 0, b"", acknowledgement=order)
     rig.apply(partition_of(mpan(1), len(rig.stores)), [pack([part])])
@@ -175,10 +175,10 @@ def test_the_new_customer_is_not_told_who_acknowledged_an_alert_before_it(rig, h
         items = http.get(f"{PATH}/alerts", headers=headers).json()["items"]
         return [each["acknowledged_by"] for each in items if each["acknowledged_at"]]
 
-    assert names(ASH) == ["Jo for ash (manager)"]
+    assert names(ASH) == ["Facilities for ash (manager)"]
     move(rig, "oak")
     assert names(OAK) == ["another customer"]
-    assert names({}) == ["Jo for ash (manager)"]
+    assert names({}) == ["Facilities for ash (manager)"]
 
 
 def test_an_explanation_is_refused_if_former_sites_take_it_past_its_limit(rig, http, monkeypatch):

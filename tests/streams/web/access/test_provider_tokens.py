@@ -139,7 +139,11 @@ GROUPS = {"oidc_role_claim": "realm.groups", "oidc_roles": "Accounts=finance, cl
         (GROUPS, {"realm": {"groups": ["Accounts"]}}, ("u1", "finance", None)),
         (GROUPS, {"realm.groups": ["clients"], "customer": "acme"}, ("u1", "viewer", "acme")),
         (GROUPS, {"realm": {"groups": ["operator"]}, "roles": ["operator"]}, None),
-        ({"oidc_name_claim": "name"}, {"roles": "feed", "name": "A\nl"}, ("Al", "feed", None)),
+        (
+            {"oidc_name_claim": "name"},
+            {"roles": "feed", "name": "Ener\ngy"},
+            ("Energy", "feed", None),
+        ),
         ({}, {}, None),
         ({}, {"roles": {"operator": False}}, None),
         ({}, {"customer": "acme"}, None),
@@ -180,14 +184,20 @@ def test_a_worker_takes_the_providers_tokens_and_its_own_whether_or_not_that_is_
     options = {"oidc_issuer": issuer.url, "oidc_audience": "duos", "editor_tokens": False}
     with service(broker, tmp_path, 1, api_token="a.shared.secret", **options) as (worker,):
         http = worker.http
-        client = bearer(issuer.token(roles=["editor"], customer="acme", email="jo@acme.test"))
-        own = bearer(new_token(http, "Al", "viewer", "acme")["token"])
+        client = bearer(
+            issuer.token(roles=["editor"], customer="acme", email="facilities@acme.test")
+        )
+        own = bearer(new_token(http, "Energy", "viewer", "acme")["token"])
         assert http.get("/v1/me", headers=client).status_code == 503
         assert http.get("/v1/me", headers=own).status_code == 200
 
         issuer.is_up = True
         me = http.get("/v1/me", headers=client).json()
-        assert (me["name"], me["access"], me["customer"]) == ("jo@acme.test", "manager", "acme")
+        assert (me["name"], me["access"], me["customer"]) == (
+            "facilities@acme.test",
+            "manager",
+            "acme",
+        )
         assert http.get("/v1/me", headers=bearer(issuer.token())).status_code == 403
         assert http.get("/v1/me", headers=bearer(issuer.token(aud="x"))).status_code == 401
 
@@ -196,5 +206,5 @@ def test_a_worker_takes_the_providers_tokens_and_its_own_whether_or_not_that_is_
         entry = http.get("/v1/audit").json()["items"][0]
         assert (entry["by"], entry["token_id"]) == ("sam", "oidc:u1")
         assert http.get("/v1/me", headers=client).status_code == 403
-        new_token(http, "Al", "viewer", "acme")
+        new_token(http, "Energy", "viewer", "acme")
         assert http.get("/v1/me", headers=client).status_code == 200

@@ -116,7 +116,9 @@ def test_the_name_comes_from_the_token_and_a_typed_one_is_a_note(http):
 
 
 def test_a_customer_sees_only_its_own_entries_and_no_one_sees_a_secret(workers, http):
-    tokens = {name: new_token(http, f"{name}'s Jo", "editor", name) for name in ("ash", "oak")}
+    tokens = {
+        name: new_token(http, f"{name}'s Facilities", "editor", name) for name in ("ash", "oak")
+    }
     ash, oak = (bearer(each["token"]) for each in tokens.values())
     path = f"/v1/sites/{mpan(1)}"
     http.put(path, json=site(1, customer="ash"), headers={"If-None-Match": "*"})
@@ -125,14 +127,16 @@ def test_a_customer_sees_only_its_own_entries_and_no_one_sees_a_secret(workers, 
     with Receiver() as hook:
         http.post("/v1/customers/ash/destinations", json=hook.as_destination(), headers=ash)
     assert http.patch(path, json={"customer": "oak"}).is_success
-    assert http.get(f"{path}/history").json()["items"][1]["by"] == "ash's Jo for ash (editor)"
+    assert (
+        http.get(f"{path}/history").json()["items"][1]["by"] == "ash's Facilities for ash (editor)"
+    )
     http.delete(path)
 
     assert trail(workers[1].http, ash, limit=2) == [
-        ("ash's Jo", "destination.add", "ash"),
-        ("ash's Jo", "site.change", mpan(1)),
+        ("ash's Facilities", "destination.add", "ash"),
+        ("ash's Facilities", "site.change", mpan(1)),
         ("operator", "site.register", mpan(1)),
-        ("operator", "token.create", "ash's Jo"),
+        ("operator", "token.create", "ash's Facilities"),
     ]
     assert [action for _, action, _ in trail(http, oak, subject=mpan(1))] == [
         "site.delete",
@@ -151,7 +155,7 @@ async def test_paging_joins_outcomes_shows_a_change_cut_short_and_passes_junk(
     settings, monkeypatch
 ):
     def record(n, **fields):
-        made = {"id": f"{n}", "at": f"2040-06-{n:02}T23:30:00Z", "by": "Al", "role": "operator"}
+        made = {"id": f"{n}", "at": f"2040-06-{n:02}T23:30:00Z", "by": "Energy", "role": "operator"}
         return f"{n}", made | {"token_id": "t", "action": "site.delete", "subject": "s"} | fields
 
     await ensure_topics(settings)
@@ -202,7 +206,7 @@ def test_offboarding_revokes_access_and_closes_only_that_customers_sites(workers
     http.post("/v1/sites", json=sites)
     http.post("/v1/reads", json=[read(first + n, 1) for n in range(4)])
     eventually(lambda: all(workers[0].accrual(each["mpan"], "2021-11") for each in sites))
-    token = bearer(new_token(http, "Jo", "viewer", leaving)["token"])
+    token = bearer(new_token(http, "Facilities", "viewer", leaving)["token"])
 
     done = duos(workers[1].settings, "offboard", leaving, *how)
     fate = "deleted" if len(how) == 1 else "ended on 2021-11-10"
@@ -259,7 +263,7 @@ def test_ending_a_site_leaves_the_days_of_its_earlier_customer():
 def test_deleting_a_customer_says_when_its_sites_go_on_accruing(http):
     http.put(f"/v1/sites/{mpan(40)}", json=site(40, customer="elm"), headers={"If-None-Match": "*"})
     for customer in ("elm", "fir"):
-        new_token(http, "Jo", "viewer", customer)
+        new_token(http, "Facilities", "viewer", customer)
     elm, fir = (http.delete(f"/v1/customers/{name}") for name in ("elm", "fir"))
     assert (elm.status_code, fir.status_code, fir.headers.get("Warning")) == (204, 204, None)
     assert "go on accruing" in elm.headers["Warning"]

@@ -84,6 +84,23 @@ def test_the_form_proposes_a_budget_for_each_month(url, visit):
     assert sent[0]["budgets_gbp"][:5] == ["218", "197", "218", "211", "1000"]
 
 
+def test_filling_in_one_kind_of_budget_empties_the_other(url, visit):
+    page = visit(url + SITE, **DESKTOP)
+    page.get_by_role("button", name="Budget and alerts").click()
+    single = page.get_by_label("Monthly budget (£)")
+    february = page.get_by_label("February (£)")
+
+    page.get_by_role("dialog").get_by_label("Name").fill("Old Mill")
+    expect(february).to_have_value("202")
+
+    single.fill("£3,500")
+    expect(february).to_have_value("")
+    expect(page.get_by_label("December (£)")).to_have_value("")
+
+    february.fill("300")
+    expect(single).to_have_value("")
+
+
 def printed(page):
     """Return the text within the margins of the page's PDF, which leaves out anything cropped."""
     expect(region(page, NEXT_YEAR)).to_contain_text("2042/43")

@@ -22,9 +22,21 @@ export function budgetsIn(data) {
   return amounts;
 }
 
+/**
+ * Handles typing in a budget field. A site has either one budget or twelve, and saving one kind
+ * removes the other, so this empties the other kind's fields to show what will be saved.
+ */
+export function emptyOtherBudget({ target }) {
+  if (!target.value.trim()) return;
+  const inputs = target.form.elements;
+  const monthly = MONTH_NAMES.map((_, n) => inputs[fieldOf(n)]);
+  if (target === inputs.budget_gbp) monthly.forEach((input) => (input.value = ""));
+  if (monthly.includes(target)) inputs.budget_gbp.value = "";
+}
+
 /** Returns a function that draws the twelve fields, and a button that fills them in. */
 export function budgetFields(site) {
-  let note = "These take the place of the single budget above.";
+  let note = "Use these or the single budget above. Filling in one kind empties the other.";
 
   /** Fills in the fields from the site's last twelve months, and returns the note to show. */
   async function propose(inputs) {
@@ -50,7 +62,7 @@ export function budgetFields(site) {
     );
     return h(
       "details",
-      { open: Boolean(site.budgets_gbp) },
+      { open: Boolean(site.budgets_gbp), oninput: emptyOtherBudget },
       h("summary", null, "A different budget for each month"),
       h(
         "div.fields",

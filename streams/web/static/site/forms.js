@@ -8,7 +8,7 @@ import { say } from "../live.js";
 import { ALERT_NAMES } from "../names.js";
 import { sentence } from "../parts.js";
 import { linkTo } from "../route.js";
-import { budgetFields, budgetsIn } from "./budgets.js";
+import { budgetFields, budgetsIn, emptyOtherBudget } from "./budgets.js";
 import { CHARGES, OF_SITE, OF_TERM, OF_THRESHOLDS, isNumber } from "./fields.js";
 import { difference, saveChanges } from "./saving.js";
 
@@ -64,7 +64,7 @@ export async function editAlerts(mpan) {
     title: "Budget and alerts",
     verb: "Save",
     fields: (form) => [
-      h("div.fields", null, fields(form, OF_SITE, site, "", OWN)),
+      h("div.fields", { oninput: emptyOtherBudget }, fields(form, OF_SITE, site, "", OWN)),
       byMonth(form),
       form.group("thresholds", "Thresholds", [
         fields(form, OF_THRESHOLDS, thresholds, "thresholds."),

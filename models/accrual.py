@@ -24,6 +24,11 @@ def gbp(pence: int) -> Decimal:
     return _PENNY * pence
 
 
+def pounds(amount_gbp: Decimal) -> str:
+    """Write an amount for people to read, as in £1,234.50, or -£1,234.50 for a credit."""
+    return f"{'-' if amount_gbp < 0 else ''}£{abs(amount_gbp):,.2f}"
+
+
 def pence(amount_gbp: Decimal) -> int:
     """Convert pounds to pence, dropping any fraction of a penny."""
     return int(amount_gbp * 100)

@@ -4,9 +4,9 @@ Anything but a link may include text from a user, so the caller must escape it.
 """
 
 from dataclasses import dataclass
-from decimal import Decimal
 from urllib.parse import quote, urlencode
 
+from models.accrual import pounds
 from models.alert import Alert
 from models.api.delivery import Digest
 from models.names import ALERT_NAMES, month_name
@@ -27,7 +27,7 @@ class MessageSection:
 
 def subject(content: Message) -> str:
     if isinstance(content, MonthlySummary):
-        return f"Distribution charges for {month_name(content.month)}: {_pounds(content.total_gbp)}"
+        return f"Distribution charges for {month_name(content.month)}: {pounds(content.total_gbp)}"
     if isinstance(content, Alert):
         return heading(content)
     return f"DUoS digest for {content.day.day} {content.day:%B %Y}: {_alerts(content.count)}"
@@ -78,8 +78,8 @@ def _monthly_sections(content: MonthlySummary, home: str | None) -> list[Message
     if budget := content.budget:
         over = budget.total_gbp - budget.budget_gbp
         text += (
-            f" Sites with a budget cost {_pounds(budget.total_gbp)}, which is {_pounds(abs(over))} "
-            f"{'over' if over > 0 else 'under'} their budget of {_pounds(budget.budget_gbp)}. "
+            f" Sites with a budget cost {pounds(budget.total_gbp)}, which is {pounds(abs(over))} "
+            f"{'over' if over > 0 else 'under'} their budget of {pounds(budget.budget_gbp)}. "
             f"Sites over budget: {budget.sites_over:,} of {budget.sites:,}."
         )
     query = urlencode({"month": content.month, "customer": content.customer})
@@ -87,17 +87,13 @@ def _monthly_sections(content: MonthlySummary, home: str | None) -> list[Message
     for each in content.comparisons:
         movers = "; ".join(
             f"{site.name or site.mpan}, {'up' if site.difference_gbp > 0 else 'down'} "
-            f"{_pounds(abs(site.difference_gbp))}"
+            f"{pounds(abs(site.difference_gbp))}"
             for site in each.sites[:_MOVERS_NAMED]
         )
         moved = [f"The sites that moved most: {movers}."] if movers and content.sites > 1 else []
         text = " ".join([each.summary, *moved, *each.notes])
         found.append(MessageSection(f"Against {month_name(each.against)}", text, None))
     return found
-
-
-def _pounds(amount_gbp: Decimal) -> str:
-    return f"{'-' if amount_gbp < 0 else ''}£{abs(amount_gbp):,.2f}"
 
 
 def summary(digest: Digest) -> str:

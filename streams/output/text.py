@@ -11,6 +11,11 @@ def figure(value: Decimal | None) -> str:
     return "" if value is None else f"{value:,f}"
 
 
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 site" or "1,200 sites"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def aligned(rows: Sequence[Sequence[str]], right: Iterable[int]) -> list[str]:
     """Pad the cells into columns, and return the lines. The columns in `right` are aligned right.
 

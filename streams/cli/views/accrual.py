@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from models.accrual import Accrual, Demand
+from models.accrual import Accrual, Demand, pounds
 from models.settlement import UK
 from streams.output.text import aligned, figure, print_lines
 from tariffs.analysis.difference import is_running
@@ -32,12 +32,14 @@ def print_accrual(accrual: Accrual) -> None:
 def _facts(accrual: Accrual) -> Iterator[str]:
     """Yield the lines that go under the table of charges."""
     if accrual.status == "provisional" and accrual.forecast_gbp is not None:
-        if accrual.estimate_basis:
-            yield f"With missing reads: £{figure(accrual.estimated_gbp)} ({accrual.estimate_basis})"
+        if accrual.estimate_basis and accrual.estimated_gbp is not None:
+            yield f"With missing reads: {pounds(accrual.estimated_gbp)} ({accrual.estimate_basis})"
         low, high = accrual.forecast_low_gbp, accrual.forecast_high_gbp
-        likely = f", likely £{figure(low)} to £{figure(high)}" if low != high else ""
+        likely = ""
+        if low is not None and high is not None and low != high:
+            likely = f", likely {pounds(low)} to {pounds(high)}"
         if is_running(accrual):
-            yield f"Forecast for the month: £{figure(accrual.forecast_gbp)}{likely}"
+            yield f"Forecast for the month: {pounds(accrual.forecast_gbp)}{likely}"
     if accrual.billed_with:
         yield f"Billed with {accrual.billed_with}, whose accrual has the charges"
     if accrual.max_demand:

@@ -9,20 +9,20 @@ from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
 
-from models.accrual import gbp
+from models.accrual import gbp, pounds
 from models.reports.totals import MOVEMENT_CAUSES, Booking, Movement
 from models.settlement import UK
 from streams.feeds.report import printable
 from streams.output.month_end import MOVEMENT_COLUMNS, movement_row
 from streams.output.spreadsheet import csv_text
-from streams.output.text import aligned, figure, print_lines
+from streams.output.text import aligned, counted, figure, print_lines
 
 
 def describe(booking: Booking) -> str:
     """Return one line that gives a booking's amount and sites, and who made it and when."""
     return (
-        f"Booking {booking.number} of {booking.month}: £{figure(booking.booked_gbp)} for "
-        f"{booking.sites:,} sites ({booking.provisional_sites:,} provisional), by "
+        f"Booking {booking.number} of {booking.month}: {pounds(booking.booked_gbp)} for "
+        f"{counted(booking.sites, 'site')} ({booking.provisional_sites:,} provisional), by "
         f"{printable(booking.booked_by)} at {booking.booked_at.astimezone(UK):%Y-%m-%d %H:%M %Z}"
     )
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from models.accrual import pounds
 from models.api.replies import Items, Portfolio
 from models.errors import InputError
 from models.reports.journal import Journal, JournalOptions
@@ -105,7 +106,7 @@ async def book_month(
     name = by if by and caller.principal is SHARED_OPERATOR else caller.principal.name
     async with audited(caller, "booking.create", str(month), note=by) as entry:
         booking = await book(caller.cluster, month, name)
-        entry.detail = f"booking {booking.number}, £{booking.booked_gbp:,.2f}"
+        entry.detail = f"booking {booking.number}, {pounds(booking.booked_gbp)}"
     return booking
 
 

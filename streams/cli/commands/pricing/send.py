@@ -26,6 +26,7 @@ from streams.kafka.topics import ensure_topics
 from streams.offline.accruals import listed
 from streams.offline.spool import Spool
 from streams.output.console import out, warn
+from streams.output.text import counted
 from streams.settings import Settings, load_settings
 from tariffs.schedules.catalogue import Catalogue
 
@@ -53,14 +54,10 @@ def command(
             spool.add(chunk)
         asyncio.run(_send(settings, registered, spool))
         out.print(
-            f"Kafka acknowledged {_counted(len(registered), 'site')} and "
-            f"{_counted(spool.count, 'value')}",
+            f"Kafka acknowledged {counted(len(registered), 'site')} and "
+            f"{counted(spool.count, 'value')}",
             soft_wrap=True,
         )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 async def _send(settings: Settings, sites: list[Site], spool: Spool) -> None:

@@ -28,6 +28,11 @@ class Service:
     def __init__(self, settings: Settings, timeout_s: float = TIMEOUT_S) -> None:
         self._timeout_s = timeout_s
         self._url = settings.service_url
+        if not self._url.lower().startswith(("http://", "https://")):
+            raise DuosError(
+                f"the address {self._url!r} does not begin with http:// or https://; "
+                "give DUOS_URL in full, as in https://duos.example.com"
+            )
         token = settings.api_token
         self._headers = {"Authorization": f"Bearer {token.get_secret_value()}"} if token else {}
 

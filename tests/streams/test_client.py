@@ -30,3 +30,9 @@ def test_a_broken_reply_is_an_ordinary_error(reply, message):
         service = Service(Settings(url=f"http://127.0.0.1:{server.server_port}"))
         with pytest.raises(DuosError, match=message):
             service.get("/v1/export")
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1:6066", "localhost:6066", "localhost"])
+def test_an_address_with_no_scheme_is_refused_with_the_remedy(address):
+    with pytest.raises(DuosError, match=f"'{address}' does not begin with http.*DUOS_URL"):
+        Service(Settings(url=address))

@@ -46,7 +46,9 @@ class Authenticator:
         """
         if authorization is None:
             if self._shared_token:
-                raise unauthorized("a token is needed; send 'Authorization: Bearer TOKEN'")
+                raise unauthorized(
+                    "a token is needed; set DUOS_API_TOKEN, or send 'Authorization: Bearer TOKEN'"
+                )
             return SHARED_OPERATOR
         scheme, _, token = authorization.partition(" ")
         token = token.strip() if scheme.lower() == "bearer" else ""

@@ -131,6 +131,7 @@ def test_an_analyst_closes_the_month_and_checks_the_invoice(worker, visit, name)
         "2 of 4 charges agree; the invoice is £45.00 over. 1 bill could not be checked."
     )
     expect(rows(page, "Differences")).to_contain_text(["+£75.00", "−£30.00"])
+    expect(checking.get_by_text("is provisional: 1 of 1,440 half hours").first).to_be_visible()
     expect(rows(page, "To dispute").first).to_contain_text("Capacity150 kVA100 kVA+£75.00")
     expect(rows(page, "Capacities for sites that are waiting for one")).to_contain_text(["75 kVA"])
     assert [x["difference_gbp"] for x in saved(page, "Download differences")] == ["75.00", "-30.00"]

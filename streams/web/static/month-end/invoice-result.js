@@ -41,7 +41,8 @@ export function invoiceResult({ file, query, summary }) {
     section("Capacities for sites that are waiting for one", CAPACITIES, summary.capacities),
     remarks("Not checked", summary.unchecked, { open: true }),
     remarks("Not read", summary.problems.map(problemText), { open: true }),
-    remarks("Warnings", summary.warnings),
+    // A warning that reads are missing can be the whole reason for a difference.
+    remarks("Warnings", summary.warnings, { open: true }),
     remarks("Inferred or left out", summary.notes.map(withoutFileName)),
   ];
 }

@@ -18,6 +18,7 @@ from streams.ledger.batches import BookingOrder, Part, partition_of
 from streams.ledger.reader import LedgerReader
 from streams.ledger.totals import records as totals
 from streams.runtime.state import FORMAT, pack
+from tests.streams.web.test_journal import expenses
 from tests.streams.web.test_site_export import SITES, as_stored
 from tests.support.backups import backup_of, every_answer, restored_rig, restored_topics
 from tests.support.data.pricing import at, days_of, mpan, read, site, write_schedule
@@ -187,6 +188,21 @@ def test_a_booking_that_only_some_partitions_made_is_left_out(rates, tmp_path):
     assert len(totals.bookings_of(restored.stores[0], Month(2040, 5))) == number
     with served(restored) as http:
         assert http.get("/v1/bookings/2040-05/movements").status_code == 409
+
+
+def test_the_adjustment_between_two_bookings_is_restored(rates, tmp_path):
+    def in_may(number, mic_kva, customer):
+        terms = [{"llfc": "2", "mic_kva": mic_kva, "from": "2040-05-01"}]
+        return site(number, terms=terms, customer=customer)
+
+    rig = Rig(rates, at("06-20 12:00"), 3)
+    rig.register(in_may(1, 100, "acme"), in_may(2, 100, "bolt"))
+    rig.book("2040-05")
+    rig.register(in_may(1, 120, "acme"))  # 20 kVA more for 31 days at 5p is £31
+    rig.book("2040-05")
+    rig.register(in_may(2, 200, "bolt"))  # this comes after both bookings, so is no adjustment
+    with served(restored_rig(backup_of(rig, tmp_path / "backup"), rates, 2)) as http:
+        assert expenses(http, by="customer", adjustment=True) == {"acme": 31}
 
 
 def test_partitions_whose_totals_are_of_different_epochs(rates, tmp_path):

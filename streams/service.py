@@ -58,3 +58,4 @@ async def _run(settings: Settings, stop: asyncio.Event) -> None:
                 gc.set_threshold(50_000, 20, 20)
                 log.info("serving %s, with Kafka at %s", settings.own_url, settings.brokers)
                 await worker.run(stop)
+    log.info("stopped")

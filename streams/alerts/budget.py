@@ -4,12 +4,12 @@ from collections import Counter
 from decimal import Decimal
 from functools import partial
 
-from models.accrual import PEAK_BANDS, Accrual, gbp, pence
+from models.accrual import PEAK_BANDS, Accrual, gbp, pence, pounds
 from models.alert import Figures
 from models.names import charge_in_a_sentence
 from streams.alerts.bounds import AlertInput
 from streams.alerts.context import AlertContext, Charges
-from streams.alerts.log import Description, caveat_of, pounds
+from streams.alerts.log import Description, caveat_of
 from streams.alerts.memory import Fired
 from tariffs.pricing.share import Amount
 

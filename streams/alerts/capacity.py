@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from models.accrual import Accrual
+from models.accrual import Accrual, pounds
 from models.alert import Figures
 from models.reads import thousandths
 from models.settlement import UK, start_of, uk_date
 from models.site import AlertKind
 from streams.alerts.bounds import NO_LIMIT
 from streams.alerts.context import AlertContext, Peak
-from streams.alerts.log import Description, pounds
+from streams.alerts.log import Description
 from streams.alerts.memory import Fired, LastNotified
 from tariffs.pricing.plan import Segment
 from tariffs.pricing.rate_card import ZERO_GBP

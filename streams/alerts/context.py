@@ -7,9 +7,9 @@ from decimal import Decimal
 from math import ceil, floor
 from typing import NamedTuple
 
-from models.accrual import gbp
+from models.accrual import gbp, pounds
 from streams.alerts.bounds import NO_LIMIT, AlertBounds, AlertInput
-from streams.alerts.log import AlertLog, pounds
+from streams.alerts.log import AlertLog
 from tariffs.pricing.plan import Plan
 from tariffs.pricing.share import Amount
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from datetime import datetime
-from decimal import Decimal
 from typing import NamedTuple
 
 from models.accrual import Accrual
@@ -169,7 +168,3 @@ def caveat_of(accrual: Accrual) -> str:
 
 def _half_hours(count: int) -> str:
     return "1 half hour" if count == 1 else f"{count:,} half hours"
-
-
-def pounds(amount: Decimal) -> str:
-    return f"{'-' if amount < 0 else ''}£{abs(amount):,.2f}"

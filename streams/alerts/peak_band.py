@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.accrual import PEAK_BANDS, Accrual, Band, gbp
+from models.accrual import PEAK_BANDS, Accrual, Band, gbp, pounds
 from models.alert import Figures
 from models.columns import divided, times
 from models.names import charge_in_a_sentence
 from models.reads import thousandths
 from models.settlement import Ints, half_hours_of, start_of
 from streams.alerts.context import AlertContext, ChangedDay
-from streams.alerts.log import Description, pounds
+from streams.alerts.log import Description
 from streams.alerts.memory import LastNotified
 from tariffs.pricing.plan import Plan, Segment
 

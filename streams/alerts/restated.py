@@ -2,9 +2,9 @@
 
 from decimal import Decimal
 
-from models.accrual import Accrual
+from models.accrual import Accrual, pounds
 from models.alert import Figures
-from streams.alerts.log import AlertLog, Description, caveat_of, pounds
+from streams.alerts.log import AlertLog, Description, caveat_of
 
 
 def raise_restated(log: AlertLog, *, previous_gbp: Decimal, now_gbp: Decimal, cause: str) -> None:

@@ -23,7 +23,7 @@ _LABELS: dict[Cause, str] = {
     "capacity": "Agreed capacity",
     "exceeded_capacity": CHARGE_NAMES["exceeded_capacity"],
     "reactive": "Reactive power",
-    "sites": "Sites added or removed",
+    "sites": "Sites that joined or left",
 }
 
 

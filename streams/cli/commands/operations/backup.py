@@ -102,7 +102,7 @@ def _take(
     """Write a backup from workers' data directories if any are given, or else from Kafka."""
     with (
         Progress("Fetched", things="records") as fetched,
-        Progress("Saved", things="records") as saved,
+        Progress("Fetched", things="records") as saved,
         new_backup(folder, saved.add) as writer,
     ):
         if data_dirs:

@@ -27,13 +27,15 @@ from tests.chaos.service import FaultyWorker
 from tests.support.servers.workers import eventually
 
 FIRST_DAY = Month.of(uk_date(datetime.now(UTC))).plus(1).days[14]
-DAYS, LIVE_ROUNDS = 62, 16
+DAYS = 62
+LIVE_ROUNDS = 16
 FULL_SIZE = 1_000_000
 """The cache is cut so that each MPAN has what it would in a worker with this many."""
 
 
 def run(kafka, directory, options):
-    meters, days = options.meters, [FIRST_DAY + timedelta(days=n) for n in range(DAYS + 1)]
+    meters = options.meters
+    days = [FIRST_DAY + timedelta(days=n) for n in range(DAYS + 1)]
     cache_mb = max(DEFAULT_CACHE_MB * meters // FULL_SIZE, 1)
     print(f"{meters:,} MPANs for {DAYS} days, with a cache of {cache_mb} MB", flush=True)
     load = partial(Load, today=FIRST_DAY)
@@ -42,7 +44,8 @@ def run(kafka, directory, options):
     bench.worker = bench.workers[0] = FaultyWorker(bench.settings)
     _set_clock(bench, days[0], 0)
     with bench:
-        sweeps, feeds = {}, {}
+        sweeps = {}
+        feeds = {}
         for yesterday, today in pairwise(days):
             sweeps[today] = _sweep(bench, today)
             length = len(half_hours_of(yesterday))

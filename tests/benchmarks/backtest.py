@@ -30,7 +30,8 @@ def run(*_):
     if not folders:
         report("skipped", "the loads are not in the repository")
         return
-    planner, loads = Planner(Catalogue()), list(map(_load, folders))
+    planner = Planner(Catalogue())
+    loads = list(map(_load, folders))
     months = [month for site, reads in loads for month in _months(planner, site, reads)]
     for delay_days in (1, 2):
         _alerts(planner, loads, months, delay_days)
@@ -47,11 +48,15 @@ def _load(folder):
 
 class _SiteMonth:
     def __init__(self, site, plan, usage, history):
-        self.site, self.plan, self.history, self._by_day = site, plan, history, usage.by_day
+        self.site = site
+        self.plan = plan
+        self.history = history
+        self._by_day = usage.by_day
         self.final = self.on(len(plan.month.days))
 
     def on(self, days_read, *, today=None, with_history=True):
-        usage, days = [no_usage() for _ in self.plan.segments], self.plan.month.days[:days_read]
+        usage = [no_usage() for _ in self.plan.segments]
+        days = self.plan.month.days[:days_read]
         for day in set(days) & self._by_day.keys():
             add_day(usage[self.plan.segment_of_day[day.day - 1]], self._by_day[day])
         history = self.history if with_history else None
@@ -60,7 +65,8 @@ class _SiteMonth:
 
 
 def _months(planner, site, reads):
-    by_month, history = defaultdict(list), None
+    by_month = defaultdict(list)
+    history = None
     for _, day, rows in split_days(reads):
         by_month[Month.of(day)].append((day, rows))
     for month, days in by_month.items():
@@ -75,9 +81,11 @@ def _alerts(planner, loads, months, delay_days):
     sites, chunks = zip(*loads, strict=True)
     sent = [alert for alert in preview.alerts(sites, chunks) if not alert.late]
     raised = {(a.mpan, a.month, a.kind) for a in sent if a.status == "raised"}
-    untold, forecasts = 0, []
+    untold = 0
+    forecasts = []
     for month in months:
-        final, budget = month.final, month.site.budget_gbp
+        final = month.final
+        budget = month.site.budget_gbp
         told = {kind for *key, kind in raised if key == [final.mpan, final.month]}
         demand = final.tightest_demand
         untold += bool(demand and demand.kva > demand.capacity_kva) - ("capacity_exceeded" in told)

@@ -177,7 +177,9 @@ class Bench:
 
     def check(self, *options):
         """Every Wh that was sent is in an accrual, and a sample matches `duos price` in full."""
-        decode, energies, sampled = msgspec.json.Decoder(_Accrual).decode, {}, {}
+        decode = msgspec.json.Decoder(_Accrual).decode
+        energies = {}
+        sampled = {}
         for key, value in stream(self.settings, "accruals"):
             energies[key] = decode(value).energy.import_kwh
             if key[:13].decode() in self.load.sample:

@@ -28,7 +28,8 @@ class Stopwatch:
         return self.remaining <= 0 or time.monotonic() - self.began[1] > LIMIT_S
 
     def finish(self):
-        cpu_s, wall_s = time.process_time() - self.began[0], time.monotonic() - self.began[1]
+        cpu_s = time.process_time() - self.began[0]
+        wall_s = time.monotonic() - self.began[1]
         print(json.dumps({"reads": self.reads, "cpu_s": cpu_s, "wall_s": wall_s}), flush=True)
         os._exit(0)
 
@@ -99,7 +100,8 @@ def quix(brokers, topic, directory, watch, _):
     )
 
     def accrue(read, state):
-        run, month = as_run(read["active_import_kwh"]), read["start"][:7]
+        run = as_run(read["active_import_kwh"])
+        month = read["start"][:7]
         for kwh in run:
             state.set(month, state.get(month, 0) + round(kwh * 1000))
         if watch.done_after(len(run)):

@@ -42,7 +42,8 @@ class Portfolio:
 
     def __init__(self, count, tariff_dir, _days):
         self.today = uk_date(datetime.now(UTC))
-        earlier, self.month = Month.of(self.today).plus(-2), Month.of(self.today).plus(-1)
+        earlier = Month.of(self.today).plus(-2)
+        self.month = Month.of(self.today).plus(-1)
         self.across = Period(earlier.days[14], self.month.days[13])
         for day in (earlier.days[0], self.today):
             write_demonstration_rates(tariff_dir, str(DISTRIBUTOR), day)
@@ -82,7 +83,8 @@ def run(kafka, directory, options):
 
 
 def measure(bench, receiver):
-    load, wrong = bench.load, len(range(0, len(bench.load.capacities), 100))
+    load = bench.load
+    wrong = len(range(0, len(bench.load.capacities), 100))
     monthly = list(_invoices(bench, Period.of(load.month)))
     files = {
         "REP-900": rep900(*monthly),
@@ -148,12 +150,14 @@ def _amid_breaches(name, bench, receiver, job, argument):
     done = threading.Event()
     with ThreadPoolExecutor(1) as pool:
         breaching = pool.submit(_breach, bench, done)
-        began, cpu_before = time.monotonic(), cpu_s(bench.worker)
+        began = time.monotonic()
+        cpu_before = cpu_s(bench.worker)
         try:
             job(argument)
         finally:
             done.set()
-        took_s, worker_s = time.monotonic() - began, cpu_s(bench.worker) - cpu_before
+        took_s = time.monotonic() - began
+        worker_s = cpu_s(bench.worker) - cpu_before
     sent = breaching.result()
 
     def delays():

@@ -10,7 +10,9 @@ from confluent_kafka import Producer
 from tests.benchmarks.bench import Bench, cpu_s, report
 from tests.support.servers.receivers import SECRET, Receiver
 
-RATE, TICKS_A_SECOND, SECONDS = 1000, 20, 60
+RATE = 1000
+TICKS_A_SECOND = 20
+SECONDS = 60
 
 
 def run(kafka, directory, options):
@@ -50,14 +52,16 @@ def _play(bench):
     """One read in a hundred is a breach. Returns when each was produced, by MPAN."""
     producer = Producer({"bootstrap.servers": bench.settings.brokers, "log_level": 3})
     feed = chain.from_iterable(bench.load.messages(1) for _ in count())
-    sent, began = {}, time.time()
+    sent = {}
+    began = time.time()
     for tick in range(SECONDS * TICKS_A_SECOND):
         time.sleep(max(began + tick / TICKS_A_SECOND - time.time(), 0))
         breach = tick % 2
         for mpan, value in islice(feed, RATE // TICKS_A_SECOND):
             if breach and b"reactive" in value and mpan not in sent and int(mpan[3:12]) % 500:
                 value = json.dumps(json.loads(value) | {"active_import_kwh": 900})
-                sent[mpan], breach = time.time(), False
+                sent[mpan] = time.time()
+                breach = False
             producer.produce(bench.settings.topic("reads"), value, mpan)
         producer.poll(0)
     producer.flush()

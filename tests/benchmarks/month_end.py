@@ -51,7 +51,9 @@ def run(kafka, directory, options):
 
 
 def measure(bench):
-    month, settings, http = str(bench.load.months[-1]), bench.settings, bench.worker.http
+    month = str(bench.load.months[-1])
+    settings = bench.settings
+    http = bench.worker.http
     report("registering", f"{len(bench.load.mpans) / bench.registering_s:,.0f} sites a second")
     queries = {f"totals by {by or 'nothing'}": {"by": by} for by in GROUPINGS}
     queries["one customer's, by charge"] = {"by": "charge", "customer": "customer-1"}
@@ -86,7 +88,8 @@ def measure(bench):
         listed = duos(
             settings, "movements", month, "--format", "json", timeout=PATIENCE_S, check=True
         )
-        took_s, movements = time.time() - began, json.loads(listed.stdout)
+        took_s = time.time() - began
+        movements = json.loads(listed.stdout)
         report(
             f"listing {len(movements['items']):,} movements",
             f"{took_s:.0f} s, {pulse.longest_stall_s(began):.1f} s between accruals",

@@ -17,12 +17,14 @@ from tests.support.servers.workers import duos
 from tests.support.shared import ROOT
 
 START = datetime(2021, 11, 1, tzinfo=UTC)
-METERS, HALF_HOURS = 695, 1440
+METERS = 695
+HALF_HOURS = 1440
 
 
 def run_price(_, directory, options):
     print(f"duos price: {METERS} MPANs for a month, interleaved", flush=True)
-    settings, sites = Settings(tariff_dir=directory / "no-tariffs"), directory / "sites.csv"
+    settings = Settings(tariff_dir=directory / "no-tariffs")
+    sites = directory / "sites.csv"
     mpans = [mpan(n, 17) for n in range(METERS)]
     sites.write_text("mpan,llfc,mic_kva\n" + "".join(f"{each},500,100\n" for each in mpans))
     codes = versions(directory, options)
@@ -45,7 +47,8 @@ def run_price(_, directory, options):
 
 
 def _write_reads(path, mpans, channels):
-    rng, import_wh = random.Random(0), 0
+    rng = random.Random(0)
+    import_wh = 0
     with path.open("w") as file:
         file.write(",".join(["mpan", "start", *CHANNEL_FIELDS[:channels]]) + "\n")
         for n in range(HALF_HOURS):
@@ -61,6 +64,7 @@ def _timed(settings, code, *arguments):
     def children_cpu_s():
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
-    cpu, began = children_cpu_s(), time.monotonic()
+    cpu = children_cpu_s()
+    began = time.monotonic()
     priced = duos(settings, "price", *arguments, "--format", "json", check=True, cwd=code)
     return (children_cpu_s() - cpu, time.monotonic() - began), json.loads(priced.stdout)

@@ -35,12 +35,15 @@ class Homes(Load):
 
     def month(self):
         """A meter at a time, so that the changelog has each record about once, as if compacted."""
-        rng, spans = np.random.default_rng(0), list(map(half_hours_of, MONTH.days))
+        rng = np.random.default_rng(0)
+        spans = list(map(half_hours_of, MONTH.days))
         starts = [start_of(span.start).isoformat() for span in spans]
         for mpan in self.mpans:
             wh = rng.integers(2000, size=spans[-1].stop - spans[0].start)
-            self.import_wh, self.reads = self.import_wh + int(wh.sum()), self.reads + len(wh)
-            kwh, delays_s = (wh / 1000).tolist(), rng.integers(3600, size=len(spans)).tolist()
+            self.import_wh = self.import_wh + int(wh.sum())
+            self.reads = self.reads + len(wh)
+            kwh = (wh / 1000).tolist()
+            delays_s = rng.integers(3600, size=len(spans)).tolist()
             for span, start, delay_s in zip(spans, starts, delays_s, strict=True):
                 run = kwh[span.start - spans[0].start : span.stop - spans[0].start]
                 recorded_at = start_of(span.stop) + timedelta(seconds=delay_s)
@@ -51,7 +54,8 @@ class Homes(Load):
 def run(kafka, directory, options):
     meters = options.sizes[0]
     print(f"{MONTH} from {meters:,} one-channel MPANs", flush=True)
-    meter_days, seconds = meters * len(MONTH.days), {}
+    meter_days = meters * len(MONTH.days)
+    seconds = {}
     for name, code in versions(directory, options).items():
         with Bench(kafka, directory / f"restore {name}", meters, load=Homes, code=code) as bench:
             produce(bench.settings, "reads", bench.load.month(), **PRODUCER)

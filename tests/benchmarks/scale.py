@@ -27,7 +27,8 @@ def _reads(kafka, bench, meters):
     def sizes():
         return bytes_in([bench.settings.data_dir]), changelog_bytes(kafka, bench.settings)
 
-    peak_mb, before = bench.peak_mb(), sizes()
+    peak_mb = bench.peak_mb()
+    before = sizes()
     report("a backlog of one meter-day each", bench.backlog(48, 1))
     after = sizes()
     report("peak memory: registering, backlog", f"{peak_mb:.0f} MB, {bench.peak_mb():.0f} MB")
@@ -41,7 +42,8 @@ def _reads(kafka, bench, meters):
 
 
 def api(bench):
-    rng, load = random.Random(0), bench.load
+    rng = random.Random(0)
+    load = bench.load
     routes = {
         "API: one site": lambda: f"/v1/mpans/{rng.choice(load.mpans)}/accruals/{load.months[-1]}",
         "API: a portfolio page of 100": lambda: "/v1/portfolio?limit=100",
@@ -65,7 +67,9 @@ def _sweep(bench):
     bench.worker = bench.workers[0] = worker = FaultyWorker(bench.settings)
     worker.start()
     bench.wait_until_idle()
-    began, cpu, slowest_s = time.monotonic(), cpu_s(worker), [0]
+    began = time.monotonic()
+    cpu = cpu_s(worker)
+    slowest_s = [0]
     worker.arm({"clock": (datetime.now(UTC) + timedelta(days=1)).isoformat()})
 
     def finished():

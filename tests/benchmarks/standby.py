@@ -40,7 +40,8 @@ def measure(bench, kills):
     settled(bench)
     with Pulse(bench.settings) as pulse:
         for n in range(kills):
-            victim, began = bench.workers[n % 2], pulse.wait(PATIENCE_S)
+            victim = bench.workers[n % 2]
+            began = pulse.wait(PATIENCE_S)
             victim.kill()
             time.sleep(2)  # for what it committed last to be seen
             report("a worker is killed", f"{pulse.longest_stall_s(began, PATIENCE_S):.1f} s stall")
@@ -48,7 +49,8 @@ def measure(bench, kills):
             began = pulse.wait()
             victim.start(wait=False)
             balance(bench)
-            took_s, stall_s = time.time() - began, pulse.longest_stall_s(began, PATIENCE_S)
+            took_s = time.time() - began
+            stall_s = pulse.longest_stall_s(began, PATIENCE_S)
             report("it returns with no disk", f"{stall_s:.1f} s stall, {took_s:.0f} s to balance")
     # Pricing a further half hour needs each month's record, so it shows the copies to be right.
     counted = bench.total("duos_reads_total")

@@ -79,7 +79,8 @@ def _quix_live(bench):
     load = Load(len(bench.load.mpans), bench.settings.tariff_dir)
 
     def one_round():
-        cpu_s, began = sum(quix.cpu_times()[:2]), time.monotonic()
+        cpu_s = sum(quix.cpu_times()[:2])
+        began = time.monotonic()
         produce(bench.settings, "quix-reads", load.messages(1), **PRODUCER)
         next(count for count in map(int, quix.stdout) if count >= load.reads)
         wall_s = time.monotonic() - began

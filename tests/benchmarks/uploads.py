@@ -33,8 +33,11 @@ from tests.support.servers.brokers import start_kafka
 from tests.support.servers.receivers import SECRET, Receiver
 from tests.support.topics import produce
 
-RATE, TICKS_A_SECOND = 1000, 10
-METERS, UPLOADED_METERS, DAYS = 20_000, 4000, 14
+RATE = 1000
+TICKS_A_SECOND = 10
+METERS = 20_000
+UPLOADED_METERS = 4000
+DAYS = 14
 LEAST_S = 8
 
 
@@ -68,7 +71,8 @@ def _uploaded(n):
 
 def _half_hours(first_day):
     yield "mpan,start,active_import_kwh\n"
-    first, rng = half_hours_of(first_day).start, random.Random(0)
+    first = half_hours_of(first_day).start
+    rng = random.Random(0)
     starts = [f"{start_of(first + n):%Y-%m-%dT%H:%M:%SZ}" for n in range(48 * DAYS)]
     for each in map(_uploaded, range(UPLOADED_METERS)):
         yield from (f"{each},{start},{rng.random():.3f}\n" for start in starts)
@@ -93,15 +97,19 @@ def _filled(lines):
 
 
 def _far_cell():
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    book.active["A1"], book.active["S1000000"] = "mpan", 1
+    book = openpyxl.Workbook()
+    file = io.BytesIO()
+    book.active["A1"] = "mpan"
+    book.active["S1000000"] = 1
     book.save(file)
     return file.getvalue()
 
 
 class _Scene:
     def __init__(self, bench, receiver, rate):
-        self._bench, self._receiver, self._rate = bench, receiver, rate
+        self._bench = bench
+        self._receiver = receiver
+        self._rate = rate
         self._feed = chain.from_iterable(bench.load.messages(1) for _ in count())
         self._breached = set()
         terms = [{"tariff": "Domestic Aggregated or CT with Residual"}]
@@ -122,8 +130,10 @@ class _Scene:
         self._post("neighbour", self._one_read)
 
     def play(self, name, bodies):
-        worker, done = self._bench.worker, threading.Event()
-        cpu, began = cpu_s(worker), time.monotonic()
+        worker = self._bench.worker
+        done = threading.Event()
+        cpu = cpu_s(worker)
+        began = time.monotonic()
         with ThreadPoolExecutor(3 + len(bodies)) as pool:
             watching = [pool.submit(job, done) for job in (self._breach, self._ask, self._memory)]
             try:
@@ -155,7 +165,8 @@ class _Scene:
         """Returns when each breach was produced, by MPAN."""
         settings = self._bench.settings
         producer = Producer({"bootstrap.servers": settings.brokers, "log_level": 3})
-        sent, began = {}, time.time()
+        sent = {}
+        began = time.time()
         for tick in count():
             if done.wait(max(began + tick / TICKS_A_SECOND - time.time(), 0)):
                 break
@@ -164,7 +175,8 @@ class _Scene:
                 fresh = key not in self._breached and int(key[3:12]) % 500
                 if breach and fresh and b"reactive" in value:
                     value = json.dumps(json.loads(value) | {"active_import_kwh": 900})
-                    sent[key], breach = time.time(), False
+                    sent[key] = time.time()
+                    breach = False
                     self._breached.add(key)
                 producer.produce(settings.topic("reads"), value, key)
             producer.poll(0)
@@ -180,7 +192,8 @@ class _Scene:
         return delays
 
     def _memory(self, done):
-        worker, most = psutil.Process(self._bench.worker.process.pid), 0
+        worker = psutil.Process(self._bench.worker.process.pid)
+        most = 0
         while not done.wait(0.25):
             with suppress(psutil.NoSuchProcess):
                 most = max([most, *(each.memory_info().rss for each in worker.children())])

@@ -37,7 +37,8 @@ def standing(rows):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_messages_lose_nothing_and_keep_the_order_of_revisions(seed):
-    reads, decoder = random_reads(seed), ReadDecoder()
+    reads = random_reads(seed)
+    decoder = ReadDecoder()
     for key, value in read_messages(reads):
         assert json.loads(value)["mpan"] == key.decode()
         decoder.add(value, 0)

@@ -54,7 +54,9 @@ def test_energy_is_rounded_half_up_from_the_text(kwh):
 
 
 def test_damaged_messages_give_only_clear_errors():
-    rng, decoder, refused = random.Random(0), ReadDecoder(HORIZON), 0
+    rng = random.Random(0)
+    decoder = ReadDecoder(HORIZON)
+    refused = 0
     for _ in range(3000):
         payload = bytearray(ONE)
         at = rng.randrange(len(payload))

@@ -20,7 +20,10 @@ def release(request):
 
 def split(parameters):
     """The names that can be given by position, those that can be by keyword, and those needed."""
-    positional, keyword, needed, starred = [], set(), set(), False
+    positional = []
+    keyword = set()
+    needed = set()
+    starred = False
     for each in filter(None, parameters.split(", ")):
         name = each.removesuffix("=")
         if each == "/":
@@ -98,7 +101,8 @@ def test_every_python_name_takes_the_same_arguments(release):
 
 
 def test_no_flag_setting_route_or_field_is_lost_or_newly_required(release):
-    old, new = release["interfaces"], surface.interfaces()
+    old = release["interfaces"]
+    new = surface.interfaces()
     assert sorted(old.keys() - new.keys()) == []
     parents = {path.rpartition(" > ")[0] for path in old} | old.keys()
     assert [

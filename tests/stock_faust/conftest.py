@@ -23,7 +23,8 @@ class StockWorker:
 
     def __init__(self, settings, directory, options):
         directory.mkdir()
-        self._journal, self._log = directory / "journal", directory / "log"
+        self._journal = directory / "journal"
+        self._log = directory / "log"
         self._journal.touch()
         # A free port can be taken while Faust starts, and tmp_path is too long for a socket.
         self._socket_dir = tempfile.TemporaryDirectory()

@@ -46,7 +46,8 @@ def only_loopback():
     The test fails if one was tried, even if the code under test caught the error.
     """
     strays = []
-    connect, look_up = socket.socket.connect, socket.getaddrinfo
+    connect = socket.socket.connect
+    look_up = socket.getaddrinfo
 
     def check(host):
         if host != "127.0.0.1":

@@ -34,7 +34,8 @@ def _facts(accrual: Accrual) -> Iterator[str]:
     if accrual.status == "provisional" and accrual.forecast_gbp is not None:
         if accrual.estimate_basis and accrual.estimated_gbp is not None:
             yield f"With missing reads: {pounds(accrual.estimated_gbp)} ({accrual.estimate_basis})"
-        low, high = accrual.forecast_low_gbp, accrual.forecast_high_gbp
+        low = accrual.forecast_low_gbp
+        high = accrual.forecast_high_gbp
         likely = ""
         if low is not None and high is not None and low != high:
             likely = f", likely {pounds(low)} to {pounds(high)}"

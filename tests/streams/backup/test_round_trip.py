@@ -49,7 +49,8 @@ def deliveries(worker, state):
 
 def fill(worker, working, failing):
     """Give the service things that exist nowhere else. Return a customer's token."""
-    settings, http = worker.settings, worker.http
+    settings = worker.settings
+    http = worker.http
     for name, receiver in (("acme", working), ("bolt", failing)):
         path = f"/v1/customers/{name}/destinations"
         assert http.post(path, json=receiver.as_destination()).is_success

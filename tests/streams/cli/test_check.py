@@ -220,7 +220,8 @@ def test_excess_in_whole_kva(check, tmp_path, kva, cause):
     assert f"  {cause}" in next(row for row in check(billed).out.splitlines() if "exceeded" in row)
 
 
-THIRD, ENDED = "1790000000030", "1790000000049"
+THIRD = "1790000000030"
+ENDED = "1790000000049"
 # With no reads, a month is its fixed and capacity charges: 9.01 + 123.36.
 LEFT_OUT = {"charge": "total", "cause": "not invoiced", "difference_gbp": "-132.37"}
 

@@ -104,7 +104,8 @@ def rows(what, *more):
     ],
 )
 def test_rows_add_up_to_the_totals(service, what, column, total, by):
-    names, difference = by.split(","), Counter()
+    names = by.split(",")
+    difference = Counter()
     for row in rows(what):
         difference[row["month"], *(row[name] or None for name in names)] += Decimal(
             row[column] or 0
@@ -204,7 +205,9 @@ def test_parquet_is_refused_before_any_work(monkeypatch):
 
 
 def test_a_failure_halfway_leaves_nothing_and_a_passing_one_is_outlasted(monkeypatch, tmp_path):
-    whole, get, faults = export("lines").out, Service.get, [1]
+    whole = export("lines").out
+    get = Service.get
+    faults = [1]
 
     def failing(self, path, **params):
         if params.get("after") and faults:

@@ -25,7 +25,8 @@ def price(*arguments, sites=BREACH / "sites.csv", stdin=""):
 
 @pytest.mark.parametrize("name", [*cases.NAMES, cases.SCHOOL])
 def test_every_case(name):
-    folder, wanted = cases.case_dir(name), cases.expected(name)
+    folder = cases.case_dir(name)
+    wanted = cases.expected(name)
     ran = price(
         folder / "reads.csv",
         "--format",
@@ -41,7 +42,8 @@ def test_every_case(name):
 
 
 def test_small_batches_keep_linked_sites_together():
-    sites, chunks = [], []
+    sites = []
+    chunks = []
     for name in cases.NAMES:
         with (cases.CASES / name / "sites.csv").open("rb") as file:
             sites += read_sites(file, name, FeedOptions(), Report())

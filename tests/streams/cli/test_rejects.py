@@ -43,7 +43,8 @@ def test_a_replay_is_priced_once_and_never_over_a_later_correction(settings, run
         produce(settings, "sites", [(mpan(1), site(1))])
         produce(settings, "reads", [(None, read(1, 5)), (b"k", b"not json"), (b"k", b"not json")])
         # As if a wrong clock had had these two rejected. The first has since been corrected.
-        stale, lost = read(1, 999), read(1, 7, "2021-11-01T16:30:00Z")
+        stale = read(1, 999)
+        lost = read(1, 7, "2021-11-01T16:30:00Z")
         put_rejects(settings, reject(settings, stale, 900), reject(settings, lost, 901))
         eventually(lambda: len(consume(settings, "rejects")) == 4)
 

@@ -16,7 +16,8 @@ from tests.support.topics import consume, last_values, values
 
 
 def test_sites_and_good_rows_reach_the_topics(settings):
-    sites, mpan = cases.CASES / "shepd-2021-generation/sites.csv", "1790000000030"
+    sites = cases.CASES / "shepd-2021-generation/sites.csv"
+    mpan = "1790000000030"
     rows = ["2021-07-01T12:00Z,0.0005", "2021-07-01T12:30Z,bad", "2099-01-01T00:00Z,1"]
     reads = lines("mpan,start,consumption kwh", *(f"{mpan},{row}" for row in rows))
     recorded_at = "2021-07-02T00:00:00Z"
@@ -40,7 +41,8 @@ def test_sites_and_good_rows_reach_the_topics(settings):
 def test_sending_twice_changes_nothing_and_the_service_can_check_an_invoice(settings):
     folder = cases.CASES / "shepd-2021-changes"
     (wanted,) = cases.expected(folder.name)
-    mpan, month = wanted["mpan"], wanted["month"]
+    mpan = wanted["mpan"]
+    month = wanted["month"]
     send = "send", "--sites", folder / "sites.csv", folder / "reads.csv"
     with WorkerProcess(settings) as worker:
         assert duos(settings, *send).returncode == 0

@@ -77,10 +77,8 @@ def test_another_years_rates_keep_the_loads_weekdays(run, tmp_path):
     dearer = TARIFFS[0] | {"fixed_p": 30, "unit_p": {"red": 20, "amber": 2, "green": 1}}
     write_schedule(tmp_path, 2041, [dearer])
     # 1 June is a Friday in 2040, and a Saturday in 2041.
-    sites, reads = (
-        [site(1, "1", name="Mill")],
-        [*days_of(1, "06-01", 30, 0), read(1, "06-01 16:00", 100)],
-    )
+    sites = [site(1, "1", name="Mill")]
+    reads = [*days_of(1, "06-01", 30, 0), read(1, "06-01 16:00", 100)]
     words = "price --as-of 2040-06-30 --rates-of 2041"
     (accrual,) = json.loads(run(f"{words} --format json", sites, reads).out)
     assert (accrual["total_gbp"], accrual["lines"][0]["schedule"]) == ("29.00", "19_J 2041/42")

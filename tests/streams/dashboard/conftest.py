@@ -40,7 +40,8 @@ def window(browser):
 @pytest.fixture
 def visit(window):
     """Opens an address in a new tab, which has its own token."""
-    pages, faults = [], []
+    pages = []
+    faults = []
 
     def open_page(url, token=None, viewport=None, has_touch=False, color_scheme="light"):
         pages.append(page := window(has_touch).new_page())

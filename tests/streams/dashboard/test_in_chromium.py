@@ -12,7 +12,9 @@ from tests.support.servers import api
 from tests.support.servers.workers import WorkerProcess, eventually
 from tests.support.topics import produce
 
-CASE, MONTH, TOKEN = "shepd-2021-lv-breach", "2021-10", "a-token-for-the-dashboard-tests"
+CASE = "shepd-2021-lv-breach"
+MONTH = "2021-10"
+TOKEN = "a-token-for-the-dashboard-tests"
 WANTED = cases.expected(CASE)[0]
 FORGE = WANTED["mpan"]
 NAME = '<img src=x onerror="alert(1)"> & Sons'
@@ -172,7 +174,8 @@ def test_it_says_why_there_is_no_figure(show, place, text):
 
 
 def test_it_asks_for_a_token_and_never_puts_it_in_an_address(show, worker):
-    page, urls = show(SITE, token=None), []
+    page = show(SITE, token=None)
+    urls = []
     page.on("request", lambda request: urls.append(request.url))
     page.get_by_label("API token").fill("wrong")
     page.keyboard.press("Enter")

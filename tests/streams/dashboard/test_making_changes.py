@@ -105,7 +105,8 @@ def test_the_operator_registers_sites_uploads_files_and_issues_tokens(at, worker
     expect(region(page, "Settings")).to_contain_text("Charges units")
 
     press(page, "Upload", "link")
-    sites, reads = region(page, "Sites file"), region(page, "Meter file")
+    sites = region(page, "Sites file")
+    reads = region(page, "Meter file")
     press(sites, "Register sites")
     assert_refused(sites.get_by_label("Choose a sites file"), "Choose a file")
     with page.expect_file_chooser() as chooser:
@@ -158,8 +159,10 @@ def test_the_operator_registers_sites_uploads_files_and_issues_tokens(at, worker
 
 
 def test_a_manager_looks_after_alerts_and_a_viewer_only_sees_them(at, worker):
-    http, number = worker.http, at.first + 10
-    path, place = f"/v1/sites/{api.mpan(number)}", f"sites/{api.mpan(number)}?month=2021-11"
+    http = worker.http
+    number = at.first + 10
+    path = f"/v1/sites/{api.mpan(number)}"
+    place = f"sites/{api.mpan(number)}?month=2021-11"
     http.put(path, json=api.site(number, name="Mill", customer=at.customer)).raise_for_status()
     eventually(lambda: http.get(path).is_success)
     http.post("/v1/reads", json=api.read(number, 60)).raise_for_status()  # 120 kVA, against 80
@@ -168,7 +171,8 @@ def test_a_manager_looks_after_alerts_and_a_viewer_only_sees_them(at, worker):
         for role in ("manager", "viewer")
     )
     page = at.show(place, manager)
-    dialog, alerts = page.get_by_role("dialog"), region(page, "Alert history")
+    dialog = page.get_by_role("dialog")
+    alerts = region(page, "Alert history")
 
     press(alerts, "Mute Capacity exceeded")
     expect(region(page, "Settings")).to_contain_text("MutedCapacity exceeded")
@@ -288,7 +292,8 @@ def test_alerts_are_acknowledged_one_or_several_at_a_time(at, worker):
 
 
 def test_a_sites_file_is_the_operators_and_is_accounted_for(worker):
-    http, mpans = worker.http, [api.mpan(n) for n in range(1000, 1120)]
+    http = worker.http
+    mpans = [api.mpan(n) for n in range(1000, 1120)]
     rows = "mpan;llfc;mic_kva;to\n" + "".join(f"{m};500;1,5;03/04/2021\n" for m in mpans)
     token = http.post("/v1/customers/bolt/token").json()["token"]
     assert http.post("/v1/sites", content=rows, headers=api.bearer(token)).status_code == 403

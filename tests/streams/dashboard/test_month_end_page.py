@@ -73,7 +73,9 @@ def book(page, button):
 @pytest.mark.parametrize("name", SCREENS)
 def test_an_analyst_closes_the_month_and_checks_the_invoice(worker, visit, name):
     screen, month, first = SCREENS[name]
-    forge, shop, waiting = first, first + 1, first + 2
+    forge = first
+    shop = first + 1
+    waiting = first + 2
     register(
         worker,
         month,

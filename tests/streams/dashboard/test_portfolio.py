@@ -75,7 +75,8 @@ def test_it_is_all_there_when_sorting_is_refused_for_size(url, visit, monkeypatc
 
 
 def test_other_months_are_not_asked_for_at_each_refresh(url, visit):
-    page, asked = visit("about:blank"), []
+    page = visit("about:blank")
+    asked = []
     page.on("request", lambda request: "/v1/totals" in request.url and asked.append(request.url))
     versions = count()
     page.route("**/version", lambda route: route.fulfill(json={"version": f"v{next(versions)}"}))

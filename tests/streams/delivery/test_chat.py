@@ -58,7 +58,8 @@ async def test_each_service_gets_the_alert_through_the_transport_with_no_markup(
 
 @pytest.mark.parametrize("url", SERVICES)
 async def test_a_long_digest_is_one_message_that_links_to_sites_and_counts_the_rest(url):
-    transport, alerts = Recorder(), [an_alert(n, site_name="Mill @here") for n in range(300)]
+    transport = Recorder()
+    alerts = [an_alert(n, site_name="Mill @here") for n in range(300)]
     await send_chat(transport, url, a_digest(alerts), "https://duos.test")
     ((_, text),) = transport.requests
     text = text.replace("\\", "")  # Teams is sent Markdown, with its punctuation escaped

@@ -31,7 +31,8 @@ class Rig:
         self.refusing = False
         self.sent = []
         self.queue = DeliveryQueue(Settings(), 3, self, self)
-        self.stores, self.inboxes = [MemoryStore() for _ in range(3)], [[], [], []]
+        self.stores = [MemoryStore() for _ in range(3)]
+        self.inboxes = [[], [], []]
         self.outboxes = list(map(self._open, self.stores))
 
     def _open(self, store):
@@ -60,7 +61,9 @@ class Rig:
         self.inboxes[partition_of(alert.id, 3)].append(pack(request))
 
     async def step(self, n, *, crash=False):
-        store, inbox, outbox = self.stores[n], self.inboxes[n], self.outboxes[n]
+        store = self.stores[n]
+        inbox = self.inboxes[n]
+        outbox = self.outboxes[n]
         transaction = StateTransaction(store)
         outbox.tick(transaction)
         taken = outbox.consume(transaction, inbox) if inbox else 0
@@ -78,10 +81,12 @@ class Rig:
 
     async def run(self, until=None):
         """What was sent."""
-        self.now, quiet = datetime.fromisoformat(f"2030-{until}Z") if until else self.now, 0
+        self.now = datetime.fromisoformat(f"2030-{until}Z") if until else self.now
+        quiet = 0
         while quiet < 3:
             quiet = 0 if any([await self.step(n) for n in range(3)]) else quiet + 1
-        sent, self.sent = self.sent, []
+        sent = self.sent
+        self.sent = []
         return sent
 
     def listed(self):

@@ -43,7 +43,9 @@ async def test_a_message_arrives_and_a_sites_name_adds_no_header(name):
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
+        self.tags = set()
+        self.links = []
+        self.text = ""
         self.feed(html)
 
     def handle_starttag(self, tag, attributes):
@@ -103,7 +105,8 @@ async def test_starttls_is_not_given_up_when_the_server_lacks_it():
 
 @pytest.mark.filterwarnings("ignore:Session.login_data")
 async def test_a_login_over_starttls(monkeypatch):
-    authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority = trustme.CA()
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(tls)
     login = {"smtp_security": "starttls", "smtp_username": "duos"}
 

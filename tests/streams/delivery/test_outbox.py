@@ -26,8 +26,10 @@ class Rig:
     def __init__(self):
         self.store = MemoryStore()
         self.now = datetime(2030, 1, 1, tzinfo=UTC)
-        self.known, self.on_the_topic = set(), {"acme", "bolt"}
-        self.refusing, self.hanging = set(), set()
+        self.known = set()
+        self.on_the_topic = {"acme", "bolt"}
+        self.refusing = set()
+        self.hanging = set()
         self.attempts = []
         self.outbox = None
         self.restart()
@@ -68,7 +70,8 @@ class Rig:
 
     async def run(self, *requests, **later):
         self.now += timedelta(**later)
-        inbox, quiet = list(map(pack, requests)), 0
+        inbox = list(map(pack, requests))
+        quiet = 0
         while quiet < 2:
             quiet = 0 if await self.step(inbox) else quiet + 1
 

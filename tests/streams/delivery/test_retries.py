@@ -24,7 +24,8 @@ def test_retry_after(header, seconds):
 
 
 def test_waits_double_from_a_second_to_a_quarter_of_an_hour_and_then_it_fails():
-    entry, waits_ms = NEW, []
+    entry = NEW
+    waits_ms = []
     while (entry := after_attempt(entry, Undelivered("no"), 0, 100)).state == "pending":
         waits_ms.append(entry.at_ms)
     planned_s = [1, 2, 4, 8, 16, 32, 64, 128, 256, 512] + [900] * 89

@@ -53,7 +53,8 @@ def priced(sent, tariff_dir):
 
 @pytest.mark.parametrize("start", INSTANTS, ids=STARTS)
 def test_only_the_factory_breaches_and_it_does_so_within_ten_ticks(start, tmp_path):
-    month, accruals = Month.of(uk_date(start)), priced(run(start, 10), tmp_path)
+    month = Month.of(uk_date(start))
+    accruals = priced(run(start, 10), tmp_path)
     assert len(accruals) == 2 * len(PORTFOLIO)
     for (_, of), accrual in accruals.items():
         assert accrual.status == ("provisional" if of == month else "complete")

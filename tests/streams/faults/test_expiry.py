@@ -54,7 +54,8 @@ def test_each_queue_counts_its_losses_and_logs_the_period(service):
     service.configure("sites", cleanup_policy="delete")
     for forgotten in (False, True):
         worker = stopped_when_idle(service)
-        logged, stopped_at = len(worker.log), datetime.now(UTC)
+        logged = len(worker.log)
+        stopped_at = datetime.now(UTC)
         for name in QUEUES:
             produce(settings, name, [("lost", b"lost")] * 5)
             expire(settings, name)

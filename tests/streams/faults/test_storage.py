@@ -37,7 +37,8 @@ def test_a_lost_store_and_a_compacted_changelog(service):
 
 def test_a_copy_that_has_missed_deletions_is_rebuilt(service):
     (worker,) = service.running
-    disk, gone = worker.settings.data_dir, mpan(5000, 17)
+    disk = worker.settings.data_dir
+    gone = mpan(5000, 17)
     produce(service.settings, "sites", [(gone, {"mpan": gone, "terms": [{"llfc": "100"}]})])
     eventually(lambda: worker.http.get(f"/v1/sites/{gone}").status_code == 200)
     worker.stop()

@@ -78,7 +78,8 @@ def test_a_long_broker_time_out_is_told_to_the_operator_and_not_to_a_sender(
     cluster, tmp_path, monkeypatch, caplog
 ):
     monkeypatch.setattr("streams.kafka.checks.audit._BROKER_TIMEOUT_MS", 5000)
-    settings, warning = new_settings(cluster, tmp_path), "have request.timeout.ms=10000"
+    settings = new_settings(cluster, tmp_path)
+    warning = "have request.timeout.ms=10000"
     asyncio.run(ensure_topics(settings))
     assert warning not in caplog.text
     asyncio.run(ensure_topics(settings, for_worker=True))

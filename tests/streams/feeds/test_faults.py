@@ -25,12 +25,14 @@ FAULTS = [
 )
 def test_the_right_result(folder, fault, monkeypatch):
     monkeypatch.chdir(folder)
-    ran, right = run_duos(*fault["args"]), dict(fault["right"])
+    ran = run_duos(*fault["args"])
+    right = dict(fault["right"])
     assert re.search(right.pop("says", ""), ran.out + ran.err)
     found = {"exit_status": ran.status}
     if "reads" in right:
         rows = list(csv.DictReader(ran.out.splitlines()))
-        found["reads"], found["first_start_utc"] = len(rows), rows[0]["start"]
+        found["reads"] = len(rows)
+        found["first_start_utc"] = rows[0]["start"]
         found["total_kwh"] = f"{sum(Decimal(row['active_import_kwh']) for row in rows):.1f}"
         found["export_kwh"] = (
             f"{sum(Decimal(row.get('active_export_kwh') or 0) for row in rows):.1f}"
@@ -39,7 +41,8 @@ def test_the_right_result(folder, fault, monkeypatch):
     assert {name: found[name] for name in right} == right
 
 
-STARTS, KWH = half_hours("2026-01-14", 48), kwh(load(48))
+STARTS = half_hours("2026-01-14", 48)
+KWH = kwh(load(48))
 RISING = kwh(accumulate(load(48)))
 HH = [f"HH{n}" for n in range(1, 49)]
 

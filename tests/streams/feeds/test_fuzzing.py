@@ -142,7 +142,8 @@ def test_only_clear_errors(name):
     reader, seed = SEEDS[name]
     chance = random.Random(name)
     for _ in range(ROUNDS):
-        content, report = damaged(as_file(seed).read(), chance), Report()
+        content = damaged(as_file(seed).read(), chance)
+        report = Report()
         found = list(reader(as_file(content), "f", FeedOptions(**chance.choice(OPTIONS)), report))
         assert found or report.problem_count or report.notes, content
         for text in [*map(str, report.problems), *report.notes]:

@@ -182,7 +182,8 @@ def test_shuffled_versions_are_found_however_far_apart(seed, monkeypatch):
     monkeypatch.setattr(merge, "_FILE_BYTES", 5000)
     monkeypatch.setattr(coverage, "_FEWEST_TO_MERGE", 10)
     chance = random.Random(seed)
-    rows, wanted = [], {}
+    rows = []
+    wanted = {}
     for mpan, most_versions in ((MPAN, 6), (OTHER_MPAN, 1), ("1234", 2)):
         for start in half_hours(DAY, 144):
             for version in range(chance.randint(1, most_versions)):

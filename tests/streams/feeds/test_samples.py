@@ -160,7 +160,8 @@ def file_for(line, header):
 def test_supplier_header_lines(line):
     headers = sample("supplier-header-lines.txt").decode().splitlines()
     assert len(headers) == 33
-    content, wanted = file_for(line, headers[line - 1]), run_of("2026-01-14", range(100, 4900, 100))
+    content = file_for(line, headers[line - 1])
+    wanted = run_of("2026-01-14", range(100, 4900, 100))
     if line in GAS:
         assert "gas" in feed(content).refusal
     elif line in NEED_MPAN:

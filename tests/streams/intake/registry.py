@@ -17,7 +17,8 @@ from confluent_kafka.serialization import SerializationContext
 from streams.schemas import DIRECTORY
 from tests.support.shared import ROOT
 
-USERNAME, PASSWORD = "duos", "s3cret:with@signs"
+USERNAME = "duos"
+PASSWORD = "s3cret:with@signs"
 
 
 def published(name):
@@ -37,7 +38,8 @@ class _Handler(BaseHTTPRequestHandler):
         if registry.fault:
             status, reply = registry.fault
         elif self.headers.get("Authorization") != f"Basic {login}":
-            status, reply = 401, {"error_code": 401, "message": "Unauthorized"}
+            status = 401
+            reply = {"error_code": 401, "message": "Unauthorized"}
         else:
             path = [unquote(part) for part in urlsplit(self.path).path.split("/")[1:]]
             status, reply = registry.answer(path, body)
@@ -62,16 +64,20 @@ class Registry:
     """Wants TLS and a password. Set `fault` to a status and body, or clear `answering` to hang."""
 
     def __init__(self, directory, *, client_certificates=False):
-        self.schemas, self.fault, self.requests = [], None, 0
+        self.schemas = []
+        self.fault = None
+        self.requests = 0
         self.faults = {}
         """A status and body for one kind of request, by a word of its path such as "guids"."""
         self.answering = threading.Event()
         self.answering.set()
-        authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        authority = trustme.CA()
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         authority.issue_cert("127.0.0.1").configure_cert(context)
         self.ca_file = directory / "registry-ca.pem"
         authority.cert_pem.write_to_path(self.ca_file)
-        self.cert_file, self.key_file = directory / "client.pem", directory / "client.key"
+        self.cert_file = directory / "client.pem"
+        self.key_file = directory / "client.key"
         client = authority.issue_cert("duos.example")
         client.cert_chain_pems[0].write_to_path(self.cert_file)
         client.private_key_pem.write_to_path(self.key_file)

@@ -54,7 +54,8 @@ class Intake:
 
     async def take(self, topic, *messages):
         """Waits until all are ready, as the relay would."""
-        fetched, taken = records(topic, *messages), Taken()
+        fetched = records(topic, *messages)
+        taken = Taken()
         async with asyncio.timeout(60):
             while await self.batcher.ready(fetched) < len(fetched):  # noqa: ASYNC110
                 await asyncio.sleep(0.01)

@@ -243,7 +243,8 @@ async def test_damage_costs_one_message(registry, intake):
     taken = await intake.take("reads", good[:-1], good + b"\0", good[:5], endless, vast, good)
     assert (taken.codes, taken.wh) == (["bad_avro"] * 5, [1500, 2000])
 
-    rng, damaged = random.Random(0), [bytearray(good) for _ in range(2000)]
+    rng = random.Random(0)
+    damaged = [bytearray(good) for _ in range(2000)]
     for each in damaged:
         each[rng.randrange(5, len(good))] = rng.randrange(256)
     codes = (await intake.take("reads", *map(bytes, damaged))).codes

@@ -36,7 +36,8 @@ def test_it_agrees_with_the_decoder(seed):
     rng.shuffle(payloads)
     ranks = np.arange(len(payloads)) * 2 + 1
 
-    decoder, refused = ReadDecoder(HORIZON), {}
+    decoder = ReadDecoder(HORIZON)
+    refused = {}
     for n, payload in enumerate(payloads):
         try:
             decoder.add(payload, int(ranks[n]), n)

@@ -145,7 +145,8 @@ async def test_a_node_that_has_not_yet_heard_of_a_schema_is_asked_again(
     registry, intake, avro, monkeypatch
 ):
     monkeypatch.setattr("streams.intake.registry.GRACE_S", 60)
-    schema, before = registry.schemas.pop(), registry.requests
+    schema = registry.schemas.pop()
+    before = registry.requests
     while registry.requests < before + 2:
         assert await intake.batcher.ready(records("reads", avro)) == 0
         await asyncio.sleep(0.01)

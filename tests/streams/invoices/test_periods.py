@@ -129,7 +129,10 @@ def test_any_period_costs_the_same_by_hand_from_files_and_from_a_service(
     check, tmp_path, monkeypatch
 ):
     chance = random.Random(28)
-    sites, reads, rows, expected = [], [], [], {}
+    sites = []
+    reads = []
+    rows = []
+    expected = {}
     for number in range(1, 60, 2):
         changes_on = date(2040, 6, 1) + timedelta(days=chance.randrange(80))
         terms = [

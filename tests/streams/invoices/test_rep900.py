@@ -16,8 +16,10 @@ from tests.support.data.invoices import invoice, message, rep900
 from tests.support.data.pricing import mpan, read, site
 from tests.support.shared import ROOT
 
-RED, FIXED = ("RED", 60, 10, 6), ("FIXED", 1, 100, 30)
-CAPACITY, EXCESS = ("CAPAC", 100, 5, 150), ("XSCAP", 20, 8, 48)
+RED = ("RED", 60, 10, 6)
+FIXED = ("FIXED", 1, 100, 30)
+CAPACITY = ("CAPAC", 100, 5, 150)
+EXCESS = ("XSCAP", 20, 8, 48)
 RIGHT = invoice(mpan(1), RED, FIXED, CAPACITY, EXCESS)
 WRONG_LINES = RED, FIXED, ("CAPAC", 200, 5, 300)
 WRONG = invoice(mpan(1), *WRONG_LINES, LDSOBillingSiteCapacity=200)

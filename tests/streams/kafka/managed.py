@@ -18,8 +18,11 @@ from aiokafka.protocol.produce import ProduceRequest
 from tests.streams.kafka.tcp_relay import TcpRelay
 from tests.support.servers.relays import HOST
 
-INVALID_CONFIG, INVALID_REQUEST, POLICY_VIOLATION = 40, 42, 44
-_CODEC_AT, _ZSTD = 22, 4
+INVALID_CONFIG = 40
+INVALID_REQUEST = 42
+POLICY_VIOLATION = 44
+_CODEC_AT = 22
+_ZSTD = 4
 """The byte of a record batch whose low three bits give its compression."""
 
 

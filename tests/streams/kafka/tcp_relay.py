@@ -32,7 +32,8 @@ class TcpRelay:
 
     def reset(self):
         """Every client gets an RST."""
-        clients, self._clients = self._clients, []
+        clients = self._clients
+        self._clients = []
         for client in clients:
             with suppress(OSError):
                 client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))

@@ -76,7 +76,8 @@ def _as_strict_as_python_3_13(monkeypatch):
 @pytest.fixture
 def server(tmp_path):
     signer, key = (ec.generate_private_key(ec.SECP256R1()) for _ in range(2))
-    ca_file, own_file = tmp_path / "ca.pem", tmp_path / "server.pem"
+    ca_file = tmp_path / "ca.pem"
+    own_file = tmp_path / "server.pem"
     ca_file.write_bytes(certificate("cluster-ca", signer, signer, x509.BasicConstraints(True, 0)))
     names = x509.SubjectAlternativeName([x509.IPAddress(ip_address(HOST))])
     plain = serialization.PrivateFormat.PKCS8, serialization.NoEncryption()

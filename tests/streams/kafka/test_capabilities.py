@@ -12,7 +12,9 @@ from tests.support.servers.workers import duos
 from tests.support.settings import new_settings
 from tests.support.topics import offsets
 
-PRODUCE, METADATA, INIT_PRODUCER_ID = 0, 3, 22
+PRODUCE = 0
+METADATA = 3
+INIT_PRODUCER_ID = 22
 
 
 async def diagnosis(settings):

@@ -55,18 +55,17 @@ async def test_a_coordinator_that_is_loading_is_not_taken_to_have_no_offsets(
     kafka, settings, monkeypatch
 ):
     await ensure_topics(settings)
-    partition, send, refusals = (
-        TopicPartition(settings.topic("reads"), 0),
-        AIOKafkaConnection.send,
-        2,
-    )
+    partition = TopicPartition(settings.topic("reads"), 0)
+    send = AIOKafkaConnection.send
+    refusals = 2
 
     async def loading(connection, request, **options):
         nonlocal refusals
         reply = await send(connection, request, **options)
         if isinstance(request, OffsetFetchRequest) and refusals:
             refusals -= 1
-            reply.topics, reply.error_code = [], GroupLoadInProgressError.errno
+            reply.topics = []
+            reply.error_code = GroupLoadInProgressError.errno
         return reply
 
     async with connected(settings, new_consumer(settings, group_id=settings.prefix)) as consumer:
@@ -79,7 +78,8 @@ async def test_a_coordinator_that_is_loading_is_not_taken_to_have_no_offsets(
 
 class SlowToLeave(ConsumerRebalanceListener):
     def __init__(self):
-        self.asked, self.allowed = asyncio.Event(), asyncio.Event()
+        self.asked = asyncio.Event()
+        self.allowed = asyncio.Event()
 
     async def on_partitions_revoked(self, revoked):
         if revoked:
@@ -93,7 +93,8 @@ class SlowToLeave(ConsumerRebalanceListener):
 async def test_a_commit_during_a_rebalance_does_not_cost_a_member_its_place(kafka, settings):
     """The group would otherwise wait out the session of the member that it had been."""
     await ensure_topics(settings)
-    slow, reads = SlowToLeave(), [settings.topic("reads")]
+    slow = SlowToLeave()
+    reads = [settings.topic("reads")]
     async with (
         connected(settings, new_consumer(settings, group_id=settings.prefix)) as one,
         connected(settings, new_consumer(settings, group_id=settings.prefix)) as other,

@@ -75,7 +75,8 @@ async def test_a_quiet_consumer_asks_seldom_and_still_hears_at_once(kafka, setti
     await ensure_topics(settings)
     monkeypatch.setattr(idle, "QUIET_AFTER_S", 0.3)
     monkeypatch.setattr(idle, "QUIET_FETCH_WAIT_MS", 35_000)
-    waits, pace = [], idle.FetchPacer.pace
+    waits = []
+    pace = idle.FetchPacer.pace
     monkeypatch.setattr(idle.FetchPacer, "pace", lambda *a: waits.append(pace(*a)) or waits[-1])
     async with (
         connected(settings, new_consumer(settings)) as consumer,

@@ -33,7 +33,8 @@ def test_the_api_writes_again_after_a_refusal(secure_kafka, policed):
 
 async def test_headers_go_on_every_record_of_the_apis_producer(kafka, settings):
     await ensure_topics(settings)
-    topic, headers = settings.topic("sites"), (("by", b"me"),)
+    topic = settings.topic("sites")
+    headers = (("by", b"me"),)
     async with connected(settings, RestartingProducer(settings)) as producer:
         await publish(producer, topic, [Message(b"a", b"1"), Message(b"b", None)], headers=headers)
         await producer.send_and_wait(topic, b"3", b"c", partition=0, headers=list(headers))

@@ -22,17 +22,22 @@ class _Handler(BaseHTTPRequestHandler):
         form = dict(parse_qsl(self.rfile.read(int(self.headers["Content-Length"])).decode()))
         login = base64.b64decode(self.headers["Authorization"].removeprefix("Basic ")).decode()
         if self.path != "/token" or server.down:
-            status, reply = 503, "Service Unavailable"
+            status = 503
+            reply = "Service Unavailable"
         elif list(map(unquote_plus, login.split(":"))) != [CLIENT_ID, CLIENT_SECRET]:
-            status, reply = 401, {"error": "invalid_client"}
+            status = 401
+            reply = {"error": "invalid_client"}
         elif form["grant_type"] != "client_credentials":
-            status, reply = 400, {"error": "unsupported_grant_type"}
+            status = 400
+            reply = {"error": "unsupported_grant_type"}
         else:
-            now, server.granted = time.time(), server.granted + 1
+            now = time.time()
+            server.granted = server.granted + 1
             claims = {"sub": CLIENT_ID, "iat": now, "exp": now + server.life_s}
             claims["scope"] = form.get("scope", "none")
             token = f"{_encoded({'alg': 'none'})}.{_encoded(claims)}."
-            status, reply = 200, {"access_token": token, "expires_in": server.life_s}
+            status = 200
+            reply = {"access_token": token, "expires_in": server.life_s}
         self.send_response(status)
         self.end_headers()
         self.wfile.write(json.dumps(reply).encode())
@@ -45,7 +50,9 @@ class _Handler(BaseHTTPRequestHandler):
 def token_server(life_s=3600):
     """Its `login` is the settings that a client needs."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
-        server.life_s, server.granted, server.down = life_s, 0, False
+        server.life_s = life_s
+        server.granted = 0
+        server.down = False
         server.login = {
             "sasl_oauth_token_url": f"http://127.0.0.1:{server.server_port}/token",
             "sasl_oauth_client_id": CLIENT_ID,

@@ -25,7 +25,8 @@ def random_site(rng, number):
         term["energised"] = rng.random() < 0.9
         return term | ({link: mpan(rng.randrange(number))} if link else {})
 
-    change, customer = rng.randrange(27, 31), rng.choice(["acme", "bolt", None])
+    change = rng.randrange(27, 31)
+    customer = rng.choice(["acme", "bolt", None])
     terms = [term() | {"to": f"2040-10-{change}"}, term() | {"from": f"2040-10-{change + 1}"}]
     return site(number, terms=rng.choice([[term()], terms, terms, terms[1:]]), customer=customer)
 
@@ -57,7 +58,8 @@ def test_any_order_duplication_and_batching(tmp_path, seed):
     sites = {event["mpan"]: event for event in events if "terms" in event}
     while events:
         size = rng.choice([1, 1, 4, 30])
-        some, events = events[:size], events[size:]
+        some = events[:size]
+        events = events[size:]
         rig.register(*(event for event in some if "terms" in event))
         rig.read(*(event for event in some if "terms" not in event))
         if rig.batches and rng.random() < 0.3:
@@ -88,7 +90,9 @@ def service(tmp_path_factory):
 
 @pytest.mark.parametrize("seed", seeds(4))
 def test_totals_and_movements_add_up_whatever_happens(service, seed):
-    (rig, http), rng, booked = service, random.Random(seed), {}
+    (rig, http) = service
+    rng = random.Random(seed)
+    booked = {}
 
     def estimates():
         october = (each for each in rig.accruals().values() if each["month"] == "2040-10")
@@ -108,7 +112,8 @@ def test_totals_and_movements_add_up_whatever_happens(service, seed):
     assert not rig.tally["pricing_errors",]
     assert_totals_right(rig, http)
 
-    now, path = estimates(), "/v1/bookings/2040-10/movements"
+    now = estimates()
+    path = "/v1/bookings/2040-10/movements"
     moved = {mpan: now.get(mpan, 0) - booked.get(mpan, 0) for mpan in now | booked}
     items = all_pages(http, path, limit=2)
     assert {x["mpan"]: Decimal(x["movement_gbp"]) for x in items} == {

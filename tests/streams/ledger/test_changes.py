@@ -52,7 +52,8 @@ def test_history_and_restatements_say_who(rig):
 @pytest.mark.parametrize("stamp", ["recorded_at", "kafka"])
 def test_a_value_from_the_future_can_be_corrected_at_once(rig, monkeypatch, stamp):
     rig.register(site(1))
-    now, ahead = rig.now, rig.now + timedelta(hours=24)
+    now = rig.now
+    ahead = rig.now + timedelta(hours=24)
     if stamp == "kafka":
         with monkeypatch.context() as patch:
             patch.setattr(rig._pack, "_clock", lambda: now)
@@ -70,7 +71,8 @@ def test_so_can_one_that_format_1_stored(rig, swept):
     rig.format = 2
     rig.register(site(1))
     rig.read(*days_of(1, "06-04", 2, 0))
-    store, key = rig.reader(1).state, records.month_key(mpan(1), "2040-06")
+    store = rig.reader(1).state
+    key = records.month_key(mpan(1), "2040-06")
     # Format 1 has the first 17 of format 2's fields, and a fingerprint that names no method.
     _, fields = msgspec.msgpack.decode(store[key][1:])
     store[key] = pack([*fields[:2], fields[2][:8], *fields[3:17]])

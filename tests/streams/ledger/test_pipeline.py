@@ -24,7 +24,8 @@ class Meter:
     """A site near its limits, on a feed with a meter platform's usual faults."""
 
     def __init__(self, rng, number, now):
-        self.rng, self.number = rng, number
+        self.rng = rng
+        self.number = number
         self.llfc = rng.choice("12234")
         self.kwh = rng.choice([0.5, 30, 40, 2000])
         self.reactive = rng.choice([None, 0.2, 0.8])
@@ -51,12 +52,14 @@ class Meter:
         )
 
     def reads(self, now):
-        rng, length = self.rng, (now - self.next) // HALF_HOUR
+        rng = self.rng
+        length = (now - self.next) // HALF_HOUR
         if rng.random() < 0.01:
             self.silent_until = now + rng.choice([20, 110]) * HALF_HOUR
         if length <= 0 or now < self.silent_until:
             return []
-        start, self.next = self.next, now
+        start = self.next
+        self.next = now
         if (chance := rng.random()) < 0.01:
             return []
         earlier = [self._read(start - rng.randrange(200) * HALF_HOUR, 20)] * (chance > 0.98)
@@ -103,7 +106,8 @@ def unpacked(record):
 @pytest.fixture
 def judged(monkeypatch):
     """The format of the transaction, for each month that the alert rules have been run on."""
-    formats, run_rules = [], rules._run_rules
+    formats = []
+    run_rules = rules._run_rules
 
     def noting(batch, *arguments):
         formats.append(batch.transaction.format)
@@ -116,7 +120,8 @@ def judged(monkeypatch):
 @pytest.fixture
 def no_shortcuts_in_format_2(monkeypatch):
     """A ledger that writes format 2 then runs every rule, and looks for gaps, at every change."""
-    run_rules, months_to_review = pipeline.run_alert_rules, pipeline.months_to_review
+    run_rules = pipeline.run_alert_rules
+    months_to_review = pipeline.months_to_review
 
     def out_of_bounds(batch, priced, previous):
         if batch.transaction.format == 2:
@@ -140,7 +145,9 @@ def test_skipping_the_rules_changes_nothing_and_nor_does_the_format(tmp_path, ju
     write_schedule(tmp_path, reactive_floor=rng.choice(["half_hour", "month"]))
     rigs = [Rig(tmp_path, now, 1, version) for version in (2, 3)]
     meters = [Meter(rng, number, now) for number in range(16)]
-    sites, sent, changed = {}, [], meters
+    sites = {}
+    sent = []
+    changed = meters
     for step in range(130):
         sites |= {meter.number: meter.site() for meter in changed}
         now += rng.choice([1, 1, 2, 5, 20]) * HALF_HOUR
@@ -161,11 +168,13 @@ def test_skipping_the_rules_changes_nothing_and_nor_does_the_format(tmp_path, ju
     assert len({each["kind"] for each in usual.published("alerts")}) >= 5
     assert judged.count(3) < judged.count(2) * 0.75
 
-    reader, published = LedgerReader(usual.stores[0]), dict(usual.outputs["accruals"])
+    reader = LedgerReader(usual.stores[0])
+    published = dict(usual.outputs["accruals"])
     for key, text in published.items():
         number, month = key.decode().split("/")
         assert reader.month(number, Month.parse(month)).accrual == text
-    wanted, accruals = price(tmp_path, sites.values(), sent, uk_date(now)), usual.accruals()
+    wanted = price(tmp_path, sites.values(), sent, uk_date(now))
+    accruals = usual.accruals()
     assert {key: figures(accruals[key]) for key in wanted} == {
         key: figures(each) for key, each in wanted.items()
     }
@@ -175,7 +184,8 @@ def test_a_live_read_is_one_small_write_and_runs_no_rule(rig, judged):
     rig.register(site(1, customer="acme", budget_gbp=900))
     rig.read(*days_of(1, "06-01", 19, 1))
     rig.read(read(1, "06-19 23:30", 1))
-    store, judged[:] = rig.reader(1).state, []
+    store = rig.reader(1).state
+    judged[:] = []
     days_written = 0
     for n in range(17):
         before = dict(store)

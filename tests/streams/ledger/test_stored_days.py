@@ -9,15 +9,20 @@ from models.reads import MAX_KWH, ROW
 from streams.ledger.stored.days import day_record, day_records, parse_days
 from streams.runtime.state import UnknownFormat
 
-MIDNIGHT, SENT_MS = 1_234_560, 2_222_222_222_000
+MIDNIGHT = 1_234_560
+SENT_MS = 2_222_222_222_000
 
 
 def random_day(rng, mpan):
     channels = sorted(rng.sample(range(5), rng.randint(1, 5)))
-    share, twice = rng.choice([1, 1, 0.5, 0]), rng.choice([0, 0, 0.1, 1])
-    most, unit = rng.choice([0, 255, 256, 70_000, MAX_KWH * 10]), rng.choice([1, 10, 100])
-    pace_us, jitter = rng.choice([0, 1800 * 10**6]), rng.choice([0, 0, 900, 10**12])
-    tick_us, qualities = rng.choice([1, 1000]), rng.choice([[0], [1], [0, 1]])
+    share = rng.choice([1, 1, 0.5, 0])
+    twice = rng.choice([0, 0, 0.1, 1])
+    most = rng.choice([0, 255, 256, 70_000, MAX_KWH * 10])
+    unit = rng.choice([1, 10, 100])
+    pace_us = rng.choice([0, 1800 * 10**6])
+    jitter = rng.choice([0, 0, 900, 10**12])
+    tick_us = rng.choice([1, 1000])
+    qualities = rng.choice([[0], [1], [0, 1]])
     cells = [(n, c) for n in range(rng.choice([46, 50])) for c in channels if rng.random() < share]
     return [
         (

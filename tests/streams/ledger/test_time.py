@@ -88,7 +88,8 @@ def test_a_backdated_change_reprices_only_the_months_it_touches(rig):
     rig.register(site(1))
     rig.read(read(1, "04-02 16:00", 1), read(1, "05-21 16:00", 1))
     april = rig.accrual(1, "2040-04")
-    old, new = {"llfc": "2", "to": "2040-05-20"}, {"llfc": "3", "from": "2040-05-21"}
+    old = {"llfc": "2", "to": "2040-05-20"}
+    new = {"llfc": "3", "from": "2040-05-21"}
     rig.register(site(1, terms=[term | {"mic_kva": 100} for term in (old, new)]))
     assert rig.accrual(1, "2040-04") == april
     assert amounts(rig.accrual(1, "2040-05"))["fixed"] == "53.00"  # 20 x £1 and 11 x £3

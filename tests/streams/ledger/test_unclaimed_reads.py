@@ -9,7 +9,8 @@ from tests.support.data.pricing import at, days_of, mpan, site, write_schedule
 from tests.support.ledger import Rig
 from tests.support.servers.api import served
 
-LEFT, UNKNOWN = 1, 2
+LEFT = 1
+UNKNOWN = 2
 
 
 def fed_rig(directory, **settings):

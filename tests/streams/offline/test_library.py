@@ -105,7 +105,8 @@ def test_totals_have_the_estimate_and_the_range_of_the_forecast():
 def test_rates_of_prices_the_load_at_another_years_rates(tmp_path, monkeypatch):
     monkeypatch.setenv("DUOS_TARIFF_DIR", str(pricing.write_schedule(tmp_path)))
     pricing.write_schedule(tmp_path, 2041, [pricing.TARIFFS[0] | {"fixed_p": 50}])
-    home, reads = [pricing.site(1, "1")], [pricing.read(1, "06-04 16:00", 10)]
+    home = [pricing.site(1, "1")]
+    reads = [pricing.read(1, "06-04 16:00", 10)]
     # 10 kWh of red at 10p, and 30 days at 50p instead of 20p.
     priced = price(home, reads, as_of=date(2040, 6, 30), rates_of=2041)
     assert totals(priced) == [(pricing.mpan(1), "2040-06", "16.00")]

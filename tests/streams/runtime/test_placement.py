@@ -16,7 +16,8 @@ def rebalance(members, partitions, replicas):
         copies = sum(n in each.standbys for each in placed.values())
         assert copies >= min(replicas, len(members) - 1)
     for name, each in placed.items():
-        member, held = members[name], each.actives | each.standbys
+        member = members[name]
+        held = each.actives | each.standbys
         assert not each.actives & each.standbys
         assert each.actives & warm_before <= member.warm, "it went to a cold worker"
         members[name] = Member(1, set(each.actives), member.warm & held, held)
@@ -37,7 +38,9 @@ def settle(members, partitions, replicas):
 @pytest.mark.parametrize("seed", range(60))
 def test_a_partition_goes_only_to_a_warm_worker_and_balance_follows(seed):
     rng = random.Random(seed)
-    partitions, replicas, members = rng.choice([1, 2, 3, 4, 8, 13, 32]), rng.choice([1, 1, 2]), {}
+    partitions = rng.choice([1, 2, 3, 4, 8, 13, 32])
+    replicas = rng.choice([1, 1, 2])
+    members = {}
     for step in range(25):
         if len(members) > 1 and rng.random() < 0.4:
             del members[rng.choice(sorted(members))]

@@ -17,7 +17,9 @@ async def until(check):
 
 async def test_a_held_partition_is_no_stall_no_backlog_and_no_expiry(kafka, settings):
     await ensure_topics(settings)
-    seen, holding, expired = [], True, metrics.RECORDS_EXPIRED._value.get()
+    seen = []
+    holding = True
+    expired = metrics.RECORDS_EXPIRED._value.get()
 
     async def ready(records):
         values = [record.value for record in records]

@@ -11,7 +11,8 @@ CASE = "shepd-2021-lv-breach"
 
 
 def test_bad_messages_are_rejected_with_their_bytes_and_stop_nothing(settings):
-    (site,), reads = cases.site_messages(CASE), cases.read_messages(CASE)
+    (site,) = cases.site_messages(CASE)
+    reads = cases.read_messages(CASE)
     key = site["mpan"]
     bad_site = b'{"mpan": "1790000000011", "terms": [{"llfc": "500", "mic_kva": "lots"}]}'
     mixed = [(key, read) for read in reads]
@@ -36,7 +37,8 @@ def test_bad_messages_are_rejected_with_their_bytes_and_stop_nothing(settings):
 
 @pytest.mark.usefixtures("kafka")
 def test_every_compression(settings):
-    (site,), reads = cases.site_messages(CASE), cases.read_messages(CASE)
+    (site,) = cases.site_messages(CASE)
+    reads = cases.read_messages(CASE)
     with WorkerProcess(settings) as worker:
         produce(settings, "sites", [(site["mpan"], site)])
         for n, codec in enumerate(["lz4", "zstd", "snappy", "gzip"]):

@@ -83,7 +83,8 @@ def test_the_edges_of_the_rules_with_members_on_other_partitions(worker, name):
     mpans = [site["mpan"] for site in cases.site_messages(name)]
     assert len({partition_of(mpan, 4) for mpan in mpans}) == len(mpans)
     register(worker.settings, name)
-    reads, before = cases.read_messages(name), worker.metric("duos_reads_total")
+    reads = cases.read_messages(name)
+    before = worker.metric("duos_reads_total")
     produce(worker.settings, "reads", [(None, read) for read in reads])
     eventually(lambda: worker.metric("duos_reads_total") == before + len(reads))
     eventually(lambda: cases.assert_edge(name, worker.accrual))

@@ -14,8 +14,10 @@ from tests.support.servers.api import mpan, read, site
 from tests.support.servers.workers import WorkerProcess, eventually
 from tests.support.topics import values
 
-NO_TIME, LAST_TIME = -1, 2**63 - 1
-NONE, ZSTD = 0, 4
+NO_TIME = -1
+LAST_TIME = 2**63 - 1
+NONE = 0
+ZSTD = 4
 
 
 class NotUtf8(str):

@@ -101,7 +101,8 @@ def test_of_two_writes_on_one_tag_one_stands_and_the_topic_ends_with_it(workers)
 
 
 def test_a_manager_looks_after_alerts_but_cannot_touch_the_books(workers, tokens):
-    http, manager = workers[1].http, tokens["manager"]
+    http = workers[1].http
+    manager = tokens["manager"]
     path = added(http, 4)
     refused = [
         http.patch(path, json={"terms": [{"llfc": "500", "mic_kva": 1}]}, headers=manager),
@@ -144,7 +145,8 @@ def test_zeros_from_the_future_do_not_outlast_the_true_reads(workers, tokens):
 
 
 def test_a_booking_spans_the_workers_and_outlasts_one(workers, tokens):
-    settings, http = workers[0].settings, workers[0].http
+    settings = workers[0].settings
+    http = workers[0].http
     numbers = range(10, 22)
     produce(settings, "sites", [(mpan(n), site(n, customer="rival")) for n in numbers])
     produce(settings, "reads", [(None, read(n, 10, "2021-10-04T16:00:00Z")) for n in numbers])

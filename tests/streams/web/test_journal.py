@@ -89,7 +89,8 @@ def test_each_adjustment_is_the_change_from_one_booking_to_the_next(rig, http):
                 rig.delete(number)
                 sites.pop(number, None)
             else:
-                customer, mic_kva = chance.choice(["acme", "bolt", None]), chance.randrange(200)
+                customer = chance.choice(["acme", "bolt", None])
+                mic_kva = chance.randrange(200)
                 rig.register(dated(number, mic_kva=mic_kva, customer=customer))
                 sites[number] = customer, 31 + mic_kva * Decimal("1.55")
 

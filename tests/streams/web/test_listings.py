@@ -66,7 +66,8 @@ def test_pages_of_any_size_give_each_mpan_once(http, limit):
 @pytest.mark.parametrize("sign", ["", "-"])
 @pytest.mark.parametrize("order", ["mpan", *SORTS])
 def test_every_order_pages_through_ties_with_blanks_last(http, order, sign):
-    rows, field = all_pages(http, "/v1/portfolio"), SORTS.get(order, order)
+    rows = all_pages(http, "/v1/portfolio")
+    field = SORTS.get(order, order)
     value = str.casefold if order in ("name", "customer", "status") else Decimal
     filled = [row for row in rows if row[field] is not None]
     filled.sort(key=lambda row: (value(row[field]), row["mpan"]), reverse=bool(sign))
@@ -126,7 +127,8 @@ def test_a_large_portfolio_is_paged_cheaply_and_never_scanned(tmp_path, monkeypa
     monkeypatch.setattr("streams.web.queries.paging.MAX_SCAN", 5000)
     rig = Rig(write_schedule(tmp_path), at("06-01 12:00"))
     rig.register(site(1))
-    meter, mpans = pack(rig.reader(1).meter(mpan(1))), list(map(mpan, range(6000)))
+    meter = pack(rig.reader(1).meter(mpan(1)))
+    mpans = list(map(mpan, range(6000)))
     rig.stores = [CountingStore(tmp_path / f"store-{n}") for n in range(4)]
     for n, store in enumerate(rig.stores):
         store.apply((records.meter_key(m), meter) for m in mpans if partition_of(m, 4) == n)

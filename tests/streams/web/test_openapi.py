@@ -72,14 +72,16 @@ def test_generated_requests_get_the_documented_replies(worker, document):
         def map_case(context, case):
             """Aim valid requests at what exists, or nearly all would end at a 404."""
             if case.operation.label in own_bodies:
-                case.body, case.media_type = own_bodies[case.operation.label], "application/json"
+                case.body = own_bodies[case.operation.label]
+                case.media_type = "application/json"
             if case.meta.generation.mode.is_positive:
                 number = 1 if case.method == "GET" else 2
                 real = {"mpan": mpan(number), "month": NOVEMBER, "customer": "acme"}
                 case.path_parameters = {k: real.get(k, v) for k, v in case.path_parameters.items()}
             return case
 
-        faults, answered = {}, Counter()
+        faults = {}
+        answered = Counter()
         for event in from_schema(schema).execute():
             if isinstance(event, events.NonFatalError | events.FatalError):
                 faults[repr(event)] = str(getattr(event, "value", None) or event.exception)

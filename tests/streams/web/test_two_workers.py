@@ -15,8 +15,13 @@ from tests.support.servers.receivers import SECRET, Receiver
 from tests.support.servers.workers import eventually
 from tests.support.topics import consume, last_values, produce
 
-ACME, RIVAL = range(1, 9), range(11, 19)
-LEAD, MEMBER, MOVED, WAITING, UNKNOWN = 21, 22, 23, 24, 99
+ACME = range(1, 9)
+RIVAL = range(11, 19)
+LEAD = 21
+MEMBER = 22
+MOVED = 23
+WAITING = 24
+UNKNOWN = 99
 NOVEMBER = "2021-11"
 FOR_FINANCE = "/bookings/|/incomplete|/tokens"
 OPEN = {"/healthz", "/readyz", "/metrics"}
@@ -31,7 +36,8 @@ def world(request, broker, tmp_path_factory):
         service(broker, tmp_path_factory.mktemp("api"), 2, **options) as workers,
         Receiver() as hook,
     ):
-        http, settings = workers[0].http, workers[0].settings
+        http = workers[0].http
+        settings = workers[0].settings
         sites = [site(n, customer="acme") for n in (*ACME, LEAD)]
         sites += [site(n, customer="rival", name="Rival works") for n in (*RIVAL, MOVED)]
         sites += [site(MEMBER, customer="rival", billed_with=mpan(LEAD))]
@@ -43,7 +49,8 @@ def world(request, broker, tmp_path_factory):
             lambda: workers[0].accrual(mpan(LEAD), NOVEMBER)["max_demand"]["kva"] == "486.000"
         )
         assert http.post(f"/v1/bookings/{NOVEMBER}").status_code == 200
-        tokens, deliveries = {}, {}
+        tokens = {}
+        deliveries = {}
         roles = {
             role: bearer(http.post(f"/v1/customers/acme/token?role={role}").json()["token"])
             for role in ("viewer", "manager")
@@ -214,7 +221,8 @@ def test_a_customers_file_is_taken_only_for_their_own_mpans(world):
 
 
 def test_a_site_that_changes_hands_leaves_its_alerts_behind(world):
-    http, path = world.clients[0], f"/v1/mpans/{mpan(MOVED)}/alerts"
+    http = world.clients[0]
+    path = f"/v1/mpans/{mpan(MOVED)}/alerts"
     assert http.get(path, headers=world.rival).json()["items"]
     http.put(f"/v1/sites/{mpan(MOVED)}", json=site(MOVED, customer="acme"))
     eventually(lambda: http.get(path, headers=world.rival).status_code == 404)
@@ -233,7 +241,8 @@ def test_a_token_works_and_stops_working_on_the_other_worker_at_once(world):
 
 
 def test_each_role_has_its_own_token_which_is_revoked_alone_or_with_all(world):
-    (one, other), path = world.clients, "/v1/customers/roles/token"
+    (one, other) = world.clients
+    path = "/v1/customers/roles/token"
     issued = [one.post(path + query).json() for query in ("?role=viewer", "?role=manager", "")]
     assert [each["role"] for each in issued] == ["viewer", "manager", "editor"]
 
@@ -257,7 +266,8 @@ def test_each_role_has_its_own_token_which_is_revoked_alone_or_with_all(world):
 
 
 def test_a_manager_adds_tests_and_removes_one_destination(world):
-    (one, other), path = world.clients, "/v1/customers/solo/destinations"
+    (one, other) = world.clients
+    path = "/v1/customers/solo/destinations"
     token = bearer(one.post("/v1/customers/solo/token?role=manager").json()["token"])
     with Receiver() as first, Receiver() as second:
         kept = one.post(path, json=first.as_destination(), headers=token).json()
@@ -284,7 +294,8 @@ def test_a_manager_adds_tests_and_removes_one_destination(world):
     [("url", "ftp://a"), ("secret", "a"), ("kinds", []), ("kinds", ["a"]), ("digest", "yes")],
 )
 def test_an_error_in_a_destination_names_its_field(world, field, value):
-    path, body = "/v1/customers/acme/destinations", world.hook.as_destination() | {field: value}
+    path = "/v1/customers/acme/destinations"
+    body = world.hook.as_destination() | {field: value}
     assert world.clients[0].post(path, json=body).json()["field"] == field
     assert world.clients[0].put(path, json=[body]).json()["field"] == f"0.{field}"
 
@@ -296,7 +307,8 @@ def test_a_delivery_is_sent_again_through_either_worker(world):
 
 
 def test_secrets_are_never_echoed(world):
-    http, path = world.clients[0], "/v1/customers/acme/destinations"
+    http = world.clients[0]
+    path = "/v1/customers/acme/destinations"
     good = world.hook.as_destination()
     for body in (
         [good | {"secret": "hunter2"}],
@@ -320,7 +332,8 @@ def test_secrets_are_never_echoed(world):
 
 
 def test_with_no_token_other_web_pages_are_kept_out(world):
-    http, refused = world.clients[0], 200 if world.settings.api_token else 403
+    http = world.clients[0]
+    refused = 200 if world.settings.api_token else 403
     assert http.get("/v1/me", headers={"Host": "rebound.example"}).status_code == refused
     assert http.get("/healthz", headers={"Host": "rebound.example"}).status_code == 200
     for host in ("localhost:1", "[::1]:1"):
@@ -338,7 +351,8 @@ def test_with_no_token_other_web_pages_are_kept_out(world):
 
 def test_losing_a_worker_gives_the_whole_answer_or_503_and_never_part(world):
     """Last, since it leaves one worker."""
-    http, wanted = world.clients[0], len(all_pages(world.clients[0], "/v1/portfolio"))
+    http = world.clients[0]
+    wanted = len(all_pages(world.clients[0], "/v1/portfolio"))
     world.workers[1].kill()
     reply = http.get("/v1/portfolio.csv")
     assert (reply.status_code, reply.headers["Retry-After"]) == (503, "2")
@@ -351,7 +365,8 @@ def test_losing_a_worker_gives_the_whole_answer_or_503_and_never_part(world):
 
 @pytest.mark.parametrize("headers", [{}, {"Content-Type": "application/x-www-form-urlencoded"}])
 def test_a_destination_is_json_whatever_curl_labels_it(world, headers):
-    http, path = world.clients[0], "/v1/customers/curled/destinations"
+    http = world.clients[0]
+    path = "/v1/customers/curled/destinations"
     body = json.dumps(world.hook.as_destination() | {"digest": True})
     added = http.post(path, content=body, headers=headers)
     replaced = http.put(path, content=f"[{body}]", headers=headers)

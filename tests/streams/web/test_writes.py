@@ -30,7 +30,8 @@ def sent_for(worker, number):
 
 def test_a_site_and_a_compressed_file_give_the_worked_case_and_deleting_erases_it(worker):
     name = "shepd-2021-lv-breach"
-    (message,), wanted = cases.site_messages(name), cases.expected(name)
+    (message,) = cases.site_messages(name)
+    wanted = cases.expected(name)
     path = f"/v1/sites/{message['mpan']}"
     assert worker.http.put(path, json=message).status_code == 200
     assert message["mpan"] in last_values(worker.settings, "sites")

@@ -23,7 +23,8 @@ def test_days_and_half_hours_add_up_to_each_worked_case(name, tmp_path):
     for wanted in cases.expected(name):
         account = found[f"{wanted['mpan']}/{wanted['month']}"]
         month = account.plan.month.days
-        days, half_hours = by_day(account, month[-1]), by_half_hour(account, month)
+        days = by_day(account, month[-1])
+        half_hours = by_half_hour(account, month)
         total = Decimal(wanted["total_gbp"])
         assert days[-1].cumulative_gbp == sum(day.cost_gbp for day in days) == total
         if wanted["max_demand_kva"]:

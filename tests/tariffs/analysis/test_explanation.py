@@ -80,7 +80,8 @@ def test_any_portfolio_adds_up_to_the_penny(priced, seed):
         llfc = chance.choice(["001", "002", "003", "004", "999"])
         return {"llfc": llfc, "mic_kva": str(chance.randint(9000, 99000) / 1000), **dates}
 
-    sites, reads = [], []
+    sites = []
+    reads = []
     for number in range(1, 7):
         day = chance.randint(1, 27)
         terms = [term(to=f"2040-07-{day:02d}"), term(**{"from": f"2040-07-{day + 1:02d}"})]

@@ -19,7 +19,8 @@ from tests.support.shared import shared
 
 
 def advice(llfc, mic_kva, kwh=1, days=1, year=2026, distributor=19, today_kva=None):
-    first, meter = datetime(year, 4, 1, tzinfo=UTC), {"mpan": mpan(1, distributor)}
+    first = datetime(year, 4, 1, tzinfo=UTC)
+    meter = {"mpan": mpan(1, distributor)}
     reads = [read(1, first + timedelta(days=n), [kwh] * 48) | meter for n in range(days)]
     found = accounts(None, [site(1, llfc, mic_kva) | meter], reads)
     return advise(meter["mpan"], list(found.values()), today_kva)

@@ -41,7 +41,8 @@ def test_a_refused_workbook_leaves_the_last_one_in_place(run, saved):
 
 def test_a_file_is_replaced_whole_and_only_if_it_changed(run, saved):
     run(xlsx())
-    before, inode = saved.read_bytes(), saved.stat().st_ino
+    before = saved.read_bytes()
+    inode = saved.stat().st_ino
     run(xlsx())
     assert saved.stat().st_ino == inode
     with saved.open("rb") as reader:

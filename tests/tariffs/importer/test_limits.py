@@ -117,7 +117,8 @@ def test_other_files(tmp_path, content, expected):
 
 
 def test_damage_never_escapes_as_a_crash():
-    chance, parts = random.Random(1), parts_of(xlsx())
+    chance = random.Random(1)
+    parts = parts_of(xlsx())
     outcomes = set()
     for _ in range(150):
         name = chance.choice(sorted(parts))

@@ -50,7 +50,8 @@ def test_nothing_is_mirrored_without_evidence():
 
 
 def test_a_rebuild_writes_everything_or_nothing(tmp_path):
-    source, into = tmp_path / "workbooks", tmp_path / "data"
+    source = tmp_path / "workbooks"
+    into = tmp_path / "data"
     source.mkdir()
     for publisher in (*CHECKED, *WITNESSES):
         (source / f"{publisher}.xlsx").write_bytes(xlsx(sheets(publisher)))

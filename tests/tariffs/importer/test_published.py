@@ -82,7 +82,8 @@ def test_a_heading_that_a_search_and_replace_spoiled():
 def test_rows_and_rates_reconcile_with_a_plain_reading_of_the_sheets(results):
     for path, found in results.items():
         for each in found:
-            sheets, tariffs = annexes(path, each.file_name), each.schedule.tariffs
+            sheets = annexes(path, each.file_name)
+            tariffs = each.schedule.tariffs
             where = each.schedule.label
             for annex in "14":
                 # These years' sheets all have their seven rates in columns D to J.

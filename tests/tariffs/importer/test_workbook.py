@@ -78,7 +78,8 @@ def test_preserved_codes_join_the_tariff_that_they_repeat(schedule):
 
 
 def test_ldno_tariffs_have_no_codes_and_share_bands_unless_they_differ(schedule):
-    name, annex = "LDNO LV: Domestic Aggregated", "Annex 4 LDNO charges"
+    name = "LDNO LV: Domestic Aggregated"
+    annex = "Annex 4 LDNO charges"
     assert (tariff(schedule, name).llfcs, tariff(schedule, name).timetable) == ((), "metered")
     moved = {(annex, "B3"): "16:00 - 23:00", (annex, "C3"): "07:00 - 16:00"}
     assert tariff(imported(xlsx(cells=moved)).schedule, name).timetable == "ldno_metered"
@@ -134,10 +135,12 @@ def test_the_layout_of_earlier_years(name, rates, expected):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_order_position_and_names_of_sheets_do_not_matter(schedule, seed):
-    chance, moved = random.Random(seed), sheets()
+    chance = random.Random(seed)
+    moved = sheets()
     order = chance.sample(range(11), 11)
     moved[ANNEX_1][8:] = [[(row + [None] * 11)[n] for n in order] for row in moved[ANNEX_1][8:]]
-    down, right = [[]] * chance.randrange(4), [None] * chance.randrange(4)
+    down = [[]] * chance.randrange(4)
+    right = [None] * chance.randrange(4)
     renamed = {
         f"Sheet {n}": down + [right + row for row in rows]
         for n, rows in enumerate(chance.sample(list(moved.values()), len(moved)))
@@ -231,7 +234,8 @@ def test_a_hidden_copy_of_an_annex_is_passed_over(schedule):
         stale = book.create_sheet("Annex 1 old")
         for row in sheets()[ANNEX_1]:
             stale.append(row)
-        stale.sheet_state, stale["D10"] = "hidden", 99
+        stale.sheet_state = "hidden"
+        stale["D10"] = 99
 
     assert imported(xlsx(edit=edit)).schedule == schedule
 

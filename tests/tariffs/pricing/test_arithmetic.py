@@ -57,7 +57,9 @@ def band(start):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_random_october_with_its_fifty_period_day(tmp_path, seed):
     rng = random.Random(seed)
-    reads, pence, peak = [], defaultdict(Decimal), Decimal(0)
+    reads = []
+    pence = defaultdict(Decimal)
+    peak = Decimal(0)
     for n in rng.sample(range(1490), 600):
         start = at("10-01 00:00") + timedelta(minutes=30 * n)
         ai = rng.choice([0, 1, 1, 1]) * rng.randrange(90_000) * MILLI

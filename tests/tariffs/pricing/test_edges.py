@@ -22,7 +22,8 @@ def june(tmp_path):
 
 @pytest.mark.parametrize("name", cases.EDGE_NAMES)
 def test_the_cases(name):
-    folder, month = cases.case_dir(name), cases.edge_month(name)
+    folder = cases.case_dir(name)
+    month = cases.edge_month(name)
     files = "--sites", folder / "sites.csv", folder / "reads.csv"
     ran = run_duos("price", *files, "--month", month, "--format", "json")
     assert ran.status == 0, ran.err

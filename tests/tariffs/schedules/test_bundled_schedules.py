@@ -72,7 +72,8 @@ def check_identifiers(schedule):
 
 
 def check_codes_find_their_rows(schedule):
-    index, anyone = ScheduleIndex(schedule), schedule.distributor.ljust(13, "0")
+    index = ScheduleIndex(schedule)
+    anyone = schedule.distributor.ljust(13, "0")
     general = [row for row in schedule.tariffs if row.annex not in EHV]
     uses = Counter(code for row in general for code in set(codes_of(row)))
     assert [code for code, count in uses.items() if count > 1] == []

@@ -99,7 +99,9 @@ def test_an_msid_is_found_by_the_schedule_that_lists_it_or_by_its_group(bundled)
 
 
 def test_listed(bundled):
-    charged, lossy, omitted = "1790000000020", "1790000000030", "1790000000049"
+    charged = "1790000000020"
+    lossy = "1790000000030"
+    omitted = "1790000000049"
     losses = [LossFactors(name="Mill", factors={}, mpans=(lossy,))]
     omissions = [Omission(what="Mill", why="smudged", mpans=(omitted,))]
     install(bundled, schedule(row("Mill", mpans=(charged,)), losses=losses, omissions=omissions))
@@ -131,7 +133,8 @@ def test_a_corrupt_import_is_an_error_and_spoils_nothing_else(bundled, imported,
     install(bundled, schedule())
     install(bundled, schedule(year=2041))
     install(imported, schedule()).write_bytes(content)
-    catalogue, errors = Catalogue(imported), []
+    catalogue = Catalogue(imported)
+    errors = []
     assert "2040/17_P.json is not a valid schedule" in refusal(catalogue)
     assert MPAN not in catalogue.listed(MPAN[:2], None, DAY)
     assert catalogue.find(MPAN, LV, date(2041, 5, 1)).tariff.name == "LV"

@@ -112,7 +112,8 @@ def test_a_mirror_with_no_llfcs_still_opens_and_hides_none(tmp_path):
 
 
 def test_a_host_s_site_and_an_independent_s_pay_the_same(tmp_path):
-    own, other = pricing.mpan(1), pricing.mpan(1, 31)
+    own = pricing.mpan(1)
+    other = pricing.mpan(1, 31)
     sites = [
         {"mpan": own, "terms": [{"llfc": "72", "mic_kva": 100}]},
         {"mpan": other, "terms": [{"tariff": BAND_2, "gsp_group": "_J", "mic_kva": 100}]},

@@ -162,7 +162,8 @@ def test_a_mirrored_schedule_takes_a_name_or_a_code_that_it_has():
 
 
 def test_a_name_holds_in_a_year_that_spells_it_another_way():
-    old, new = "Domestic Aggregated with Residual", "Domestic Aggregated or CT with Residual"
+    old = "Domestic Aggregated with Residual"
+    new = "Domestic Aggregated or CT with Residual"
     assert find(tariff=old, rows=(row(new),)).tariff.name == new
     assert find(tariff=new, rows=(row(old),)).tariff.name == old
     assert "is not in schedule" in refusal(tariff=old, rows=(row(f"Non-{old}"),))

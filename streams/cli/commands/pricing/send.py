@@ -93,7 +93,8 @@ def _export_with_only_import(
     mpans, firsts = np.unique(imports["mpan"], return_index=True)
     no_export = ~np.isin(mpans, reads["mpan"][flowing & (reads["channel"] == Channel.AE)])
     for number, half_hour in imports[["mpan", "half_hour"]][firsts[no_export]].tolist():
-        mpan, day = mpan_text(number), uk_date(start_of(half_hour))
+        mpan = mpan_text(number)
+        day = uk_date(start_of(half_hour))
         if mpan in sites and (term := sites[mpan].term_on(day)):
             try:
                 if catalogue.find(mpan, term, day).tariff.flow == "export":

@@ -91,7 +91,8 @@ def test_line_numbers_hold_across_a_long_file(quoted):
 
 def far_off_cell():
     book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD1048576"] = "MPAN", "x"
+    book.active["A1"] = "MPAN"
+    book.active["XFD1048576"] = "x"
     book.save(saved := io.BytesIO())
     return saved.getvalue()
 

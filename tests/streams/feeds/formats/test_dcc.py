@@ -7,7 +7,8 @@ import pytest
 from streams.feeds import FeedOptions
 from tests.support.data.feeds import MPAN, OTHER_MPAN, feed, lines, run_duos, run_of
 
-ONE, TWO = "00-DB-12-34-56-78-90-A0", "00-DB-12-34-56-78-90-A1"
+ONE = "00-DB-12-34-56-78-90-A0"
+TWO = "00-DB-12-34-56-78-90-A1"
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 ACTIVE = "<Electricity><PrimaryValue>{}</PrimaryValue></Electricity>"
 

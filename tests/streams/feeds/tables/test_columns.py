@@ -73,7 +73,8 @@ def test_a_day_total_that_disagrees(name):
 
 
 def test_totals_of_each_channel_and_in_other_units_agree():
-    total, reactive = sum(LOAD[:48]), [f"kVArh {n}" for n in range(1, 49)]
+    total = sum(LOAD[:48])
+    reactive = [f"kVArh {n}" for n in range(1, 49)]
     header = ["MPAN", "Date", *HH, "Total Wh", *reactive, "Total kVArh", "Total cost"]
     fed = feed(lines(header, [MPAN, "2026-01-14", *DAY, total, *[1] * 48, 48, 9]))
     assert len(fed.clean) == 96 and "disagrees" not in fed.notes
@@ -156,7 +157,8 @@ def test_times_in_headings_with_more_or_fewer_zeros(form):
 
 
 def test_clock_change_columns_after_a_total_or_padded_with_zeros():
-    short, long = [MPAN, "24/10/2026", *DAY], [MPAN, "25/10/2026", *DAY]
+    short = [MPAN, "24/10/2026", *DAY]
+    long = [MPAN, "25/10/2026", *DAY]
     padded = lines(["MPAN", "Date", *HH, "X", "Y"], [*short, 0, 0], long + kwh(LOAD[48:]))
     header = ["MPAN", "Date", *HH, "Total", "DST 1", "DST 2"]
     assert (

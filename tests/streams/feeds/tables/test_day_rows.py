@@ -69,7 +69,8 @@ def test_a_zero_flagged_as_missing_is_not_a_read():
 
 
 BOTH = WANTED | run_of("2026-01-14", WH[::-1], "RI")
-ROW, REVERSED = [MPAN, "2026-01-14", *DAY], [MPAN, "2026-01-14", *DAY[::-1]]
+ROW = [MPAN, "2026-01-14", *DAY]
+REVERSED = [MPAN, "2026-01-14", *DAY[::-1]]
 HEADER = ["MPAN", "Date", *numbered("HH")]
 
 
@@ -113,7 +114,8 @@ def test_an_unknown_channel_is_a_bad_row():
 
 
 def test_titles_give_the_mpan_and_the_unit():
-    header, row = HEADER[1:], ROW[1:]
+    header = HEADER[1:]
+    row = ROW[1:]
     content = lines("Report", f"MPAN:,{MPAN}", "Units: kW", header, row, f"MPAN {OTHER_MPAN}", row)
     halves = [each // 2 for each in WH]
     wanted = run_of("2026-01-14", halves) | run_of("2026-01-14", halves, mpan=OTHER_MPAN)

@@ -231,7 +231,8 @@ def test_a_recorded_at_after_the_arrival_counts_as_the_arrival():
         f"{MPAN},2026-01-14T16:00Z,1,{rest}"
         for rest in ("E,2026-02-02T00:00Z", "A,2026-02-03T00:00Z", "A,", "E,2026-02-01T00:00Z")
     )
-    content, now = lines("mpan,start,kwh,quality,recorded_at", *rows), utc("2026-02-01")
+    content = lines("mpan,start,kwh,quality,recorded_at", *rows)
+    now = utc("2026-02-01")
     fed = feed(content, recorded_at=utc("2026-03-01"), arrived_at=now)
     estimate = int(now.timestamp()) * 10**6 * 2
     assert [row[4] - estimate for row in fed.rows] == [0, 1, 1, 0]

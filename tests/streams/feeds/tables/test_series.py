@@ -37,7 +37,8 @@ def by_day(energies):
 
 
 def daily(energies, shift=0):
-    totals, total = [], 0
+    totals = []
+    total = 0
     for n, each in enumerate(energies):
         totals.append(total := each + (total if (n + shift) % 48 else 0))
     return totals

@@ -183,7 +183,8 @@ def test_naming_one_column_leaves_the_others_to_be_found():
 
 TWO_METERS = run_of("2026-01-13", A + B) | run_of("2026-01-13", C + D, mpan=OTHER_MPAN)
 TWO_CHANNELS = run_of("2026-01-13", A + B) | run_of("2026-01-13", C + D, "AE")
-FIRST, SECOND = "13/01/2026", "14/01/2026"
+FIRST = "13/01/2026"
+SECOND = "14/01/2026"
 
 
 def once(text):

@@ -18,7 +18,8 @@ from tests.support.data.pricing import at, days_of, mpan, read, site, write_sche
 from tests.support.ledger import Rig
 from tests.support.servers.api import bearer, served
 
-ASH, OAK = bearer("ash"), bearer("oak")
+ASH = bearer("ash")
+OAK = bearer("oak")
 MONTHS = "2040-04", "2040-05", "2040-06"
 TERMS = [{"llfc": "2", "mic_kva": 100, "from": "2040-04-01"}]
 PATH = f"/v1/mpans/{mpan(1)}"
@@ -195,12 +196,15 @@ def test_the_months_follow_any_run_of_moves_and_corrections(rig, http, monkeypat
     rng = random.Random(27)
     starts = [None, "2040-04-01", "2040-04-15", "2040-05-01", "2040-06-01", "2040-07-01"]
     # What each month would be if the present customer had never come.
-    holder, beneath, wanted = "ash", [None] * 3, ["ash"] * 3
+    holder = "ash"
+    beneath = [None] * 3
+    wanted = ["ash"] * 3
     for n in range(30):
         customer = rng.choice([holder, holder, holder, "ash", "oak", "elm", None])
         first_day = rng.choice(starts[1:] if n else starts)
         if customer != holder:
-            holder, beneath = customer, wanted
+            holder = customer
+            beneath = wanted
         move(rig, customer, first_day, name=f"Version {n}")
         wanted = [
             customer if (first_day or "") <= f"{month}-01" else earlier

@@ -201,7 +201,8 @@ async def test_a_change_that_fails_halfway_is_not_hidden_as_refused(status, outc
 @pytest.mark.parametrize("how", [["--last-day", "2021-11-10"], ["--delete-sites"]])
 def test_offboarding_revokes_access_and_closes_only_that_customers_sites(workers, http, how):
     first = 10 * len(how)
-    leaving, staying = f"leaving t/a {first}", mpan(first + 3)
+    leaving = f"leaving t/a {first}"
+    staying = mpan(first + 3)
     sites = [site(first + n, customer=leaving) for n in range(3)] + [site(first + 3)]
     http.post("/v1/sites", json=sites)
     http.post("/v1/reads", json=[read(first + n, 1) for n in range(4)])

@@ -35,7 +35,8 @@ def processes(parent=None):
 @pytest.fixture
 async def parsers_with():
     """Afterwards, none of their processes may be left."""
-    made, before = [], set(processes())
+    made = []
+    before = set(processes())
 
     def make(**settings):
         made.append(Parsers(Settings(**settings), 1))

@@ -20,7 +20,10 @@ class Uploads:
 
     def __init__(self):
         self.queue = UploadQueue(Settings())
-        self.parsing, self.received, self.published, self.tasks = {}, [], [], {}
+        self.parsing = {}
+        self.received = []
+        self.published = []
+        self.tasks = {}
         self.alive = True
 
     async def parse(self, body, _, chunks):

@@ -10,7 +10,8 @@ from tariffs.importer.cells.time_phrases import parse_times
 from tariffs.schedules.schedule import WEEK, Window
 from tariffs.schedules.timetable import applies_on
 
-WEEKDAYS, WEEKEND = WEEK[:5], WEEK[5:]
+WEEKDAYS = WEEK[:5]
+WEEKEND = WEEK[5:]
 
 
 @pytest.mark.parametrize(

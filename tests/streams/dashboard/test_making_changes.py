@@ -59,8 +59,8 @@ def assert_refused(field, text):
 
 def refreshed(page):
     for _ in range(2):
-        page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
-        page.wait_for_event("response", lambda reply: reply.url.endswith("/me"))
+        with page.expect_response(lambda reply: reply.url.endswith("/me")):
+            page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
 
 
 def test_the_operator_registers_sites_uploads_files_and_issues_tokens(at, worker):

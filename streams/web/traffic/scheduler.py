@@ -29,9 +29,9 @@ T = TypeVar("T")
 
 EARNED_WHILE_IDLE = 4
 """The credit for each second that the worker is idle. The API can have 80% of an idle worker."""
-EARNED_WHILE_BUSY = 0.25
-"""The credit for each second of other work. The API keeps 20% of a worker that has a backlog."""
-EARNED_WHILE_WAITING = 0.1
+EARNED_WHILE_BUSY = 0.1
+"""The credit for each second of other work. The API keeps 9% of a worker that has a backlog."""
+EARNED_WHILE_WAITING = 0.05
 """The credit for each second that a busy worker spends waiting, for Kafka or for a processor."""
 _BURST_S = 0.004
 """The most credit that idleness can save up, and so the longest that short steps run in a row."""
@@ -41,7 +41,7 @@ _SHORT_STEP_S = 0.0005
 """What a step is assumed to cost before it has run."""
 _POLL_S = 0.001
 """How often the credit is checked while there is none and requests are waiting."""
-_HANDOVER_S = 0.01
+_HANDOVER_S = 0.02
 """How long the worker still counts as busy, while Kafka passes work from one part to the next."""
 _CALLERS_REMEMBERED = 10_000
 

@@ -69,13 +69,13 @@ async def test_a_newcomer_does_not_wait_behind_another_callers_queue():
 
 @pytest.mark.parametrize(
     ("busy", "other_work", "share"),
-    [(False, 0, 4 / 5), (True, 1, 1 / 5), (True, 0, 1 / 11)],
+    [(False, 0, 4 / 5), (True, 1, 1 / 11), (True, 0, 1 / 21)],
     ids=["idle", "pricing", "waiting for a commit"],
 )
 async def test_the_apis_share_of_the_time_depends_on_the_workers_own_work(busy, other_work, share):
     world = World(busy=busy, other_work=other_work)
     await world.run_for(5, [world.start(f"caller {n}", 0.01) for n in range(8)])
-    assert sum(world.spent_s.values()) / world.wall_s == pytest.approx(share, abs=0.03)
+    assert sum(world.spent_s.values()) / world.wall_s == pytest.approx(share, rel=0.15)
 
 
 async def test_results_errors_and_timeouts_pass_through_as_for_any_coroutine():

@@ -1,4 +1,7 @@
-"""`make bench`. docs/performance.md has the method."""
+"""Runs the benchmarks for `make bench`, on an Apache Kafka broker that it starts for them.
+
+docs/performance.md has the figures and the method.
+"""
 
 import argparse
 import tempfile

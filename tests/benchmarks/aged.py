@@ -1,4 +1,8 @@
-"""A store that has taken a day at a time for over two months, on a clock that is moved on."""
+"""Measures a worker whose store has grown over two months of daily reads.
+
+The benchmark moves the worker's clock on a day at a time. It times each midnight sweep and each
+day's reads, and then measures live reads, the API, the store's size and a restore.
+"""
 
 import shutil
 import statistics
@@ -30,7 +34,7 @@ FIRST_DAY = Month.of(uk_date(datetime.now(UTC))).plus(1).days[14]
 DAYS = 62
 LIVE_ROUNDS = 16
 FULL_SIZE = 1_000_000
-"""The cache is cut so that each MPAN has what it would in a worker with this many."""
+"""The cache is cut so that each MPAN gets the share that it would in a worker with this many."""
 
 
 def run(kafka, directory, options):
@@ -71,19 +75,22 @@ def run(kafka, directory, options):
 
 
 def _set_clock(bench, day, hours):
+    """Set the worker's clock to `hours` after the UK midnight that begins `day`."""
     bench.worker.arm({"clock": start_of(half_hours_of(day).start + 2 * hours).isoformat()})
 
 
 def _sweep(bench, day):
+    """Move the clock to the morning of `day`, and return the cost of the midnight sweep."""
     cost = Cost(len(bench.load.mpans), -cpu_s(bench.worker), -time.monotonic())
     _set_clock(bench, day, 6)
-    time.sleep(1.2)
+    time.sleep(1.2)  # long enough for an idle ledger to look at the clock
     eventually(lambda: not bench.total("duos_sweeping_partitions"), PATIENCE_S, 0.5)
     cost.cpu_s, cost.wall_s = cost.cpu_s + cpu_s(bench.worker), cost.wall_s + time.monotonic()
     return cost
 
 
 def _report_days(meters, sweeps, feeds):
+    """Report the costs of reads and sweeps, keeping a month's 1st and 2nd apart from usual days."""
     firsts = [day for day in sweeps if day.day == 1]
     ordinary = [day for day in sweeps if day.day > 2]
     kinds = {

@@ -1,4 +1,7 @@
-"""Accrual and alerts under load from the API: one busy customer, and many open dashboards."""
+"""Measures how load on the API delays accruals and alerts.
+
+In one section the load is a single busy customer, and in the other it is many open dashboards.
+"""
 
 import json
 import statistics
@@ -22,13 +25,14 @@ PROBES = 25
 
 
 def run_busy_customer(kafka, directory, options):
-    """Time one customer's reads to their accruals, while another keeps 32 requests open."""
+    """Time one site's reads to their accruals, while a customer keeps 32 requests open."""
     print(f"Read to accrual beside a customer with {OPEN_REQUESTS} requests open", flush=True)
     with Bench(kafka, directory / "busy", options.sites or METERS, days=HISTORY_DAYS) as bench:
         load = bench.load
         bench.send(48, rounds=HISTORY_DAYS - 1)
         bench.wait_until_idle()
         token = _token(bench, "customer-0")
+        # Every fifth site of the first 500 belongs to customer-0.
         own = load.mpans[:500:5]
         month = Month.of(load.first_day + timedelta(days=HISTORY_DAYS // 2))
         every_month = {
@@ -37,7 +41,7 @@ def run_busy_customer(kafka, directory, options):
         asking_for = {
             "nothing": None,
             "one month's half hours": [f"mpans/{own[0]}/accruals/{month}/half-hours"],
-            # There are more of these than the cache holds.
+            # There are more of these answers than the API's cache holds.
             "every month's half hours": [
                 f"mpans/{mpan}/accruals/{each}/half-hours" for mpan in own for each in every_month
             ],
@@ -85,6 +89,7 @@ def _token(bench, customer):
 
 
 def _summary(tally):
+    """Describe a tally from `calling`. The rate counts only answers with status 200."""
     statuses = ", ".join(f"{n:,} of {status}" for status, n in sorted(tally["statuses"].items()))
     return f"{tally['per_s']:.0f} answers a second, median {tally['median_s']:.2f} s ({statuses})"
 
@@ -101,7 +106,7 @@ def _probe(bench, mpan):
     start = start_of(half_hours_of(bench.load.first_day + timedelta(days=HISTORY_DAYS - 1)).start)
     delays_s = []
     for n in range(PROBES):
-        # Uneven, so as not to keep time with the intake's rounds.
+        # The pauses vary, so that the reads do not fall in step with the intake's polling.
         time.sleep(0.3 + n % 7 * 0.02)
         read = {"mpan": mpan, "start": start.isoformat(), "active_import_kwh": 1 + n}
         began = time.monotonic()

@@ -1,4 +1,7 @@
-"""Alerts, forecasts and estimates on real loads, which are not in the repository."""
+"""Replays real sites' loads, to measure how good the alerts, forecasts and estimates are.
+
+The loads are not in the repository, and the section is skipped without them.
+"""
 
 from collections import Counter, defaultdict
 from datetime import timedelta
@@ -40,6 +43,7 @@ def run(*_):
 
 
 def _load(folder):
+    """Return the site in `folder`, and the latest value of each of its reads."""
     with (folder / "sites.csv").open("rb") as file:
         (site,) = read_sites(file, "", FeedOptions(), Report())
     with (folder / "reads.csv.gz").open("rb") as file:
@@ -47,6 +51,11 @@ def _load(folder):
 
 
 class _SiteMonth:
+    """One month of one site, which can be priced as it stood after any number of days.
+
+    `final` is the accrual with all of the month's reads.
+    """
+
     def __init__(self, site, plan, usage, history):
         self.site = site
         self.plan = plan
@@ -55,6 +64,11 @@ class _SiteMonth:
         self.final = self.on(len(plan.month.days))
 
     def on(self, days_read, *, today=None, with_history=True):
+        """Return the accrual from the reads of the month's first `days_read` days.
+
+        A negative number leaves out that many days at the end. The month is priced as of `today`,
+        or else as of the last day read. `with_history` lets it draw on the month before.
+        """
         usage = [no_usage() for _ in self.plan.segments]
         days = self.plan.month.days[:days_read]
         for day in set(days) & self._by_day.keys():
@@ -65,6 +79,7 @@ class _SiteMonth:
 
 
 def _months(planner, site, reads):
+    """Yield each month for which a site has reads, with the month before as its history."""
     by_month = defaultdict(list)
     history = None
     for _, day, rows in split_days(reads):
@@ -77,6 +92,11 @@ def _months(planner, site, reads):
 
 
 def _alerts(planner, loads, months, delay_days):
+    """Report the alerts that are sent when reads come `delay_days` late.
+
+    They are compared with each month's final accrual, to count the breaches and overruns that
+    raised no alert, and the budget forecasts that proved false.
+    """
     preview = Preview(planner, LedgerSettings(), delay_days)
     sites, chunks = zip(*loads, strict=True)
     sent = [alert for alert in preview.alerts(sites, chunks) if not alert.late]
@@ -101,9 +121,10 @@ def _alerts(planner, loads, months, delay_days):
 
 
 def _channels_apart(planner, loads):
-    """Compare channels that come together with channels that come apart, at two capacities.
+    """Compare the alerts when a day's channels arrive together and when they arrive apart.
 
-    Only one load has metered reactive power, so the others are given a power factor of 0.98.
+    This is done at each site's own maximum import capacity (MIC), and at 88% of it. Only one load
+    has metered reactive power, so the others are given a power factor of 0.98.
     """
     print("Channels together, then apart: messages; withdrawals; months with a breach")
     chunks = [_with_reactive(reads) for _, reads in loads]
@@ -123,6 +144,7 @@ def _channels_apart(planner, loads):
 
 
 def _with_reactive(reads):
+    """Return the reads with a reactive import of a fifth of the active, if they have none."""
     if (reads["channel"] == Channel.RI).any():
         return reads
     reactive = reads[reads["channel"] == Channel.AI]
@@ -140,10 +162,12 @@ def _with_mic_percent(site, percent):
 
 
 def _error(pairs):
+    """Return the mean absolute error of (guess, final) pairs, as a percentage."""
     return f"{mean(abs(guess / final - 1) for guess, final in pairs):.1%}"
 
 
 def _forecasts(months):
+    """Report how far forecasts and estimates made during each month were from its final total."""
     print(f"Forecasts of {len(months)} complete months: error with and without last month; range")
     finals = [month.final.total_gbp for month in months]
     for day in DAYS:

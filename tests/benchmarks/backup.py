@@ -1,4 +1,7 @@
-"""A month of one-channel meters: backing it up and restoring it, against rebuilding a lost disk."""
+"""Times a backup and a restore, and compares the restore with rebuilding a lost disk from Kafka.
+
+The state is a month of reads from one-channel meters.
+"""
 
 import os
 import re
@@ -30,6 +33,7 @@ def run(kafka, directory, options):
 
 
 def measure(bench):
+    """Load the month, back it up, rebuild the disk, and then restore the backup to new topics."""
     produce(bench.settings, "reads", bench.load.month(), **PRODUCER)
     eventually(lambda: bench.total("duos_reads_total") >= bench.load.reads, PATIENCE_S, 1)
     bench.wait_until_idle()
@@ -66,7 +70,10 @@ def totals_of(bench):
 
 
 def timed(settings, *arguments):
-    """Run a command. Return its seconds, its CPU seconds, and those in words with its memory."""
+    """Run a `duos` command, and return its elapsed seconds, its CPU seconds and a summary.
+
+    The summary is text for the report, and includes the command's peak memory.
+    """
     began = time.monotonic()
     process = subprocess.Popen(
         [sys.executable, "-m", "streams", *arguments],
@@ -75,7 +82,8 @@ def timed(settings, *arguments):
         stdout=subprocess.DEVNULL,
     )
     peak_kb = 0
-    # The usage that `wait4` gives would count this process's memory, which the child began with.
+    # Peak memory is read from /proc. The figure from `wait4` would include this process's memory,
+    # which the child had when it was forked.
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
         status = Path(f"/proc/{process.pid}/status").read_text()
         peak_kb = max([peak_kb, *map(int, re.findall(r"VmHWM:\s+(\d+)", status))])

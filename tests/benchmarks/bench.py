@@ -1,4 +1,4 @@
-"""A service with a registered portfolio, and the means to time it and check it."""
+"""Runs a service with a registered portfolio for a benchmark, times it and checks its accruals."""
 
 import asyncio
 import compileall
@@ -31,6 +31,8 @@ OURS = "duos-accrual"
 
 @dataclass
 class Cost:
+    """The CPU time and elapsed time that some reads took. `rate` is in reads per CPU second."""
+
     reads: int
     cpu_s: float
     wall_s: float
@@ -51,7 +53,10 @@ def summed(costs):
 
 
 def versions(directory, options):
-    """The name and code of this version and, unless it is left out, of the last release."""
+    """Return the folder of each version's code, by the version's name.
+
+    The versions are this one and, unless `--against` leaves it out, the last release.
+    """
     found = {OURS: ROOT}
     if LAST_RELEASE in options.against:
         found[LAST_RELEASE] = code = checkout_with_tests(directory / LAST_RELEASE, LAST_RELEASE)
@@ -65,11 +70,13 @@ def report(name, result):
 
 
 def compare(how, costs):
+    """Report each consumer's cost, and our rate as a multiple of its rate."""
     for name, cost in costs.items():
         report(f"{how}: {name}", f"{cost}; ours is {costs[OURS].rate / cost.rate:.2f} times")
 
 
 def cpu_s(worker):
+    """Return the user and system CPU seconds that a worker has used, without its children's."""
     return sum(psutil.Process(worker.process.pid).cpu_times()[:2])
 
 
@@ -78,6 +85,7 @@ def bytes_in(paths):
 
 
 def changelog_bytes(kafka, settings):
+    """Return the size of the ledger's changelog topic on the broker's disk."""
     partitions = kafka.data_dir.glob(f"*/{settings.topic('ledger-changelog')}-*")
     return sum(file.stat().st_size for partition in partitions for file in partition.glob("*.log"))
 
@@ -92,7 +100,12 @@ class _Accrual(msgspec.Struct):
 
 
 class Bench:
-    """Use it in a `with`. It begins with its sites registered and its worker running."""
+    """A real worker with topics of its own, and a load of made-up sites and reads to send it.
+
+    Use it in a `with`, which registers the sites and starts the worker. Leaving the block stops
+    every worker in `workers`, and deletes the topics and `directory`. `load` is the class that
+    makes the sites and reads, and `code` is the folder of the version to run.
+    """
 
     def __init__(self, kafka, directory, meters, days=1, load=Load, code=ROOT, **settings):
         directory.mkdir()
@@ -120,13 +133,16 @@ class Bench:
         shutil.rmtree(self.directory)
 
     def send(self, length, rounds=1):
+        """Send `rounds` messages from every meter, each with its next `length` half hours."""
         for _ in range(rounds):
             produce(self.settings, "reads", self.load.messages(length), **PRODUCER)
 
     def total(self, metric):
+        """Return the sum of a metric over all the workers."""
         return sum(worker.metric(metric) for worker in self.workers)
 
     def wait_until_idle(self):
+        """Wait until five polls in a row find no consumer lag and no sweep under way."""
         quiet = []
 
         def idle():
@@ -137,7 +153,11 @@ class Bench:
         eventually(idle, PATIENCE_S, every_s=0.5)
 
     def backlog(self, length, rounds):
-        """Reads that built up while the workers were down. Opening their stores is counted."""
+        """Stop the workers, send reads as `send` does, and return the cost of catching up.
+
+        Timing starts when the restarted workers answer `/healthz`, so it counts opening their
+        stores.
+        """
         for worker in self.workers:
             if worker.alive:
                 worker.stop()
@@ -151,7 +171,10 @@ class Bench:
         return cost
 
     def live(self, rounds):
-        """Each half hour is priced before the next is sent, so no two reads share any work."""
+        """Send `rounds` half hours from every meter, and return the total cost.
+
+        Each half hour is priced before the next is sent, so no two reads of a meter share any work.
+        """
         costs = []
         for _ in range(rounds):
             with self.timing(self.total("duos_reads_total"), len(self.load.mpans)) as cost:
@@ -161,6 +184,13 @@ class Bench:
 
     @contextmanager
     def timing(self, counted, reads):
+        """Time the workers from the start of the block until they have taken `reads` more reads.
+
+        `counted` is the value of `duos_reads_total` beforehand. Leaving the block waits for the
+        reads, and then fills in the `Cost` that was yielded. If DUOS_TEST_PROFILER holds a command,
+        it is started as well, with the worker's process id in place of `{pid}`.
+        """
+        # The starting readings are negated, so adding the final ones leaves the differences.
         cost = Cost(reads, -sum(map(cpu_s, self.workers)), -time.monotonic())
         if command := os.environ.get("DUOS_TEST_PROFILER"):
             psutil.Popen(command.format(pid=self.worker.process.pid).split())
@@ -171,12 +201,16 @@ class Bench:
         cost.cpu_s += sum(map(cpu_s, self.workers))
 
     def peak_mb(self):
+        """Return the most resident memory that the first worker has used since it last started."""
         status = psutil.Process(self.worker.process.pid)
         with open(f"/proc/{status.pid}/status") as lines:  # noqa: PTH123
             return next(int(line.split()[1]) for line in lines if "VmHWM" in line) / 1024
 
     def check(self, *options):
-        """Every Wh that was sent is in an accrual, and a sample matches `duos price` in full."""
+        """Check that the accruals add up to every Wh sent, and that a sample match `duos price`.
+
+        `options` are passed to `duos price`. An earlier release gets only the first check.
+        """
         decode = msgspec.json.Decoder(_Accrual).decode
         energies = {}
         sampled = {}

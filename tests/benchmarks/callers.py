@@ -1,4 +1,4 @@
-"""The API's callers, each kind as a process of its own: a busy customer, and open dashboards."""
+"""Puts load on the API from a separate process, as a busy customer or as many open dashboards."""
 
 import asyncio
 import json
@@ -23,7 +23,11 @@ ADVICE_LASTS_S = 60
 
 @contextmanager
 def calling(kind, url, **arguments):
-    """Run the callers for the length of the block. The dict that it yields then has their tally."""
+    """Run callers in a child process for the length of the block.
+
+    `kind` is "busy_customer" or "dashboards", and `arguments` go to the function of that name. The
+    dict that is yielded stays empty until the block ends, and then holds `Api.tally()`.
+    """
     command = [sys.executable, "-m", __spec__.name]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen(command, cwd=ROOT, text=True, **pipes) as process:
@@ -38,6 +42,8 @@ def calling(kind, url, **arguments):
 
 
 class Api:
+    """An HTTP client that counts the statuses of its answers, and times them."""
+
     def __init__(self, session):
         self._session = session
         self.restart_tally()
@@ -48,6 +54,7 @@ class Api:
         self._began = time.monotonic()
 
     async def get(self, token, path, **params):
+        """Return the answer's body, whatever its status, or None if there was no answer."""
         began = time.monotonic()
         headers = {"Authorization": f"Bearer {token}"}
         try:
@@ -61,6 +68,7 @@ class Api:
         return body
 
     def tally(self):
+        """Return the count of each status, the 200s a second, and the median time of any answer."""
         return {
             "statuses": self._statuses,
             "per_s": self._statuses[200] / (time.monotonic() - self._began),
@@ -69,7 +77,10 @@ class Api:
 
 
 def busy_customer(api, token, paths, open_requests):
-    """Keep so many requests open, going round the paths and ignoring any `Retry-After`."""
+    """Return coroutines that keep `open_requests` requests open, taking the paths in turn.
+
+    They ignore any `Retry-After`.
+    """
 
     async def keep_asking(first):
         for n in range(first, sys.maxsize, open_requests):
@@ -79,7 +90,11 @@ def busy_customer(api, token, paths, open_requests):
 
 
 def dashboards(api, pages, month):
-    """Make the requests that the dashboard's scripts do. A page with no MPAN is a portfolio."""
+    """Return a coroutine for each open page, which makes the requests that a dashboard would.
+
+    `pages` has (token, MPAN) pairs, and one with no MPAN shows a portfolio. Each page polls
+    `/v1/version`, and loads its figures again when the answer changes.
+    """
 
     async def keep_open(token, mpan):
         await asyncio.sleep(random.uniform(0, TURN_S))
@@ -102,6 +117,7 @@ def dashboards(api, pages, month):
 
 
 def _site_page(mpan, month):
+    """Yield the requests of a site's page, in groups that are each sent at once."""
     own = ["accruals", f"alerts?month={month}", f"budgets/{month}"]
     details = ["days", "half-hours", "restatements"]
     yield [f"sites/{mpan}", f"sites/{mpan}/history", *(f"mpans/{mpan}/{each}" for each in own)]
@@ -114,6 +130,10 @@ def _portfolio_page(month):
 
 
 async def _run(kind, url, arguments):
+    """Run the callers in the child process, and print their tally on SIGTERM.
+
+    It prints "ready" after a warm-up, which is left out of the tally.
+    """
     stop = asyncio.Event()
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
     async with aiohttp.ClientSession(url, connector=aiohttp.TCPConnector(limit=0)) as session:

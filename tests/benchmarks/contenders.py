@@ -1,8 +1,10 @@
-"""The simple job, several ways. Each runs in a process of its own and prints what it cost.
+"""Simple consumers that the throughput benchmark compares with the service.
 
-The job keeps a running total of Wh for each MPAN and month, with one write of state for each
-read. The clocks start at the first message, so start-up is not counted. This file is run by
-path, because Quix Streams has its own environment.
+Each runs in a process of its own. All but `ceiling` keep a running total of Wh for each MPAN and
+month, with one write of state for each read. All but `quix_live` print what that cost, timed from
+the first message so that start-up is not counted.
+
+This file is run by path, because Quix Streams has its own environment.
 """
 
 import asyncio
@@ -16,18 +18,22 @@ LIMIT_S = 40
 
 
 class Stopwatch:
+    """Times a consumer from its first message until it has had them all, or for `LIMIT_S`."""
+
     def __init__(self, messages):
         self.remaining = messages
         self.reads = 0
         self.began = None
 
     def done_after(self, reads, messages=1):
+        """Count some more reads and messages, and return whether it is time to stop."""
         self.began = self.began or (time.process_time(), time.monotonic())
         self.reads += reads
         self.remaining -= messages
         return self.remaining <= 0 or time.monotonic() - self.began[1] > LIMIT_S
 
     def finish(self):
+        """Print the cost as JSON, and end the process without shutting the consumer down."""
         cpu_s = time.process_time() - self.began[0]
         wall_s = time.monotonic() - self.began[1]
         print(json.dumps({"reads": self.reads, "cpu_s": cpu_s, "wall_s": wall_s}), flush=True)
@@ -35,10 +41,12 @@ class Stopwatch:
 
 
 def as_run(kwh):
+    """Return a message's energy as a list, whether it holds one half hour or several."""
     return kwh if isinstance(kwh, list) else [kwh]
 
 
 def ceiling(brokers, topic, _, watch, length):
+    """Only fetch and count the messages, which shows the most that aiokafka can deliver."""
     from aiokafka import AIOKafkaConsumer
 
     async def count():
@@ -53,6 +61,7 @@ def ceiling(brokers, topic, _, watch, length):
 
 
 def textbook(brokers, topic, directory, watch, _):
+    """Keep the totals with an ordinary Faust agent and a RocksDB table."""
     import faust
 
     class Read(faust.Record):
@@ -88,6 +97,7 @@ def textbook(brokers, topic, directory, watch, _):
 
 
 def quix(brokers, topic, directory, watch, _):
+    """Keep the totals with Quix Streams, and publish nothing."""
     from quixstreams import Application
     from quixstreams.checkpointing import Checkpoint
 
@@ -108,7 +118,7 @@ def quix(brokers, topic, directory, watch, _):
             app.stop()
 
     def commit_and_finish(checkpoint, commit=Checkpoint.commit, **options):
-        """The last checkpoint is part of the work. Shutting down is not."""
+        """Finish after the last checkpoint, which is part of the work. Shutting down is not."""
         commit(checkpoint, **options)
         if watch.began and watch.done_after(0, 0):
             watch.finish()
@@ -119,7 +129,11 @@ def quix(brokers, topic, directory, watch, _):
 
 
 def quix_live(brokers, topic, directory, watch, _):
-    """Publishes each read's total, exactly once. At each commit it prints how many it has had."""
+    """Keep the totals with Quix Streams, and publish the new total for each read, exactly once.
+
+    The caller times it. At each commit it prints how many reads it has had, so that the caller can
+    tell when a round is over.
+    """
     from quixstreams import Application
     from quixstreams.checkpointing import Checkpoint
     from quixstreams.models import TopicConfig

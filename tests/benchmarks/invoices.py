@@ -38,7 +38,11 @@ CODES = {"capacity": "CAPAC", "exceeded_capacity": "XSCAP", "reactive": "REACT"}
 
 
 class Portfolio:
-    """Sites with 30 days of reads across the end of a month, and others that are yet to breach."""
+    """The sites that are invoiced, and spare sites that can each breach their capacity once.
+
+    The invoiced sites have reads for `across`, which runs from the 15th of the month before last to
+    the 14th of last month. `month` is last month.
+    """
 
     def __init__(self, count, tariff_dir, _days):
         self.today = uk_date(datetime.now(UTC))
@@ -83,6 +87,7 @@ def run(kafka, directory, options):
 
 
 def measure(bench, receiver):
+    """Time the check of each kind of file, by the command and by the API."""
     load = bench.load
     wrong = len(range(0, len(bench.load.capacities), 100))
     monthly = list(_invoices(bench, Period.of(load.month)))
@@ -109,6 +114,10 @@ def measure(bench, receiver):
 
 
 def _invoices(bench, period):
+    """Yield each site's invoice for `period`, made from the service's own figures.
+
+    One in a hundred charges for 50 kVA too much capacity.
+    """
     capacities = list(bench.load.capacities.items())
     days = {"first_day": str(period.first_day), "last_day": str(period.last_day)}
     for start in range(0, len(capacities), MAX_PERIODS_ASKED):
@@ -130,6 +139,10 @@ def _invoices(bench, period):
 
 
 def _line(line, extra_kva_days):
+    """Turn a line of our bill into an invoice's (charge code, quantity, rate, pounds).
+
+    `extra_kva_days` is added only to the capacity charge.
+    """
     quantity = Decimal(line["quantity"]) + extra_kva_days * (line["charge"] == "capacity")
     pence = (quantity * Decimal(line["rate_p"])).to_integral_value(ROUND_HALF_UP)
     return CODES.get(line["charge"], line["charge"].upper()), quantity, line["rate_p"], pence / 100
@@ -147,6 +160,7 @@ def _as_csv(invoices):
 
 
 def _amid_breaches(name, bench, receiver, job, argument):
+    """Run `job(argument)` while sending breaches. Report its time, and the alerts' delays."""
     done = threading.Event()
     with ThreadPoolExecutor(1) as pool:
         breaching = pool.submit(_breach, bench, done)

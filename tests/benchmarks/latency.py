@@ -1,4 +1,7 @@
-"""From producing a breach to receiving its webhook, amid 1,000 reads a second."""
+"""Measures the time from producing a breach of capacity to receiving its webhook.
+
+The breaches are mixed into a feed of 1,000 reads a second.
+"""
 
 import json
 import statistics
@@ -49,7 +52,10 @@ def measure(bench, receiver):
 
 
 def _play(bench):
-    """One read in a hundred is a breach. Returns when each was produced, by MPAN."""
+    """Send the feed at a steady rate, with one read in a hundred changed to a breach.
+
+    Return when each breach was produced, by MPAN.
+    """
     producer = Producer({"bootstrap.servers": bench.settings.brokers, "log_level": 3})
     feed = chain.from_iterable(bench.load.messages(1) for _ in count())
     sent = {}
@@ -58,6 +64,8 @@ def _play(bench):
         time.sleep(max(began + tick / TICKS_A_SECOND - time.time(), 0))
         breach = tick % 2
         for mpan, value in islice(feed, RATE // TICKS_A_SECOND):
+            # Only sites with reactive reads have a capacity. Every 500th site is passed over,
+            # because its capacity is so low that its ordinary reads may have breached it.
             if breach and b"reactive" in value and mpan not in sent and int(mpan[3:12]) % 500:
                 value = json.dumps(json.loads(value) | {"active_import_kwh": 900})
                 sent[mpan] = time.time()

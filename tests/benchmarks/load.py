@@ -1,4 +1,8 @@
-"""The portfolio and its reads: West Midlands, a fifth of it with four channels and a MIC."""
+"""Makes up the portfolio and the reads that most of the benchmarks use.
+
+The sites are in the West Midlands. A fifth have four channels, a budget and a maximum import
+capacity (MIC), and the rest are homes with one channel.
+"""
 
 import random
 from datetime import UTC, datetime, timedelta
@@ -14,7 +18,12 @@ _encode = msgspec.json.encode
 
 
 class Load:
-    """Reads run on from a recent midnight, so that they fall in the open month and can alert."""
+    """Generates sites and their reads, and remembers enough to check the accruals afterwards.
+
+    Reads start at midnight `days` days ago, so that they are recent enough to raise alerts. `reads`
+    and `import_wh` add up all that has been generated, and `sampled` keeps every message for the
+    MPANs in `sample`.
+    """
 
     def __init__(self, meters, tariff_dir, days=1, today=None):
         today = today or uk_date(datetime.now(UTC))
@@ -32,7 +41,11 @@ class Load:
         self._order = self._rng.sample(range(meters), meters)
 
     def sites(self):
-        """A thousand different capacities. One site in a hundred breaches, or nearly does."""
+        """Yield an (MPAN, registration) pair for each site.
+
+        There are up to a thousand different capacities. One site in 500 has only 80 kVA, which its
+        reads will sometimes breach.
+        """
         for n, each in enumerate(self.mpans):
             site = {"mpan": each, "terms": [{"tariff": "Domestic Aggregated or CT with Residual"}]}
             if n % 5 == 0:
@@ -42,7 +55,10 @@ class Load:
             yield self._kept("sites", each, site)
 
     def messages(self, length, meters=None):
-        """The next `length` half hours, in one message from each meter."""
+        """Yield an (MPAN, message) pair for each meter, with the next `length` half hours.
+
+        The meters come in a fixed, shuffled order. With `meters`, only that many of them send.
+        """
         start = start_of(self._next).strftime("%Y-%m-%dT%H:%M:%SZ")
         self._next += length
         random = self._rng.random
@@ -63,6 +79,7 @@ class Load:
             yield self._kept("reads", self.mpans[n], message)
 
     def _kept(self, topic, key, message):
+        """Encode a message, keep a copy if its MPAN is in the sample, and return (key, value)."""
         value = _encode(message)
         if key in self.sample:
             self.sampled[topic].append(value)

@@ -1,4 +1,7 @@
-"""Totals, booking and movements on a large portfolio, and what they do to accrual."""
+"""Times totals, booking and listing movements on a large portfolio.
+
+It also measures how long booking and listing hold up the accruals.
+"""
 
 import json
 import statistics
@@ -20,7 +23,7 @@ GROUPINGS = ("", "distributor", "charge", "customer", "distributor,tariff,charge
 
 
 class WideLoad(Load):
-    """Every region, each on all of its metered import tariffs, and shared among many customers."""
+    """A load that covers every region's metered import tariffs, shared among many customers."""
 
     def __init__(self, meters, tariff_dir, days=1):
         super().__init__(meters, tariff_dir, days)
@@ -37,6 +40,7 @@ class WideLoad(Load):
         for n, each in enumerate(self.mpans):
             names = self._tariffs[each[:2]]
             terms = [{"tariff": names[n // 14 % len(names)], "mic_kva": 200}]
+            # Multiplying by a prime scatters neighbouring sites among the customers.
             site = {"mpan": each, "customer": f"customer-{n * 7919 % CUSTOMERS}", "terms": terms}
             yield self._kept("sites", each, site)
 

@@ -1,4 +1,4 @@
-"""`duos price`, whole process included."""
+"""Times `duos price` on a CSV file of a million rows, including the process's start-up."""
 
 import json
 import random
@@ -47,6 +47,7 @@ def run_price(_, directory, options):
 
 
 def _write_reads(path, mpans, channels):
+    """Write a month of random reads as CSV, and return their total active import in Wh."""
     rng = random.Random(0)
     import_wh = 0
     with path.open("w") as file:
@@ -61,6 +62,8 @@ def _write_reads(path, mpans, channels):
 
 
 def _timed(settings, code, *arguments):
+    """Run `duos price` from the folder `code`. Return ((CPU s, elapsed s), its accruals)."""
+
     def children_cpu_s():
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 

@@ -1,4 +1,4 @@
-"""A month of one-channel meters: its size on disk, and how long it takes to restore."""
+"""Measures the size of a month's state, and how long a worker takes to restore it from Kafka."""
 
 import shutil
 import time
@@ -26,6 +26,8 @@ MONTH = Month.of(uk_date(datetime.now(UTC))).plus(-1)
 
 
 class Homes(Load):
+    """A load of homes with one channel each, whose reads cover the whole of last month."""
+
     def __init__(self, meters, tariff_dir, _):
         super().__init__(meters, tariff_dir, (uk_date(datetime.now(UTC)) - MONTH.days[0]).days)
 
@@ -34,7 +36,11 @@ class Homes(Load):
         return (self._kept("sites", each, {"mpan": each, "terms": terms}) for each in self.mpans)
 
     def month(self):
-        """A meter at a time, so that the changelog has each record about once, as if compacted."""
+        """Yield an (MPAN, message) pair for each day of each meter.
+
+        They come a meter at a time, so that the changelog has each record about once, as if it had
+        been compacted.
+        """
         rng = np.random.default_rng(0)
         spans = list(map(half_hours_of, MONTH.days))
         starts = [start_of(span.start).isoformat() for span in spans]
@@ -76,7 +82,7 @@ def run(kafka, directory, options):
 
 
 def timed_start(bench):
-    """Seconds until the worker is ready, and CPU seconds. It is then stopped."""
+    """Start the worker, and stop it once it is ready. Return the elapsed and CPU seconds taken."""
     began = time.monotonic()
     bench.worker.start(wait=False).wait_until_ready(PATIENCE_S)
     times = time.monotonic() - began, cpu_s(bench.worker)

@@ -1,4 +1,7 @@
-"""What grows with the number of MPANs."""
+"""Measures the costs that grow with the number of MPANs, at each of `--sizes`.
+
+They are registering, pricing, memory, storage, the API, restoring and the midnight sweep.
+"""
 
 import random
 import shutil
@@ -24,6 +27,8 @@ def run(kafka, directory, options):
 
 
 def _reads(kafka, bench, meters):
+    """Report the CPU, memory and storage for one day from each meter, and then one half hour."""
+
     def sizes():
         return bytes_in([bench.settings.data_dir]), changelog_bytes(kafka, bench.settings)
 
@@ -42,6 +47,7 @@ def _reads(kafka, bench, meters):
 
 
 def api(bench):
+    """Report the response times of one site's accrual and of a portfolio page, 200 times each."""
     rng = random.Random(0)
     load = bench.load
     routes = {
@@ -55,6 +61,7 @@ def api(bench):
 
 
 def _restore(bench):
+    """Delete the worker's disk, and report how long it takes to rebuild it from Kafka."""
     bench.worker.stop()
     shutil.rmtree(bench.settings.data_dir)
     began = time.monotonic()
@@ -64,6 +71,7 @@ def _restore(bench):
 
 
 def _sweep(bench):
+    """Move a new worker's clock on a day, and report the cost of its midnight sweep."""
     bench.worker = bench.workers[0] = worker = FaultyWorker(bench.settings)
     worker.start()
     bench.wait_until_idle()

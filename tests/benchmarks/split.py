@@ -1,4 +1,4 @@
-"""Two workers share the load."""
+"""Measures live reads on one worker and then on two, and shows how the two share the work."""
 
 from tests.benchmarks.bench import Bench, cpu_s, report
 from tests.support.servers.workers import eventually

@@ -1,4 +1,7 @@
-"""How long a killed worker's partitions go without accruing. docs/operations.md has the figures."""
+"""Measures how long a killed worker's partitions go without accruing, with or without standbys.
+
+Run it with `python -m tests.benchmarks.standby`. docs/operations.md has the figures.
+"""
 
 import argparse
 import shutil
@@ -27,12 +30,14 @@ def balance(bench):
 
 
 def settled(bench):
+    """Wait until the workers are balanced and idle, and their standbys have caught up."""
     balance(bench)
     bench.wait_until_idle()
     eventually(lambda: not bench.total("duos_standby_lag_records"), PATIENCE_S, 0.5)
 
 
 def measure(bench, kills):
+    """Kill each worker in turn and bring it back with no disk, reporting each stall in accruals."""
     bench.workers.append(bench.worker.sibling().start(wait=False))
     settled(bench)
     bench.send(48)
@@ -43,7 +48,7 @@ def measure(bench, kills):
             victim = bench.workers[n % 2]
             began = pulse.wait(PATIENCE_S)
             victim.kill()
-            time.sleep(2)  # for what it committed last to be seen
+            time.sleep(2)  # so that its last accruals reach the pulse's consumer
             report("a worker is killed", f"{pulse.longest_stall_s(began, PATIENCE_S):.1f} s stall")
             shutil.rmtree(victim.settings.data_dir)
             began = pulse.wait()
@@ -52,7 +57,7 @@ def measure(bench, kills):
             took_s = time.time() - began
             stall_s = pulse.longest_stall_s(began, PATIENCE_S)
             report("it returns with no disk", f"{stall_s:.1f} s stall, {took_s:.0f} s to balance")
-    # Pricing a further half hour needs each month's record, so it shows the copies to be right.
+    # Pricing one more half hour reads each month's record, which proves the restored state right.
     counted = bench.total("duos_reads_total")
     bench.send(1)
     more = counted + len(bench.load.mpans)

@@ -1,4 +1,7 @@
-"""Reads per worker CPU second, beside the last release and simpler consumers of the same topic."""
+"""Measures how many reads a worker prices for each second of CPU, from a backlog and live.
+
+It is compared with the last release, and with the simpler consumers in `contenders.py`.
+"""
 
 import json
 import subprocess
@@ -21,7 +24,10 @@ CONTENDERS = {
     "quix": ("Quix Streams", ROOT / ".venv-quix/bin/python"),
 }
 LIVE_ROUNDS = 8
-"""In this many, every meter's reads join their day's record once."""
+"""The ledger holds a meter's last few reads in its month's record, then moves them to the day's.
+
+This many rounds include one such move for every meter.
+"""
 
 
 def run(kafka, directory, options):
@@ -54,7 +60,10 @@ def run(kafka, directory, options):
 
 
 def _in_turn(timers):
-    """Each has a round in turn, so that the machine's drift is the same for all."""
+    """Call each timer `LIVE_ROUNDS` times, and return its total cost by name.
+
+    They take turns, so that a change in the machine's speed affects them all.
+    """
     rounds = [{name: timer() for name, timer in timers.items()} for _ in range(LIVE_ROUNDS)]
     return {name: summed(each[name] for each in rounds) for name in timers}
 
@@ -66,6 +75,7 @@ def _command(bench, python, name, topic, *counts):
 
 
 def _contend(bench, name, messages, length):
+    """Run a consumer from `contenders.py` on the bench's reads topic, and return its cost."""
     command = _command(bench, CONTENDERS[name][1], name, "reads", messages, length)
     ran = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert ran.stdout, ran.stderr[-3000:]
@@ -74,7 +84,10 @@ def _contend(bench, name, messages, length):
 
 @contextmanager
 def _quix_live(bench):
-    """Gives a function that times a round as `Bench.live` does. A first one opens its stores."""
+    """Start Quix Streams, and yield a function that times one round as `Bench.live` does.
+
+    One round is run first and not counted, so that its stores are open.
+    """
     command = _command(bench, CONTENDERS["quix"][1], "quix_live", "quix-reads", 0, 1)
     load = Load(len(bench.load.mpans), bench.settings.tariff_dir)
 

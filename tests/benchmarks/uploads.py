@@ -1,6 +1,7 @@
-"""Other customers' alerts and small requests, during large uploads and hopeless ones.
+"""Measures how one customer's uploads delay other customers' alerts and small requests.
 
-By itself: `python -m tests.benchmarks.uploads [--rate 200] [--only honest]`.
+Some of the uploads are valid files at the size limit, and others are costly files that must be
+refused. To run it by itself: `python -m tests.benchmarks.uploads [--rate 200] [--only honest]`.
 """
 
 import argparse
@@ -56,6 +57,7 @@ def run(kafka, directory, options):
 
 
 def _uploads(first_day):
+    """Yield each case's name, and a function that returns the bodies to upload at the same time."""
     objects = b"[" + b"{}," * (5 * 1024 * 1024) + b"{}]"
     yield "no upload", list
     yield "honest 16 MiB, a half hour on each row", lambda: [_filled(_half_hours(first_day))]
@@ -66,10 +68,12 @@ def _uploads(first_day):
 
 
 def _uploaded(n):
+    """Return the nth of the MPANs that get their reads by upload, which follow the feed's."""
     return mpan(METERS + n, DISTRIBUTOR)
 
 
 def _half_hours(first_day):
+    """Yield the lines of a CSV file with one half hour on each row."""
     yield "mpan,start,active_import_kwh\n"
     first = half_hours_of(first_day).start
     rng = random.Random(0)
@@ -79,6 +83,7 @@ def _half_hours(first_day):
 
 
 def _days(first_day):
+    """Yield the lines of a CSV file with one day on each row."""
     yield "MPAN,Date," + ",".join(f"{n // 2:02d}:{n % 2 * 30:02d}" for n in range(48)) + "\n"
     rng = random.Random(0)
     for each in map(_uploaded, range(UPLOADED_METERS)):
@@ -88,6 +93,7 @@ def _days(first_day):
 
 
 def _filled(lines):
+    """Join as many of the lines as fit within the limit on an upload's size."""
     body = io.BytesIO()
     for line in lines:
         if body.tell() + len(line) > MAX_UPLOAD_BYTES:
@@ -97,6 +103,7 @@ def _filled(lines):
 
 
 def _far_cell():
+    """Return a tiny workbook that spans a million rows, because of one distant cell."""
     book = openpyxl.Workbook()
     file = io.BytesIO()
     book.active["A1"] = "mpan"
@@ -106,6 +113,8 @@ def _far_cell():
 
 
 class _Scene:
+    """Two customers of a busy service: "uploader" sends files, and "neighbour" single reads."""
+
     def __init__(self, bench, receiver, rate):
         self._bench = bench
         self._receiver = receiver
@@ -130,6 +139,7 @@ class _Scene:
         self._post("neighbour", self._one_read)
 
     def play(self, name, bodies):
+        """Upload `bodies` at the same time, and report their effect on everyone else."""
         worker = self._bench.worker
         done = threading.Event()
         cpu = cpu_s(worker)
@@ -157,12 +167,16 @@ class _Scene:
         report("worker, and largest parser", f"{busy:.0%} of a core, {peak_mb:,.0f} MB")
 
     def _post(self, customer, body):
+        """Post reads as a customer, and return the seconds taken and the reply."""
         began = time.monotonic()
         reply = self._clients[customer].post("/v1/reads", content=body)
         return time.monotonic() - began, reply
 
     def _breach(self, done):
-        """Returns when each breach was produced, by MPAN."""
+        """Send the feed until `done`, with a breach of capacity in each tick.
+
+        Return when each breach was produced, by MPAN.
+        """
         settings = self._bench.settings
         producer = Producer({"bootstrap.servers": settings.brokers, "log_level": 3})
         sent = {}
@@ -172,6 +186,8 @@ class _Scene:
                 break
             breach = True
             for key, value in islice(self._feed, self._rate // TICKS_A_SECOND):
+                # Every 500th site is passed over, because its ordinary reads may breach its
+                # capacity. Only sites with reactive reads have a capacity at all.
                 fresh = key not in self._breached and int(key[3:12]) % 500
                 if breach and fresh and b"reactive" in value:
                     value = json.dumps(json.loads(value) | {"active_import_kwh": 900})
@@ -184,6 +200,7 @@ class _Scene:
         return sent
 
     def _ask(self, done):
+        """Keep posting the neighbour's one read until `done`. Return the seconds that each took."""
         delays = []
         while not done.wait(0.25):
             seconds, reply = self._post("neighbour", self._one_read)
@@ -192,6 +209,7 @@ class _Scene:
         return delays
 
     def _memory(self, done):
+        """Watch the worker's child processes until `done`. Return the most MB that any one used."""
         worker = psutil.Process(self._bench.worker.process.pid)
         most = 0
         while not done.wait(0.25):

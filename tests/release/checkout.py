@@ -1,4 +1,4 @@
-"""An earlier release's code, to run beside this one in the same environment."""
+"""Extracts an earlier release's code from git, to run beside this one in the same environment."""
 
 import io
 import subprocess
@@ -12,14 +12,17 @@ _PACKAGES = ("models", "tariffs", "streams")
 
 
 def checkout(directory, commit=FIRST_RELEASE):
-    """Returns None if this copy of the project has no such history."""
+    """Extract a release's packages into `directory`, and return that folder.
+
+    Return None if this copy of the project has no such commit.
+    """
     return _extract(directory, commit, _PACKAGES)
 
 
 def checkout_with_tests(directory, commit):
-    """Extract a release with its own `tests`, whose worker with a movable clock fits its code.
+    """Extract a release as `checkout` does, together with its own `tests` folder.
 
-    Returns None if this copy of the project has no such history.
+    That folder has the test worker with a movable clock, which fits only that release's code.
     """
     return _extract(directory, commit, (*_PACKAGES, "tests"))
 

@@ -40,6 +40,7 @@ def is_offered(path):
 
 
 def modules():
+    """Return the path of every public module, whether or not it is offered."""
     found = list(PACKAGES)
     for package in PACKAGES:
         walk = pkgutil.walk_packages(import_module(package).__path__, f"{package}.")
@@ -48,7 +49,10 @@ def modules():
 
 
 def python_names():
-    """Each public name and member, as `module:name`, with its parameters if it can be called."""
+    """Return the `parameters` of each public name and class member in the offered modules.
+
+    The keys are written as `module:name` or `module:Class.member`.
+    """
     names = []
     for path in modules():
         if not is_offered(path):
@@ -64,6 +68,7 @@ def python_names():
 
 
 def _defined(parent):
+    """Yield (name, node) for each public name that a module's or class's own body defines."""
     for node in parent.body:
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
             names = [node.name]
@@ -76,7 +81,11 @@ def _defined(parent):
 
 
 def parameters(name):
-    """As Python writes them, with `=` for any default. Raises if the name has gone."""
+    """Return the parameters of a `module:name` as text, such as "a, b=, *, c=".
+
+    An `=` marks a parameter with a default. Return None for a field, or for anything else that is
+    not a callable of this project. Raise an exception if the name no longer exists.
+    """
     path, _, attributes = name.partition(":")
     *owners, last = attributes.split(".")
     owner = reduce(getattr, owners, import_module(path))
@@ -97,6 +106,7 @@ def parameters(name):
 
 
 def _fields(owner):
+    """Return the names of a class's fields, which `getattr` on the class may not find."""
     if issubclass(owner, BaseModel):
         return owner.model_fields
     if dataclasses.is_dataclass(owner):
@@ -105,6 +115,7 @@ def _fields(owner):
 
 
 def commands():
+    """Yield (path, is required) for every command, and for each argument, flag and choice."""
     from streams.cli.main import build_app
 
     def walk(path, command):
@@ -131,6 +142,12 @@ def commands():
 
 
 def _schema(path, schema, root, incoming, within=()):
+    """Yield (path, is required) for each type, allowed value and field in a JSON schema.
+
+    A field counts as required only if the data is `incoming`, which means sent to the service.
+    `root` is the document that references point into, and `within` lists the references being
+    followed, so that a recursive schema comes to an end.
+    """
     if reference := schema.get("$ref"):
         if reference not in within:
             target = reduce(dict.__getitem__, reference.split("/")[1:], root)
@@ -149,6 +166,7 @@ def _schema(path, schema, root, incoming, within=()):
 
 
 def routes():
+    """Yield (path, is required) for every route, and for its parameters, body and 2xx replies."""
     from streams.settings import Settings
     from streams.web.app import build_app
 
@@ -169,6 +187,7 @@ def routes():
 
 
 def topics():
+    """Yield (path, is required) for every topic, and for the fields of the public ones."""
     from streams.kafka.creation import TOPICS
     from streams.schemas import PUBLIC, json_schema
 
@@ -186,7 +205,10 @@ def settings():
 
 
 def interfaces():
-    """Commands, routes, topics and settings, a path for each part, and whether it is required."""
+    """Return every part of the commands, routes, topics and settings, and whether it is required.
+
+    Each part is named by a path, such as "duos price > --format VALUE > json".
+    """
     return dict(fact for find in (commands, routes, topics, settings) for fact in find())
 
 

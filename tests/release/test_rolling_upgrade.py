@@ -1,4 +1,7 @@
-"""Real workers of the last release, which write format 2, are replaced in turn under load."""
+"""Tests a rolling upgrade under load, from real workers of the last release.
+
+Those write stored format 2, and today's workers write format 3 once the rollback period is over.
+"""
 
 import re
 import shutil

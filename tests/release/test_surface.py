@@ -1,4 +1,7 @@
-"""Whatever a release offered is still there. Each JSON file here lists one release."""
+"""Checks that everything a release offered to programs is still there.
+
+Each JSON file in this folder is the record of one release, made by `surface.py`.
+"""
 
 import json
 import subprocess
@@ -19,7 +22,10 @@ def release(request):
 
 
 def split(parameters):
-    """The names that can be given by position, those that can be by keyword, and those needed."""
+    """Split a record's parameter list into those allowed by position, by keyword, and required.
+
+    `*args` and `**kwargs` are put among the keywords, as "*" and "**".
+    """
     positional = []
     keyword = set()
     needed = set()
@@ -39,6 +45,10 @@ def split(parameters):
 
 
 def accepts_the_same_calls(old, new):
+    """Return whether every call that suited the `old` parameters also suits the `new` ones.
+
+    None stands for a name that has no parameters recorded, such as a constant.
+    """
     if old is None or new is None:
         return old is None
     old_positional, old_keyword, old_needed = split(old)
@@ -104,6 +114,7 @@ def test_no_flag_setting_route_or_field_is_lost_or_newly_required(release):
     old = release["interfaces"]
     new = surface.interfaces()
     assert sorted(old.keys() - new.keys()) == []
+    # A required part is a break only if it belongs to something that the release already had.
     parents = {path.rpartition(" > ")[0] for path in old} | old.keys()
     assert [
         path

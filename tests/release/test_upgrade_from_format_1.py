@@ -1,4 +1,7 @@
-"""Real workers of the first release, which know only format 1, must all stop before an upgrade."""
+"""Tests an upgrade from real workers of the first release, which know only stored format 1.
+
+They must all be stopped first, and a mixture of old and new workers must stop safely.
+"""
 
 import pytest
 

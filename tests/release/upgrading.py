@@ -1,4 +1,4 @@
-"""A service under load whose workers run different releases, and checks that suit them all."""
+"""Runs a service under load for the upgrade tests, with checks that hold for every release."""
 
 from collections import Counter, defaultdict
 from contextlib import contextmanager
@@ -17,16 +17,18 @@ from tests.support.servers.workers import WorkerProcess, eventually
 from tests.support.topics import consume, last_values, values
 
 LIVE = [mpan(n, 14) for n in range(36)]
-"""MPANs that read one recent half hour in each round."""
+"""MPANs that send one recent half hour in each round."""
 MEMBERS = {mpan(100 + n, 14): lead for n, lead in enumerate(LIVE[::4])}
-"""More of them, each with the MPAN that it is billed with."""
+"""More live MPANs, each mapped to the one in `LIVE` that it is billed with."""
 TERM = {"tariff": "LV Site Specific Band 2", "mic_kva": 100}
 
 
 class LiveLoad(Load):
-    """Adds to each round a recent half hour from every live MPAN, and a correction to the last.
+    """The fault tests' load, with recent reads added so that the workers raise live alerts.
 
-    In each round the next three of `LIVE` take 120 kVA, which is over their capacity.
+    Each round adds the next half hour from every live MPAN. The next three of `LIVE` take 120 kVA
+    in it, which is over their capacity. After the first round, the last three of `LIVE` also
+    correct their previous half hour.
     """
 
     def __init__(self):

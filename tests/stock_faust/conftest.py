@@ -19,7 +19,7 @@ CHANGELOG = "app-totals-changelog"
 
 
 class StockWorker:
-    """One `faust worker` process."""
+    """One `faust worker` process that runs totals_app.py, which documents the `options`."""
 
     def __init__(self, settings, directory, options):
         directory.mkdir()
@@ -55,10 +55,12 @@ class StockWorker:
         return self.process.poll() is None
 
     def noted(self, kind):
+        """Return the values of one kind that the app has written to its journal, in order."""
         entries = map(json.loads, self._journal.read_text().splitlines())
         return [value for each, value in entries if each == kind]
 
     def status(self):
+        """Return the worker's totals, and whether it is rebalancing, from its status page."""
         with httpx.Client(transport=httpx.HTTPTransport(uds=self._socket)) as client:
             reply = client.get("http://localhost/status", timeout=10)
         assert reply.status_code == 200
@@ -96,17 +98,18 @@ class StockApp:
         return self.workers[-1]
 
     def send(self, energies_wh, meter="meter"):
-        """Each read's number is its offset."""
+        """Send one read for each energy, and give each read its offset as its number."""
         reads = [{"number": n, "energy_wh": wh} for n, wh in enumerate(energies_wh, self._sent)]
         produce(self.settings, "reads", [(meter, read) for read in reads])
         self._sent += len(reads)
 
     def committed(self):
+        """Return the group's committed offset in the reads topic, or 0 if it has none."""
         partition = TopicPartition(self.settings.topic("reads"), 0)
         return max(self._offsets.committed([partition], timeout=30)[0].offset, 0)
 
     def wait_until_committed(self):
-        """Until the group's offset says that every read sent has been dealt with."""
+        """Wait until the group's offset says that every read sent has been dealt with."""
 
         def all_committed():
             assert self.committed() == self._sent
@@ -115,6 +118,7 @@ class StockApp:
         eventually(all_committed)
 
     def changelog(self):
+        """Return the table's changelog as (meter, total) pairs, oldest first."""
         return [(json.loads(k), json.loads(v)) for k, v in consume(self.settings, CHANGELOG)]
 
     def close(self):

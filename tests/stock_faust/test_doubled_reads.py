@@ -11,6 +11,7 @@ from tests.support.topics import consume
 
 
 def stored_total(data_dir):
+    """Read the meter's total straight from a worker's RocksDB store."""
     (path,) = data_dir.rglob("totals-0.db")
     with Rdict(str(path), Options(raw_mode=True), access_type=AccessType.read_only()) as store:
         return int(store[b'"meter"'])

@@ -7,7 +7,7 @@ from tests.support.servers.workers import eventually
 
 
 def lose_reads_to_the_slow_seek(stock, worker):
-    """100 reads arrive while the seek is slow, and 10 more after it."""
+    """Send 100 reads while the worker's seek is held up, and 10 more after it has finished."""
     eventually(lambda: worker.noted("slow seek"))
     stock.send([1] * 100)
     eventually(lambda: not worker.status()["rebalancing"])

@@ -46,12 +46,13 @@ rebalances = itertools.count(1)
 
 
 def note(kind, value):
+    """Add an entry to the journal, the file from which a test learns what this worker did."""
     with Path(OPTIONS["journal"]).open("a") as journal:
         journal.write(json.dumps([kind, value]) + "\n")
 
 
 async def until(condition):
-    """Gives up after 15 s, so that on a mended Faust this is still only a delay."""
+    """Wait for `condition`, but give up after 15 s, so that a mended Faust is only delayed."""
     with suppress(TimeoutError):
         async with asyncio.timeout(15):
             while not condition():  # noqa: ASYNC110
@@ -59,15 +60,18 @@ async def until(condition):
 
 
 async def handled(read):
+    """Note that a read has been handled, and raise the signal if `signal_at` names that read."""
     note("handled", read["number"])
     number, name = OPTIONS.get("signal_at", (None, None))
     if read["number"] == number:
         signal.raise_signal(signal.Signals[name])
-        # Woken from SIGSTOP. How many more reads it took before it noticed would be a race.
+        # This runs after waking from SIGSTOP. Wait until the worker notices that it has lost its
+        # partition, or the number of further reads that it handles would depend on a race.
         await until(lambda: not app.consumer.flow_active)
 
 
 async def total(stream):
+    """Add each read to its meter's total in the table. This is the default agent."""
     async for meter, read in stream.items():
         if "slow_seek" in OPTIONS:
             await until(lambda: not app.rebalancing)
@@ -76,6 +80,7 @@ async def total(stream):
 
 
 async def take(stream):
+    """Handle reads in batches of five. A read with no energy raises an exception."""
     async for batch in stream.take(5, within=60):
         for read in batch:
             note("energy_wh", int(read["energy_wh"]))
@@ -83,6 +88,7 @@ async def take(stream):
 
 
 async def forward(stream):
+    """Send each read on to two topics, of which this app subscribes to only one."""
     async for read in stream:
         for topic in (subscribed, unsubscribed):
             await (await topic.send(value=read))  # the second await is the broker's answer
@@ -96,6 +102,7 @@ async def discard(stream):
 
 @app.on_rebalance_complete.connect
 async def slow_the_next_seek(*_, **__):
+    """At the rebalance that `slow_seek` names, hold up the seek to the committed offsets."""
     rebalance, offset = OPTIONS.get("slow_seek", (None, None))
     if next(rebalances) != rebalance:
         return

@@ -23,6 +23,7 @@ def check_services(services):
 
 
 def _check(name, service):
+    """Check one service's accruals against `duos price`. Return them by meter number and month."""
     number_of = {mpan: number for number, mpan in enumerate(service.portfolio.mpans)}
     wanted = {(number_of[each["mpan"]], each["month"]): each for each in _priced(service)}
     last_published = dict(stream(service.settings, "accruals"))
@@ -46,7 +47,10 @@ def _check(name, service):
 
 
 def _priced(service):
-    """Run `duos price` on all that was sent for one meter of each profile."""
+    """Run `duos price` on all that was sent for the first `PROFILES` meters.
+
+    Every other meter has the same reads as one of those.
+    """
     sites = service.directory / "sites.jsonl"
     sites.write_text("\n".join(map(json.dumps, service.portfolio.sites()[:PROFILES])))
     reads = service.directory / "reads.jsonl"

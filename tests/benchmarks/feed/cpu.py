@@ -33,6 +33,7 @@ class CpuMeter:
         self.idle_share = self._share_over(_IDLE_SAMPLE_S)
 
     def wait_until_quiet(self):
+        """Wait until the process is using little more CPU than it does when idle."""
         while self._share_over(_QUIET_S) > self.idle_share + _QUIET_SHARE:
             pass
 

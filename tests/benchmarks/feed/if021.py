@@ -40,6 +40,7 @@ def if021_messages(portfolio, reads, *, numbers=None, recorded_at):
 
 
 def _common_block(mpan, channel, sent_at):
+    """Return the part of a message that says who sent it, when, and for which MPAN."""
     reference = f"IF-021-{_SENDER}-ADS-{sent_at:%Y%m%d-%H%M%S}{channel}{mpan}"
     return {
         "S0": {
@@ -70,6 +71,7 @@ def _common_block(mpan, channel, sent_at):
 
 
 def _custom_block(reads, ends, run_wh):
+    """Return the part of a message that holds one channel's values, grouped by UTC day."""
     estimated = reads.version == Version.ESTIMATE
     quality = {"q": "EA1" if estimated else "A", "e": "2" if estimated else None, "arc": None}
     values = zip(reads.half_hours, run_wh, strict=True)

@@ -13,7 +13,10 @@ from tests.support.data.pricing import mpan
 
 DISTRIBUTOR = 14
 PROFILES = 250
-"""Meters this far apart have the same reads, so pricing this many files checks every accrual."""
+"""How many different series of reads there are. Meter n has series, or profile, n % PROFILES.
+
+Pricing the first this many meters is therefore enough to check every accrual.
+"""
 JUNE_1 = date(2025, 6, 1)
 
 
@@ -35,7 +38,10 @@ def write_rates(tariff_dir):
 
 @dataclass(frozen=True, kw_only=True)
 class Portfolio:
-    """Low-voltage sites that stay well inside their capacities and budgets, so raise no alerts."""
+    """Describes the sites to register. By default they are all low-voltage, with three channels.
+
+    They stay well inside their capacities and budgets, so they raise no alerts.
+    """
 
     meters: int
     first_day: date = JUNE_1

@@ -61,5 +61,6 @@ def in_pieces(half_hours, length):
 
 @lru_cache(maxsize=512)
 def _day_wh(channel, day_number, revised):
+    """Return one channel's values for a UTC day, with a row of 48 for each profile."""
     generator = np.random.default_rng([THREE_CHANNELS.index(channel), day_number, revised])
     return generator.integers(*_RANGE_WH[channel], size=(PROFILES, 48))

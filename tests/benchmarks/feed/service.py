@@ -1,4 +1,4 @@
-"""A real worker on a clock that the benchmark moves, which times each delivery of reads."""
+"""Runs a real worker on a clock that the benchmark moves, and times each delivery of reads."""
 
 import time
 from dataclasses import dataclass
@@ -31,7 +31,10 @@ class Delivery:
 
 
 class TimedService(Bench):
-    """Use it in a `with`. It begins at `now`, with the portfolio's sites registered."""
+    """A `Bench` that measures its worker's CPU time for each delivery and each midnight sweep.
+
+    Use it in a `with`. It begins with its clock at `now`, and the portfolio's sites registered.
+    """
 
     def __init__(self, kafka, directory, portfolio, *, code, now):
         sites = [(site["mpan"], site) for site in portfolio.sites()]
@@ -96,7 +99,7 @@ class TimedService(Bench):
         return cpu_s
 
     def reads_if021(self, half_hours):
-        """Find out whether the worker reads IF-021, by sending again some reads that it has."""
+        """Return whether the worker accepts IF-021, by sending it reads that it already has."""
         reads = Reads(half_hours, channels=(ACTIVE_IMPORT,))
         self._sender.send(if021_messages(self.portfolio, reads, numbers=[0], recorded_at=self.now))
         eventually(lambda: self.total("duos_reads_total") > self._reads_counted)
@@ -104,6 +107,7 @@ class TimedService(Bench):
         return not self.total("duos_rejects_total")
 
     def _until_quiet(self, action=lambda: None):
+        """Call `action`, wait for the worker to go quiet, and return the CPU seconds it used."""
         # Answering for its metrics costs the worker CPU, so it is asked only between timings.
         with self.cpu.timing() as work:
             action()

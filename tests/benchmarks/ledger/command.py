@@ -1,4 +1,4 @@
-"""The two ways into the ledger benchmark: its own command line, and `make bench`."""
+"""Starts the ledger benchmark, either from its own command line or from `make bench`."""
 
 import argparse
 import tempfile

@@ -67,6 +67,10 @@ def compare(tree, release_tree, names, *, meters=METERS, repeats=REPEATS, both=T
 
 
 def _print_row(name, trees, release, times):
+    """Measure one row `times` over on each tree, and print it. Their accruals' totals must agree.
+
+    `trees` and `release` are functions from `measuring_process`. The baselines run on `release`.
+    """
     baselines = [BASELINE, HALF_HOUR_BASELINE] if name.startswith("half-hour") else [BASELINE]
     runs = [[] for _ in trees]
     baseline_runs = {baseline: [] for baseline in baselines}
@@ -88,6 +92,7 @@ def _median_cpu_s(results):
 
 
 def _cells(results, baselines_s):
+    """Format one tree's columns: its median CPU, that divided by each baseline, and its counts."""
     cpu_s = _median_cpu_s(results)
     multiples = " ".join(f"{cpu_s / baseline_s:7.2f}" for baseline_s in baselines_s)
     last = results[-1]

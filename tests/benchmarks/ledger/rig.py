@@ -120,6 +120,7 @@ class LedgerRig:
                 batches = self._batches(links)
 
     def _start(self):
+        """Make a new intake and new ledgers, which keep the stores that are already there."""
         layout = TopicLayout(dict.fromkeys(TOPICS, PARTITIONS))
         self._batcher = Batcher(Settings(prefix="duos"), layout, lambda: self.now)
         self._ledgers = [
@@ -128,7 +129,7 @@ class LedgerRig:
         self._links = []
 
     def _records(self, topic, messages):
-        """Dress (key, value) pairs as the records that a Kafka consumer would fetch."""
+        """Turn (key, value) pairs into the records that a Kafka consumer would fetch."""
         first_offset = self._next_offset[topic]
         self._next_offset[topic] += len(messages)
         return [
@@ -179,6 +180,7 @@ class LedgerRig:
 
     @contextmanager
     def _timed(self):
+        """Add the block's CPU time to `cost` and profile it, but only inside `measured()`."""
         if not self._measuring:
             yield
             return

@@ -14,7 +14,7 @@ from tests.benchmarks.feed.portfolio import JUNE_1, clock_time, july
 from tests.benchmarks.feed.reads import THREE_CHANNELS, Reads, Version, settlement_days
 
 HALF_HOURS = 8
-"""A half-hour row is the mean of this many, since the ledger may file reads only now and then."""
+"""How many half hours a row averages, since only some move reads into their day's record."""
 _TWO_PM = 28
 
 
@@ -68,17 +68,20 @@ def half_hours(arrival):
 
 
 def in_order(feed, span):
+    """Measure the half hours in `span` arriving with all their channels in one message."""
     with feed.rig.measured():
         feed.send(span)
 
 
 def channel_by_channel(feed, span):
+    """Measure `span` arriving with each channel in its own message and commit."""
     with feed.rig.measured():
         for channel in THREE_CHANNELS:
             feed.send(span, channels=(channel,))
 
 
 def after_an_estimate(feed, span):
+    """Send estimates for `span`, and measure the actual reads that replace them."""
     feed.send(span, version=Version.ESTIMATE)
     in_order(feed, span)
 
@@ -92,6 +95,7 @@ def four_weeks_back(feed, span):
 
 
 def late_day(feed):
+    """Measure the reads of 14 July, which arrive after those of the 15th."""
     # At 06:00 the feed would have been silent for 48 hours, which raises an alert.
     feed.morning_of(july(16), hour=5)
     feed.send(settlement_days(july(15)))
@@ -100,6 +104,7 @@ def late_day(feed):
 
 
 def late_half_hours(feed):
+    """Measure half hours that each arrive just after the one that follows them."""
     feed.usual_day(14)
     today = settlement_days(july(15))
     feed.rig.set_clock(start_of(today[_TWO_PM]))
@@ -112,23 +117,31 @@ def late_half_hours(feed):
 
 
 def first_day(feed):
+    """Measure the reads of 1 August, which arrive on the 2nd."""
     feed.usual_day(31)
     return whole_day(32, in_order)(feed)
 
 
 def midnight(day, feed):
+    """Measure the sweep at the midnight that begins `day`."""
     with feed.rig.measured():
         feed.rig.set_clock(clock_time(day, 0))
     return 1
 
 
 def turn_of_the_month(feed):
+    """Measure the sweep at the midnight that begins 1 August."""
     feed.usual_day(30)
     return midnight(july(32), feed)
 
 
 @dataclass(frozen=True)
 class Row:
+    """One case that the benchmark measures, and prints as a row of its table.
+
+    Its sites have reads from `reads_from`, and its steps begin on the morning of `starts_on`.
+    """
+
     title: str
     steps: Callable[[Feed], int]
     """Drives the feed, and returns how many days, half hours or sweeps it measured."""
@@ -141,6 +154,7 @@ class Row:
 
 
 def _sweeps(capacities):
+    """Return the rows for a usual midnight and a month's turn, with that many different MICs."""
     # Only July has reads, because sixteen months of them would take minutes to load.
     row = partial(
         Row,
@@ -160,6 +174,7 @@ def _sweeps(capacities):
 
 
 def _day_and_half_hour(name, title, arrival, **sites):
+    """Return two rows for one way of arriving: for a whole day, and for single half hours."""
     return {
         f"day-{name}": Row(f"A day: {title}", whole_day(14, arrival), sites),
         f"half-hour-{name}": Row(f"A half hour: {title}", half_hours(arrival), sites),

@@ -1,4 +1,4 @@
-"""A feed shaped like the market's: one channel in each message, in UTC days, with estimates."""
+"""Makes a feed like the market's: one channel in each message, in UTC days, with estimates."""
 
 import random
 from datetime import timedelta

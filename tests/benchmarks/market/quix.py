@@ -17,6 +17,8 @@ _TOTALS = "quix-totals"
 
 
 class TimedQuix:
+    """Sends messages to the running Quix Streams job, and measures the CPU time that they take."""
+
     def __init__(self, settings, process, sender):
         self.cpu = CpuMeter(process.pid)
         self._settings = settings

@@ -1,4 +1,4 @@
-"""A market-shaped feed across a month end, through real workers and through Quix Streams.
+"""Measures real workers and Quix Streams on a market-shaped feed, across a month end.
 
 They are sent the same messages and take turns, a channel at a time. A worker's cost includes its
 midnight sweeps.
@@ -61,7 +61,10 @@ def run(kafka, directory, options):
 
 
 def _start(stack, service, write):
-    """Start a service, and load the month so far. If it refuses the format, stop it again."""
+    """Start a service, and load the month so far. Return whether it accepts `write`'s format.
+
+    If it does, it runs until `stack` closes. Otherwise it is stopped at once.
+    """
     with ExitStack() as running:
         running.enter_context(service)
         first, *rest = in_pieces(feed.HISTORY, 8 * 48)
@@ -75,6 +78,7 @@ def _start(stack, service, write):
 
 
 def _load(service, half_hours):
+    """Send a service every channel's reads for `half_hours`, as history that is not measured."""
     for channel in THREE_CHANNELS:
         reads = Reads(half_hours, (channel,))
         deliveries = [Delivery(reads, service.now, feed.meters_with(service.portfolio, channel))]
@@ -82,6 +86,7 @@ def _load(service, half_hours):
 
 
 def _measure(portfolio, services, quix, write):
+    """Send the lead-in days and then the measured ones, and report each consumer's cost."""
     for day in feed.LEAD_IN:
         _send_day(portfolio, services, quix, write, day)
     if quix:
@@ -121,7 +126,7 @@ def _send_day(portfolio, services, quix, write, day):
 
 
 def _check_quix(portfolio, totals_wh, accruals):
-    """Check its totals against ours, less the reads from before it was started."""
+    """Check Quix Streams' totals against ours, less the history that it was never sent."""
     history_wh = {each: Reads(feed.HISTORY).values_wh(each).sum(axis=1) for each in THREE_CHANNELS}
     assert len(totals_wh) == len(accruals)
     for (number, month), accrual in accruals.items():

@@ -1,4 +1,7 @@
-"""The shapes in which reads can arrive. Each goes on from where the last one stopped."""
+"""Sends reads in each of the shapes in which they can arrive, such as late or a channel at a time.
+
+The shapes share one calendar, so each goes on from the half hour at which the last one stopped.
+"""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -35,7 +38,11 @@ UNITS = (
 
 
 class Feed:
-    """Sends one service its reads, in each of the shapes. Every shape returns its CPU seconds."""
+    """Sends one service its reads, starting with `HISTORY`.
+
+    Each public method sends one `Unit` from every meter in one shape, and returns the worker's CPU
+    seconds. Reads that only prepare for the shape are not counted.
+    """
 
     def __init__(self, service):
         self._service = service
@@ -46,17 +53,21 @@ class Feed:
         self.reads_if021 = service.reads_if021(HISTORY[-1:])
 
     def tidy(self, unit):
+        """Send all three channels in one message."""
         return self._send(Reads(self._next(unit)))
 
     def channels(self, unit):
+        """Send each channel in its own message, and let it commit before the next."""
         return self._send_each_channel(self._next(unit), own_messages)
 
     def correction(self, unit):
+        """Send an estimate, and time the actual that replaces it."""
         span = self._next(unit)
         self._send(Reads(span, version=Version.ESTIMATE))
         return self._send(Reads(span))
 
     def late(self, unit):
+        """Send two days or half hours in reverse order, and time the one that comes late."""
         late, later = in_pieces(self._take(2 * unit.half_hours), unit.half_hours)
         # With the whole delay, the feed would be silent for two days, which raises an alert.
         self._move_clock(start_of(later.stop) + unit.delay / 2)
@@ -64,16 +75,21 @@ class Feed:
         return self._send(Reads(late))
 
     def last_month(self, unit):
+        """Send revised values for a day of June, or for its last half hour."""
         day = next(self._days_of_june)
         self._move_clock(self._service.now)
         return self._send(Reads(day[-unit.half_hours :], version=Version.REVISED))
 
     def own_utc(self, unit):
+        """Send our own messages, divided as IF-021 is: by channel and by UTC day."""
         span = self._next(unit, utc=True)
         return self._send_each_channel(span, partial(own_messages, recorded_at=self._service.now))
 
     def if021(self, unit):
-        """Return None if the worker refuses IF-021. It is then sent the reads in a tidy message."""
+        """Send each channel as an IF-021 message.
+
+        If the worker refuses IF-021, send it the reads in a tidy message instead, and return None.
+        """
         span = self._next(unit, utc=True)
         if not self.reads_if021:
             self._send(Reads(span))
@@ -81,7 +97,11 @@ class Feed:
         return self._send_each_channel(span, partial(if021_messages, recorded_at=self._service.now))
 
     def _next(self, unit, *, utc=False):
-        """Return the next day or half hour, and move the clock to when it is sent."""
+        """Return the next day or half hour, and move the clock to when it is sent.
+
+        A day starts at UK midnight, or with `utc` at UTC midnight. Any half hours before that are
+        sent first, so that the feed has no gap.
+        """
         midnight = 0 if utc else HISTORY.start
         if part_day := (midnight - self._next_half_hour) % unit.half_hours:
             filler = self._take(part_day)

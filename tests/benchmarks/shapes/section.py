@@ -1,7 +1,7 @@
-"""What the shape of a feed costs a real worker, as a multiple of a tidy feed on the last release.
+"""Measures what each shape of feed costs a real worker, against a tidy feed on the last release.
 
-A tidy feed sends all of a meter's channels in one message, in order. The two versions take turns
-at each row, so that a change in the machine's speed affects both.
+A tidy feed sends all of a meter's channels in one message, in order. The two versions take turns at
+each row, so that a change in the machine's speed affects both.
 """
 
 from collections import defaultdict
@@ -67,7 +67,7 @@ def _measure(feeds, unit, rows, meters):
     """Return the mean CPU seconds for a meter, by row and version. None means it was refused."""
     samples = {row: defaultdict(list) for row in rows}
     for feed in feeds.values():
-        feed.tidy(unit)  # The first after a change of pace is not typical.
+        feed.tidy(unit)  # A warm-up, because the first after a change of unit is not typical.
     for _, row, name in product(range(unit.rounds), rows, feeds):
         _, shape = ROWS[row]
         samples[row][name] += [shape(feeds[name], unit) for _ in range(unit.in_a_round)]

@@ -22,6 +22,7 @@ PASSWORD = "s3cret:with@signs"
 
 
 def published(name):
+    """Return the text of one of the schemas that the project publishes."""
     return (ROOT / DIRECTORY / name).read_text()
 
 
@@ -57,11 +58,15 @@ class _Handler(BaseHTTPRequestHandler):
 
 class _Server(ThreadingHTTPServer):
     def handle_error(self, *_):
-        """Clients that distrust the certificate hang up."""
+        """Ignore errors, because clients that distrust the certificate hang up."""
 
 
 class Registry:
-    """Wants TLS and a password. Set `fault` to a status and body, or clear `answering` to hang."""
+    """A schema registry that requires TLS and a password. Use it in a `with`.
+
+    `settings` holds what the service needs to reach it. Set `fault` to a (status, body) pair to
+    give that answer to every request, or clear the `answering` event to make requests hang.
+    """
 
     def __init__(self, directory, *, client_certificates=False):
         self.schemas = []
@@ -115,7 +120,7 @@ class Registry:
         self._server.server_close()
 
     def add(self, schema, subject="direct", **fields):
-        """Returns the five bytes that frame a message written with it."""
+        """Register a schema, and return the five bytes that begin a message written with it."""
         number = len(self.schemas) + 1
         version = 1 + sum(each["subject"] == subject for each in self.schemas)
         text = schema if isinstance(schema, str) else json.dumps(schema)
@@ -124,6 +129,7 @@ class Registry:
         return b"\0" + number.to_bytes(4)
 
     def answer(self, path, body):
+        """Return the status and body for a request. `path` is the list of its URL's segments."""
         if faulty := self.faults.keys() & path:
             return self.faults[faulty.pop()]
         match path:
@@ -145,7 +151,10 @@ class Registry:
         return (200, found[0]) if found else (404, {"error_code": code, "message": "Not found"})
 
     def writer(self, schema, *, avro=True, field="value", in_header=False):
-        """Gives a function from a value to its bytes and headers, by Confluent's serializer."""
+        """Return a function that encodes a value with Confluent's serializer, as (bytes, headers).
+
+        With `in_header`, the schema is identified in a header instead of at the start of the bytes.
+        """
         config = {"schema.id.serializer": header_schema_id_serializer} if in_header else {}
         schema = json.dumps(schema) if isinstance(schema, dict | list) else schema
         serializer = (AvroSerializer if avro else JSONSerializer)(

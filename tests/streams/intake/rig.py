@@ -1,4 +1,4 @@
-"""The intake by itself: Kafka records in, and rows, registrations and rejects out."""
+"""Runs the intake with no broker, turning Kafka records into rows, registrations and rejects."""
 
 import asyncio
 from dataclasses import dataclass, field
@@ -20,6 +20,8 @@ NOW = datetime(2021, 11, 1, tzinfo=UTC)
 
 @dataclass
 class Taken:
+    """What the intake made of some messages. `record_sizes` has each batch's size in bytes."""
+
     rows: list = field(default_factory=list)
     registrations: list = field(default_factory=list)
     rejects: list = field(default_factory=list)
@@ -35,7 +37,10 @@ class Taken:
 
 
 def records(topic, *messages):
-    """Each is a value, or (value, headers), or (value, headers, key)."""
+    """Return the messages as the records that a consumer would fetch from `topic`.
+
+    Each message is a value, or (value, headers), or (value, headers, key).
+    """
     made = []
     for offset, message in enumerate(messages):
         value, headers, key = (
@@ -48,12 +53,18 @@ def records(topic, *messages):
 
 
 class Intake:
+    """The intake's `Batcher` with the given settings, one partition, and a clock fixed at `NOW`."""
+
     def __init__(self, **settings):
         layout = TopicLayout(dict.fromkeys(TOPICS, 1))
         self.batcher = Batcher(Settings(**settings), layout, lambda: NOW)
 
     async def take(self, topic, *messages):
-        """Waits until all are ready, as the relay would."""
+        """Pass messages, in the forms that `records` takes, through the intake. Return a `Taken`.
+
+        Like a worker, it first waits until the batcher is ready for all of them, which may mean
+        fetching their schemas.
+        """
         fetched = records(topic, *messages)
         taken = Taken()
         async with asyncio.timeout(60):

@@ -1,4 +1,4 @@
-"""Imitates a rented Kafka service, by standing between the clients and a real broker."""
+"""Imitates the restrictions of a managed Kafka service, with a relay in front of a real broker."""
 
 import socket
 import time
@@ -22,8 +22,8 @@ INVALID_CONFIG = 40
 INVALID_REQUEST = 42
 POLICY_VIOLATION = 44
 _CODEC_AT = 22
+"""The position in a record batch of the byte whose low three bits give its compression."""
 _ZSTD = 4
-"""The byte of a record batch whose low three bits give its compression."""
 
 
 def through(cluster, settings):
@@ -32,10 +32,13 @@ def through(cluster, settings):
 
 
 class ManagedKafka(TcpRelay):
-    """It understands aiokafka's requests only. Use a `with`, and `through` for the settings.
+    """A relay that refuses or alters some requests to a broker, as a managed service would.
 
-    allows: given a topic setting's name and value, whether it may be set.
-    refusal: the error code for a setting that may not.
+    It understands only aiokafka's requests. Use it in a `with`, and get a client's settings from
+    `through`. The keyword arguments choose its restrictions:
+
+    allows: a function of a topic setting's name and value, which says whether it may be set.
+    refusal: the error code for a setting that is not allowed.
     validates: whether it also applies `allows` to a request that only asks what would happen.
     reports: topic settings to report in place of the broker's. None leaves one out.
     versions: by API key, the lowest and highest version to offer. None offers none.
@@ -64,7 +67,7 @@ class ManagedKafka(TcpRelay):
         self.zstd_refusal = zstd_refusal
         self.idle_s = idle_s
         self.requests = Counter()
-        """By API key."""
+        """How many requests it has handled, by Kafka's API key."""
         self.open = set()
         """The connections that clients still hold."""
         self.swallowed = 0
@@ -101,6 +104,11 @@ class ManagedKafka(TcpRelay):
         self.open.discard(client)
 
     def _answer(self, frame, broker):
+        """Return the reply to one request, from its handler or else straight from the broker.
+
+        A handler is given the decoded request, and a `forward` function that sends a request to the
+        broker and returns the decoded reply.
+        """
         stream = BytesIO(frame)
         key, version, _, _ = RequestHeader_v1.SCHEMA.decode(stream)
         header = frame[: stream.tell()]
@@ -114,6 +122,7 @@ class ManagedKafka(TcpRelay):
                     return layout.RESPONSE_TYPE.decode(_receive(broker)[4:])
 
                 reply = handle(layout.decode(stream), forward)
+                # A reply begins with its request's correlation id.
                 return header[4:8] + reply.encode()
         _send(broker, frame)
         return _receive(broker)
@@ -128,6 +137,7 @@ class ManagedKafka(TcpRelay):
         return all(self.allows(name, value) for name, value in pairs)
 
     def _create(self, request, forward):
+        """Create the topics whose settings are all allowed, and refuse the others."""
         topics = request.create_topic_requests
         checked = self.validates or not request.validate_only
         refused = [each for each in topics if checked and not self._allows_all(each[4])]
@@ -137,6 +147,7 @@ class ManagedKafka(TcpRelay):
         return reply
 
     def _alter(self, request, forward):
+        """Pass on the changes whose settings are all allowed, and refuse the others."""
         refused = [each for each in request.resources if not self._allows_all(each[2])]
         request.resources = [each for each in request.resources if each not in refused]
         reply = forward(request)
@@ -144,6 +155,7 @@ class ManagedKafka(TcpRelay):
         return reply
 
     def _describe(self, request, forward):
+        """Replace or leave out the settings in the broker's reply, as `reports` says."""
         reply = forward(request)
         for *_, rows in reply.resources:
             kept = [row for row in rows if self.reports.get(row[0], "") is not None]
@@ -151,6 +163,7 @@ class ManagedKafka(TcpRelay):
         return reply
 
     def _produce(self, request, forward):
+        """Pass a write on, or refuse all of it if `zstd_refusal` is set and any batch uses zstd."""
         batches = [batch for _, partitions in request.topics for _, batch in partitions]
         if not (self.zstd_refusal and any(each[_CODEC_AT] & 7 == _ZSTD for each in batches)):
             return forward(request)
@@ -162,6 +175,7 @@ class ManagedKafka(TcpRelay):
 
 
 def _receive(source):
+    """Read one Kafka request or reply, and return it without the four bytes that give its size."""
     return _exactly(source, int.from_bytes(_exactly(source, 4)))
 
 

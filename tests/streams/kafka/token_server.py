@@ -48,7 +48,11 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def token_server(life_s=3600):
-    """Its `login` is the settings that a client needs."""
+    """Yield a running server whose tokens last for `life_s` seconds.
+
+    Its `login` holds the settings that a client needs, and `granted` counts the tokens issued. Set
+    `down` to make it answer 503.
+    """
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.life_s = life_s
         server.granted = 0

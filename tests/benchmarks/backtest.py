@@ -101,20 +101,24 @@ def _alerts(planner, loads, months, delay_days):
     sites, chunks = zip(*loads, strict=True)
     sent = [alert for alert in preview.alerts(sites, chunks) if not alert.late]
     raised = {(a.mpan, a.month, a.kind) for a in sent if a.status == "raised"}
-    untold = 0
+    missed = 0
+    false_breaches = 0
     forecasts = []
     for month in months:
         final = month.final
         budget = month.site.budget_gbp
-        told = {kind for *key, kind in raised if key == [final.mpan, final.month]}
+        kinds = {kind for *key, kind in raised if key == [final.mpan, final.month]}
         demand = final.tightest_demand
-        untold += bool(demand and demand.kva > demand.capacity_kva) - ("capacity_exceeded" in told)
-        untold += final.total_gbp * 100 > budget * 105 and "budget" not in told
-        forecasts += [final.total_gbp <= budget] * ("budget_forecast" in told)
+        is_breached = bool(demand and demand.kva > demand.capacity_kva)
+        missed += is_breached and "capacity_exceeded" not in kinds
+        missed += final.total_gbp * 100 > budget * 105 and "budget" not in kinds
+        false_breaches += "capacity_exceeded" in kinds and not is_breached
+        forecasts += [final.total_gbp <= budget] * ("budget_forecast" in kinds)
     worst = max(Counter((a.mpan, a.month) for a in sent).values())
     print(f"Reads {delay_days} day(s) late, over {len(months)} site-months")
     report("messages a site-month: mean, worst", f"{len(sent) / len(months):.2f}, {worst}")
-    report("breaches and overruns untold", str(untold))
+    report("breaches and overruns with no alert", str(missed))
+    report("false breaches", str(false_breaches))
     report("false budget forecasts", f"{sum(forecasts)} of {len(forecasts)}")
     for (kind, status), count in sorted(Counter((a.kind, a.status) for a in sent).items()):
         report(f"  {kind}, {status}", str(count))

@@ -90,7 +90,7 @@ def run(service, cluster, pulse, options, stalls):
         )
         name, sizes, fault = choices.pop()
         running = len(service.running)
-        size = running if running in sizes else rng.choice(sizes)
+        size = options.workers or (running if running in sizes else rng.choice(sizes))
         with_workers(service, size)
         began = pulse.wait()
         fault(service)
@@ -105,6 +105,8 @@ def run(service, cluster, pulse, options, stalls):
             *now_wrong[:5],
             flush=True,
         )
+        if now_wrong:
+            print_evidence(service)
     service.remeasure()
     wrong |= set(service.wrong())
     repeats = service.repeats()
@@ -114,6 +116,15 @@ def run(service, cluster, pulse, options, stalls):
         f"{len(repeats)} revisions or alerts repeated"
     )
     return bool(wrong or repeats)
+
+
+def print_evidence(service):
+    """Print what is wrong on the topic alone, and the end of each worker's log."""
+    print(f"{len(service.wrong_on_topic())} are wrong on the topic", flush=True)
+    for worker in service.workers:
+        state = "running" if worker.alive else f"stopped with status {worker.process.returncode}"
+        print(f"The worker at {worker.settings.own_url} is {state}:", flush=True)
+        print(worker.log[-6000:], flush=True)
 
 
 def print_stalls(stalls):
@@ -130,6 +141,7 @@ def main():
     parser.add_argument("--meters", type=int, default=60)
     parser.add_argument("--standbys", type=int, default=1)
     parser.add_argument("--only", default="", help="faults with this in their name")
+    parser.add_argument("--workers", type=int, help="start each fault from this many")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--broker", action="append", default=[], metavar="SETTING=VALUE")
     options = parser.parse_args()

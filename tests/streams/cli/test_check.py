@@ -252,7 +252,7 @@ def test_repeated_warnings_are_grouped_and_errors_come_last(check, tmp_path):
 
 
 def test_a_service_lists_the_sites_left_out_over_several_pages(tmp_path, monkeypatch):
-    monkeypatch.setattr("streams.cli.commands.month_end.check_sources._PAGE_SIZE", 2)
+    monkeypatch.setattr("streams.cli.asking._PAGE_SIZE", 2)
     rig = Rig(pricing.write_schedule(tmp_path), pricing.at("06-01 12:00"))
     rig.register(*(pricing.site(n, customer="AB"[n % 2]) for n in range(1, 8)))
     rig.read(*(pricing.read(n, "06-01 00:30", 4) for n in (*range(1, 8), 40)))

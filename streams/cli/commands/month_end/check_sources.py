@@ -13,7 +13,7 @@ from models.errors import DuosError, InputError, shown
 from models.reports.billing_period import MAX_PERIODS_ASKED, BillingPeriod, Period, PeriodCharges
 from models.settlement import Month, uk_date
 from streams import clock
-from streams.cli.asking import ask
+from streams.cli.asking import ask_all
 from streams.cli.feed_files import Files
 from streams.cli.progress import Progress
 from streams.client import NotFound, Service
@@ -22,7 +22,6 @@ from streams.invoices.checking import InvoiceCheck
 from streams.offline.billing_periods import price_periods
 from streams.settings import load_settings
 
-_PAGE_SIZE = 1000
 _BILLS_AT_ONCE = 250
 _WH_HINT = ": a thousandth of the values held back would fit; if they are in Wh, add --unit wh"
 Totals = dict[tuple[str, Month], Decimal | None]
@@ -94,22 +93,10 @@ def service_totals(months: set[Month], customer: str | None) -> Totals:
     totals = Totals()
     row_count = 0
     for month in sorted(months):
-        after = None
-        while True:
-            page = ask(
-                Portfolio,
-                "/v1/portfolio",
-                month=month,
-                customer=customer,
-                limit=_PAGE_SIZE,
-                after=after,
-            )
-            row_count += len(page.items)
-            for row in page.items:
-                if row.status not in ("no_accrual", "unregistered"):
-                    totals[row.mpan, month] = row.total_gbp
-            if not (after := page.next):
-                break
+        for row in ask_all(Portfolio, "/v1/portfolio", month=month, customer=customer):
+            row_count += 1
+            if row.status not in ("no_accrual", "unregistered"):
+                totals[row.mpan, month] = row.total_gbp
     if customer is not None and not row_count:
         raise _unknown_customer(customer)
     return totals

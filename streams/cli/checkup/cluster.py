@@ -86,12 +86,7 @@ async def _check_up(settings: Settings) -> dict[str, list[Line]]:
             ),
             "Access rights": await _check_rights(admin, settings, existing, missing)
             if knows_rights
-            else [
-                Line(
-                    "warning",
-                    "the cluster cannot list them; a worker names any that it limitations",
-                )
-            ],
+            else [Line("warning", "the cluster cannot list them; a worker names any it lacks")],
             "Consumer groups": [
                 line
                 for group in permitted("Read on group", GROUPS if has_groups else ())

@@ -64,7 +64,8 @@ async def test_the_doctors_trial_write_stores_nothing(kafka, settings):
 async def test_a_cluster_that_cannot_list_rights_is_not_asked_to(kafka, settings):
     with ManagedKafka(kafka, versions={METADATA: (0, 7)}) as cluster:
         (line,) = (await check_up(through(cluster, settings)))["Access rights"]
-    assert line.level == "warning" and "cannot list" in line.text
+    assert line.level == "warning"
+    assert line.text == "the cluster cannot list them; a worker names any it lacks"
 
 
 @pytest.mark.broker

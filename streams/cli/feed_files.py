@@ -162,6 +162,11 @@ def tell_warnings(accrual: Accrual, files: Files) -> None:
         return
     for warning in accrual.warnings:
         files.warnings.add(about, f": {warning}")
+    suggest_wh(accrual, files)
+
+
+def suggest_wh(accrual: Accrual, files: Files) -> None:
+    """Queue a warning on `files` if the reads that an accrual held back look like Wh."""
     if files.may_be_in_wh(accrual):
         hint = "a thousandth of the values held back would fit; if they are in Wh, add --unit wh"
-        files.warnings.add(about, f": {hint}")
+        files.warnings.add(f"{accrual.mpan} {accrual.month}", f": {hint}")

@@ -112,7 +112,6 @@ def _announce(
 ) -> None:
     """Raise a `restated` alert if the figure to book has moved enough.
 
-    It is measured from the last figure that was announced or booked, so small changes add up.
     If the reads that moved it lack a channel, the alert waits for that, which may move it back.
     """
     notes = record.notes
@@ -122,11 +121,7 @@ def _announce(
     assert site
     now_gbp = gbp(record.last_estimate_pence)
     booking = batch.totals.latest_booking(record.month) or ""
-    if booking and booking != notes.announced_booking:
-        booked_pence = batch.totals.booked_pence(record.mpan, record.month)
-        previous_gbp = now_gbp if booked_pence is None else gbp(booked_pence)
-    elif notes.announced_gbp is not None:
-        previous_gbp = notes.announced_gbp
+    previous_gbp = _last_known_gbp(batch, record, booking=booking, previous_gbp=previous_gbp)
     notes.announced_booking = booking
 
     # Until a month is booked, a site's history may be loaded and its terms set up without alerts.
@@ -151,6 +146,21 @@ def _announce(
         raise_restated(log, previous_gbp=previous_gbp, now_gbp=now_gbp, cause=named)
         save_alerts(batch, record, log)
         notes.announced_gbp = now_gbp
+
+
+def _last_known_gbp(
+    batch: BatchContext, record: MonthRecord, *, booking: str, previous_gbp: Decimal
+) -> Decimal:
+    """Return the last figure that was booked or announced, or else `previous_gbp`.
+
+    A change is measured from that figure, so that small changes add up. A site that a new booking
+    left out has nothing to be compared with, so its present figure is returned.
+    """
+    notes = record.notes
+    if booking and booking != notes.announced_booking:
+        booked_pence = batch.totals.booked_pence(record.mpan, record.month)
+        return gbp(record.last_estimate_pence if booked_pence is None else booked_pence)
+    return previous_gbp if notes.announced_gbp is None else notes.announced_gbp
 
 
 def _must_wait(batch: BatchContext, record: MonthRecord, plan: Plan, changed_days: int) -> bool:

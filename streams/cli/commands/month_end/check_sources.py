@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from decimal import Decimal
+from functools import partial
 
 import msgspec
 
-from models.accrual import Accrual
 from models.api.replies import Portfolio
 from models.errors import DuosError, InputError, shown
 from models.reports.billing_period import MAX_PERIODS_ASKED, BillingPeriod, Period, PeriodCharges
 from models.settlement import Month, uk_date
 from streams import clock
 from streams.cli.asking import ask_all
-from streams.cli.feed_files import Files
+from streams.cli.feed_files import Files, suggest_wh
 from streams.cli.progress import Progress
 from streams.client import NotFound, Service
 from streams.invoices.bills import Bill
@@ -23,7 +23,6 @@ from streams.offline.billing_periods import price_periods
 from streams.settings import load_settings
 
 _BILLS_AT_ONCE = 250
-_WH_HINT = ": a thousandth of the values held back would fit; if they are in Wh, add --unit wh"
 Totals = dict[tuple[str, Month], Decimal | None]
 """Each MPAN's total for a month, or None if it is unpriced."""
 
@@ -48,13 +47,9 @@ def from_files(
         raise _unknown_customer(customer)
     listed = {BillingPeriod(mpan, *Period.of(month)) for mpan in theirs for month in months}
     wanted = listed | {each for bill in bills for each in bill.wanted}
-
-    def hint_at_unit(accrual: Accrual) -> None:
-        if files.may_be_in_wh(accrual):
-            files.warnings.add(f"{accrual.mpan} {accrual.month}", _WH_HINT)
-
     today = uk_date(clock.now())
-    found = price_periods(registered, files.reads(reads), wanted, today, hint_at_unit)
+    on_accrual = partial(suggest_wh, files=files)
+    found = price_periods(registered, files.reads(reads), wanted, today, on_accrual)
     check = InvoiceCheck()
     for bill in bills:
         check.add(bill, found)

@@ -138,6 +138,7 @@ NAMES: dict[str, dict[str, str]] = {
     "streams.delivery.sender": {"Courier": "Sender"},
     "streams.feeds.tables.rows.leftovers": {"Leftovers": "UnusedColumns"},
     "streams.feeds.tables.rows.series": {"Judge": "SeriesValidator"},
+    "streams.feeds.tables.table": {"Table": "InputTable"},
     "streams.intake.batcher": {"Packer": "Batcher"},
     "streams.kafka.topics": {"Layout": "TopicLayout"},
     "streams.offline.accruals": {"tell_warnings": "streams.cli.feed_files:tell_warnings"},
@@ -146,11 +147,15 @@ NAMES: dict[str, dict[str, str]] = {
     "streams.runtime.shard": {"Surroundings": "ShardContext"},
     "streams.web.identity.access": {"Guard": "AccessMiddleware"},
     "tariffs.importer.cells.sheet_xml": {"tamed": "sanitise_workbook"},
+    "tariffs.importer.draft": {"Entry": "DraftTariff"},
+    "tariffs.importer.sheets.tables": {"Table": "ChargesTable"},
     "tariffs.pricing.account": {"joined": "concat_reads"},
+    "tariffs.pricing.billing.figures": {"Part": "LinePart"},
     "tariffs.pricing.billing.form": {"Form": "AccrualTemplate"},
     "tariffs.pricing.links": {"Ties": "LinkedMpans"},
     "tariffs.pricing.revisions": {"standing": "winning_revisions"},
     "tariffs.pricing.share": {"Share": "TotalsContribution"},
+    "tariffs.schedules.catalogue": {"Entry": "CatalogueEntry"},
     "tariffs.schedules.shelf": {"Shelf": "ScheduleDirectory"},
 }
 """By a module's present path: the names that it has lost, as `new` or as `other.module:new`."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from models.settlement import Ints
 from tariffs.pricing.billing.bills import Bills
-from tariffs.pricing.billing.figures import Figure, Part, Slot
+from tariffs.pricing.billing.figures import Figure, LinePart, Slot
 
 NO_LIMIT = 2**31 - 1
 
@@ -33,7 +33,7 @@ class AlertInput(IntEnum):
 def alert_inputs(bills: Bills, newest: Ints) -> Ints:
     """Return the value of each `AlertInput`, with a column for each of the bills."""
     money = bills.figures[[Figure.TOTAL, Figure.FORECAST, Figure.FORECAST_LOW]]
-    reactive = bills.lines[[Part.TOTAL, Part.FORECAST], Slot.REACTIVE].sum(axis=1)
+    reactive = bills.lines[[LinePart.TOTAL, LinePart.FORECAST], Slot.REACTIVE].sum(axis=1)
     return np.concatenate([money, reactive, [bills.figures[Figure.RECEIVED], newest]])
 
 

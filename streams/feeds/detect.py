@@ -16,7 +16,7 @@ from streams.feeds.repeats.merge import merge_reads
 from streams.feeds.repeats.origin import origin_of, traced
 from streams.feeds.report import FileReport, Report
 from streams.feeds.tables.reader import read_table
-from streams.feeds.tables.table import DelimitedTable, Table
+from streams.feeds.tables.table import DelimitedTable, InputTable
 
 
 def read_feed(
@@ -37,7 +37,7 @@ def read_unmerged(
     return read_parts(source, name, options, report, partial(_read, options=options))
 
 
-def _read(part: Text | Table, report: FileReport, options: FeedOptions) -> Iterator[Reads]:
+def _read(part: Text | InputTable, report: FileReport, options: FeedOptions) -> Iterator[Reads]:
     """Yield the reads of one text file or sheet, each chunk marked with the name of its file."""
     problems_before = report.whole.problem_count
     found = False
@@ -62,9 +62,11 @@ def _cap_ranks(reads: Reads, arrival: datetime, report: FileReport) -> None:
         reads["rank"] = arrived_by(reads["rank"], arrival)
 
 
-def _by_format(part: Text | Table, options: FeedOptions, report: FileReport) -> Iterator[Reads]:
+def _by_format(
+    part: Text | InputTable, options: FeedOptions, report: FileReport
+) -> Iterator[Reads]:
     """Pick a reader by how the text starts. Text that matches no format is read as a table."""
-    if isinstance(part, Table):
+    if isinstance(part, InputTable):
         return read_table(part, options, report)
     if flows.START.match(part.head):
         return flows.read_flow(part, options, report)

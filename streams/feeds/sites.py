@@ -35,7 +35,7 @@ from streams.feeds.tables.site_columns import (
     settle_vague_columns,
     unread_terms,
 )
-from streams.feeds.tables.table import Sheet, Table
+from streams.feeds.tables.table import InputTable, Sheet
 from streams.output.spreadsheet import safe_cell
 
 _SITE_FIELDS = tuple(
@@ -79,7 +79,7 @@ def read_sites(source: IO[bytes], name: str, options: FeedOptions, report: Repor
     return list(sites.values())
 
 
-def _read(part: Text | Table, report: FileReport, options: FeedOptions) -> Iterator[Site]:
+def _read(part: Text | InputTable, report: FileReport, options: FeedOptions) -> Iterator[Site]:
     if isinstance(part, Text) and json_text.START.match(part.head):
         return _from_json(part, report)
     return _from_table(part, options, report)
@@ -104,7 +104,9 @@ def _from_json(text: Text, report: FileReport) -> Iterator[Site]:
             report.refuse(line, explain(error))
 
 
-def _from_table(part: Text | Table, options: FeedOptions, report: FileReport) -> Iterator[Site]:
+def _from_table(
+    part: Text | InputTable, options: FeedOptions, report: FileReport
+) -> Iterator[Site]:
     """Yield a site for each MPAN in a table, and report the first bad row of any that fails."""
 
     def missing_columns(fields: set[str]) -> list[str]:

@@ -15,7 +15,7 @@ from streams.feeds.formats import json_text
 from streams.feeds.formats.containers import read_parts
 from streams.feeds.options import FeedOptions
 from streams.feeds.report import FileReport, Report
-from streams.feeds.tables.table import DelimitedTable, Table
+from streams.feeds.tables.table import DelimitedTable, InputTable
 from streams.invoices.lines import InvoiceLine
 from streams.invoices.rep900 import Rep900Reader
 from streams.invoices.tables import read_table
@@ -37,10 +37,10 @@ def read_invoice(
 
 
 def _read_part(
-    part: Text | Table, report: FileReport, options: FeedOptions, rep900: Rep900Reader
+    part: Text | InputTable, report: FileReport, options: FeedOptions, rep900: Rep900Reader
 ) -> Iterator[InvoiceLine]:
     """Yield the lines of one file or sheet. REP-900 invoices are collected in `rep900` instead."""
-    if isinstance(part, Table):
+    if isinstance(part, InputTable):
         yield from read_table(part, options, report)
     elif json_text.START.match(part.head):
         rep900.read(part, report)

@@ -16,7 +16,7 @@ from streams.feeds.cells.numbers import decimal_mark
 from streams.feeds.options import DateOrder, DecimalMark, FeedOptions
 from streams.feeds.report import FileReport
 from streams.feeds.tables.records import Records
-from streams.feeds.tables.table import Table
+from streams.feeds.tables.table import InputTable
 from streams.invoices.columns import find_header
 from streams.invoices.figures import figures, read_figure
 from streams.invoices.lines import InvoiceDetails, InvoiceLine
@@ -38,7 +38,9 @@ _DIGIT = re.compile(r"\d")
 _DETAILS = ("number", "tariff-id", "agreed-capacity", "max-demand")
 
 
-def read_table(table: Table, options: FeedOptions, report: FileReport) -> Iterator[InvoiceLine]:
+def read_table(
+    table: InputTable, options: FeedOptions, report: FileReport
+) -> Iterator[InvoiceLine]:
     """Yield the table's DUoS lines. A bad row is refused in `report`, and the rest are read."""
     table_rows = table.rows()
     named = options.invoice_columns if isinstance(options, InvoiceOptions) else {}

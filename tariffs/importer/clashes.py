@@ -6,7 +6,7 @@ A code is a Line Loss Factor Class (LLFC) or a Meter Point Administration Number
 from collections import defaultdict
 
 from tariffs.importer.cells.codes import Codes
-from tariffs.importer.draft import Draft, Entry
+from tariffs.importer.draft import Draft, DraftTariff
 from tariffs.importer.sheets.lv_hv import charges_of
 
 _EHV = ("2", "6")
@@ -25,7 +25,7 @@ def _withdraw_shared_llfcs(draft: Draft) -> None:
     If the rival tariffs charge the same, the first keeps the code. Otherwise none does, and the
     code is recorded as an omission. EHV sites may share an LLFC, since their MPANs tell them apart.
     """
-    claims: dict[str, list[Entry]] = defaultdict(list)
+    claims: dict[str, list[DraftTariff]] = defaultdict(list)
     for entry in draft.entries:
         for code in entry.tariff.llfcs + entry.tariff.closed_llfcs:
             claims[code].append(entry)
@@ -53,7 +53,7 @@ def _flag_shared_mpans(draft: Draft) -> None:
 
     Both rows stay, so that looking the MPAN up lists them and a site can name its own.
     """
-    claims: dict[tuple[str, str, str, object], list[Entry]] = defaultdict(list)
+    claims: dict[tuple[str, str, str, object], list[DraftTariff]] = defaultdict(list)
     for entry in draft.entries:
         tariff = entry.tariff
         for mpan in tariff.mpans:
@@ -63,5 +63,5 @@ def _flag_shared_mpans(draft: Draft) -> None:
             draft.notes.append(f"{mpan} has different rates in {_listed(entries)}")
 
 
-def _listed(entries: list[Entry]) -> str:
+def _listed(entries: list[DraftTariff]) -> str:
     return " and ".join(f"{entry.tariff.name} ({entry.cell.address})" for entry in entries[:5])

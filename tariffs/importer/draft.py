@@ -10,7 +10,7 @@ from tariffs.importer.cells.codes import Codes, llfcs_in, mpans_in
 from tariffs.importer.cells.sheet import Cell, Sheet
 from tariffs.importer.cells.values import differs, number_in, published
 from tariffs.importer.sheets.bands import band_tables, read_timetable, same_times
-from tariffs.importer.sheets.tables import FLOWS, Flow, Row, Table
+from tariffs.importer.sheets.tables import FLOWS, ChargesTable, Flow, Row
 from tariffs.schedules.schedule import LossFactors, Omission, Tariff, Timetable
 
 T = TypeVar("T")
@@ -28,7 +28,7 @@ class RowCount:
 
 
 @dataclass
-class Entry:
+class DraftTariff:
     """A tariff that has been read, with the cell that messages about it should point to."""
 
     tariff: Tariff
@@ -50,7 +50,7 @@ class Draft:
     timetables: dict[str, Timetable] = field(default_factory=dict)
     timetable_faults: dict[str, str] = field(default_factory=dict)
     """Why each unreadable timetable was refused. It is raised when a row needs that timetable."""
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[DraftTariff] = field(default_factory=list)
     losses: list[LossFactors] = field(default_factory=list)
     omissions: list[Omission] = field(default_factory=list)
     counts: dict[str, RowCount] = field(default_factory=dict)
@@ -61,7 +61,12 @@ class Draft:
     """The cells whose figures had to be rounded."""
 
     def read_rows(
-        self, annex: str, tables: list[Table], read: Callable[[Row], T], *, priced: bool = True
+        self,
+        annex: str,
+        tables: list[ChargesTable],
+        read: Callable[[Row], T],
+        *,
+        priced: bool = True,
     ) -> list[T]:
         """Call `read` on each row of the tables, count the rows, and return the results.
 

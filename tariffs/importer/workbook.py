@@ -14,7 +14,7 @@ from tariffs.importer.sheets.ehv import read_ehv, warn_of_lost_amendment
 from tariffs.importer.sheets.identity import Identity, Stated, identify
 from tariffs.importer.sheets.losses import read_losses
 from tariffs.importer.sheets.lv_hv import read_lv_hv
-from tariffs.importer.sheets.tables import Kind, Table
+from tariffs.importer.sheets.tables import ChargesTable, Kind
 from tariffs.schedules.schedule import Schedule
 
 _NOT_FINAL = (
@@ -132,7 +132,7 @@ def _read_annexes(draft: Draft, pages: list[Page]) -> None:
     def sheets(*annexes: str) -> list[Sheet]:
         return [page.sheet for page in pages if page.annex in annexes]
 
-    def tables(annex: str, kind: Kind) -> list[Table]:
+    def tables(annex: str, kind: Kind) -> list[ChargesTable]:
         found = (table for page in pages if page.annex == annex for table in page.tables)
         return [table for table in found if table.kind == kind]
 

@@ -20,7 +20,7 @@ from tariffs.schedules.shelf import ScheduleDirectory, Slot
 from tariffs.schedules.storage import BUNDLED
 
 
-class Entry(NamedTuple):
+class CatalogueEntry(NamedTuple):
     """A schedule, and whether it was imported rather than bundled."""
 
     schedule: Schedule
@@ -102,7 +102,7 @@ class Catalogue:
         year: int | None = None,
         *,
         on_error: Callable[[InputError], None] | None = None,
-    ) -> Iterator[Entry]:
+    ) -> Iterator[CatalogueEntry]:
         """Yield the schedules in use, or those for the given distributor, GSP group and year.
 
         A corrupt schedule raises InputError, unless `on_error` is given. It is then passed the
@@ -119,7 +119,7 @@ class Catalogue:
                     raise
                 on_error(error)
             else:
-                yield Entry(index.schedule, imported)
+                yield CatalogueEntry(index.schedule, imported)
 
     def index(self, meter: str, gsp_group: str | None, day: date) -> ScheduleIndex:
         """Return the schedule in force for an MPAN, an MSID, or just a distributor's two digits."""

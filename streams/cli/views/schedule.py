@@ -10,7 +10,7 @@ from models.site import GSP_GROUPS
 from streams.cli.views.week import draw_weeks, in_words, runs
 from streams.output.console import out
 from streams.output.text import aligned
-from tariffs.schedules.catalogue import Entry, year_label
+from tariffs.schedules.catalogue import CatalogueEntry, year_label
 from tariffs.schedules.index import codes_of
 from tariffs.schedules.lookup import Match
 from tariffs.schedules.schedule import Rules, Schedule, Tariff
@@ -22,7 +22,7 @@ _MEANINGS = {
 }
 
 
-def print_coverage(entries: Iterable[Entry]) -> None:
+def print_coverage(entries: Iterable[CatalogueEntry]) -> None:
     """Print which charging years have a schedule, for each distributor and set of GSP groups."""
     names: dict[str, str] = {}
     groups: dict[tuple[str, int, str], list[str]] = {}

@@ -17,10 +17,10 @@ from streams.feeds.formats.workbook import sheets
 from streams.feeds.options import FeedOptions
 from streams.feeds.report import FileReport, Report
 from streams.feeds.tables.reader import NOT_ENERGY
-from streams.feeds.tables.table import Table
+from streams.feeds.tables.table import InputTable
 
 T = TypeVar("T")
-Reader = Callable[[Text | Table, FileReport], Iterator[T]]
+Reader = Callable[[Text | InputTable, FileReport], Iterator[T]]
 Opener = Callable[[], IO[bytes] | gzip.GzipFile]
 
 MAX_DEPTH = 3

@@ -11,7 +11,7 @@ from streams.feeds.formats.containers import read_parts
 from streams.feeds.options import FeedOptions, parse_device
 from streams.feeds.report import FileReport, Report
 from streams.feeds.tables.records import MPAN_PATTERN, read_records
-from streams.feeds.tables.table import Table
+from streams.feeds.tables.table import InputTable
 
 _HEADINGS = {
     "mpan": f"(import)?({MPAN_PATTERN})",
@@ -32,7 +32,7 @@ def read_devices(source: IO[bytes], name: str, encoding: str | None = None) -> d
     return devices
 
 
-def _read(part: Text | Table, report: FileReport) -> Iterator[tuple[str, str]]:
+def _read(part: Text | InputTable, report: FileReport) -> Iterator[tuple[str, str]]:
     records = read_records(
         part, _HEADINGS, lambda found: sorted(_HEADINGS.keys() - found), "device_id,mpan", report
     )

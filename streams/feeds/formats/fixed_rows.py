@@ -11,7 +11,7 @@ from streams.feeds.options import FeedOptions, Stamps, TimeZone
 from streams.feeds.report import FileReport
 from streams.feeds.tables.layout import Layout, Series
 from streams.feeds.tables.reader import TableReader
-from streams.feeds.tables.table import Row, Table
+from streams.feeds.tables.table import InputTable, Row
 
 _MPAN, _TIME, _END, _VALUE, _LABEL, _FLAG, _RECORDED_AT = range(7)
 
@@ -59,4 +59,4 @@ def read_fixed_rows(
         time_zone=time_zone,
         surely_half_hourly=has_end,
     )
-    return TableReader(Table(rows), layout, options, report).reads()
+    return TableReader(InputTable(rows), layout, options, report).reads()

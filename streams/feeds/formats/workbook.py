@@ -11,7 +11,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from models.errors import InputError, shown
 from streams.feeds.report import FileReport
-from streams.feeds.tables.table import LAST_ROWS, Row, Sheet, Table
+from streams.feeds.tables.table import LAST_ROWS, InputTable, Row, Sheet
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
@@ -27,7 +27,7 @@ _ERROR_TYPE = b' t="e"'  # The attribute of a cell that holds an error, such as 
 _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["'][^<>]*(?<!/)>""")
 
 
-def sheets(file: IO[bytes], contents: Contents, report: FileReport) -> Iterator[Table]:
+def sheets(file: IO[bytes], contents: Contents, report: FileReport) -> Iterator[InputTable]:
     """Yield each visible sheet that has cells. Refuse a workbook that is damaged or too large.
 
     A workbook is a zip of XML parts. `contents` maps each part's name to a function that yields its

@@ -19,7 +19,7 @@ from streams.feeds.tables.columns.footer import filled, find_footer, is_summary,
 from streams.feeds.tables.columns.header import MAX_COLUMNS, MAX_TITLE_ROWS
 from streams.feeds.tables.columns.heading import passes
 from streams.feeds.tables.columns.times import is_date
-from streams.feeds.tables.table import Row, Sheet, Table
+from streams.feeds.tables.table import InputTable, Row, Sheet
 
 _MAX_SIDE_COLUMNS = 12
 _MAX_ROWS_UNDER_HEADER = 3
@@ -46,7 +46,7 @@ def _names_a_half_hour(cell: str) -> bool:
     return bool(PERIOD.fullmatch(cell)) or passes(parse_time, cell)
 
 
-def _find_axes(table: Table) -> _Axes | None:
+def _find_axes(table: InputTable) -> _Axes | None:
     """Look for a row of dates with half hours down a column to its left, or return None."""
     rows = list(islice(table.rows(), MAX_TITLE_ROWS + _MAX_HALF_HOURS))
     for at, row in enumerate(rows[: MAX_TITLE_ROWS + 1]):
@@ -76,7 +76,7 @@ def _non_numbers(row: Row, last_column: int) -> list[str]:
     return [cell for cell in cells if not re.fullmatch(r"\d{5}([.,]\d+)?", cell)]
 
 
-def has_days_across(table: Table) -> bool:
+def has_days_across(table: InputTable) -> bool:
     return _find_axes(table) is not None
 
 
@@ -93,7 +93,7 @@ class _Section:
     half_hours: list[Row] = field(default_factory=list)
 
 
-def turned_tables(table: Table, report: FileReport) -> Iterator[Table]:
+def turned_tables(table: InputTable, report: FileReport) -> Iterator[InputTable]:
     """Yield a transposed table, with a day on each row, for each set of half hours.
 
     Its line numbers are the original's column numbers, so that errors point to the right place.
@@ -104,7 +104,7 @@ def turned_tables(table: Table, report: FileReport) -> Iterator[Table]:
     for section in _sections(table, axes, footer, report):
         rows = list(_transposed_rows(section, axes, report))
         last_rows = [rows[-1], *(Row(rows[-1].line, cells) for cells in footer)]
-        turned = (Sheet if isinstance(table, Sheet) else Table)(
+        turned = (Sheet if isinstance(table, Sheet) else InputTable)(
             rows.__iter__, table.title, last_rows.__iter__
         )
         turned.has_siblings = table.has_siblings
@@ -112,7 +112,7 @@ def turned_tables(table: Table, report: FileReport) -> Iterator[Table]:
 
 
 def _sections(
-    table: Table, axes: _Axes, footer: list[list[str]], report: FileReport
+    table: InputTable, axes: _Axes, footer: list[list[str]], report: FileReport
 ) -> Iterator[_Section]:
     """Split the table into sets of half hours, leaving out summaries and reporting stray rows.
 

@@ -38,7 +38,7 @@ from streams.feeds.tables.rows.times import (
     stamped_times,
     to_clock_days,
 )
-from streams.feeds.tables.table import Table
+from streams.feeds.tables.table import InputTable
 
 MAX_TABLES = 20
 NOT_ENERGY = "not_energy"
@@ -48,7 +48,7 @@ Such a table is harmless if the same file also has a table of energy.
 """
 
 
-def read_table(table: Table, options: FeedOptions, report: FileReport) -> Iterator[Reads]:
+def read_table(table: InputTable, options: FeedOptions, report: FileReport) -> Iterator[Reads]:
     """Yield the reads of each of the tables, one under another, that a file or sheet holds."""
     problems = report.whole.problem_count
     found = False
@@ -62,7 +62,9 @@ def read_table(table: Table, options: FeedOptions, report: FileReport) -> Iterat
         raise InputError(other_measure, NOT_ENERGY)
 
 
-def _readers(table: Table, options: FeedOptions, report: FileReport) -> Iterator["TableReader"]:
+def _readers(
+    table: InputTable, options: FeedOptions, report: FileReport
+) -> Iterator["TableReader"]:
     """Yield a reader for each table. Where one ends is known only once it has been read."""
     if has_days_across(table):
         report.note("found a day in each column")
@@ -93,7 +95,7 @@ class TableReader:
     """Reads the rows under one header, as far as the end of the file or a different header."""
 
     def __init__(
-        self, table: Table, layout: Layout, options: FeedOptions, report: FileReport
+        self, table: InputTable, layout: Layout, options: FeedOptions, report: FileReport
     ) -> None:
         self._table = table
         self._layout = layout

@@ -10,7 +10,7 @@ from streams.feeds.cells.labels import squashed
 from streams.feeds.cells.text import Text
 from streams.feeds.report import FileReport
 from streams.feeds.tables.columns.header import MAX_COLUMNS, MAX_TITLE_ROWS
-from streams.feeds.tables.table import DelimitedTable, Row, Table
+from streams.feeds.tables.table import DelimitedTable, InputTable, Row
 
 MAX_RECORDS = 1_000_000
 MPAN_PATTERN = r"(full|core)?(mpan|msid|mpxn)(core|mprn|msid)?(number|no|id)?|supply(number|no)"
@@ -49,7 +49,7 @@ class Records:
 
 
 def read_records(
-    part: Text | Table,
+    part: Text | InputTable,
     patterns: Mapping[str, str],
     lacking: Callable[[set[str]], list[str]],
     example: str,
@@ -64,10 +64,10 @@ def read_records(
     returns those that it still needs to be the header. `example` is a header to suggest if none is
     found. With `keep_others`, each record's `others` is filled in.
     """
-    rows = (part if isinstance(part, Table) else DelimitedTable(part)).rows()
+    rows = (part if isinstance(part, InputTable) else DelimitedTable(part)).rows()
     # For the error, remember the row that named the most fields: how many, and what it lacked.
     nearest: tuple[int, str] = (0, "the header is missing or lacks a column")
-    titles = [part.title] if isinstance(part, Table) else []
+    titles = [part.title] if isinstance(part, InputTable) else []
     for header in islice(rows, MAX_TITLE_ROWS + 1):
         fields = [_field(cell, patterns) for cell in header.cells[:MAX_COLUMNS]]
         found = {name for name in fields if name}

@@ -27,7 +27,7 @@ class Row(NamedTuple):
     """Why the row could not be split, in which case it has no cells."""
 
 
-class Table:
+class InputTable:
     """Rows of cells that can be read any number of times, one by one or in blocks for numpy.
 
     `rows` and `last_rows` are functions that start a new pass over all the rows, and over the last
@@ -60,11 +60,11 @@ class Table:
         return _rows_to_blocks(self._rows(), after_line, width, report)
 
 
-class Sheet(Table):
+class Sheet(InputTable):
     """A workbook's sheet. Its date cells are given like 2026-10-28, and its text as it is."""
 
 
-class DelimitedTable(Table):
+class DelimitedTable(InputTable):
     """A table in text whose cells are separated by commas, semicolons, tabs or vertical bars."""
 
     def __init__(self, text: Text) -> None:

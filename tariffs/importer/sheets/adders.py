@@ -3,14 +3,14 @@
 from collections import defaultdict
 
 from tariffs.importer.cells.codes import llfcs_in
-from tariffs.importer.draft import Draft, Entry
-from tariffs.importer.sheets.tables import Row, Table
+from tariffs.importer.draft import Draft, DraftTariff
+from tariffs.importer.sheets.tables import ChargesTable, Row
 from tariffs.schedules.index import plain_name
 
 
-def read_adders(draft: Draft, tables: list[Table]) -> None:
+def read_adders(draft: Draft, tables: list[ChargesTable]) -> None:
     """Attach each row's adders to the tariffs with its name or, failing that, with its LLFCs."""
-    named: dict[str, list[Entry]] = defaultdict(list)
+    named: dict[str, list[DraftTariff]] = defaultdict(list)
     for entry in draft.entries:
         if entry.tariff.annex in ("1", "4"):
             named[plain_name(entry.tariff.name)].append(entry)
@@ -26,7 +26,7 @@ def read_adders(draft: Draft, tables: list[Table]) -> None:
     draft.read_rows("7", tables, attach, priced=False)
 
 
-def _with_same_codes(draft: Draft, row: Row) -> list[Entry]:
+def _with_same_codes(draft: Draft, row: Row) -> list[DraftTariff]:
     """Return the Annex 1 tariffs whose open LLFCs are exactly those of the row."""
     codes = set(llfcs_in(row.cell("llfcs")).llfcs)
     return [

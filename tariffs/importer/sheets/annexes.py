@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from tariffs.importer.cells.sheet import Cell, Sheet
 from tariffs.importer.sheets.identity import groups_of
-from tariffs.importer.sheets.tables import Kind, Table, tables_on
+from tariffs.importer.sheets.tables import ChargesTable, Kind, tables_on
 
 _NAMED = re.compile(r"annex[ _-]*([1-7])(?!\d) ?(\(?[ab]\b)?", re.IGNORECASE)
 _KINDS: dict[str, tuple[Kind, ...]] = {
@@ -32,7 +32,7 @@ class Page:
 
     annex: str
     sheet: Sheet
-    tables: list[Table]
+    tables: list[ChargesTable]
     gsp_groups: set[str]
 
     def strays(self) -> list[Cell]:
@@ -78,7 +78,7 @@ def pages_of(sheets: list[Sheet]) -> list[Page]:
     return pages
 
 
-def _annex_of(sheet: Sheet, table: Table) -> str:
+def _annex_of(sheet: Sheet, table: ChargesTable) -> str:
     """Work out the annex of a sheet whose name does not give it, from its first table."""
     if table.kind == "ehv" and (table.has("first_day") or re.search("(?i)new|amend", sheet.name)):
         return "6"

@@ -8,8 +8,8 @@ from datetime import date
 
 from models.errors import InputError
 from tariffs.importer.cells.values import date_in
-from tariffs.importer.draft import Draft, Entry
-from tariffs.importer.sheets.tables import FLOWS, Flow, Row, Table
+from tariffs.importer.draft import Draft, DraftTariff
+from tariffs.importer.sheets.tables import FLOWS, ChargesTable, Flow, Row
 from tariffs.schedules.schedule import Tariff
 
 _UNDATED = (
@@ -18,7 +18,7 @@ _UNDATED = (
 )
 
 
-def read_ehv(draft: Draft, annex: str, tables: list[Table]) -> None:
+def read_ehv(draft: Draft, annex: str, tables: list[ChargesTable]) -> None:
     """Add the tariffs of Annex 2 or Annex 6 to the draft.
 
     If a row of Annex 6 cannot be read, the tariffs that share its codes are given a warning.
@@ -36,7 +36,7 @@ def read_ehv(draft: Draft, annex: str, tables: list[Table]) -> None:
         warn_of_lost_amendment(amended, omission.why)
 
 
-def warn_of_lost_amendment(entries: list[Entry], why: str) -> None:
+def warn_of_lost_amendment(entries: list[DraftTariff], why: str) -> None:
     """Add a warning to each Annex 2 tariff among `entries` that an amendment was unreadable.
 
     Their sites are still priced from Annex 2, which may be out of date.
@@ -50,7 +50,7 @@ def warn_of_lost_amendment(entries: list[Entry], why: str) -> None:
             entry.change(warnings=(*entry.tariff.warnings, warning))
 
 
-def _entries(draft: Draft, annex: str, row: Row) -> list[Entry]:
+def _entries(draft: Draft, annex: str, row: Row) -> list[DraftTariff]:
     """Return a row's import and export tariffs, with the day from which they apply."""
     cell = row.cell("name")
     dated = row.cell("first_day")
@@ -60,7 +60,7 @@ def _entries(draft: Draft, annex: str, row: Row) -> list[Entry]:
     if not any(each.text for flow in FLOWS for each in row.figures(flow).values()):
         raise InputError(f"{cell.address}: the row has no rates")
     entries = [
-        Entry(tariff, cell) for flow in FLOWS if (tariff := _tariff(draft, annex, row, flow))
+        DraftTariff(tariff, cell) for flow in FLOWS if (tariff := _tariff(draft, annex, row, flow))
     ]
     for entry in entries:
         if first_day:

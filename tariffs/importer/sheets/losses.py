@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tariffs.importer.cells.sheet import Cell
 from tariffs.importer.draft import Draft
-from tariffs.importer.sheets.tables import FLOWS, Flow, Row, Table
+from tariffs.importer.sheets.tables import FLOWS, ChargesTable, Flow, Row
 from tariffs.schedules.schedule import LossFactors
 
 _CAPTIONS: dict[str, Flow] = {"demand": "import", "generation": "export"}
@@ -28,7 +28,7 @@ class _LossRow(NamedTuple):
     """
 
 
-def read_losses(draft: Draft, annex_5: list[Table], annex_6: list[Table]) -> None:
+def read_losses(draft: Draft, annex_5: list[ChargesTable], annex_6: list[ChargesTable]) -> None:
     """Add the loss factors to the draft, leaving each code on only the row that applies to it."""
     found = [
         each

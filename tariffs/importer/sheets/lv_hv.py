@@ -9,9 +9,9 @@ from decimal import Decimal
 
 from models.accrual import Band
 from models.errors import InputError
-from tariffs.importer.draft import DISPENSABLE, Draft, Entry
+from tariffs.importer.draft import DISPENSABLE, Draft, DraftTariff
 from tariffs.importer.sheets.bands import BANDS
-from tariffs.importer.sheets.tables import Row, Table
+from tariffs.importer.sheets.tables import ChargesTable, Row
 from tariffs.schedules.index import plain_name
 from tariffs.schedules.schedule import Tariff
 
@@ -25,7 +25,7 @@ _THREE_RATES = re.compile(
 _ZERO = Decimal("0.000")
 
 
-def read_lv_hv(draft: Draft, annex: str, tables: list[Table]) -> None:
+def read_lv_hv(draft: Draft, annex: str, tables: list[ChargesTable]) -> None:
     """Add one annex's tariffs to the draft. Annex 1 must be read before Annex 3."""
     for entry in draft.read_rows(
         annex, tables, lambda row: _entry(draft, annex, row), priced=annex != "4"
@@ -50,7 +50,7 @@ def charges_of(tariff: Tariff) -> tuple[object, ...]:
     )
 
 
-def _entry(draft: Draft, annex: str, row: Row) -> Entry:
+def _entry(draft: Draft, annex: str, row: Row) -> DraftTariff:
     """Read one row as a tariff."""
     cell = row.cell("name")
     if not row.name or cell.is_number:
@@ -84,7 +84,7 @@ def _entry(draft: Draft, annex: str, row: Row) -> Entry:
         exceeded_capacity_p=rates.get("exceeded_capacity"),
         reactive_p=rates.get("reactive"),
     )
-    return Entry(tariff, cell)
+    return DraftTariff(tariff, cell)
 
 
 def _unit_rates(row: Row, rates: list[Decimal | None]) -> tuple[dict[Band, Decimal], str | None]:

@@ -57,7 +57,7 @@ _MAX_HEADING = 130
 
 
 @dataclass
-class Table:
+class ChargesTable:
     """A row of headings on a sheet, and the rows of charges under it."""
 
     kind: Kind
@@ -92,7 +92,7 @@ class Table:
 class Row:
     """One row of a table. `number` is its row on the sheet, counted from 0."""
 
-    table: Table
+    table: ChargesTable
     number: int
 
     def cell(self, role: str, flow: Flow | None = None) -> Cell:
@@ -123,7 +123,7 @@ class Row:
         return self.cell("name").text.strip("* ")
 
 
-def tables_on(sheet: Sheet) -> Iterator[Table]:
+def tables_on(sheet: Sheet) -> Iterator[ChargesTable]:
     """Yield each table of charges on a sheet.
 
     A table is yielded as soon as its headings are found, and its rows are added afterwards, so
@@ -164,7 +164,7 @@ def _holds_charges(row: Row, in_notes: bool) -> bool:
     )
 
 
-def _table_headed_by(sheet: Sheet, line: Line, caption: str) -> Table | None:
+def _table_headed_by(sheet: Sheet, line: Line, caption: str) -> ChargesTable | None:
     """Return a new table with no rows if this line is a row of headings, and otherwise None."""
     texts = [cell for cell in line.values() if isinstance(cell.value, str)]
     if len(texts) < 3:
@@ -172,7 +172,7 @@ def _table_headed_by(sheet: Sheet, line: Line, caption: str) -> Table | None:
     found = [(role, cell) for cell in texts if (role := _role(cell.text.lower()))]
     if not (kind := _kind({role for role, _ in found})):
         return None
-    table = Table(kind=kind, sheet=sheet, headings={}, caption=caption, faults=[])
+    table = ChargesTable(kind=kind, sheet=sheet, headings={}, caption=caption, faults=[])
     # Some tables have one set of columns for import and another for export.
     sided = kind == "ehv" or (
         kind == "losses" and any(_flow(cell) for role, cell in found if role.startswith("period"))

@@ -8,7 +8,7 @@ from models.columns import Mask, divided, times
 from models.settlement import Ints
 from tariffs.pricing.billing import forecast
 from tariffs.pricing.billing.cards import NO_CAPACITY, Cards
-from tariffs.pricing.billing.figures import METERED, PARTS, SLOTS, Figure, Part, Slot, Variant
+from tariffs.pricing.billing.figures import METERED, PARTS, SLOTS, Figure, LinePart, Slot, Variant
 from tariffs.pricing.billing.forecast import added_into, at_average
 from tariffs.pricing.day_table import LOSS_SCALE, MAX_BANDS
 from tariffs.pricing.usage import NO_USAGE_COLUMN, Column, add_usage, demands_va
@@ -75,8 +75,8 @@ def charge(cards: Cards, usage: Ints, history: Ints, short: Shortfall) -> tuple[
     # A month with no registered day and no read owes nothing.
     has_something = month.is_registered + usage[Column.RECEIVED].sum(axis=0) > 0
     priced = ~((short.stranded > 0) | (month.has_problem > 0) & has_something)
-    lines[Part.QUANTITY] = quantities[0]
-    lines[Part.TOTAL :] = _pence(cards, quantities) * priced
+    lines[LinePart.QUANTITY] = quantities[0]
+    lines[LinePart.TOTAL :] = _pence(cards, quantities) * priced
     _add_up(lines, figures)
     _describe(cards, whole, history, figures)
     # Round hundredths of a varh to whole varh.
@@ -109,8 +109,8 @@ def charge(cards: Cards, usage: Ints, history: Ints, short: Shortfall) -> tuple[
         days_left_out=is_ahead
         & (month.days_to_come * month.has_daily_to_come * (received + month.is_to_come) > 0),
     )
-    shown = (lines[Part.QUANTITY] > 0) & priced
-    counted = shown | (lines[Part.ESTIMATE] != 0) | (lines[Part.FORECAST] != 0)
+    shown = (lines[LinePart.QUANTITY] > 0) & priced
+    counted = shown | (lines[LinePart.ESTIMATE] != 0) | (lines[LinePart.FORECAST] != 0)
     counted[Slot.FIXED :] = priced
     by_line = np.concatenate([shown, counted]).reshape(-1, cards.count)
     return figures, np.concatenate([variant, by_line])
@@ -171,8 +171,10 @@ def _pence(cards: Cards, quantities: Ints) -> Ints:
 
 def _add_up(lines: Ints, figures: Ints) -> None:
     """Fill in each month's total, estimate and forecast, and the range around the forecast."""
-    figures[Figure.TOTAL : Figure.FORECAST + 1] = lines[Part.TOTAL :].sum(axis=(1, 2))
-    to_come = abs(lines[Part.FORECAST, :METERED] - lines[Part.TOTAL, :METERED]).sum(axis=(0, 1))
+    figures[Figure.TOTAL : Figure.FORECAST + 1] = lines[LinePart.TOTAL :].sum(axis=(1, 2))
+    to_come = abs(lines[LinePart.FORECAST, :METERED] - lines[LinePart.TOTAL, :METERED]).sum(
+        axis=(0, 1)
+    )
     spread = to_come * forecast.SPREAD_PERCENT // 100
     figures[Figure.FORECAST_LOW] = figures[Figure.FORECAST] - spread
     figures[Figure.FORECAST_HIGH] = figures[Figure.FORECAST] + spread

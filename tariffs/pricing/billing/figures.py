@@ -50,7 +50,7 @@ class Slot:
     CAPACITY: Final = 6
 
 
-class Part:
+class LinePart:
     """The four figures that each line has. All but the quantity are in pence."""
 
     QUANTITY: Final = 0
@@ -61,11 +61,11 @@ class Part:
 
 METERED = Slot.EXCEEDED
 SLOTS = Slot.CAPACITY + 1
-PARTS = Part.FORECAST + 1
+PARTS = LinePart.FORECAST + 1
 
 
 def line_figure(part: int, line: int, segments: int) -> int:
-    """Return the position among a month's figures of one `Part` of a line.
+    """Return the position among a month's figures of one `LinePart` of a line.
 
     A line's number is its slot times the number of segments, plus its segment.
     """

@@ -15,7 +15,7 @@ import msgspec
 
 from models.accrual import Accrual, Demand, Energy, HalfHours, Line, Reactive, accrual_json
 from tariffs.pricing import warnings
-from tariffs.pricing.billing.figures import SLOTS, Figure, Part, Variant, line_figure
+from tariffs.pricing.billing.figures import SLOTS, Figure, LinePart, Variant, line_figure
 from tariffs.pricing.billing.form import AccrualTemplate, Style
 from tariffs.pricing.plan import Plan
 from tariffs.pricing.rate_card import PLACES, Rate, RateCard
@@ -100,7 +100,7 @@ def form_of(wording: Wording, flags: tuple[bool, ...], notes: tuple[str, ...]) -
     parts = _BLANK.split(accrual_json(accrual).replace(b"%", b"%%"))
     # The split gives text, a figure, a style, more text, and so on.
     blanks = zip(parts[1::3], parts[2::3], strict=True)
-    money = Part.TOTAL, Part.ESTIMATE, Part.FORECAST
+    money = LinePart.TOTAL, LinePart.ESTIMATE, LinePart.FORECAST
     amounts: list[Any] = [
         (each.tariff, each.charge, *(line_figure(p, each.number, wording.segments) for p in money))
         for each in wording.lines
@@ -170,10 +170,10 @@ def _line(words: _LineWords, segments: int) -> Line:
         charge=words.charge,
         tariff=words.tariff,
         schedule=words.schedule,
-        quantity=_blank(line_figure(Part.QUANTITY, words.number, segments), style),
+        quantity=_blank(line_figure(LinePart.QUANTITY, words.number, segments), style),
         unit=words.unit,
         rate_p=cast(Any, words.rate_p),
-        amount_gbp=_blank(line_figure(Part.TOTAL, words.number, segments), "2"),
+        amount_gbp=_blank(line_figure(LinePart.TOTAL, words.number, segments), "2"),
         includes_p=cast(Any, msgspec.Raw(words.includes_p)),
     )
 

@@ -10,7 +10,7 @@ from streams.cli.views.schedule_changes import print_changes
 from streams.output.console import out, warn
 from streams.settings import load_settings
 from tariffs.importer.undo import IMPORTS_KEPT, last_import, undo
-from tariffs.schedules.catalogue import Catalogue, Entry, year_label
+from tariffs.schedules.catalogue import Catalogue, CatalogueEntry, year_label
 from tariffs.schedules.storage import schedule_files
 
 
@@ -55,13 +55,15 @@ def _report(root: Path, step: Path, kept: Path) -> None:
         print_changes(now.schedule, before.schedule)
 
 
-def in_force(root: Path | None, distributor: str, gsp_group: str, year: int) -> Entry | None:
+def in_force(
+    root: Path | None, distributor: str, gsp_group: str, year: int
+) -> CatalogueEntry | None:
     """Return the schedule that pricing uses, imported or bundled, and warn of a corrupt one."""
     catalogue = Catalogue(root)
     found = catalogue.schedules(distributor, gsp_group, year, on_error=lambda e: warn(str(e)))
     return next(found, None)
 
 
-def describe_origin(entry: Entry) -> str:
+def describe_origin(entry: CatalogueEntry) -> str:
     """Return a phrase that says whether a schedule was imported or came with the program."""
     return "the schedule that was imported before" if entry.imported else "the bundled schedule"

@@ -29,7 +29,7 @@ from streams.feeds.tables.columns.totals import find_totals, unit_from_totals
 from streams.feeds.tables.columns.values import OUR_FIELDS, energy_merit, read_series
 from streams.feeds.tables.columns.versions import find_versions
 from streams.feeds.tables.layout import Layout
-from streams.feeds.tables.table import Row, Table
+from streams.feeds.tables.table import InputTable, Row
 
 MAX_TITLE_ROWS = 30
 MAX_COLUMNS = 1000
@@ -61,7 +61,9 @@ def _has_date(row: Row) -> bool:
     return any(map(is_date, row.cells[:MAX_COLUMNS]))
 
 
-def find_layout(table: Table, after_line: int, options: FeedOptions, report: FileReport) -> Layout:
+def find_layout(
+    table: InputTable, after_line: int, options: FeedOptions, report: FileReport
+) -> Layout:
     """Work out the layout of the first table after a line, and note what was inferred.
 
     Raise InputError if no header can be found or made up, or if the columns are ambiguous.

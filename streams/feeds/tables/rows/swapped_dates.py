@@ -10,7 +10,7 @@ from streams.feeds.cells.swaps import could_be_swapped, is_date_cell, swapped, w
 from streams.feeds.options import DateOrder, FeedOptions
 from streams.feeds.report import FileReport, Report
 from streams.feeds.tables.layout import Layout
-from streams.feeds.tables.table import Sheet, Table
+from streams.feeds.tables.table import InputTable, Sheet
 
 _MIXED = "the dates mix date cells with text, so Excel may have swapped day and month"
 
@@ -24,7 +24,7 @@ class SwappedDates:
     """
 
     def __init__(
-        self, table: Table, layout: Layout, options: FeedOptions, report: FileReport
+        self, table: InputTable, layout: Layout, options: FeedOptions, report: FileReport
     ) -> None:
         self._table = table
         self._layout = layout

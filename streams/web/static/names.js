@@ -43,3 +43,24 @@ export const AREA_NAMES = {
   _N: "Southern Scotland",
   _P: "Northern Scotland",
 };
+
+export const DISTRIBUTOR_NAMES = {
+  10: "Eastern Power Networks",
+  11: "National Grid, East Midlands",
+  12: "London Power Networks",
+  13: "SP Manweb",
+  14: "National Grid, West Midlands",
+  15: "Northern Powergrid, Northeast",
+  16: "Electricity North West",
+  17: "Scottish Hydro Electric Power Distribution",
+  18: "SP Distribution",
+  19: "South Eastern Power Networks",
+  20: "Southern Electric Power Distribution",
+  21: "National Grid, South Wales",
+  22: "National Grid, South West",
+  23: "Northern Powergrid, Yorkshire",
+  24: "Independent Power Networks",
+  25: "ESP Electricity",
+  26: "Last Mile Electricity",
+  27: "The Electricity Network Company",
+};

@@ -95,6 +95,8 @@ def test_an_analyst_closes_the_month_and_checks_the_invoice(worker, visit, name)
 
     # The totals, and what they leave out.
     expect(stat(page, "To accrue")).to_have_text("£270.00")
+    by_distributor = rows(page, "Totals by distributor")
+    expect(by_distributor).to_contain_text(["South Eastern Power Networks (19)"])
     page.get_by_label("Group the totals").press("ArrowDown")
     expect(rows(page, "Totals by customer")).to_contain_text(["£180.00", "£90.00"])
     expect(rows(page, "Unpriced or estimated sites")).to_contain_text(

@@ -3,6 +3,7 @@
 import { select } from "../controls.js";
 import { h } from "../dom.js";
 import { chargeName, pence, pounds, rounded, words } from "../format.js";
+import { DISTRIBUTOR_NAMES } from "../names.js";
 import { card, empty } from "../parts.js";
 import { go } from "../route.js";
 import { monthName } from "../time.js";
@@ -61,6 +62,6 @@ export function totalsCard({ month, by, totals }, skipped) {
 function groupName(group, by) {
   const name = group[by];
   if (name === null) return h("span.quiet", null, `No ${by}`);
-  if (by === "distributor") return `Distributor ${name}`;
+  if (by === "distributor") return `${DISTRIBUTOR_NAMES[name] ?? "Distributor"} (${name})`;
   return by === "charge" ? chargeName(name) : name;
 }

@@ -7,7 +7,7 @@ import signal
 from collections.abc import Callable
 
 from streams import __version__
-from streams.kafka.clients import STARTUP_ATTEMPT_S, connected, with_retries
+from streams.kafka.clients import connected, with_retries
 from streams.kafka.restarting import RestartingProducer
 from streams.kafka.topics import ensure_topics
 from streams.runtime.data_dir import sole_use_of
@@ -47,7 +47,7 @@ def _on_signal(handler: Callable[[], None]) -> None:
 async def _run(settings: Settings, stop: asyncio.Event) -> None:
     """Check the data directory and the topics, and then run the worker until `stop` is set."""
     with listening(settings) as listener, sole_use_of(settings.data_dir / settings.prefix):
-        await with_retries(lambda: refuse_only_copy(settings), attempt_s=STARTUP_ATTEMPT_S)
+        await with_retries(lambda: refuse_only_copy(settings))
         layout = await ensure_topics(settings, for_worker=True)
         async with connected(settings, RestartingProducer(settings, linger_ms=2)) as producer:
             worker = Worker(settings, layout, producer)

@@ -6,7 +6,6 @@ Every client is made here, so that all of them share the same security settings.
 import asyncio
 import logging
 import ssl
-import traceback
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
@@ -28,7 +27,6 @@ from streams.kafka.checks.versions import MissingApi
 from streams.kafka.patches.internals import abandon, silence_error
 from streams.settings import Settings
 
-log = logging.getLogger(__name__)
 # aiokafka logs errors that it goes on to retry, which a command should not print.
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
@@ -44,9 +42,6 @@ answers fetches, with nothing new, so only fresh metadata shows that it has been
 MAX_RECORD_BYTES = 8 * 1024 * 1024
 CHOOSE_ANOTHER = "use one of the Kafka services that docs/kafka.md lists as suitable"
 _GIVE_UP_AFTER_S = 90
-STARTUP_ATTEMPT_S = 45
-"""How long a check at start-up may take before it is tried again with new clients. It is longer
-than the 30 s for which a check waits before it reports a cause of its own."""
 T = TypeVar("T")
 
 
@@ -227,25 +222,18 @@ def _connection_cause(error: BaseException) -> BaseException:
     return (isinstance(error, KafkaConnectionError) and error.__cause__) or error
 
 
-async def with_retries(work: Callable[[], Awaitable[T]], *, attempt_s: float | None = None) -> T:
+async def with_retries(work: Callable[[], Awaitable[T]]) -> T:
     """Run `work`, and run it again after each of Kafka's retriable errors, for up to 90 s.
 
     aiokafka's admin client retries nothing, so the loss of one broker would otherwise fail the
     work. Raise DuosError when the time is up, or on an error that cannot be retried.
-
-    An attempt that takes longer than `attempt_s` is cancelled, and the work starts again. Give it
-    for work that is always short, since an aiokafka client whose background task has died waits
-    for ever.
     """
     cause = "it did not answer"
     with suppress(TimeoutError):
         async with asyncio.timeout(_GIVE_UP_AFTER_S):
             while True:
                 try:
-                    async with asyncio.timeout(attempt_s):
-                        return await work()
-                except TimeoutError as error:
-                    log.warning("trying again, as Kafka did not answer in %s", _waiting_in(error))
+                    return await work()
                 except MissingApi as error:
                     raise UnfitCluster(error) from None
                 except KafkaError as error:
@@ -254,13 +242,6 @@ async def with_retries(work: Callable[[], Awaitable[T]], *, attempt_s: float | N
                         break
                 await asyncio.sleep(0.5)
     raise DuosError(f"Kafka failed a request ({cause}); check its brokers and the access rights")
-
-
-def _waiting_in(error: TimeoutError) -> str:
-    """Name the functions that were waiting when a time-out came, from the outermost inwards."""
-    cancellation = error.__cause__ or error
-    frames = traceback.extract_tb(cancellation.__traceback__)
-    return " > ".join(frame.name for frame in frames[1:])
 
 
 @asynccontextmanager

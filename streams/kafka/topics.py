@@ -21,7 +21,6 @@ from streams.kafka.checks.capabilities import (
 )
 from streams.kafka.clients import (
     MAX_RECORD_BYTES,
-    STARTUP_ATTEMPT_S,
     connected,
     is_imitation,
     new_admin,
@@ -85,7 +84,7 @@ async def ensure_topics(settings: Settings, *, for_worker: bool = False) -> Topi
     Settings that only put records at risk are logged as warnings. `for_worker` also refuses a
     cluster on which a worker could not run, and warns of what could stall one.
     """
-    return await with_retries(lambda: _ensure(settings, for_worker), attempt_s=STARTUP_ATTEMPT_S)
+    return await with_retries(lambda: _ensure(settings, for_worker))
 
 
 async def _ensure(settings: Settings, for_worker: bool) -> TopicLayout:

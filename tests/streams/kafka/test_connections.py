@@ -12,7 +12,6 @@ from aiokafka.errors import CommitFailedError, GroupLoadInProgressError, KafkaCo
 from aiokafka.protocol.commit import OffsetFetchRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
-from streams.kafka import topics
 from streams.kafka.clients import connected, new_admin, new_consumer, new_producer
 from streams.kafka.patches.internals import network_of
 from streams.kafka.topics import ensure_topics
@@ -114,30 +113,3 @@ async def test_a_commit_during_a_rebalance_does_not_cost_a_member_its_place(kafk
         with pytest.raises(CommitFailedError):
             await committing
         assert one._coordinator.member_id == member
-
-
-async def test_a_start_up_check_that_hangs_is_tried_again_and_the_log_says_where(
-    kafka, settings, monkeypatch, caplog
-):
-    real_attempt_s = topics.STARTUP_ATTEMPT_S
-    real_read_layout = topics.read_layout
-    real_timeout = asyncio.timeout
-    attempts = []
-
-    def noting_timeout(delay):
-        timeout = real_timeout(delay)
-        if delay == real_attempt_s:
-            attempts.append(timeout)
-        return timeout
-
-    async def hang_once(settings):
-        if len(attempts) == 1:
-            attempts[0].reschedule(0)  # as if its time had passed
-            await asyncio.Future()
-        return await real_read_layout(settings)
-
-    monkeypatch.setattr(asyncio, "timeout", noting_timeout)
-    monkeypatch.setattr(topics, "read_layout", hang_once)
-    layout = await ensure_topics(settings, for_worker=True)
-    assert layout.counts["sites"] == 1
-    assert "Kafka did not answer in _ensure > recorded_counts > hang_once" in caplog.text

@@ -272,11 +272,13 @@ async def is_imitation(admin: AIOKafkaAdminClient) -> bool:
 
 
 async def close(client: Any) -> None:
-    """Stop a client without waiting for ever on a broker that has gone."""
+    """Stop a client. If that takes too long, or the caller is cancelled, abandon it instead."""
     stopping = asyncio.ensure_future(
         client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop()
     )
     stopping.add_done_callback(silence_error)
-    await asyncio.wait([stopping], timeout=3)
-    if stopping.cancel():
-        await abandon(client)
+    try:
+        await asyncio.wait([stopping], timeout=3)
+    finally:
+        if stopping.cancel():
+            await abandon(client)

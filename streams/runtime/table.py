@@ -23,6 +23,8 @@ from streams.settings import Settings
 
 log = logging.getLogger(__name__)
 _SILENCE_S = 3
+_CANCEL_EVERY_S = 0.1
+"""Shorter than a failed shard's pause, so that it is stopped before it opens again."""
 
 
 class Table(Generic[P]):
@@ -243,7 +245,14 @@ class Table(Generic[P]):
 
 
 async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
-    for task in tasks:
-        task.cancel()
-    if tasks:
-        await asyncio.wait(tasks)
+    """Cancel the tasks, again and again if need be, until they have all ended.
+
+    One cancellation is not always enough. aiokafka discards one that comes while it closes a
+    client, and so does a TaskGroup whose send fails at the same moment. The task would then run
+    on, and the rebalance that waits for it would never finish.
+    """
+    running = set(tasks)
+    while running:
+        for task in running:
+            task.cancel()
+        _, running = await asyncio.wait(running, timeout=_CANCEL_EVERY_S)

@@ -8,6 +8,7 @@ A test arms faults by writing {name: argument} as JSON to the file that DUOS_TES
 | hold_restore        | Restoring a partition waits while this is armed                        |
 | hold_standby        | Following the changelog as a standby waits likewise                    |
 | hold_agent          | Handing a record to a partition waits likewise                         |
+| lose_cancellation   | Each shard and standby that starts ignores its first cancellation      |
 | refuse_cold_restore | A restore fails unless the store is already caught up                  |
 | hang_intake         | The intake hangs, as if it had been stuck for this many seconds        |
 | end_task            | The consumer's "coordinator" or "fetcher" task is cancelled            |
@@ -23,6 +24,7 @@ import json
 import os
 import signal
 import time
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -39,6 +41,7 @@ from streams.runtime.health import Health
 from streams.runtime.internals import ConsumerGroup
 from streams.runtime.relay import Relay
 from streams.runtime.shard import Shard
+from streams.runtime.standby import Standby
 
 FAULTS = Path(os.environ["DUOS_TEST_FAULTS"])
 
@@ -165,7 +168,7 @@ def add_delays():
 
 
 def add_failures():
-    """Add the faults that break pricing, end one of the consumer's tasks or set the clock."""
+    """Add the faults that break pricing, end a task, keep one from ending, or set the clock."""
 
     @around(pricing, "_bill")
     def _(bill, batch, months):
@@ -183,6 +186,15 @@ def add_failures():
             }
             tasks[task].get_loop().call_soon_threadsafe(tasks[task].cancel)
         return silent_for_s(group)
+
+    async def lose_cancellation(run, *args):
+        if armed("lose_cancellation"):
+            with suppress(asyncio.CancelledError):
+                await run(*args)
+        await run(*args)
+
+    around(Shard, "_run")(lose_cancellation)
+    around(Standby, "_run")(lose_cancellation)
 
     @around(clock, "now")
     def _(now):

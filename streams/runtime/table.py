@@ -24,7 +24,8 @@ from streams.settings import Settings
 log = logging.getLogger(__name__)
 _SILENCE_S = 3
 _CANCEL_EVERY_S = 0.1
-"""Shorter than a failed shard's pause, so that it is stopped before it opens again."""
+"""How often a task that has not yet ended is cancelled again. It is shorter than a shard's pause
+after a failure, so that the shard is stopped before it opens its partition again."""
 
 
 class Table(Generic[P]):

@@ -172,9 +172,8 @@ def _pence(cards: Cards, quantities: Ints) -> Ints:
 def _add_up(lines: Ints, figures: Ints) -> None:
     """Fill in each month's total, estimate and forecast, and the range around the forecast."""
     figures[Figure.TOTAL : Figure.FORECAST + 1] = lines[LinePart.TOTAL :].sum(axis=(1, 2))
-    to_come = abs(lines[LinePart.FORECAST, :METERED] - lines[LinePart.TOTAL, :METERED]).sum(
-        axis=(0, 1)
-    )
+    to_come_by_line = lines[LinePart.FORECAST, :METERED] - lines[LinePart.TOTAL, :METERED]
+    to_come = abs(to_come_by_line).sum(axis=(0, 1))
     spread = to_come * forecast.SPREAD_PERCENT // 100
     figures[Figure.FORECAST_LOW] = figures[Figure.FORECAST] - spread
     figures[Figure.FORECAST_HIGH] = figures[Figure.FORECAST] + spread
